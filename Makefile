@@ -1,0 +1,45 @@
+# Each target sets up what it needs, in .venv or .bench.
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := -m pip --quiet --disable-pip-version-check
+BUILD_INPUTS := pyproject.toml setup.py esp_cli/engine/_kernel.pyx $(wildcard esp_cli/engine/kernel/*)
+
+.PHONY: demo install test lint bench wheel samples clean
+
+demo: .venv/.installed
+	@$(BIN)/python sample_data/demo.py
+
+install: .venv/.installed
+
+test: .venv/.dev
+	$(BIN)/python -m pytest -q -n auto
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Benchmarks run on an installed wheel, with compiled bytecode and without bounds checks.
+bench: wheel
+	.bench/venv/bin/python benchmarks/run.py $(ONLY)
+
+wheel: .bench/venv/bin/python
+	.bench/venv/bin/python $(PIP) install ".[bench]"
+
+samples: .venv/.installed
+	$(BIN)/python $(PIP) install -e ".[samples]"
+	$(BIN)/python sample_data/make_elnino.py
+
+clean:
+	rm -rf .venv .bench build dist *.egg-info esp_cli/engine/*.so
+
+$(BIN)/python .bench/venv/bin/python:
+	$(PYTHON) -m venv $(@:/bin/python=)
+
+.venv/.installed: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/python $(PIP) install -e .
+	@rm -f .venv/.dev && touch $@
+
+.venv/.dev: $(BUILD_INPUTS) | $(BIN)/python
+	ESP_CHECKED_BUILD=1 $(BIN)/python $(PIP) install -e ".[dev]"
+	@touch .venv/.installed $@

@@ -1,0 +1,23 @@
+"""Combine probabilistic forecasts online. Each function returns its command's table as a DataFrame."""
+
+from typing import TYPE_CHECKING, Any
+
+from .errors import EspError, EspWarning, UsageError
+
+if TYPE_CHECKING:
+    from .api import bound, compare, map, mix, posterior
+
+__all__ = ["EspError", "EspWarning", "UsageError", "bound", "compare", "map", "mix", "posterior"]
+
+
+def __getattr__(name: str) -> Any:
+    """Loads the functions, and NumPy and Arrow with them, only when one is used."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from . import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

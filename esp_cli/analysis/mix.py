@@ -1,0 +1,100 @@
+"""`mix`: the combined forecast's loss on each row, or in total."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ..engine.arrays import Floats
+from ..errors import UsageError
+from ..options import Options
+from ..tables.batches import Batch, Block
+from ..tables.outcomes import UNKNOWN
+from .report import COUNT, NUMBER, TEXT, Report, RowTable, series_table
+from .run import Run
+from .scorer import Scorer, Scores
+
+
+def mix_report(data: Any, model: str, options: Options, *, summary: bool, weights: bool, pending: bool) -> Report:
+    if summary and (weights or pending):
+        raise UsageError("--summary has no rows for --weights or --pending. For the latest weights: esp posterior --next")
+    if pending and options.reading.outcome is None:
+        raise UsageError("--pending shows the rows whose outcome is blank, so it needs --outcome COL.")
+    run = Run(data, [model], options, labelled=not summary, live=not summary)
+    if summary:
+        return run.report("mix summary", _summary(run))
+    rows = _Rows(run, weights, pending)
+    return run.report("pending" if pending else "mix", map(rows.table, run.batches()), rows.weight_names)
+
+
+def _loss_unit(options: Options) -> float:
+    """Other losses are already in their own units. Only their mix loss is in nats."""
+    return 1.0 if options.reading.eta else options.unit
+
+
+def _summary(run: Run) -> Iterator[pa.RecordBatch]:
+    types = {"model": TEXT, "rows": COUNT, "experts": COUNT, "loss": NUMBER, "mean_loss": NUMBER}
+    types |= {"best_expert": TEXT, "best_expert_rows": COUNT, "regret": NUMBER}
+    types |= {"mix_loss": NUMBER} if run.options.reading.eta else {}
+    unit = _loss_unit(run.options)
+
+    def row(scorer: Scorer) -> list[Any]:
+        regrets, loss = scorer.regrets, scorer.loss.value / unit
+        found: list[Any] = [run.model.name, regrets.rows, len(scorer.fitted.columns), loss, None, None, None, None]
+        if leader := regrets.leader():
+            best, regret = leader
+            found[4:] = loss / regrets.rows, scorer.fitted.columns[best], regrets.rows - regrets.gaps[best], regret / unit
+        return [*found, scorer.mix_loss.value / run.options.unit][: len(types)]
+
+    yield series_table(run.log, types, ((series, row(scorer)) for series, scorer in run.score_all().items()))
+
+
+class _Rows:
+    def __init__(self, run: Run, weights: bool, pending: bool) -> None:
+        self.run, self.pending = run, pending
+        outcomes = run.log.scoring.outcomes
+        self.forecast_names = [] if outcomes is None else [f"forecast_{c}" for c in outcomes.classes] or ["forecast"]
+        self.weight_names = [f"w_{name}" for name in run.columns] if weights else []
+        own = ["loss", "cum_loss", "regret", *(["mix_loss"] if run.options.reading.eta else []), *self.forecast_names]
+        self.names = own + self.weight_names
+        self.weight_place = {name: len(own) + i for i, name in enumerate(run.columns)}
+
+    def table(self, batch: Batch) -> pa.RecordBatch:
+        table, waiting = RowTable(self.run.log, batch, self.names), np.zeros(batch.size, bool)
+
+        def fill(scorer: Scorer, block: Block) -> None:
+            table.number(block.rows, scorer.rows, len(block.evidence.cells))
+            for place, column in self._columns(scorer, block):
+                table.values[block.rows, place] = column
+            if self.pending:
+                waiting[block.rows] = block.evidence.outcomes == UNKNOWN
+
+        self.run.each(fill, self.run.scorers_for(batch))
+        return table.finish().filter(pa.array(waiting)) if self.pending else table.finish()
+
+    def _columns(self, scorer: Scorer, block: Block) -> Iterator[tuple[int, Floats]]:
+        options, unit = self.run.options, _loss_unit(self.run.options)
+        loss, leader = scorer.loss.value, block.evidence.scored is not None and scorer.regrets.leader()
+        scores = scorer.feed(block.evidence, running=True, weights=bool(self.forecast_names or self.weight_names))
+        columns = [
+            scores.spread(scores.loss) / unit,
+            scores.spread(scores.cum_loss, loss) / unit,
+            scores.spread(scores.regret, leader[1] if leader else np.nan) / unit,
+        ]
+        if options.reading.eta:
+            columns.append(scores.spread(scores.mix_loss) / options.unit)
+        yield from enumerate([*columns, *_forecasts(scores)])
+        if self.weight_names:
+            yield from zip(map(self.weight_place.__getitem__, scorer.fitted.columns), scores.used.T, strict=True)
+
+
+def _forecasts(scores: Scores) -> list[Floats]:
+    theirs = scores.evidence.forecasts
+    if theirs is None:
+        return []
+    combined = np.zeros((scores.size, theirs.shape[2]))
+    for weight, forecast in zip(scores.used.T, theirs.swapaxes(0, 1), strict=True):
+        combined += weight[:, None] * np.fmax(forecast, 0)  # an abstainer's NaN becomes 0
+    combined[~scores.used.any(axis=1)] = np.nan
+    return list(np.minimum(combined, 1).T)

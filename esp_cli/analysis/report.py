@@ -1,0 +1,74 @@
+"""A command's result: a table that comes in batches, and what a reader needs to know to draw it."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from ..tables.batches import Batch, Series
+from ..tables.log import Log
+
+TEXT, COUNT, NUMBER, TRUTH = pa.string(), pa.int64(), pa.float64(), pa.bool_()
+
+
+class Report(NamedTuple):
+    shape: str  # which table this is: "mix", "mix summary", "posterior", ...
+    batches: Iterator[pa.RecordBatch]  # at least one
+    log: Log | None = None
+    model: str = ""
+    unit: str = "nats"
+    experts: Sequence[str] = ()  # the columns that hold weights
+
+
+def free_name(name: str, taken: Collection[str]) -> str:
+    while name in taken:
+        name = "in_" + name
+    return name
+
+
+def _assemble(keys: Mapping[str, pa.Array], first: Mapping[str, pa.Array], labels: Mapping[str, pa.Array], rest: Mapping[str, pa.Array]) -> pa.RecordBatch:
+    """Input columns give way where their names clash with the command's own."""
+    own, taken, columns = {*first, *rest}, {*first, *rest, *keys, *labels}, {}
+    for part in (keys, first, labels, rest):
+        for name, column in part.items():
+            clashes = name in own and (part is keys or part is labels)
+            columns[free_name(name, taken) if clashes else name] = column
+    return pa.RecordBatch.from_pydict(columns)
+
+
+def series_table(
+    log: Log | None, types: Mapping[str, pa.DataType], rows: Iterable[tuple[Series, Sequence[Any]]]
+) -> pa.RecordBatch:
+    """Some rows for each series, after its --by values. None and NaN are left empty."""
+    series, values = [], []
+    for key, row in rows:
+        series.append(key)
+        values.append(row)
+    columns = zip(*values, strict=True) if values else [[]] * len(types)
+    own = {n: pa.array(column, kind, from_pandas=True) for (n, kind), column in zip(types.items(), columns, strict=True)}
+    return with_series(log, series, own)
+
+
+def with_series(log: Log | None, series: Sequence[Series], columns: Mapping[str, pa.Array]) -> pa.RecordBatch:
+    by = [(name, log.types[name]) for name in log.roles.by] if log else []
+    keys = {name: pa.array([key[i] for key in series], kind) for i, (name, kind) in enumerate(by)}
+    return _assemble(keys, columns, {}, {})
+
+
+class RowTable:
+    """Collects numbers for each row of a batch, block by block, and sets them beside the row's labels."""
+
+    def __init__(self, log: Log, batch: Batch, names: Sequence[str]) -> None:
+        self.log, self.batch, self.names = log, batch, names
+        self.row = np.empty(batch.size, np.int64)
+        self.values = np.full((batch.size, len(names)), np.nan, order="F")
+
+    def number(self, rows: Any, before: int, count: int) -> None:
+        self.row[rows] = np.arange(before + 1, before + count + 1)
+
+    def finish(self, more: Mapping[str, pa.Array] | None = None) -> pa.RecordBatch:
+        labels = {name: self.batch.labels[name] for name in self.log.layout.carried}
+        keys = {name: labels.pop(name) for name in self.log.roles.by}
+        own = {name: pa.array(self.values[:, i], from_pandas=True) for i, name in enumerate(self.names)}
+        return _assemble(keys, {"row": pa.array(self.row)}, labels, own | dict(more or {}))

@@ -1,0 +1,76 @@
+"""The commands as functions.
+
+`data` is a path, a list of paths, a DataFrame, an Arrow table or a 2-D array. Further keywords are the
+commands' options for reading and modelling, such as `as_="logprob"` or `prior_weights={"A": 5}`.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+
+from .analysis.bound import bound_report
+from .analysis.compare import compare_report
+from .analysis.map import map_report
+from .analysis.mix import mix_report
+from .analysis.posterior import posterior_report
+from .analysis.report import Report
+from .options import DEFAULT_MODEL, DEFAULT_SEGMENTS, collect
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+def mix(
+    data: Any,
+    model: str = DEFAULT_MODEL,
+    *,
+    summary: bool = False,
+    weights: bool = False,
+    pending: bool = False,
+    **options: Any,
+) -> "DataFrame":
+    """The combined forecast's loss and regret on each row, or with `summary` in total."""
+    return _frame(mix_report(data, model, collect(options), summary=summary, weights=weights, pending=pending))
+
+
+def posterior(
+    data: Any, model: str = DEFAULT_MODEL, *, kind: str | None = None, next: bool = False, **options: Any
+) -> "DataFrame":
+    """Each expert's weight on each row. `kind` is "smoothed" (the default), "filtered" or "predictive"."""
+    return _frame(posterior_report(data, model, collect(options), kind=kind, next=next))
+
+
+def map(
+    data: Any,
+    model: str = DEFAULT_MODEL,
+    *,
+    per_row: bool = False,
+    summary: bool = False,
+    marginal: bool = False,
+    **options: Any,
+) -> "DataFrame":
+    """The most probable sequence of experts, a row per segment."""
+    return _frame(map_report(data, model, collect(options), per_row=per_row, summary=summary, marginal=marginal))
+
+
+def bound(
+    data: Any = None,
+    model: str | Sequence[str] = DEFAULT_MODEL,
+    *,
+    segments: str | int | Sequence[int] = DEFAULT_SEGMENTS,
+    plan: str | tuple[int, int] | None = None,
+    **options: Any,
+) -> "DataFrame":
+    """Each model's regret beside its proven bound, or with `plan=(rows, experts)` the worst case."""
+    return _frame(bound_report(data, model, collect(options), segments=segments, plan=plan))
+
+
+def compare(data: Any, model: str | Sequence[str] = (), *, pool: bool = False, **options: Any) -> "DataFrame":
+    """Models and experts ranked by loss, beside oracles that use hindsight."""
+    return _frame(compare_report(data, model, collect(options), pool=pool))
+
+
+def _frame(report: Report) -> "DataFrame":
+    frame: DataFrame = pa.Table.from_batches(list(report.batches)).to_pandas()
+    return frame

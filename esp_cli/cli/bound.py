@@ -1,0 +1,35 @@
+from typing import Any
+
+from ..options import DEFAULT_MODEL, DEFAULT_SEGMENTS
+from .invocation import Invocation
+from .shared import Option, table_command
+
+
+@table_command(
+    "bound",
+    [
+        Option(
+            "--segments",
+            default=DEFAULT_SEGMENTS,
+            metavar="M,...",
+            help=f"Compare with the best partition into at most so many. Default: {DEFAULT_SEGMENTS}.",
+        ),
+        Option("--plan", metavar="ROWSxEXPERTS", help="Worst-case bounds for a log of this size, without data."),
+    ],
+    examples=[
+        "esp bound sample_data/elnino.csv -m switch -m fixed-share",
+        "esp bound --plan 10000x5 -m switch -m decreasing-share --segments 1,10",
+    ],
+    several_models=DEFAULT_MODEL,
+)
+def command(files: list[str], model: list[str], segments: str, plan: str | None, **shared: Any) -> None:
+    """Regret beside its proven bound.
+
+    The regret is at most prior_cost, the price that the model's prior puts on the comparator's sequence of
+    experts, and that is at most the bound.
+    """
+    call = Invocation(files, shared)
+    from ..analysis.bound import bound_report
+
+    data = None if plan and not files else call.data
+    call.deliver(bound_report(data, model or DEFAULT_MODEL, call.options, segments=segments, plan=plan))

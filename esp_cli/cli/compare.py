@@ -1,0 +1,25 @@
+from typing import Any
+
+from .invocation import Invocation
+from .shared import switch, table_command
+
+
+@table_command(
+    "compare",
+    [switch("--pool", "With --by, one ranking over all the series.")],
+    examples=[
+        "esp compare sample_data/elnino.csv",
+        "esp compare sample_data/elnino.csv -m bayes -m fixed-share:alpha=0.05",
+    ],
+    several_models="the usual ones",
+)
+def command(files: list[str], model: list[str], pool: bool, **shared: Any) -> None:
+    """Rank models and experts by their loss.
+
+    The excess is the loss above the best model's on the same rows. One below twice its standard error may
+    be noise. Oracles use hindsight, so they get no rank.
+    """
+    call = Invocation(files, shared)
+    from ..analysis.compare import compare_report
+
+    call.deliver(compare_report(call.data, model, call.options, pool=pool))

@@ -1,0 +1,24 @@
+from typing import Any
+
+from .invocation import Invocation
+from .shared import switch, table_command
+
+
+@table_command(
+    "map",
+    [
+        switch("--per-row", "The expert on each row, and not a row per segment."),
+        switch("--summary", "Totals only: a row per series."),
+        switch("--marginal", "Take the best smoothed weight on each row. Every model can."),
+    ],
+    examples=[
+        "esp map sample_data/elnino.csv -m fixed-share",
+        "esp map sample_data/elnino.csv --marginal --per-row",
+    ],
+)
+def command(files: list[str], model: str, per_row: bool, summary: bool, marginal: bool, **shared: Any) -> None:
+    """The most probable sequence of experts, in hindsight."""
+    call = Invocation(files, shared)
+    from ..analysis.map import map_report
+
+    call.deliver(map_report(call.data, model, call.options, per_row=per_row, summary=summary, marginal=marginal))

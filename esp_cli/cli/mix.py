@@ -1,0 +1,28 @@
+from typing import Any
+
+from .invocation import Invocation
+from .shared import switch, table_command
+
+
+@table_command(
+    "mix",
+    [
+        switch("--summary", "Totals only: a row per series."),
+        switch("--weights", "Add the weights that each row was forecast with."),
+        switch("--pending", "Only the rows that wait for their outcome."),
+    ],
+    examples=[
+        "esp mix sample_data/elnino.csv --summary",
+        "esp mix sample_data/elnino.parquet -m fixed-share:alpha=0.05 --weights",
+    ],
+)
+def command(files: list[str], model: str, summary: bool, weights: bool, pending: bool, **shared: Any) -> None:
+    """Combine the experts row by row: loss and regret.
+
+    Each row is forecast from earlier rows only. The regret is the most that any one expert has beaten the
+    model by, on the rows that this expert answered.
+    """
+    call = Invocation(files, shared)
+    from ..analysis.mix import mix_report
+
+    call.deliver(mix_report(call.data, model, call.options, summary=summary, weights=weights, pending=pending))

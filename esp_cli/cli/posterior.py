@@ -1,0 +1,33 @@
+from typing import Any
+
+import click
+
+from ..options import KINDS
+from .invocation import Invocation
+from .shared import Option, switch, table_command
+
+
+@table_command(
+    "posterior",
+    [
+        Option(
+            "--kind",
+            type=click.Choice(KINDS),
+            metavar="KIND",
+            help="smoothed (default): given all rows, so it looks ahead; filtered: rows up to this one; "
+            "predictive: earlier rows only.",
+        ),
+        switch("--next", "Only the weights for the row after the last."),
+    ],
+    examples=[
+        "esp posterior sample_data/elnino.csv -m fixed-share",
+        "esp posterior sample_data/elnino.csv --next",
+        "cat sample_data/elnino.csv | esp posterior --kind filtered | head",
+    ],
+)
+def command(files: list[str], model: str, kind: str | None, next: bool, **shared: Any) -> None:
+    """Each expert's weight on each row."""
+    call = Invocation(files, shared)
+    from ..analysis.posterior import posterior_report
+
+    call.deliver(posterior_report(call.data, model, call.options, kind=kind, next=next))

@@ -1,0 +1,141 @@
+"""The options that the commands share, and their help in groups."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import click
+from click.shell_completion import CompletionItem
+
+from ..options import DEFAULT_MODEL, MISSING, SCALES, UNITS
+
+FORMATS = ("csv", "tsv", "json", "jsonl", "parquet", "table")
+
+
+class Option(click.Option):
+    def __init__(self, *names: str, group: str = "Options", **settings: Any) -> None:
+        super().__init__(names, **settings)
+        self.group = group
+
+
+class Command(click.Command):
+    def __init__(self, *arguments: Any, examples: Sequence[str], **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self.examples = examples
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                groups.setdefault(getattr(parameter, "group", "Options"), []).append(record)
+        for title, records in groups.items():
+            with formatter.section(title):
+                formatter.write_dl(records, col_max=24)
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Examples"):
+            formatter.write("".join(f"  {example}\n" for example in self.examples))
+
+
+def switch(name: str, text: str, group: str = "Options") -> Option:
+    return Option(*name.split(), is_flag=True, help=text, group=group)
+
+
+def complete_model(context: click.Context, parameter: click.Parameter, typed: str) -> list[CompletionItem]:
+    """Completes the last name, inside a nested spec too."""
+    from ..priors.registry import model_names
+
+    start = max(typed.rfind("("), typed.rfind(",")) + 1
+    return [CompletionItem(typed[:start] + name) for name in model_names() if name.startswith(typed[start:])]
+
+
+def _group(title: str) -> Callable[..., Option]:
+    def option(usage: str, text: str, **settings: Any) -> Option:
+        *names, metavar = usage.split()
+        return Option(*names, metavar=metavar, help=text, group=title, **settings)
+
+    return option
+
+
+def _modelling(several: str | None) -> list[Option]:
+    option = _group("Model")
+    text = "NAME[:key=value]...[(child,...)]; see `esp models`."
+    model: dict[str, Any] = {"multiple": True} if several else {"default": DEFAULT_MODEL}
+    return [
+        option(
+            "-m --model SPEC",
+            f"{text} Repeats. Default: {several}." if several else f"{text} Default: {DEFAULT_MODEL}.",
+            shell_complete=complete_model,
+            **model,
+        ),
+        option("--prior-weights A=5,B=3", "Experts' prior weights; unnamed ones weigh 1.", multiple=True),
+        option("--safe COLUMN|NUMBER", "The safe expert, or the constant probability that it gives."),
+        option("--guard SPEC", "First combine each expert with the safe one.", shell_complete=complete_model),
+        option("--delay D", "Outcomes arrive D scored rows late."),
+    ]
+
+
+def _reading() -> list[Option]:
+    cells, columns, text = _group("Cells"), _group("Columns and rows"), _group("Text and workbooks")
+    return [
+        cells(
+            "--as as_ SCALE",
+            "prob (default): the probability given to what happened; density; logprob; logloss; logloss2 (bits); "
+            "loss (any other, with --eta); odds (decimal, with --outcome).",
+            type=click.Choice(SCALES),
+        ),
+        cells("--eta RATE", "The learning rate for --as loss."),
+        cells("--outcome COL", "What happened. Cells are then forecasts: P(event), or columns <expert>_<class>."),
+        cells("--event VALUE", "The outcome that the forecasts are about."),
+        cells("--classes A,B,...", "All classes, if the first rows do not show them.", multiple=True),
+        cells(
+            "--missing POLICY",
+            "A missing forecast: abstain (default), error, or drop (its row is not scored).",
+            type=click.Choice(MISSING),
+        ),
+        cells("--na TEXT", "One more spelling of missing. Repeats.", multiple=True),
+        cells("--floor P", "Raise the probability given to what happened to at least P."),
+        columns("--experts A,B*", "The experts, by name or by pattern (* and ?). Repeats.", multiple=True),
+        columns("--exclude X*", "Columns or experts to leave out. Repeats.", multiple=True),
+        columns("--time COL[,COL]", "Order the rows by these, and not as in the file.", multiple=True),
+        columns("--by COL[,COL]", "Independent series.", multiple=True),
+        columns("--keep COL,...", "More labels to carry to the output.", multiple=True),
+        columns("--where COL=V", "Keep the rows with COL=V, or COL!=V. Repeats.", multiple=True),
+        columns("--names-from COL[,COL]", "Long layout: the expert on each line.", multiple=True),
+        columns("--values-from COL", "Long layout: the cell on each line."),
+        text("--delimiter CHAR", "Such as ';' or tab. Default: detected."),
+        text("--decimal MARK", "A point or a comma. Default: detected."),
+        text("--encoding NAME", "Such as cp1250. Default: detected."),
+        Option("--header/--no-header", default=None, help="Default: detected.", group="Text and workbooks"),
+        text("--date-format FORMAT", "Such as %d/%m/%Y. Default: detected."),
+        text("--sheet NAME", "The sheet of an xlsx file, by name or number."),
+    ]
+
+
+def writing() -> list[Option]:
+    option = _group("Output")
+    return [
+        option("-o --output FILE", "Format by extension. Replaced only on success.", type=click.Path(readable=False)),
+        option(
+            "--format FORMAT",
+            f"{', '.join(FORMATS)}. Default: table on a terminal, else csv.",
+            type=click.Choice(FORMATS),
+        ),
+        switch("--raw-text", "Do not put ' before text that a spreadsheet would run.", "Output"),
+    ]
+
+
+def table_command(
+    name: str, own: Sequence[Option], examples: Sequence[str], several_models: str | None = None
+) -> Callable[[Callable[..., None]], click.Command]:
+    """A command that reads a log. `several_models` describes the default, if --model repeats."""
+    parameters = [
+        click.Argument(["files"], nargs=-1, metavar="[FILE]...", type=click.Path(readable=False, allow_dash=True)),
+        *own,
+        *_modelling(several_models),
+        *_reading(),
+        *writing(),
+        _group("Output")("--units UNIT", "nats (default) or bits.", type=click.Choice(UNITS)),
+        switch("-q --quiet", "No warnings.", "Output"),
+        switch("-v --verbose", "Say how the input was read.", "Output"),
+    ]
+    return click.command(name, cls=Command, params=parameters, examples=examples)

@@ -1,0 +1,76 @@
+"""Array types, and the packed form in which probabilities travel.
+
+A packed number is the probability itself if that is 0 or at least 1e-300, and otherwise its natural
+logarithm, which the minus sign gives away. NaN is a gap. So a table of probabilities is already packed
+and needs no logarithm per cell, and yet nothing underflows.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Floats = np.ndarray[Any, np.dtype[np.float64]]
+Integers = np.ndarray[Any, np.dtype[np.signedinteger[Any]]]
+Flags = np.ndarray[Any, np.dtype[np.bool_]]
+Selection = slice | Integers | Flags
+
+LOG_OF_SMALLEST_PLAIN = -690.0
+
+
+def log(numbers: Floats | float) -> Floats:
+    """The natural logarithm, with log 0 = -inf and no warning."""
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log(numbers))
+
+
+def log_of_packed(packed: Floats) -> Floats:
+    deep = packed < 0
+    return np.where(deep, packed, log(np.abs(packed))) if deep.any() else log(packed)
+
+
+def plain(packed: Floats) -> Floats:
+    return np.maximum(packed, 0)
+
+
+def spans(rows: int, size: int) -> Iterator[slice]:
+    return (slice(start, min(start + size, rows)) for start in range(0, rows, size))
+
+
+class Likelihoods(NamedTuple):
+    """What each expert gave to each row's outcome: cells[t, e] · exp(shift[t]), with the cells packed."""
+
+    cells: Floats
+    shift: Floats
+
+    @classmethod
+    def of(cls, probabilities: Floats) -> "Likelihoods":
+        return cls(probabilities, np.zeros(len(probabilities)))
+
+    @classmethod
+    def of_logs(cls, logs: Floats) -> "Likelihoods":
+        shift = np.fmax.reduce(logs, axis=1)
+        shift[~np.isfinite(shift)] = 0
+        relative = logs - shift[:, None]
+        cells = np.exp(relative)
+        deep = relative < LOG_OF_SMALLEST_PLAIN
+        if deep.any():
+            np.copyto(cells, relative, where=deep & (relative > -np.inf))
+        return cls(cells, shift)
+
+    @classmethod
+    def indicating(cls, sequence: Integers, experts: int) -> "Likelihoods":
+        """1 for each row's expert in the sequence and 0 for the others."""
+        return cls.of((sequence[:, None] == np.arange(experts)).astype(float))
+
+    def take(self, rows: Selection) -> "Likelihoods":
+        return Likelihoods(self.cells[rows], self.shift[rows])
+
+    def logs(self) -> Floats:
+        logs = log_of_packed(self.cells)
+        logs += self.shift[:, None]
+        return logs
+
+    def losses(self, probability: Floats) -> Floats:
+        """The log loss of a packed probability per row that shares these rows' shift."""
+        return 0.0 - (log_of_packed(probability) + self.shift)  # 0.0 - 0.0 is not -0.0

@@ -1,0 +1,182 @@
+/* The shortcut for graphs made of bands: plain doubles, four experts at a time.
+ *
+ * A row may take it only while every state holds at least TINY, before and after the row. Whatever
+ * underflows inside such a row is then far below one rounding error. Other rows go to graph.pxi.
+ * This is C because Cython has no vector types. */
+#include <math.h>
+#include <stddef.h>
+#include <string.h>
+
+#define TINY 1e-120
+#define LANES 4
+#define INLINE static inline __attribute__((always_inline))
+#if defined(__x86_64__) && defined(__GLIBC__) && __has_attribute(target_clones)
+#define CHOSEN_AT_RUN_TIME __attribute__((target_clones("avx2", "default")))
+#else
+#define CHOSEN_AT_RUN_TIME
+#endif
+
+typedef double vec __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+typedef long long mask __attribute__((vector_size(8 * LANES)));
+
+typedef struct {
+    ptrdiff_t count, experts, vectors; /* vectors = ceil(experts / LANES); the padding has weight 0 */
+    int shared;                        /* one hub for all bands, or one each */
+    double least;                      /* the smallest share of the shared hub that a state gets */
+    const double *enter;               /* per band */
+    const ptrdiff_t *offset;           /* per lane: where its cell is in a row, in bytes */
+    vec *weights, *cell, *share;       /* per vector */
+    vec *mass, *smoothed;              /* [vector][band] */
+    double *exponent, *gain;           /* per band: its true mass is mass * gain, gain = 2^(256 exponent) */
+} Bands;
+
+INLINE double sum(vec v) { return (v[0] + v[2]) + (v[1] + v[3]); }
+INLINE vec only(mask wanted, vec v) { return (vec)(wanted & (mask)v); }
+INLINE double band_gain(double exponent) { return exponent == 0 ? 1 : exponent == -1 ? 0x1p-256 : 0; }
+
+INLINE vec read_cells(const Bands *z, const char *row, ptrdiff_t v) {
+    const ptrdiff_t *at = z->offset + v * LANES;
+    vec p = {*(const double *)(row + at[0]), *(const double *)(row + at[1]),
+             *(const double *)(row + at[2]), *(const double *)(row + at[3])};
+    return only(~(mask)(p < 0), p); /* a packed logarithm counts as 0 here */
+}
+
+/* Σ factor[b] * x[b], in two interleaved sums to hide the latency of addition. */
+INLINE vec weighted(const vec *x, const double *factor, ptrdiff_t count) {
+    vec even = factor[0] * x[0];
+    if (count == 1) return even;
+    vec odd = factor[1] * x[1];
+    for (ptrdiff_t b = 2; b + 1 < count; b += 2) {
+        even += factor[b] * x[b];
+        odd += factor[b + 1] * x[b + 1];
+    }
+    if (count % 2) even += factor[count - 1] * x[count - 1];
+    return even + odd;
+}
+
+/* Credits the abstainers in z->cell. Returns the row's probability: NaN if nobody spoke, 0 if too small. */
+INLINE double credit_gaps(const Bands *z) {
+    vec spoken = {0}, joint = {0};
+    for (ptrdiff_t v = 0; v < z->vectors; v++) {
+        mask spoke = (mask)(z->cell[v] == z->cell[v]);
+        spoken += only(spoke, z->share[v]);
+        joint += only(spoke, z->share[v] * z->cell[v]);
+    }
+    if (sum(spoken) > 0 && sum(joint) < TINY) return 0;
+    double mean = sum(joint) / sum(spoken), credit = isnan(mean) ? 1 : mean;
+    for (ptrdiff_t v = 0; v < z->vectors; v++) {
+        mask spoke = (mask)(z->cell[v] == z->cell[v]);
+        z->cell[v] = only(spoke, z->cell[v]) + only(~spoke, (vec){0} + credit);
+    }
+    return mean;
+}
+
+/* x(b,e) <- stay(b) v(b,e) + enter(b) w(e) Σ leave(b') v(b',e'), where v = x p / P. */
+INLINE int step_shared(const Bands *z, ptrdiff_t count, double scale, const double *stay, const double *leave) {
+    vec leaving = {0};
+    for (ptrdiff_t v = 0; v < z->vectors; v++) leaving += weighted(z->mass + v * count, leave, count) * z->cell[v];
+    double hub = sum(leaving) * scale;
+    if (!(hub * z->least >= 2 * TINY)) return 0;
+    const double *restrict enter = z->enter;
+    for (ptrdiff_t v = 0; v < z->vectors; v++) {
+        vec *x = z->mass + v * count, ratio = z->cell[v] * scale, fresh = z->weights[v] * hub;
+        for (ptrdiff_t b = 0; b < count; b++) x[b] = x[b] * stay[b] * ratio + enter[b] * fresh;
+    }
+    return 1;
+}
+
+/* x(b,e) <- stay(b) v(b,e) + leave(b) w(e) Σ v(b,e'). Bands drift apart, so each has its own exponent. */
+INLINE void step_apart(const Bands *z, ptrdiff_t count, double scale, const double *stay, const double *leave) {
+    const ptrdiff_t vectors = z->vectors;
+    vec *ratio = z->cell, *weights = z->weights;
+    for (ptrdiff_t v = 0; v < vectors; v++) ratio[v] *= scale;
+    for (ptrdiff_t b = 0; b < count; b++) {
+        vec *x = z->mass + b, held = x[0] * ratio[0];
+        for (ptrdiff_t v = 1; v < vectors; v++) held += x[v * count] * ratio[v];
+        double total = sum(held), kept = stay[b], fresh = leave[b] * total;
+        if (__builtin_expect(total < 0x1p-128 || total >= 0x1p128, 0)) {
+            double factor = total < 1 ? 0x1p256 : 0x1p-256;
+            kept *= factor, fresh *= factor;
+            z->gain[b] = band_gain(z->exponent[b] += total < 1 ? -1 : 1);
+        }
+        for (ptrdiff_t v = 0; v < vectors; v++) x[v * count] = x[v * count] * ratio[v] * kept + weights[v] * fresh;
+    }
+}
+
+typedef struct { /* a pass's inputs and outputs: row t of x is at x + t * x_step bytes */
+    const char *cells, *clock;
+    ptrdiff_t cells_step, clock_step, trace_step;
+    char *trace;
+    double *probability, *predictive;
+} Rows;
+
+INLINE ptrdiff_t run(const Bands *bands, const Rows *rows, ptrdiff_t t, ptrdiff_t stop, ptrdiff_t count, int shared) {
+    const Bands copy = *bands, *z = &copy; /* local copies, which no store can alias */
+    const Rows r = *rows;
+    for (; t < stop; t++) {
+        const double *stay = (const double *)(r.clock + t * r.clock_step), *leave = stay + count;
+        vec joint = {0};
+        for (ptrdiff_t v = 0; v < z->vectors; v++) {
+            vec share = weighted(z->mass + v * count, z->gain, count), cell = read_cells(z, r.cells + t * r.cells_step, v);
+            z->share[v] = share, z->cell[v] = cell;
+            joint += share * cell;
+        }
+        double mean = sum(joint), scale;
+        if (__builtin_expect(mean >= TINY && mean <= 1 / TINY, 1)) scale = 1 / mean;
+        else if (!isnan(mean)) break;
+        else if (isnan(mean = credit_gaps(z))) scale = 1;
+        else if (mean >= TINY && mean <= 1 / TINY) scale = 1 / mean;
+        else break;
+        if (r.predictive) memcpy(r.predictive + t * z->experts, z->share, z->experts * sizeof(double));
+        if (r.trace) memcpy(r.trace + t * r.trace_step, z->mass, count * z->vectors * sizeof(vec));
+        if (!shared) step_apart(z, count, scale, stay, leave);
+        else if (!step_shared(z, count, scale, stay, leave)) break;
+        r.probability[t] = mean;
+    }
+    return t;
+}
+
+/* Runs from row t, and returns the first row that it did not take. */
+CHOSEN_AT_RUN_TIME static ptrdiff_t bands_forward(const Bands *z, const Rows *rows, ptrdiff_t t, ptrdiff_t stop) {
+    if (!z->shared) return run(z, rows, t, stop, z->count, 0);
+    if (z->count == 1) return run(z, rows, t, stop, 1, 1);
+    if (z->count == 2) return run(z, rows, t, stop, 2, 1);
+    return run(z, rows, t, stop, z->count, 1);
+}
+
+/* Turns z->smoothed from row t+1's into row t's, as step_back in graph.pxi does, and sums it into z->share. */
+CHOSEN_AT_RUN_TIME static void bands_backward(const Bands *bands, const Rows *rows, ptrdiff_t t) {
+    const Bands copy = *bands, *z = &copy;
+    const ptrdiff_t count = z->count, vectors = z->vectors, group = z->shared ? count : 1;
+    const double *stay = (const double *)(rows->clock + t * rows->clock_step), *leave = stay + count;
+    const vec *x = (const vec *)(rows->trace + t * rows->trace_step);
+    const double scale = isnan(rows->probability[t]) ? 1 : 1 / rows->probability[t];
+    for (ptrdiff_t v = 0; v < vectors; v++) {
+        vec cell = read_cells(z, rows->cells + t * rows->cells_step, v);
+        mask spoke = (mask)(cell == cell);
+        z->cell[v] = only(spoke, cell * scale) + only(~spoke, (vec){0} + 1);
+        z->share[v] = (vec){0};
+    }
+    for (ptrdiff_t low = 0; low < count; low += group) { /* the bands of one hub */
+        vec leaving = {0}, returning = {0};
+        for (ptrdiff_t v = 0; v < vectors; v++) leaving += weighted(x + v * count + low, leave + low, group) * z->cell[v];
+        const double hub = sum(leaving);
+        for (ptrdiff_t v = 0; v < vectors; v++) {
+            const vec padding = only((mask)(z->weights[v] == 0), (vec){0} + 1), ratio = z->cell[v];
+            for (ptrdiff_t b = low, at = v * count + low; b < low + group; b++, at++) {
+                vec entering = z->weights[v] * (z->shared ? z->enter[b] : 1);
+                z->smoothed[at] /= stay[b] * x[at] * ratio + entering * hub + padding;
+                returning += entering * z->smoothed[at];
+            }
+        }
+        const double via_hub = sum(returning);
+        for (ptrdiff_t v = 0; v < vectors; v++) {
+            vec total = z->share[v], ratio = z->cell[v];
+            for (ptrdiff_t b = low, at = v * count + low; b < low + group; b++, at++) {
+                vec smoothed = x[at] * ratio * (stay[b] * z->smoothed[at] + leave[b] * via_hub);
+                total += z->smoothed[at] = only((mask)(smoothed > 1e-300), smoothed); /* denormals are slow */
+            }
+            z->share[v] = total;
+        }
+    }
+}

@@ -1,0 +1,91 @@
+# Numbers that cannot underflow: m * 2^(256 e), with m in [2^-128, 2^128) and e a whole number.
+# Zero has e = -inf. Rescaling is by powers of two, so it never rounds.
+
+ctypedef struct wide:
+    double m
+    double e
+
+cdef extern from *:
+    const double LOW "0x1p-128"
+    const double HIGH "0x1p128"
+    const double UP "0x1p256"
+    const double DOWN "0x1p-256"
+    const double LOG_UP "177.44567822334599921"
+    const double DEEP "1e-300"  # a packed number below this is stored as its logarithm
+
+
+cdef inline wide zero() noexcept nogil:
+    return wide(0, -INFINITY)
+
+cdef inline wide one() noexcept nogil:
+    return wide(1, 0)
+
+cdef inline bint live(wide a) noexcept nogil:
+    return a.e > -INFINITY
+
+cdef inline wide tidy(double m, double e) noexcept nogil:
+    if m < LOW:
+        return wide(m * UP, e - 1)
+    if m >= HIGH:
+        return wide(m * DOWN, e + 1)
+    return wide(m, e)
+
+cdef inline wide times(wide a, wide b) noexcept nogil:
+    return tidy(a.m * b.m, a.e + b.e)
+
+cdef inline wide over(wide a, wide b) noexcept nogil:
+    return tidy(a.m / b.m, a.e - b.e)
+
+cdef inline wide plus(wide a, wide b) noexcept nogil:
+    if a.e < b.e:
+        a, b = b, a
+    if a.e == b.e:
+        return tidy(a.m + b.m, a.e)
+    if a.e == b.e + 1:
+        return tidy(a.m + b.m * DOWN, a.e)
+    return a
+
+cdef inline bint below(wide a, wide b) noexcept nogil:
+    return a.e < b.e or (a.e == b.e and a.m < b.m)
+
+cdef inline wide widen(double x) noexcept nogil:
+    cdef wide a = wide(x, 0)
+    if LOW <= x < HIGH:
+        return a
+    if not 0 < x < INFINITY:
+        return zero()
+    while not LOW <= a.m < HIGH:
+        a = tidy(a.m, a.e)
+    return a
+
+cdef inline double narrow(wide a) noexcept nogil:
+    if a.e == 0:
+        return a.m
+    return 0 if a.e < -5 else ldexp(a.m, 256 * <int>min(a.e, 5))
+
+cdef inline double log_of(wide a) noexcept nogil:
+    return log(a.m) + a.e * LOG_UP
+
+cdef inline wide exp_of(double x) noexcept nogil:
+    if x == -INFINITY:
+        return zero()
+    cdef double e = floor(x / LOG_UP + 0.5)
+    # Past 2^53 the remainder is rounding noise, which must not overflow.
+    return tidy(exp(min(max(x - e * LOG_UP, -LOG_UP / 2), LOG_UP / 2)), e)
+
+cdef inline wide unpack(double packed) noexcept nogil:
+    return exp_of(packed) if packed < 0 else widen(packed)
+
+cdef inline double pack(wide a) noexcept nogil:
+    cdef double x = narrow(a)
+    return x if x >= DEEP or not live(a) else log_of(a)
+
+
+def widen_all(const double[::1] numbers):
+    """The numbers as an array of (mantissa, exponent) rows."""
+    result = np.empty((numbers.shape[0], 2))
+    cdef double[:, ::1] pairs = result
+    cdef Py_ssize_t i
+    for i in range(numbers.shape[0]):
+        (<wide*>&pairs[i, 0])[0] = widen(numbers[i])
+    return result

@@ -1,0 +1,48 @@
+"""What can go wrong through no fault of the program. Each message says what to do about it."""
+
+from collections.abc import Iterable
+
+
+class EspError(Exception):
+    """Bad data, or a file that cannot be read or written."""
+
+    exit_code = 1
+
+
+class UsageError(EspError, ValueError):
+    """Options that are wrong, or that do not go together."""
+
+    exit_code = 2
+
+
+class EspWarning(UserWarning):
+    """The run goes on, but its result may not be what was meant."""
+
+
+def warn(message: str) -> None:
+    import warnings
+
+    warnings.warn(message, EspWarning, stacklevel=2)
+
+
+def quoted(text: object, limit: int = 60) -> str:
+    """Users' text, made short and safe to print."""
+    written = str(text)
+    return repr(written if len(written) <= limit else written[:limit] + "...")
+
+
+def listed(names: Iterable[object], limit: int = 12) -> str:
+    shown = [quoted(name) for name in names]
+    return ", ".join(shown[:limit]) + (f" and {len(shown) - limit} more" if len(shown) > limit else "")
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else lists them."""
+    import difflib
+
+    names = list(known)
+    by_case = {other.lower(): other for other in names}
+    nearest = difflib.get_close_matches(name.lower(), by_case, n=1)
+    if nearest:
+        return f"Did you mean {quoted(by_case[nearest[0]])}?"
+    return f"Choose from {listed(names, 20)}." if names else "There are none."

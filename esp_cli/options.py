@@ -1,0 +1,181 @@
+"""The options that the commands and the Python functions share, checked once and under the same names."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from .errors import UsageError, quoted, suggestion
+
+SCALES = ("prob", "density", "logprob", "logloss", "logloss2", "loss", "odds")
+MISSING = ("abstain", "error", "drop")
+UNITS = ("nats", "bits")
+KINDS = ("smoothed", "filtered", "predictive")
+DEFAULT_MODEL = "switch"
+DEFAULT_SEGMENTS = "1,2,4,8,16"
+
+Names = tuple[str, ...]
+
+
+class Reading(NamedTuple):
+    as_: str | None = None
+    eta: float | None = None
+    outcome: str | None = None
+    event: str | None = None
+    classes: Names = ()
+    experts: Names = ()
+    exclude: Names = ()
+    names_from: Names = ()
+    values_from: str | None = None
+    time: Names = ()
+    by: Names = ()
+    keep: Names = ()
+    where: Names = ()
+    missing: str = "abstain"
+    na: Names = ()
+    floor: float | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    date_format: str | None = None
+    sheet: str | None = None
+
+
+class Modelling(NamedTuple):
+    prior_weights: tuple[tuple[str, float], ...] = ()
+    safe: str | float | None = None  # a column, or a constant
+    guard: str | None = None
+    delay: int = 0
+
+
+class Options(NamedTuple):
+    reading: Reading
+    modelling: Modelling
+    units: str = "nats"
+    jobs: int = 1
+
+    @property
+    def unit(self) -> float:
+        """How many nats make one unit of the output's losses."""
+        return self.reading.eta or (math.log(2) if self.units == "bits" else 1.0)
+
+    def refuse_delay(self, what: str, instead: str) -> None:
+        if self.modelling.delay:
+            raise UsageError(f"{what} has no meaning under --delay, which no theorem covers. Use {instead}.")
+
+
+def collect(keywords: Mapping[str, Any]) -> Options:
+    """Sorts keywords into their groups. None, as from an option left out, means the default."""
+    known = (*Reading._fields, *Modelling._fields, "units", "jobs")
+    for name in keywords:
+        if name not in known:
+            raise UsageError(f"there is no option {quoted(name)}. {suggestion(name, known)}")
+    given = {name: _CONVERT.get(name, _as_text)(name, value) for name, value in keywords.items() if value is not None}
+    options = Options(
+        Reading(**{name: given.pop(name) for name in Reading._fields if name in given}),
+        Modelling(**{name: given.pop(name) for name in Modelling._fields if name in given}),
+        **given,
+    )
+    _check_together(options.reading, options.units)
+    return options
+
+
+def _check_together(reading: Reading, units: str) -> None:
+    is_loss, has_outcome = reading.as_ == "loss", reading.outcome is not None
+    rules = [
+        (
+            is_loss and reading.eta is None,
+            "--as loss needs a learning rate, such as --eta 1. If the cells are log losses, use --as logloss.",
+        ),
+        (reading.eta is not None and not is_loss, "--eta goes with --as loss. Add that, or leave --eta out."),
+        (is_loss and units != "nats", "--as loss reports in the cells' own units. Leave --units out."),
+        (is_loss and reading.floor is not None, "--floor is for probabilities. Leave it out with --as loss."),
+        (reading.as_ == "odds" and not has_outcome, "--as odds needs --outcome COL, to know what happened."),
+        (
+            has_outcome and reading.as_ not in (None, "prob", "odds"),
+            f"with --outcome the cells are probabilities or odds, not {reading.as_}. "
+            "If they are already scored, use --keep in place of --outcome.",
+        ),
+        (not has_outcome and (reading.event is not None or reading.classes), "--event and --classes need --outcome."),
+        (reading.event is not None and reading.classes, "give --event for one event or --classes for several."),
+        (reading.event is not None and reading.as_ == "odds", "--as odds needs every class. Leave --event out."),
+        (
+            bool(reading.names_from) != (reading.values_from is not None),
+            "the long layout needs both --names-from and --values-from.",
+        ),
+        (reading.names_from and not reading.time, "the long layout needs --time, to tell which lines make a row."),
+        (
+            reading.delimiter is not None and (len(reading.delimiter.encode()) != 1 or reading.delimiter in '"\r\n'),
+            "--delimiter is one character, such as ';', or the word tab.",
+        ),
+    ]
+    for broken, message in rules:
+        if broken:
+            raise UsageError(message)
+
+
+def flag(name: str) -> str:
+    return "--" + name.rstrip("_").replace("_", "-")
+
+
+def one_of(name: str, value: Any, allowed: tuple[str, ...]) -> str:
+    if value not in allowed:
+        raise UsageError(f"{flag(name)} cannot be {quoted(value)}. {suggestion(str(value), allowed)}")
+    return str(value)
+
+
+def _as_text(name: str, value: Any) -> str:
+    return str(value)
+
+
+def as_names(name: str, value: Any) -> Names:
+    return tuple(map(str, value)) if isinstance(value, Iterable) and not isinstance(value, str) else (str(value),)
+
+
+def _as_number(name: str, value: Any, expected: str, low: float, high: float = math.inf) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not (low <= number <= high and math.isfinite(number)):
+        raise UsageError(f"{flag(name)} must be {expected}, not {quoted(value)}.")
+    return number
+
+
+def as_whole(name: str, value: Any, low: int) -> int:
+    expected = f"a whole number of at least {low}"
+    number = _as_number(name, value, expected, low)
+    return int(_as_number(name, value, expected, low if number.is_integer() else math.inf))
+
+
+def _as_weights(name: str, value: Any) -> tuple[tuple[str, float], ...]:
+    if isinstance(value, Mapping):
+        pairs = [(str(key), weight) for key, weight in value.items()]
+    else:
+        text = ",".join(as_names(name, value))
+        pair = r"\s*(.+?)\s*=([^,=]*)(?:,|$)"
+        if re.sub(pair, "", text):
+            raise UsageError(f"--prior-weights is written A=5,B=3, not {quoted(text)}.")
+        pairs = [(key[1:-1] if re.fullmatch('".*"', key) else key, weight) for key, weight in re.findall(pair, text)]
+    if len(dict(pairs)) < len(pairs):
+        raise UsageError("--prior-weights names an expert twice. Give each one weight.")
+    return tuple((key, _as_number(name, weight, f"at least 0 for {quoted(key)}", 0)) for key, weight in pairs)
+
+
+_ABOVE_ZERO = math.ulp(0)
+_CONVERT = {
+    **dict.fromkeys(("classes", "experts", "exclude", "names_from", "time", "by", "keep", "where", "na"), as_names),
+    "as_": lambda name, value: one_of(name, value, SCALES),
+    "missing": lambda name, value: one_of(name, value, MISSING),
+    "units": lambda name, value: one_of(name, value, UNITS),
+    "decimal": lambda name, value: one_of(name, value, (".", ",")),
+    "delimiter": lambda name, value: {"tab": "\t", "\\t": "\t", "space": " "}.get(value, str(value)),
+    "header": lambda name, value: bool(value),
+    "eta": lambda name, value: _as_number(name, value, "a number above 0", _ABOVE_ZERO),
+    "floor": lambda name, value: _as_number(name, value, "a probability", 0, 1),
+    "delay": lambda name, value: as_whole(name, value, 0),
+    "jobs": lambda name, value: as_whole(name, value, 1),
+    "prior_weights": _as_weights,
+    "safe": lambda name, value: value if isinstance(value, str) else _as_number(name, value, "a number", -math.inf),
+}

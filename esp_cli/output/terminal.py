@@ -1,0 +1,145 @@
+"""A report for a person to read: its table abbreviated, a view of it, and how the cells were read."""
+
+from collections.abc import Sequence
+from typing import IO
+
+import pyarrow as pa
+
+from ..tables import cells
+from .digest import PER_ROW, Digest
+from .screen import Screen, written
+from .verdict import verdict
+from .views import VIEWS
+
+_GAP = "  "
+_WIDEST_TEXT = 40
+
+
+def show(digest: Digest, sink: IO[bytes]) -> None:
+    screen, report = Screen(sink), digest.report
+    if report.shape in ("mix", "pending", "posterior") and report.log and report.log.is_streaming:
+        _follow(screen, digest)
+    else:
+        for _ in digest.watch():
+            pass
+        (_catalog if report.shape == "models" else _table)(screen, digest)
+    parts = digest.parts()
+    for part in parts[:3] if report.shape in VIEWS else ():
+        screen.line()
+        screen.paragraph(part.title, "bold")
+        VIEWS[report.shape](screen, digest, part)
+    if report.log:
+        screen.line()
+        screen.paragraph(_closing(digest), "dim")
+    if report.shape in ("compare", "pooled") and parts:
+        pool = f" That is for {parts[0].title}; --pool ranks all series together." if digest.series.keys() != {()} else ""
+        screen.paragraph(verdict(parts[0], report.unit) + pool, "bold")
+
+
+def _closing(digest: Digest) -> str:
+    report = digest.report
+    assert report.log
+    series = f" in {len(digest.series):,} series" if len(digest.series) > 1 else ""
+    model = f" Model: {report.model}." if report.shape in (*PER_ROW, "next", "map") else ""
+    return (
+        f"{report.log.rows_read:,} {'lines' if report.log.roles.names_from else 'rows'}{series}, "
+        f"{len(report.log.experts):,} experts; cells read as {report.log.scoring.describe()}. "
+        f"Losses in {report.unit}.{model}"
+    )
+
+
+def _written(batch: pa.RecordBatch) -> list[tuple[str, ...]]:
+    keeps = (pa.types.is_floating, pa.types.is_integer, pa.types.is_boolean)
+    columns = [column if any(keep(column.type) for keep in keeps) else cells.text(column) for column in batch.columns]
+    return list(zip(*(written(column.to_pylist()) for column in columns), strict=True))
+
+
+class _Columns:
+    """To fit the screen: folds headings, then shortens text, then leaves out columns. Numbers are never cut."""
+
+    def __init__(self, screen: Screen, schema: pa.Schema, rows: Sequence[Sequence[str]], least: int = 0) -> None:
+        self.screen, self.names = screen, schema.names
+        self.is_number = [cells.is_number(field.type) for field in schema]
+        content = [min(max([least, *(screen.size(row[i]) for row in rows)]), _WIDEST_TEXT) for i in range(len(schema))]
+        self.headings = [("", name) for name in self.names]
+        self.widths = self._wanted(content)
+        if self._excess(self.widths) > 0:
+            self.headings = [_folded(name, room) for name, room in zip(self.names, content, strict=True)]
+            self.widths = self._wanted(content)
+        floors = [width if whole else min(width, 12) for width, whole in zip(self.widths, self.is_number, strict=True)]
+        while self._excess(floors) > 0 and len(floors) > 1:
+            del floors[-1], self.widths[-1]
+        while self._excess(self.widths) > 0 and self.widths != floors:
+            slack = [width - floor for width, floor in zip(self.widths, floors, strict=True)]
+            self.widths[slack.index(max(slack))] -= 1
+
+    def _wanted(self, content: Sequence[int]) -> list[int]:
+        return [max(size, min(max(map(self.screen.size, lines)), 20)) for size, lines in zip(content, self.headings, strict=True)]
+
+    def _excess(self, widths: Sequence[int]) -> int:
+        return sum(widths) + len(_GAP) * (len(widths) - 1) - self.screen.width
+
+    def print(self, row: Sequence[str], style: str = "") -> None:
+        def cell(text: str, width: int, is_number: bool) -> str:
+            return text.rjust(width) if is_number and not style else self.screen.fit(text, width, is_number)
+
+        self.screen.line((_GAP.join(map(cell, row, self.widths, self.is_number)), style))
+
+    def print_headings(self) -> None:
+        for line in zip(*self.headings, strict=True):
+            if any(line[: len(self.widths)]):
+                self.print(line, "bold")
+
+    def say_what_is_hidden(self) -> None:
+        if hidden := self.names[len(self.widths) :]:
+            listed = ", ".join(hidden[:4]) + (f" and {len(hidden) - 4} more" if hidden[4:] else "")
+            self.screen.paragraph(f"No room for {listed}. Use --format csv to see everything.", "dim")
+
+
+def _folded(name: str, room: int) -> tuple[str, str]:
+    halves = [(name[: i + 1], name[i + 1 :]) for i, letter in enumerate(name) if letter == "_" and len(name) > room]
+    return min(halves, key=lambda pair: max(map(len, pair)), default=("", name))
+
+
+def _table(screen: Screen, digest: Digest) -> None:
+    end = 5 if digest.report.shape in PER_ROW else 30
+    is_whole = digest.rows <= 2 * end + 10
+    rows = _written(digest.head if is_whole else pa.concat_batches([digest.head[:end], digest.tail[-end:]]))
+    first, last = (rows, []) if is_whole else (rows[:end], rows[end:])
+    columns = _Columns(screen, digest.head.schema, rows)
+    if len(columns.widths) < len(columns.names) and digest.rows == 1 and len(columns.names) <= 24:
+        margin = min(max(map(screen.size, columns.names)), screen.width // 2)
+        for name, value in zip(columns.names, first[0], strict=True):
+            screen.line((screen.fit(name, margin), "bold"), _GAP, screen.fit(value, screen.width - margin - len(_GAP)))
+        return
+    columns.print_headings()
+    for row in first:
+        columns.print(row)
+    if last:
+        screen.line((f"... {digest.rows - 2 * end:,} more rows; pipe or use -o for all ...", "dim"))
+    for row in last:
+        columns.print(row)
+    columns.say_what_is_hidden()
+
+
+def _follow(screen: Screen, digest: Digest) -> None:
+    columns = None
+    for batch in digest.watch():
+        rows = _written(batch)
+        if columns is None:
+            columns = _Columns(screen, batch.schema, rows, least=9)
+            columns.say_what_is_hidden()
+            columns.print_headings()
+        for row in rows:
+            columns.print(row)
+        screen.sink.flush()
+
+
+def _catalog(screen: Screen, digest: Digest) -> None:
+    for model in digest.head.to_pylist():
+        screen.line((model["model"], "bold"))
+        screen.paragraph(model["description"], indent="  ")
+        screen.paragraph(f"Cost: {model['cost']}. Regret: {model['guarantee']}.", "dim", "  ")
+        screen.paragraph(model["parameters"], "cyan", "  ")
+    screen.line()
+    screen.paragraph("n rows, k experts; bounds in bits. Write NAME:key=value, and nest as in bayes(switch,A).", "dim")

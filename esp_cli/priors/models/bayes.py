@@ -1,0 +1,27 @@
+import numpy as np
+
+from ...engine.arrays import Floats, log
+from ...engine.graph import Graph, arcs, connect
+from ...engine.paths import Path, relative
+from ..comparators import BEST_EXPERT, Comparator
+from ..parameters import choice
+from ..prior import Prior
+
+
+class Bayes(Prior):
+    """One expert is best throughout."""
+
+    guarantee = "log k against the best expert"
+    against = (BEST_EXPERT,)
+    method = choice("exact", "trim")
+
+    def graph(self, weights: Floats, rows: int) -> Graph:
+        node = np.arange(len(weights), dtype=np.int32)
+        return Graph(len(node), emits=node, start=weights, arcs=connect(len(node), arcs(node, node, 1.0)))
+
+    def most_probable(self, logs: Floats, weights: Floats) -> Path:
+        best = int(np.argmax(relative(logs).sum(axis=0) + log(weights)))
+        return Path(np.full(len(logs), best), float(log(weights[best])))
+
+    def bound(self, comparator: Comparator, weights: Floats) -> float:
+        return comparator.naming_cost(weights)

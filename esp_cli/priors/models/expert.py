@@ -1,0 +1,12 @@
+from .bayes import Bayes
+
+
+class Expert(Bayes):
+    """One fixed expert, as in expert(NAME)."""
+
+    cost = "n"
+    guarantee = "no regret against that expert"
+
+    def check_children(self, count: int) -> None:
+        if count != 1:
+            raise ValueError("expert takes exactly one name, as in expert(A)")

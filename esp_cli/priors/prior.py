@@ -1,0 +1,121 @@
+"""What every model provides. docs/adding-a-prior.md shows a whole example."""
+
+import copy
+import math
+from typing import Any, ClassVar, Self
+
+from ..engine.arrays import Floats
+from ..engine.chain import Chain
+from ..engine.graph import Graph
+from ..engine.paths import Path
+from ..errors import UsageError
+from .comparators import BEST_PARTITION, Comparator
+from .parameters import Parameter, choice, positive_fraction
+
+MAX_STATES = 10**6
+MAX_STATE_STEPS = 10**10  # states times rows
+MAX_TRIMMED_STATES = 10**7
+DEFAULT_HORIZON = 10**6
+
+
+class NoExactMap(Exception):
+    """Says why a model's most probable expert sequence cannot be had."""
+
+
+class Prior:
+    """A model with its parameters set. The first line of a subclass's docstring describes it to users."""
+
+    cost: ClassVar[str] = "nk"
+    guarantee: ClassVar[str] = "none proven"
+    against: ClassVar[tuple[str, ...]] = (BEST_PARTITION,)  # the comparators that `bound` reports
+    takes_safe: ClassVar[bool] = False  # the graph has one more expert than there are weights
+    has_sequence_prior: ClassVar[bool] = True  # π(sequence) does not depend on the data
+    has_hidden_chain: ClassVar[bool] = True  # if not, smoothing is filtering and MAP is its best per row
+
+    method = choice("exact", "trim", "ml")
+    keep = Parameter(0.999999, positive_fraction)
+
+    def __init__(self, **values: Any) -> None:
+        """Raises ValueError for values that do not go together."""
+        self.given = values
+        vars(self).update(values)
+        if "keep" in values and self.method != "trim":
+            raise ValueError("keep= goes with method=trim")
+
+    @classmethod
+    def parameters(cls) -> dict[str, Parameter[Any]]:
+        found = {k: v for owner in reversed(cls.__mro__) for k, v in vars(owner).items() if isinstance(v, Parameter)}
+        if "trim" not in found["method"].options:
+            del found["keep"]
+        return dict(sorted(found.items(), key=lambda item: item[0] in vars(Prior)))
+
+    def graph(self, weights: Floats, rows: int) -> Graph:
+        """The model over len(weights) experts. Only a graph that grows needs `rows`."""
+        raise NotImplementedError
+
+    def most_probable(self, logs: Floats, weights: Floats) -> Path:
+        raise NoExactMap("no exact method is known")
+
+    def bound(self, comparator: Comparator, weights: Floats) -> float | None:
+        """The most that the regret can be, in nats. None where no theorem applies."""
+        return None
+
+    def default_children(self) -> list[str] | None:
+        """The experts that it combines, for a model that names its own."""
+        return None
+
+    def check_children(self, count: int) -> None:
+        """Raises ValueError if it cannot combine that many."""
+
+    def recipe(self) -> str | None:
+        """The spec that it stands for, for a model that is only a name."""
+        return None
+
+    @property
+    def has_prior_cost(self) -> bool:
+        return self.has_sequence_prior and self.method != "trim"
+
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether later rows say anything about the expert on an earlier one."""
+        return self.has_hidden_chain and self.method != "ml"
+
+    @property
+    def wants_length(self) -> bool:
+        """Whether knowing the number of rows in advance saves work, or lets a refusal come at once."""
+        return False
+
+    def sized_for(self, rows: int | None) -> Self:
+        return self
+
+    @property
+    def accurate_rows(self) -> float:
+        return math.inf
+
+    def chain(self, weights: Floats) -> Chain:
+        def build(rows: int) -> Graph:
+            keep = self.keep if self.method == "trim" else 1.0
+            graph = self.graph(weights, rows)
+            # Trimming leaves zeros, which the bands' shortcut does not take.
+            bands = graph.bands if keep == 1 else None
+            return graph._replace(keep=keep, bands=bands, follows_best=self.method == "ml")
+
+        return Chain(build)
+
+    def check_budget(self, states: int, rows: int, instead: str) -> None:
+        if self.method == "trim":
+            limit, within = f"{MAX_TRIMMED_STATES:,} states", states <= MAX_TRIMMED_STATES
+        else:
+            limit = f"{MAX_STATES:,} states and {MAX_STATE_STEPS:,} states times rows"
+            within = states <= MAX_STATES and states * rows <= MAX_STATE_STEPS
+        if not within:
+            needed = f"{states:,}" if states < 10**15 else f"about 10^{round(math.log10(states))}"
+            raise UsageError(
+                f"method={self.method} would need {needed} states for {rows:,} rows; "
+                f"its budget is {limit}. Use {instead}."
+            )
+
+    def with_values(self, **values: Any) -> Self:
+        changed = copy.copy(self)
+        vars(changed).update(values)
+        return changed

@@ -1,0 +1,79 @@
+"""What reading yields: batches of rows, cut into a block per series."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from ..engine.arrays import Integers
+from . import cells
+from .rows import Places, Rows
+from .scoring import Evidence
+from .times import Keys, time_keys
+
+Series = tuple[Any, ...]  # the values of the --by columns
+
+
+class Block(NamedTuple):
+    series: Series
+    experts: tuple[str, ...]
+    rows: slice | Integers  # where its rows are in the batch
+    evidence: Evidence
+
+    @property
+    def positions(self) -> Integers:
+        return np.arange(self.rows.start, self.rows.stop) if isinstance(self.rows, slice) else self.rows
+
+
+class Batch(NamedTuple):
+    size: int
+    labels: dict[str, pa.Array]
+    blocks: list[Block]
+
+
+def compact(keys: Keys) -> tuple[Integers, Keys]:
+    """Numbers the distinct keys in increasing order, without sorting if they lie close together."""
+    low, high = keys.min(), keys.max()
+    if keys.dtype.kind == "f" or int(high) - int(low) > 4 * len(keys) + 1024:
+        codes, distinct = cells.encode(pa.array(keys + 0))  # + 0 makes -0.0 equal to 0.0
+        values = distinct.to_numpy()
+        order = np.argsort(values)
+        return np.argsort(order)[codes], values[order]
+    offsets = keys if low == 0 else np.subtract(keys, low, dtype=keys.dtype if keys.itemsize == 8 else np.int64)
+    present = np.zeros(int(high) - int(low) + 1, bool)
+    present[offsets] = True
+    used = np.flatnonzero(present)
+    return offsets if len(used) == len(present) else (np.cumsum(present) - 1)[offsets], used + int(low)
+
+
+def combined(parts: Sequence[Keys]) -> Integers:
+    """One code per row, ordered by the first part, then the second, and so on."""
+    codes, _ = compact(parts[0])
+    for part in parts[1:]:
+        minor, distinct = compact(part)
+        codes, _ = compact(codes.astype(np.int64) * len(distinct) + minor)
+    return codes
+
+
+def first_rows(codes: Integers, count: int) -> Integers:
+    first = np.empty(count, np.int64)
+    first[codes[::-1]] = np.arange(len(codes) - 1, -1, -1)
+    return first
+
+
+def groups(columns: Sequence[pa.Array]) -> tuple[Integers, list[Series]]:
+    """A code per row, numbered in order of first appearance, and each code's values."""
+    codes, distinct = cells.encode(columns[0])
+    values = [distinct]
+    for column in columns[1:]:
+        minor, theirs = cells.encode(column)
+        codes, pairs = cells.encode(pa.array(codes.astype(np.int64) * len(theirs) + minor))
+        major, minor = np.divmod(pairs.to_numpy(), len(theirs))
+        values = [*(value.take(major) for value in values), theirs.take(minor)]
+    keys = zip(*(value.to_pylist() for value in values), strict=True)
+    return codes, [tuple(None if part != part else part for part in key) for key in keys]  # NaN is no key
+
+
+def time_codes(rows: Rows, time: Sequence[str], date_format: str | None, places: Places) -> Integers:
+    return combined([time_keys(rows.texts[name], date_format, places.refuser(rows.places, name)) for name in time])

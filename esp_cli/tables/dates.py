@@ -1,0 +1,94 @@
+"""Dates as people write them, turned into numbers that sort. Month names are English."""
+
+import datetime
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..engine.arrays import Integers
+from .cells import encode
+
+NOT_A_DATE = np.iinfo(np.int64).min
+ORDERS = ("day", "month", "year")  # which comes first in 01-02-03
+
+_MONTH_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {name[:n]: i + 1 for i, name in enumerate(_MONTH_NAMES.split()) for n in (3, 4, len(name))}
+_FILLER = re.compile(r"\b(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\b|(?<=\d)(st|nd|rd|th)\b|\bof\b")
+_CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?\s*(?:z|utc|gmt)?(?:([-+])(\d\d):?(\d\d)?)?"
+_MICROSECONDS = 10**6
+
+
+def moments(values: pa.Array, order: str) -> Integers:
+    """Microseconds from some origin for each string, or NOT_A_DATE."""
+    parts = pc.extract_regex(pc.utf8_lower(values), r"(?s)^(?P<day>.*?)[ t,]*(?P<clock>\d{1,2}:\d\d.*)?$")
+    days, clocks = _each(parts.field("day"), lambda day: _day(day, order)), _each(parts.field("clock"), _clock)
+    unread = (days == NOT_A_DATE) | (clocks == NOT_A_DATE)
+    return np.where(unread, NOT_A_DATE, days * 86_400 * _MICROSECONDS + clocks)
+
+
+def formatted_moments(values: pa.Array, date_format: str) -> Integers:
+    def parse(value: str) -> int:
+        moment = datetime.datetime.strptime(value, date_format)
+        return (moment - datetime.datetime(1970, 1, 1, tzinfo=moment.tzinfo and datetime.UTC)) // moment.resolution
+
+    return _each(values, parse)
+
+
+def _each(values: pa.Array, parse: Callable[[str], int]) -> Integers:
+    """There are few distinct days and times of day even in a long log, so each is parsed once."""
+
+    def attempt(value: str) -> int:
+        try:
+            return parse(value)
+        except (ValueError, OverflowError, re.error):
+            return int(NOT_A_DATE)
+
+    codes, distinct = encode(values)
+    return np.array([attempt(value) for value in distinct.to_pylist()], np.int64)[codes]
+
+
+def _day(text: str, order: str) -> int:
+    if not text:
+        return 0
+    text = re.sub(r"q([1-4])", lambda quarter: f" {_MONTH_NAMES.split()[3 * int(quarter[1]) - 3]} ", text)
+    tokens = re.findall(r"[^\W\d_]+|\d+", _FILLER.sub(" ", text))
+    months, digits = [_MONTHS.get(token) for token in tokens if not token.isdigit()], list(filter(str.isdigit, tokens))
+    lengths = [len(digit) for digit in digits]
+    match months, digits:
+        case [int(month)], []:
+            return _ordinal("2000", month, 1)
+        case [int(month)], [only]:  # Jan 20 may be a year or a day
+            return _ordinal(only, month, 1) if len(only) == 4 or order != "month" else _ordinal("2000", month, only)
+        case [int(month)], [first, last]:
+            return _ordinal(first, month, last) if len(first) == 4 else _ordinal(last, month, first)
+        case [], [first, last] if sorted(lengths) in ([1, 4], [2, 4]):  # a year, and a month or a week
+            year, part = (first, last) if len(first) == 4 else (last, first)
+            return _ordinal(year, 1, 1) + int(part)
+        case [], [first, middle, last] if len(first) == 4 or (order == "year" and "-" in text and len(last) == 2):
+            return _ordinal(first, middle, last)
+        case [], [first, middle, last] if order != "year":
+            return _ordinal(last, middle, first) if order == "day" else _ordinal(last, first, middle)
+    raise ValueError(text)
+
+
+def _ordinal(year: str, month: int | str, day: int | str) -> int:
+    if len(year) not in (2, 4):
+        raise ValueError(year)
+    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000  # as strptime reads %y
+    return datetime.date(century + int(year), int(month), int(day)).toordinal()
+
+
+def _clock(text: str) -> int:
+    if not text:
+        return 0
+    found = re.fullmatch(_CLOCK, text)
+    if not found or int(found[1]) > 24 or int(found[2]) > 59:
+        raise ValueError(text)
+    hour, minute, second, half, sign, zone_hours, zone_minutes = found.groups()
+    minutes = 60 * (int(hour) % 12 + 12 * (half == "pm") if half else int(hour)) + int(minute)
+    if sign:
+        minutes -= int(sign + "1") * (60 * int(zone_hours) + int(zone_minutes or 0))
+    return round((60 * minutes + float((second or "0").replace(",", "."))) * _MICROSECONDS)

@@ -1,0 +1,187 @@
+"""CSV and its kin. Each piece is tried as typed Arrow, then as Arrow strings, then by the forgiving parser."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from ..engine.arrays import Integers
+from ..errors import EspError, quoted
+from ..options import Reading
+from . import cells, limits
+from .dialect import Dialect, Record, detect, records
+from .records import Piece, Text, record_ends
+from .streams import Stream
+from .table import Chunk, Table, name_index
+
+
+class Delimited(Table):
+    unit = "line"
+    is_typed = False
+
+    def __init__(self, stream: Stream, options: Reading) -> None:
+        self.name, self.is_pipe, self.is_live = stream.name, not stream.rereadable, stream.live
+        self.text = Text(stream, options.encoding)
+        head = self._find_dialect(options)
+        self.is_open = stream.has_paused
+        names, index = name_index(self.dialect.names)
+        self.position = {name: i for i, name in enumerate(names) if name}
+        self.header_place = f", {self.unit} {max(self.dialect.first_line - 1, 1)}"
+        self.set_names([name for name in names if name], ", or add --no-header if that line is data")
+        self.text.separators = self.dialect.delimiter.encode() + b" "
+        self._only_forgiving = self.dialect.delimiter.encode() + b' "' in head.data
+        self.notation = cells.Notation(options.na, options.decimal, is_stated=options.decimal is not None)
+        first = self._first_rows(head, 1000)
+        if index and self.dialect.names[0] == "" and cells.is_missing(first[index[0]], ()).all():
+            self.names.remove(index[0])  # a margin, not an index
+            del self.position[index.pop(0)]
+        self.index_names = index
+        if options.decimal is None:
+            mark = cells.decimal_mark(list(first.values()), expects_commas=self.dialect.delimiter == ";")
+            self.notation = self.notation._replace(decimal=mark)
+        encoding = self.text.encoding or "utf-8"
+        self.description = f"{encoding} text, delimiter {self.dialect.delimiter!r}, data from line {self.dialect.first_line}"
+
+    def _find_dialect(self, options: Reading) -> Piece:
+        head = self.text.head(1000, least=1)
+        while True:
+            dialect = detect(head.data, self.name, options)
+            if not self.is_live or (dialect and _has_numbers(head, dialect)):
+                break
+            # A live pipe may pause after its title or header.
+            longer = self.text.head(1000, least=head.breaks + 1)
+            if len(longer.data) == len(head.data) or head.breaks > 1000:
+                break
+            head = longer
+        self.dialect = dialect or Dialect(",", [], 1, 0)
+        return head
+
+    def sample(self) -> Mapping[str, pa.Array]:
+        rows = limits.sample_rows(len(self.names))
+        return self._first_rows(self.text.head(rows + self.dialect.first_line, least=1), rows)
+
+    def _first_rows(self, head: Piece, rows: int) -> Mapping[str, pa.Array]:
+        for piece in self._after_header([head]):
+            ends = record_ends(piece.data, self.text.separators or b"")
+            data = piece.data[: ends[rows - 1]] if len(ends) >= rows else piece.data
+            return self._parse(Piece(data, piece.line, data.count(b"\n")), (), self.names).columns
+        return dict.fromkeys(self.names, pa.array([], pa.string()))
+
+    def chunks(self, numbers: Sequence[str], texts: Sequence[str]) -> Iterator[Chunk]:
+        for piece in self._after_header(self.text.pieces()):
+            yield self._parse(piece, numbers, texts)
+
+    def _after_header(self, pieces: Iterable[Piece]) -> Iterator[Piece]:
+        for data, line, breaks in pieces:
+            skipped = max(self.dialect.first_line - line, 0)
+            if skipped <= breaks and (rest := data.split(b"\n", skipped)[-1] if skipped else data):
+                yield Piece(rest, line + skipped, breaks - skipped)
+
+    def _parse(self, piece: Piece, numbers: Sequence[str], texts: Sequence[str]) -> Chunk:
+        if not piece.data.endswith(b"\n"):
+            self._check_last_line(piece)
+        types = dict.fromkeys(numbers, pa.float64()) | dict.fromkeys(texts, pa.string())
+        if self._only_forgiving:
+            return self._forgiving(piece, types)
+        chunk = self._by_arrow(piece, types) if numbers else None
+        return chunk or self._by_arrow(piece, dict.fromkeys(types, pa.string())) or self._forgiving(piece, types)
+
+    def _check_last_line(self, piece: Piece) -> None:
+        ends = record_ends(piece.data + b"\n", self.text.separators or b"")
+        start = max((int(end) for end in ends[-2:] if end <= len(piece.data)), default=0)
+        last, line = piece.data[start:].decode(), piece.line + piece.data.count(b"\n", 0, start)
+        if not len(ends) or ends[-1] <= len(piece.data):
+            raise EspError(
+                f"{self.name}, line {line}: the quote in {quoted(last)} is never closed, so the file may be "
+                "truncated. Copy it again, or close the quote."
+            )
+        for record in records(last, self.dialect.delimiter):
+            if len(record.cells) < min(self.dialect.fields, len(self.dialect.names)):
+                raise EspError(
+                    f"{self.name}, line {line}: the file ends in the middle of the row {quoted(last)}, so it "
+                    "looks truncated. Copy it again, or end that line if it is whole."
+                )
+
+    def _by_arrow(self, piece: Piece, types: Mapping[str, pa.DataType]) -> Chunk | None:
+        """None if the piece is ragged, or holds anything else that Arrow would refuse or misread."""
+        dialect, named = self.dialect, set(self.position.values())
+        wanted = {str(self.position[name]): name for name in types if self.position[name] < dialect.fields}
+        unnamed = {str(i): pa.null() for i in range(dialect.fields) if i not in named}
+        if not wanted or (dialect.delimiter == " " and dialect.fields < len(dialect.names)):
+            return None
+        spellings = {form(s) for s in (*cells.MISSING, *self.notation.na) for form in (str, str.lower, str.upper)}
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.py_buffer(piece.data),
+                pyarrow.csv.ReadOptions(column_names=[str(i) for i in range(dialect.fields)], block_size=1 << 20),
+                pyarrow.csv.ParseOptions(delimiter=dialect.delimiter, newlines_in_values=b'"' in piece.data),
+                pyarrow.csv.ConvertOptions(
+                    column_types={field: types[name] for field, name in wanted.items()} | unnamed,
+                    include_columns=[*wanted, *unnamed],
+                    null_values=list(spellings),
+                    decimal_point=self.notation.decimal or ".",
+                    check_utf8=False,
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        lines = self._lines(piece, table.num_rows)
+        columns = {name: cells.whole(table[field]) for field, name in wanted.items()}
+        for name, column in columns.items():
+            if column.type == pa.string():
+                columns[name] = pc.utf8_trim_whitespace(column)
+        if lines is None or self._has_empty_row(piece, columns.values()):
+            return None
+        return Chunk(columns | {name: _blanks(len(lines)) for name in types if name not in columns}, lines)
+
+    def _lines(self, piece: Piece, rows: int) -> Integers | None:
+        if rows == piece.breaks + (not piece.data.endswith(b"\n")) and self.dialect.fields > 1:
+            return np.arange(piece.line, piece.line + rows)
+        data = np.frombuffer(piece.data + b"\n", np.uint8)
+        starts = np.append(0, record_ends(data.tobytes(), self.text.separators or b"")[:-1])
+        starts = starts[~np.isin(data[starts], list(b"\r\n"))]
+        return piece.line + np.searchsorted(np.flatnonzero(data == ord("\n")), starts) if len(starts) == rows else None
+
+    def _has_empty_row(self, piece: Piece, columns: Iterable[pa.Array]) -> bool:
+        for column in columns:
+            if not (column.null_count if column.type != pa.string() else pc.any(pc.equal(column, "")).as_py()):
+                return False
+        filler = rb'[%s \t"]' % re.escape(self.dialect.delimiter.encode())
+        return re.search(rb"\n%s+\r*\n" % filler, b"\n%s\n" % piece.data) is not None
+
+    def _forgiving(self, piece: Piece, names: Iterable[str]) -> Chunk:
+        rows = list(records(piece.data.decode(), self.dialect.delimiter, piece.line))
+        width, named = len(self.dialect.names), set(self.position.values())
+        unnamed = [i for i in range(width) if i not in named]
+        for row in rows:
+            if len(row.cells) != width or unnamed:
+                self._square(row, width, unnamed)
+        columns = {name: pa.array([row.cells[self.position[name]] for row in rows], pa.string()) for name in names}
+        return Chunk(columns, np.array([row.line for row in rows], int))
+
+    def _square(self, row: Record, width: int, unnamed: Sequence[int]) -> None:
+        if self.dialect.delimiter == " " and len(row.cells) < width:
+            raise EspError(
+                f"{self.name}, line {row.line}: {quoted(' '.join(row.cells))} is short of {width} fields, and "
+                "spaces cannot show which is missing. Write NA there, or give --delimiter."
+            )
+        row.cells.extend([""] * (width - len(row.cells)))
+        for i in (*unnamed, *range(width, len(row.cells))):
+            if row.cells[i]:
+                raise EspError(
+                    f"{self.name}, line {row.line}, column {i + 1}: {quoted(row.cells[i])} is in an extra field, "
+                    "which the header does not name. Name the column, quote text that holds the delimiter, "
+                    "or give --delimiter."
+                )
+
+
+def _has_numbers(head: Piece, dialect: Dialect) -> bool:
+    found = records(head.data.decode(), dialect.delimiter)
+    return any(record.numbers for record in found if record.line >= dialect.first_line)
+
+
+def _blanks(rows: int) -> pa.Array:
+    return pa.repeat("", rows)

@@ -1,0 +1,124 @@
+"""What the first lines of a text table say: its delimiter, where its header is, and its decimal mark."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from ..errors import EspError, quoted, warn
+from ..options import Reading
+from . import limits
+from .cells import NUMBER, missing_spellings
+
+_LINES_TO_JUDGE_BY = 200
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_DATE_LIKE = re.compile(r"\d+[-/.:]\d+([-/.:T +]\d+)*Z?")
+
+
+class Record(NamedTuple):
+    line: int
+    last_line: int
+    cells: list[str]  # as many as were written, without the spaces around them
+
+    @property
+    def width(self) -> int:
+        return max((i + 1 for i, cell in enumerate(self.cells) if cell), default=0)
+
+    @property
+    def numbers(self) -> list[str]:
+        return [cell for cell in self.cells if NUMBER.fullmatch(cell)]
+
+
+class Dialect(NamedTuple):
+    delimiter: str
+    names: list[str]  # "" where the header has none
+    first_line: int  # of the data
+    fields: int  # in most rows
+
+
+def records(text: str, delimiter: str, first_line: int = 1) -> Iterator[Record]:
+    """Those that are not empty. This is the slow and forgiving parser."""
+    csv.field_size_limit(max(csv.field_size_limit(), 2 * limits.MAX_LINE_BYTES))
+    lines = (re.sub(r"\r(?!\n)", "", line) for line in io.StringIO(text, newline="\n"))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = first_line
+    for cells in reader:
+        stripped = [cell.strip() for cell in cells]
+        if any(stripped):
+            yield Record(line, first_line + reader.line_num - 1, stripped)
+        line = first_line + reader.line_num
+
+
+def detect(head: bytes, name: str, options: Reading) -> Dialect | None:
+    """None if there is nothing but empty lines."""
+    lines = head.split(b"\n", _LINES_TO_JUDGE_BY)[:_LINES_TO_JUDGE_BY]
+    for mark in (options.delimiter,) if options.delimiter else "\t;,|":
+        # Decimal commas double the count, and this is only to refuse a huge line before it is split.
+        if max(re.sub(rb'"[^"]*"', b"", line).count(mark.encode()) for line in lines) > 2 * limits.MAX_COLUMNS:
+            limits.check_width(2 * limits.MAX_COLUMNS, name)
+    delimiter = options.delimiter or _delimiter(b"\n".join(lines).decode()[: 1 << 18], options.decimal)
+    found = list(islice(records(head.decode(), delimiter), _LINES_TO_JUDGE_BY))
+    if not found:
+        return None
+    limits.check_width(max(record.width for record in found), name)
+    start = _first_of_table(found)
+    first, rows = found[start], found[start + 1 :]
+    has_header = _is_header(first, rows, name, options) if options.header is None else options.header
+    fields = Counter(len(record.cells) for record in rows or [first]).most_common(1)[0][0]
+    if not has_header:
+        width = max(record.width for record in found[start:])
+        return Dialect(delimiter, [str(i + 1) for i in range(width)], first.line, fields)
+    names = first.cells[: first.width]
+    return Dialect(delimiter, names[1:] if delimiter == " " and names[0] == "#" else names, first.last_line + 1, fields)
+
+
+def _delimiter(text: str, decimal: str | None) -> str:
+    """The one that leaves most of the text in numbers."""
+    header, _, body = text.strip().partition("\n")
+    if "," not in header and re.fullmatch(r"(\s*-?\d+(,\d+)?%?\s*\n)+", body + "\n") and decimal != ".":
+        return ";"  # one column, perhaps with decimal commas
+
+    def score(delimiter: str) -> tuple[int, int]:
+        split = [record for record in records(text, delimiter) if len(record.cells) > 1]
+        return sum(len(number) for record in split for number in record.numbers), len(split)
+
+    present = [delimiter for delimiter in _DELIMITERS[:-1] if delimiter in text]
+    scores = {delimiter: score(delimiter) for delimiter in present} if present != [","] else {",": (1, 0)}
+    if not any(numbers for numbers, _ in scores.values()) and score(" ")[0] > len(body) / 4:
+        return " "
+    return max(scores, key=scores.__getitem__, default=",")
+
+
+def _first_of_table(found: Sequence[Record]) -> int:
+    """Title lines are narrower than the table below them."""
+    later = found[len(found) // 2 :]
+    typical = sorted(record.width for record in later)[(len(later) - 1) // 2]
+    if sum(len(record.cells) > 1 for record in later) > len(later) / 2:
+        typical = max(typical, 2)
+    start = next((i for i, record in enumerate(found) if record.width >= typical), 0)
+    # A wide row of data does not make a title of a narrower row or header above it.
+    while start and found[start].numbers and (found[start - 1].width > 1 or found[start - 1].numbers):
+        start -= 1
+    return start
+
+
+def _is_header(first: Record, rows: Sequence[Record], name: str, options: Reading) -> bool:
+    missing = missing_spellings(options.na)
+    cells = {i: cell for i, cell in enumerate(first.cells) if cell.lower() not in missing}
+    words = {i: cell for i, cell in cells.items() if not NUMBER.fullmatch(cell)}
+    if all(cell.isdigit() for i, cell in cells.items() if i not in words):
+        return True
+    if all(_DATE_LIKE.fullmatch(word) for word in words.values()):
+        return False
+    if all(cell.lower().startswith("inf") or cell.isdigit() for i, cell in cells.items() if i not in words):
+        return True
+    if any(row.cells[i : i + 1] == [word] for i, word in words.items() for row in rows):
+        raise EspError(
+            f"{name}, line {first.line}: {quoted(','.join(first.cells))} may be a header or the first row. "
+            "Say which with --header or --no-header."
+        )
+    warn(f"{name}, line {first.line}: read as the header, although it holds numbers. If it is data, add --no-header.")
+    return True

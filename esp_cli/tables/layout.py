@@ -1,0 +1,66 @@
+"""What the wide and the long layout share: reading rows, a chunk ahead of their use."""
+
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
+
+from ..engine.arrays import Integers
+from ..errors import quoted, warn
+from ..options import Reading
+from .batches import Batch
+from .roles import Roles
+from .rows import RowReader, Rows, regrouped
+from .sample import Sample
+from .scoring import Scoring
+
+T = TypeVar("T")
+
+
+class Layout:
+    experts: tuple[str, ...]
+    scoring: Scoring
+
+    def __init__(self, sample: Sample, roles: Roles, options: Reading, numbers: Sequence[str], labelled: bool) -> None:
+        """Without `labelled`, the labels that only the output would use are not even decoded."""
+        self.roles, self.options, self.tables = roles, options, sample.tables
+        outcome = [] if roles.outcome is None else [roles.outcome]
+        self.carried = [*roles.by, *roles.labels, *outcome] if labelled else [*roles.by, *roles.time]
+        self.reader = RowReader(sample, numbers, [*self.carried, *outcome, *roles.names_from], roles.filters)
+        self.places = self.reader.places
+        self.is_live = any(table.is_live for table in self.tables) and not roles.time
+        self.rows_read = 0
+        self._event_seen = False
+
+    def batches(self, whole: bool) -> Iterator[Batch]:
+        """With `whole`, one batch that has all of every series."""
+        raise NotImplementedError
+
+    def read(self, least_cells: float) -> Iterator[Rows]:
+        chunks = self.reader.chunks()
+        # A thread that waits on a pipe could not be stopped.
+        if not any(table.is_pipe or table.is_matrix for table in self.tables):
+            chunks = _one_ahead(chunks)
+        for rows in regrouped((self.reader.rows(*chunk) for chunk in chunks), least_cells):
+            self.rows_read += len(rows.places)
+            yield rows
+
+    def outcomes(self, rows: Rows) -> Integers | None:
+        name, outcomes = self.roles.outcome, self.scoring.outcomes
+        if name is None or outcomes is None:
+            return None
+        decoded = outcomes.decode(rows.texts[name], self.options.na, self.places.refuser(rows.places, name))
+        self._event_seen |= bool((decoded == 1).any() or (decoded < 0).all())
+        return decoded
+
+    def warn_if_event_never_happened(self) -> None:
+        if self.options.event is not None and self.rows_read and not self._event_seen:
+            warn(f"the event {quoted(self.options.event)} is never the outcome. Check its spelling in --event.")
+
+
+def _one_ahead(items: Iterator[T]) -> Iterator[T]:
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(next, items, None)
+            yield item

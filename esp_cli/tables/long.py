@@ -1,0 +1,145 @@
+"""The long layout: a line per expert and time, pivoted without a loop over lines."""
+
+import math
+from collections.abc import Iterator
+from itertools import groupby
+from typing import NoReturn
+
+import numpy as np
+import pyarrow as pa
+
+from ..engine.arrays import Floats, Integers
+from ..errors import EspError, quoted
+from ..options import Reading
+from . import cells
+from .batches import Batch, Block, compact, first_rows, groups, time_codes
+from .experts import pick_experts
+from .layout import Layout
+from .outcomes import UNKNOWN, find_outcomes
+from .roles import Roles, check_cell_columns
+from .rows import Rows
+from .sample import Sample
+from .scoring import Scoring
+
+
+class Long(Layout):
+    """Reads everything at once, because any line may bring a new expert or an earlier time."""
+
+    def __init__(self, sample: Sample, roles: Roles, options: Reading, labelled: bool) -> None:
+        check_cell_columns(roles.candidates, sample, options)
+        super().__init__(sample, roles, options, roles.candidates, labelled)
+        self.is_live, self._batches = False, list[Batch]()
+        self.experts, self.scoring = (), Scoring(options, None)
+        for lines in self.read(math.inf):
+            self._batches.append(self._pivot(*self._choose_experts(lines, sample.tables[0].name)))
+
+    def batches(self, whole: bool) -> Iterator[Batch]:
+        return iter(self._batches)
+
+    def _choose_experts(self, lines: Rows, source: str) -> tuple[Rows, Integers]:
+        """Returns the chosen experts' lines, and for each its column: expert · classes + class."""
+        roles, outcomes = self.roles, None
+        codes, keys = groups([lines.texts[name] for name in roles.names_from])
+        spelled = [cells.text(pa.array(part)).to_pylist() for part in zip(*keys, strict=True)]
+        names = ["_".join(part or "" for part in parts) for parts in zip(*spelled, strict=True)]
+        for code, name in enumerate(names):
+            if not name.strip("_"):
+                problem = "the expert's name is missing. Fill it in, or drop the line with --where."
+                self.places.refuser(lines.places, roles.names_from[0])(int((codes == code).argmax()), problem)
+        if roles.outcome is not None:
+            place = f"{source}, column {quoted(roles.outcome)}"
+            outcomes = find_outcomes(lines.texts[roles.outcome], names, None, self.options, place)
+        experts = pick_experts(names, (), outcomes, None, self.options, source)
+        self.experts, self.scoring = tuple(experts), Scoring(self.options, outcomes)
+        place_of = {name: i for i, name in enumerate(name for own in experts.values() for name in own)}
+        column_of = np.array([place_of.get(name, -1) for name in names], np.int32)
+        columns = column_of[codes]
+        if (column_of < 0).any():
+            chosen = np.flatnonzero(columns >= 0)
+            return lines.take(chosen), columns[chosen]
+        return lines, columns
+
+    def _pivot(self, lines: Rows, columns: Integers) -> Batch:
+        """Lays each series' matrix of cells after the last one's, in one flat array."""
+        roles, width = self.roles, len(self.scoring.classes) or 1
+        by = [lines.texts[name] for name in roles.by]
+        series, keys = groups(by) if by else (np.zeros(len(columns), np.int32), [()])
+        times = time_codes(lines, roles.time, self.options.date_format, self.places)
+        row, _, row_edges = _within(series, len(keys), times)
+        seat, experts, seat_edges = _within(series, len(keys), columns // width if width > 1 else columns)
+        row_counts, widths = np.diff(row_edges), np.diff(seat_edges) * width
+        row_starts = np.append(0, np.cumsum(np.repeat(widths, row_counts)))
+        seat_starts = (np.arange(len(experts)) - np.repeat(seat_edges[:-1], np.diff(seat_edges))) * width
+        cell = row_starts[row]
+        cell += seat_starts[seat]
+        if width > 1:
+            cell += columns % width
+        values = self._scatter(lines, cell, int(row_starts[-1]))
+        first = first_rows(row, int(row_edges[-1]))
+        outcomes = self._row_outcomes(lines, row, first)
+        casts = [tuple(experts[start:stop].tolist()) for start, stop in zip(seat_edges, seat_edges[1:], strict=False)]
+        blocks, edges, done = [], row_edges.tolist(), 0
+        for cast, run in groupby(casts):  # neighbouring series with the same experts are scored together
+            count, names = len(list(run)), tuple(self.experts[expert] for expert in cast)
+            top, bottom = edges[done], edges[done + count]
+
+            def locate(at: int, column: int, top: int = top, names: tuple[str, ...] = names) -> str:
+                found = np.flatnonzero(cell == row_starts[top + at] + column)
+                place = lines.places[found[0] if len(found) else first[top + at]]
+                return f"{self.places.describe(place, roles.candidates[0])}, expert {quoted(names[column // width])}"
+
+            evidence = self.scoring.evidence(
+                values[row_starts[top] : row_starts[bottom]].reshape(bottom - top, -1),
+                None if outcomes is None else outcomes[top:bottom],
+                lines.places[first[top:bottom]],
+                locate,
+            )
+            for i in range(done, done + count):
+                own = evidence.take(slice(edges[i] - top, edges[i + 1] - top))
+                blocks.append(Block(keys[i], names, slice(edges[i], edges[i + 1]), own))
+            done += count
+        return Batch(len(first), {name: lines.texts[name].take(first) for name in self.carried}, blocks)
+
+    def _scatter(self, lines: Rows, cell: Integers, size: int) -> Floats:
+        given, values = lines.values[:, 0], np.full(size, np.nan)
+        spoke = ~np.isnan(given)
+        at, said = (cell, given) if spoke.all() else (cell[spoke], given[spoke])
+        values[at] = said
+        if size - np.count_nonzero(np.isnan(values)) < len(at):
+            clashes = spoke & (values[cell] != given)
+            if clashes.any():
+                self._refuse_clash(lines, cell, spoke & (given == values[cell]), int(clashes.argmax()), None)
+        return values
+
+    def _row_outcomes(self, lines: Rows, row: Integers, first: Integers) -> Integers | None:
+        """Also points `first` at a line that has the outcome, so that the row's labels show it."""
+        given = self.outcomes(lines)
+        if given is None:
+            return None
+        known = given != UNKNOWN
+        at = np.flatnonzero(known)[::-1]
+        first[row[at]] = at
+        outcomes = given[first]
+        clashes = known & (outcomes[row] != given)
+        if clashes.any():
+            self._refuse_clash(lines, row, known & ~clashes, int(clashes.argmax()), self.roles.outcome)
+        return outcomes
+
+    def _refuse_clash(self, lines: Rows, key: Integers, kept: np.ndarray, line: int, outcome: str | None) -> NoReturn:
+        other, line = sorted([line, int((kept & (key == key[line])).argmax())])
+        ours, theirs = (quoted(lines.texts[outcome][i] if outcome else lines.values[i, 0]) for i in (line, other))
+        what = "outcome for the same time" if outcome else "value for the same expert and time"
+        raise EspError(
+            f"{self.places.describe(lines.places[line], outcome or self.roles.candidates[0])}: {ours} differs from "
+            f"{theirs}, the {what} at {self.places.describe(lines.places[other])}. Tell such lines apart with "
+            "--by, --time or --names-from, or choose among them with --where."
+        )
+
+
+def _within(series: Integers, count: int, codes: Integers) -> tuple[Integers, Integers, Integers]:
+    """Numbers the distinct (series, code) pairs: each line's pair, each pair's code, each series' first pair."""
+    span = int(codes.max()) + 1
+    keys = np.multiply(series, span, dtype=np.int64)
+    keys += codes
+    pair, distinct = compact(keys)
+    return pair, distinct % span, np.searchsorted(distinct, np.arange(count + 1) * span)

@@ -1,0 +1,49 @@
+"""Matching the names in options to columns and experts."""
+
+import re
+from collections.abc import Collection, Iterable
+
+from ..errors import UsageError, quoted, suggestion
+
+
+def items(given: Iterable[str], known: Collection[str] = ()) -> list[str]:
+    """Splits lists at commas, unless the whole is a known name or the comma is inside double quotes."""
+    found = []
+    for listed in given:
+        for item in [listed] if listed in known else re.findall(r'\s*"[^"]*"\s*(?=,|$)|[^,]+', listed):
+            found.append(item if item in known else re.sub(r'^"(.*)"$', r"\1", item.strip()))
+    return list(dict.fromkeys(found))
+
+
+def columns(option: str, given: Iterable[str], known: Collection[str]) -> list[str]:
+    names = items(given, known)
+    for name in names:
+        if name not in known:
+            raise UsageError(f"{option}: there is no column {quoted(name)}. {suggestion(name, known)}")
+    return names
+
+
+def matching(item: str, known: Collection[str]) -> list[str]:
+    """The exact name if there is one, and otherwise those that fit it as a pattern with * and ?."""
+    if item in known:
+        return [item]
+    import fnmatch
+
+    fits = re.compile(fnmatch.translate(item.replace("[", "[[]"))).match
+    return list(filter(fits, known))
+
+
+def select(candidates: Collection[str], wanted: Iterable[str], exact_only: Collection[str] = ()) -> list[str]:
+    """What --experts picks, in its order. A label can be picked by its name, but not by a pattern."""
+    known = {*candidates, *exact_only}
+    chosen = []
+    for item in items(wanted, known):
+        found = [item] if item in known else matching(item, candidates)
+        if not found:
+            raise UsageError(f"--experts: {quoted(item)} matches no expert. {suggestion(item, candidates)}")
+        chosen += found
+    return list(dict.fromkeys(chosen))
+
+
+def excluded(known: Collection[str], unwanted: Iterable[str]) -> set[str]:
+    return {name for item in items(unwanted, known) for name in matching(item, known)}

@@ -1,0 +1,80 @@
+"""Parquet files, alone or in a folder whose subfolders may be named column=value."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet
+
+from ..errors import EspError
+from ..options import Reading
+from . import limits
+from .cells import Notation
+from .streams import reading
+from .table import Chunk, Table, name_index, stored_index
+
+
+class Parquet(Table):
+    description = "Parquet"
+
+    def __init__(self, source: str | IO[bytes], name: str, options: Reading, keys: Mapping[str, str | None]) -> None:
+        self.source, self.name = source, name
+        self.notation = Notation(options.na, options.decimal, is_stated=options.decimal is not None)
+        with reading(name), self._open() as file:
+            schema, self._metadata = file.schema_arrow, file.metadata
+        names, index = name_index(schema.names, stored_index(schema))
+        self.stored = dict(zip(names, schema.names, strict=True))
+        self.keys = {key: value for key, value in keys.items() if key not in self.stored}
+        self.set_names([*self.keys, *names])
+        self.index_names, self.size = [*self.keys, *index], self._metadata.num_rows
+
+    def _open(self, **more: Any) -> pyarrow.parquet.ParquetFile:
+        # Without these two settings, a reader holds most of the file in memory.
+        settings = {"pre_buffer": False, "buffer_size": 1 << 20}
+        return pyarrow.parquet.ParquetFile(self.source, page_checksum_verification=True, **settings, **more)
+
+    def sample(self) -> Mapping[str, pa.Array]:
+        for chunk in self._read(self.names, limits.sample_rows(len(self.names))):
+            return chunk.columns
+        return dict.fromkeys(self.names, pa.nulls(0))
+
+    def chunks(self, numbers: Sequence[str], texts: Sequence[str]) -> Iterator[Chunk]:
+        names = list(dict.fromkeys([*numbers, *texts]))
+        return self._read(names, limits.batch_rows(len(names)))
+
+    def _read(self, names: Sequence[str], size: int) -> Iterator[Chunk]:
+        stored = {name: self.stored[name] for name in names if name in self.stored}
+        done = 0
+        with reading(self.name), self._open(metadata=self._metadata) as file:
+            for batch in file.iter_batches(size, columns=list(stored.values()), use_threads=False):
+                rows = batch.num_rows
+                columns = {name: batch.column(field) for name, field in stored.items()}
+                for key in self.keys.keys() & set(names):
+                    columns[key] = pa.repeat(pa.scalar(self.keys[key], pa.string()), rows)
+                yield Chunk(columns, np.arange(done + 1, done + rows + 1))
+                done += rows
+
+
+def folder_files(folder: str) -> list[tuple[str, dict[str, str | None]]]:
+    """The folder's data files with the columns that their paths give them, part-2 before part-10."""
+    from urllib.parse import unquote
+
+    from .times import natural_order
+
+    def fail(error: OSError) -> None:
+        raise error
+
+    found = []
+    with reading(folder):
+        for parent, folders, files in os.walk(folder, onerror=fail, followlinks=True):
+            folders[:] = [name for name in folders if not name.startswith(".") and ("=" in name or name[0] != "_")]
+            pairs = [part.split("=", 1) for part in Path(parent).relative_to(folder).parts if "=" in part]
+            keys = {unquote(k): None if v == "__HIVE_DEFAULT_PARTITION__" else unquote(v) for k, v in pairs}
+            paths = [Path(parent, name) for name in files if not name.startswith((".", "_"))]
+            found += [(str(path), keys) for path in paths if path.suffix.lower() in (".parquet", ".pq", ".parq", "")]
+    if not found:
+        raise EspError(f"the folder {folder} has no Parquet files. To read other files, list them: {folder}/*.csv")
+    return sorted(found, key=lambda entry: natural_order(entry[0]))

@@ -1,0 +1,133 @@
+"""Chunks as filtered rows of numbers and labels, each of which remembers where it came from."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+import pyarrow as pa
+
+from ..engine.arrays import Floats, Integers
+from ..errors import EspError, quoted
+from . import cells
+from .filters import Filter
+from .sample import Sample
+from .table import Chunk, Table
+from .times import Refuse
+
+_LINE_BITS = 40  # a place is a table's number and a line's, in one integer
+
+
+class Places:
+    def __init__(self, tables: Sequence[Table]) -> None:
+        self.tables = tables
+
+    def describe(self, place: int, column: str | None = None) -> str:
+        number, line = divmod(int(place), 1 << _LINE_BITS)
+        table = self.tables[number]
+        return f"{table.name}, {table.unit} {line}" + ("" if column is None else f", column {quoted(column)}")
+
+    def refuser(self, places: Integers, column: str) -> Refuse:
+        def refuse(row: int, problem: str) -> NoReturn:
+            raise EspError(f"{self.describe(places[row], column)}: {problem}")
+
+        return refuse
+
+
+class Rows(NamedTuple):
+    values: Floats
+    texts: dict[str, pa.Array]
+    places: Integers
+
+    def take(self, order: Integers) -> "Rows":
+        return Rows(self.values[order], {name: text.take(order) for name, text in self.texts.items()}, self.places[order])
+
+
+class RowReader:
+    def __init__(self, sample: Sample, numbers: Sequence[str], texts: Iterable[str], filters: Sequence[Filter]) -> None:
+        self.tables, self.numbers, self.filters = sample.tables, list(numbers), filters
+        self.types = {name: sample.type(name) for name in texts}
+        self.places = Places(self.tables)
+
+    def chunks(self) -> Iterator[tuple[int, Chunk]]:
+        texts = dict.fromkeys([*self.types, *(condition.column for condition in self.filters)])
+        for number, table in enumerate(self.tables):
+            has = set(table.names)
+            numbers, others = [n for n in self.numbers if n in has and n not in texts], [n for n in texts if n in has]
+            if has:
+                for chunk in table.chunks(numbers, others if numbers or others else table.names[:1]):
+                    yield number, chunk
+
+    def rows(self, number: int, chunk: Chunk) -> Rows:
+        table, places = self.tables[number], chunk.lines + (number << _LINE_BITS)
+        if chunk.matrix is not None and self.numbers == table.names and not (self.filters or table.notation.na):
+            return Rows(chunk.matrix, self._texts(chunk, table), places)
+        if self.filters:
+            passes = np.ones(len(places), bool)
+            for condition in self.filters:
+                passes &= condition.passes(_column(chunk, condition.column), table.notation)
+            places = places[passes]
+            chunk = Chunk({name: column.filter(passes) for name, column in chunk.columns.items()}, places)
+        values = np.empty((len(places), len(self.numbers)), order="F")
+        for i, name in enumerate(self.numbers):
+            values[:, i], bad = cells.numbers(_column(chunk, name), table.notation)
+            if bad is not None:
+                written = cells.text(chunk.columns[name])[int(bad.argmax())].as_py()
+                self.places.refuser(places, name)(int(bad.argmax()), _not_a_number(written))
+        return Rows(values, self._texts(chunk, table), places)
+
+    def _texts(self, chunk: Chunk, table: Table) -> dict[str, pa.Array]:
+        texts = {}
+        for name, kind in self.types.items():
+            column = _column(chunk, name)
+            if column.type != kind:
+                try:
+                    column = cells.text(column) if kind == pa.string() else column.cast(kind)
+                except pa.ArrowException:
+                    raise EspError(
+                        f"{table.name}, column {quoted(name)}: its type is {column.type}, but {kind} in earlier "
+                        "files. Save them all with one type."
+                    ) from None
+            texts[name] = column
+        return texts
+
+
+def _column(chunk: Chunk, name: str) -> pa.Array:
+    column = chunk.columns.get(name)
+    return pa.nulls(len(chunk.lines)) if column is None else column
+
+
+def _not_a_number(written: str) -> str:
+    if cells.NUMBER.fullmatch(written.strip()):
+        return (
+            f"{quoted(written)} may have a decimal mark or a separator of thousands. "
+            "Say which mark is decimal, with --decimal . or --decimal ,"
+        )
+    return (
+        f"{quoted(written)} is not a number. Mend it, declare it missing with --na, "
+        "or use --keep or --exclude if this column is no expert."
+    )
+
+
+def joined(parts: Sequence[Rows]) -> Rows:
+    if len(parts) == 1:
+        return parts[0]
+    return Rows(
+        np.concatenate([part.values for part in parts]),
+        {name: pa.concat_arrays([part.texts[name] for part in parts]) for name in parts[0].texts},
+        np.concatenate([part.places for part in parts]),
+    )
+
+
+def regrouped(parts: Iterable[Rows], least_cells: float) -> Iterator[Rows]:
+    held: list[Rows] = []
+    size = 0
+    for part in parts:
+        if len(part.places):
+            held.append(part)
+            size += part.values.size
+        if held and size >= least_cells:
+            rows, held, size = joined(held), [], 0
+            yield rows
+    if held:
+        rows, held = joined(held), []
+        yield rows

@@ -1,0 +1,132 @@
+"""Bytes from a file or a pipe, unpacked if they are compressed."""
+
+import io
+import os
+import select
+import stat
+import time
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import pyarrow as pa
+
+from ..errors import EspError
+from . import limits
+
+_CODECS = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd"}
+_FIRST_PAUSE = 0.25  # seconds of silence after which a live pipe's first rows settle the roles
+_LATER_PAUSE = 0.005
+_LONGEST_WAIT = 8  # in pauses: a pipe that trickles without pause is answered this often
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Turns the failures of the system and of Arrow into errors that name the input."""
+    try:
+        yield
+    except (OSError, pa.ArrowException) as error:
+        if reason := getattr(error, "strerror", None):
+            raise EspError(f"cannot read {name}: {reason}. Check the path and its permissions.") from None
+        detail = str(error).splitlines()[0][:160] if str(error) else type(error).__name__
+        raise EspError(f"{name} is truncated or corrupt ({detail}). Copy or export it again.") from None
+
+
+class Stream:
+    """A regular file can be read many times. A pipe can be read once, and may be live."""
+
+    def __init__(self, path: str, live: bool) -> None:
+        self.path, self.name = path, "stdin" if path == "-" else path
+        self.pause, self.has_paused = _FIRST_PAUSE, False
+        self._pipe: io.RawIOBase | None = None
+        with reading(self.name):
+            file = self._open()
+            self.rereadable = path != "-" and stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+            self.live = live and not stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+            self.magic = b""
+            while len(self.magic) < 4 and b"\n" not in self.magic and (more := file.read(4096)):
+                self.magic += more
+            if self.rereadable:
+                file.close()
+            else:
+                self._pipe = file
+        self.codec = next((codec for magic, codec in _CODECS.items() if self.magic.startswith(magic)), None)
+        self._taken = self.magic
+        self._started: Generator[bytes, None, None] | None = None
+        if self.codec:
+            self.live = False
+            chunks = self.chunks()
+            self.magic = next(chunks, b"")
+            if self.rereadable:
+                chunks.close()
+            else:
+                self._started = chunks
+
+    def _open(self) -> io.FileIO:
+        return io.FileIO(0, closefd=False) if self.path == "-" else io.FileIO(self.path)
+
+    def settle(self) -> None:
+        """From now on, a live pipe's rows are passed on at the slightest pause."""
+        self.pause = _LATER_PAUSE
+
+    def chunks(self) -> Generator[bytes, None, None]:
+        """The content, in pieces of some megabytes, or whatever a live pipe has sent when it pauses."""
+        if self._started:
+            yield self.magic
+            yield from self._started
+            return
+        with reading(self.name), self._pipe or self._open() as file:
+            source: Any = _Resumed(self._taken, file) if self._pipe else file
+            if self.live:
+                yield from self._live_chunks(file)
+                return
+            source = pa.CompressedInputStream(source, self.codec) if self.codec else io.BufferedReader(source)
+            while chunk := source.read(limits.PIECE_BYTES):
+                yield chunk
+
+    def _live_chunks(self, file: io.RawIOBase) -> Iterator[bytes]:
+        held = bytearray(self._taken)
+        while True:
+            deadline = time.monotonic() + _LONGEST_WAIT * self.pause
+            while len(held) < limits.PIECE_BYTES and not (held and time.monotonic() > deadline):
+                if not select.select([file], [], [], self.pause if held else None)[0]:
+                    self.has_paused = True
+                    break
+                if not held:
+                    deadline = time.monotonic() + _LONGEST_WAIT * self.pause
+                if not (more := file.read(limits.PIECE_BYTES)):
+                    yield bytes(held)
+                    return
+                held += more
+            yield bytes(held)
+            held.clear()
+
+    def seekable(self) -> str | IO[bytes]:
+        """For formats that are read from their end: the path, or else a temporary copy."""
+        if self.rereadable and not self.codec:
+            return self.path
+        import tempfile
+
+        with reading(self.name), closing(self.chunks()) as chunks:
+            copy = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the table that reads it
+            copy.writelines(chunks)
+            copy.seek(0)
+        return copy
+
+    @property
+    def suffixes(self) -> list[str]:
+        return [suffix.lower() for suffix in Path(self.path).suffixes]
+
+
+class _Resumed(io.RawIOBase):
+    """A pipe, with the bytes that were already taken from it put back."""
+
+    def __init__(self, taken: bytes, rest: io.RawIOBase) -> None:
+        self.taken, self.rest = io.BytesIO(taken), rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int | None:
+        return self.taken.readinto(buffer) or self.rest.readinto(buffer)

@@ -1,0 +1,121 @@
+"""The order of a time column: numbers as numbers, dates as dates, other text with its digits as numbers."""
+
+import re
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import numpy as np
+import pyarrow as pa
+
+from ..engine.arrays import Flags, Integers
+from ..errors import quoted
+from . import cells
+
+Keys = np.ndarray[Any, Any]
+Refuse = Callable[[int, str], NoReturn]  # a row, and what is wrong with its cell
+
+
+def natural_order(text: str) -> list[Any]:
+    return [(len(part.lstrip("0")), part.lstrip("0")) if i % 2 else part for i, part in enumerate(re.split("([0-9]+)", text))]
+
+
+def ranks(keys: Keys) -> Integers:
+    return np.unique(keys, return_inverse=True)[1]
+
+
+def time_keys(column: pa.Array, date_format: str | None, refuse: Refuse) -> Keys:
+    """Numbers that are ordered, and equal, as the times are."""
+    if not cells.is_text(column.type) and (keys := _typed_keys(column)) is not None:
+        blank = np.isnan(keys) if keys.dtype.kind == "f" else np.zeros(0, bool)
+        if blank.any():
+            refuse(int(blank.argmax()), "the time is missing. Fill it in, or drop the row.")
+        return keys
+    codes, distinct = cells.encode(column)
+    values = cells.text(distinct)
+
+    def refuse_first(wrong: Flags, problem: str) -> None:
+        if wrong.any():
+            row = int(wrong[codes].argmax())
+            refuse(row, problem.format(quoted(values[codes[row]].as_py() or "")))
+
+    refuse_first(cells.is_missing(values, ()), "the time is missing: {}. Fill it in, or drop the row.")
+    return _text_keys(values, date_format, refuse_first)[codes]
+
+
+def _typed_keys(column: pa.Array) -> Keys | None:
+    if column.null_count or not (pa.types.is_primitive(column.type) and column.type.bit_width >= 8):
+        return None
+    if pa.types.is_temporal(column.type):
+        column = column.view(pa.int64() if column.type.bit_width == 64 else pa.int32())
+    return np.asarray(column.to_numpy())
+
+
+def _text_keys(values: pa.Array, date_format: str | None, refuse: Callable[[Flags, str], None]) -> Keys:
+    from .dates import NOT_A_DATE
+
+    readings = date_readings(values, date_format)
+    if readings:
+        best = min(readings, key=lambda keys: int((keys == NOT_A_DATE).sum()))
+        refuse(best == NOT_A_DATE, "{} is not a date like the others. Mend it, or describe them with --date-format.")
+        for other in (keys for keys in readings if keys is not best and (keys != NOT_A_DATE).all()):
+            refuse(
+                ranks(other) != ranks(best),
+                "{} sorts differently day-first and month-first (or year-first), and nothing in the column "
+                "decides. Give --date-format, such as %d/%m/%Y or %m/%d/%Y.",
+            )
+        return best
+    try:
+        return np.asarray(values.cast(pa.int64()).to_numpy())  # exact, where floats would tie
+    except pa.ArrowInvalid:
+        numbers, bad = cells.numbers(values, cells.Notation())
+    if bad is None or bad.mean() <= 0.5:
+        refuse(np.isnan(numbers), "{} is not a number, unlike the other times. Mend it.")
+        return numbers
+    strings = values.to_pylist()
+    return np.argsort(sorted(range(len(strings)), key=lambda i: natural_order(strings[i])))
+
+
+def date_readings(values: pa.Array, date_format: str | None) -> list[Integers]:
+    """Each way to read distinct strings as dates; none if they are not dates."""
+    from . import dates
+
+    def mostly(keys: Integers) -> bool:
+        return bool(len(keys) and (keys != dates.NOT_A_DATE).mean() >= 0.5)
+
+    first = values[:20]
+    if date_format and mostly(dates.formatted_moments(first, date_format)):
+        return [dates.formatted_moments(values, date_format)]
+    if cells.looks_numeric(first).all() or not any(mostly(dates.moments(first, order)) for order in dates.ORDERS):
+        return []
+    if date_format:  # they are dates, but not as described
+        return [dates.formatted_moments(values, date_format)]
+    for kind in (pa.timestamp("ns"), pa.timestamp("ns", "UTC")):
+        try:
+            return [values.cast(kind).view(pa.int64()).to_numpy()]
+        except pa.ArrowInvalid:
+            continue
+    return [dates.moments(values, order) for order in dates.ORDERS]
+
+
+def first_step_back(column: pa.Array, series: Integers | None, date_format: str | None) -> int | None:
+    """For a column of dates, the first row that is earlier than the one before it, or -1. Else None."""
+    if pa.types.is_date(column.type) or pa.types.is_timestamp(column.type):
+        keys = _typed_keys(column)
+        if keys is not None:
+            return _step_back(keys, series)
+    elif not cells.is_text(column.type):
+        return None
+    from .dates import NOT_A_DATE
+
+    rows = np.flatnonzero(~cells.is_missing(column, ()))
+    codes, distinct = cells.encode(column.take(rows))
+    readings = [keys for keys in date_readings(cells.text(distinct), date_format) if (keys != NOT_A_DATE).all()]
+    steps = [_step_back(keys[codes], None if series is None else series[rows]) for keys in readings]
+    return None if not steps else -1 if -1 in steps else int(rows[max(steps)])
+
+
+def _step_back(keys: Keys, series: Integers | None) -> int:
+    series = np.zeros(len(keys), int) if series is None else series
+    order = np.argsort(series, kind="stable")
+    back = (np.diff(keys[order]) < 0) & (np.diff(series[order]) == 0)
+    return int(order[1:][back].min()) if back.any() else -1
