@@ -15,7 +15,7 @@ kernel = Extension(
     include_dirs=[str(PARTS)],
     depends=sorted(map(str, PARTS.iterdir())),
     # Without fused multiply-adds, the kernel rounds alike on every processor.
-    extra_compile_args=["-O3", "-g0", "-ffp-contract=off", "-Wno-psabi"],
+    extra_compile_args=["-O3", "-g0", "-ffp-contract=off", "-Wno-psabi", "-Wno-unused-function"],
 )
 directives = {
     "boundscheck": CHECKED,

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from ..options import Modelling
+from ..priors.model import Model, Node
 from ..priors.parameters import Parameter
 from ..priors.registry import model_class, model_names
 from .report import TEXT, Report, series_table
@@ -19,3 +21,10 @@ def catalog_report() -> Report:
 
     types = dict.fromkeys(("model", "parameters", "cost", "guarantee", "description"), TEXT)
     return Report("models", iter([series_table(None, types, (((), row(name)) for name in model_names()))]))
+
+
+def example_nodes(spec: str) -> list[Node]:
+    """The model over the experts that it names, or else over A and B."""
+    model = Model(spec, Modelling(safe=0.5))
+    experts = tuple(model.named_experts() or "AB")
+    return model.fit(experts, experts, 1).nodes

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,13 +52,19 @@ def connect(nodes: int, *families: list[Any]) -> Arcs:
     )
 
 
+class Wiring(IntEnum):
+    SHARED = 0  # one hub for all bands
+    APART = 1  # a hub for each
+    REMEMBERING = 2  # see `remembering`
+
+
 class Bands(NamedTuple):
     """The same graph again, in the form that the kernel's vectorised shortcut reads."""
 
     weights: Floats
     enter: Floats
-    shared: bool
-    least: float
+    wiring: Wiring
+    least: float  # the smallest share of a shared hub that any node gets
 
 
 class Graph(NamedTuple):
@@ -98,5 +105,30 @@ def banded(weights: Floats, enter: Floats, clock: Clock, shared_hub: bool = True
             arcs(hub, node, fresh if shared_hub else weights),
         ),
         clock=clock,
-        bands=Bands(weights, enter, shared_hub, float(least)) if least > 1e-30 else None,
+        bands=Bands(weights, enter, Wiring.SHARED if shared_hub else Wiring.APART, float(least)) if least > 1e-30 else None,
+    )
+
+
+def remembering(weights: Floats, clock: Clock) -> Graph:
+    """A rule that keeps weights x and a memory u, both started at w, and sees each row's posterior v.
+
+    The clock gives (a, b, c, d, e, f) for x ← a·v + b·u + c·w and u ← d·v + e·u + f·w, each summing to 1.
+    The memory is a band of sleeping nodes, which a row leaves as it was.
+    """
+    experts = len(weights)
+    awake, asleep, hub = np.arange(experts), experts + np.arange(experts), 2 * experts
+    target, slot = np.array([awake, asleep]), np.array([[0], [3]])
+    return Graph(
+        experts,
+        emits=np.concatenate([awake, np.full(experts, ASLEEP), [SILENT]]).astype(np.int32),
+        start=np.concatenate([weights, weights, [0]]),
+        arcs=connect(
+            hub + 1,
+            arcs(awake, target, slope=1.0, slot=slot),
+            arcs(asleep, target, slope=1.0, slot=slot + 1),
+            arcs(awake, hub, 1.0),
+            arcs(hub, target, slope=weights, slot=slot + 2),
+        ),
+        clock=clock,
+        bands=Bands(weights, np.ones(2), Wiring.REMEMBERING, 0.0) if weights.all() else None,
     )

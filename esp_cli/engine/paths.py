@@ -11,7 +11,7 @@ import numpy as np
 
 from . import _kernel
 from .arrays import Floats, Integers, log, spans
-from .graph import Clock
+from .graph import Clock, Graph
 
 _CELLS_PER_BLOCK = 1 << 17
 
@@ -78,6 +78,75 @@ def switch_path(logs: Floats, weights: Floats, clock: Clock, unstable: float) ->
     log_joint, first, expert = _kernel.best_tail(logs, rates, weights, unstable, head.hub)
     sequence = np.append(head.sequence(first), np.full(len(logs) - first, expert))
     return Path(sequence, log_joint + path_loss(logs, sequence))
+
+
+def segment_path(logs: Floats, ending: Floats, lasting: Floats, kind: Integers, is_convex: bool) -> Path:
+    """MAP where the prior is a product over blocks of one expert.
+
+    For d rows of expert e, ending[kind[e], d] is the log prior if a switch follows, and lasting[kind[e], d]
+    if they are the last.
+    """
+    logs, rows = relative(logs), len(logs)
+    hub, chosen, began = np.zeros(rows + 1), np.empty(rows, np.int32), np.empty(rows, np.int64)
+    if is_convex:
+        _kernel.convex_segments(logs, ending, kind, hub, chosen, began)
+    else:
+        logs = np.asfortranarray(logs)
+        for span in spans(rows, 256):
+            _kernel.any_segments(logs, ending, kind, hub, chosen, began, span.start, span.stop)
+    tails = (hub[:-1] + np.cumsum(own[::-1])[::-1] + lasting[kind[e], :0:-1] for e, own in enumerate(logs.T))
+    log_joint, first, expert = max(((t.max(), int(t.argmax()), e) for e, t in enumerate(tails)), key=lambda b: b[0])
+    sequence = np.full(rows, expert, np.int32)
+    _kernel.trace_back(chosen, began, sequence[:first])
+    return Path(sequence, log_joint + path_loss(logs, sequence))
+
+
+def change_count_path(logs: Floats, log_prior: Callable[[float], float]) -> Path:
+    """MAP where the log prior is a convex, falling function of the number of changes.
+
+    The best sequence then also wins under some fixed penalty per change. Between two such winners, no other
+    can beat the point where their penalty lines cross, so few penalties need trying.
+    """
+    logs = relative(logs)
+
+    class Winner(NamedTuple):
+        penalty: float
+        changes: int
+        fit: float
+
+    def attempt(penalty: float) -> Winner:
+        nonlocal best, top
+        steps = np.zeros(1), np.full(1, -penalty)
+        sequence = _Viterbi(logs, np.zeros(logs.shape[1]), lambda span: steps).sequence(len(logs))
+        found = Winner(penalty, len(segment_starts(sequence)) - 1, -path_loss(logs, sequence))
+        if found.fit + log_prior(found.changes) > top:
+            best, top = Path(sequence, log_prior(found.changes)), found.fit + log_prior(found.changes)
+        return found
+
+    def promise(few: Winner, many: Winner) -> float:
+        if many.changes - few.changes < 2 or few.penalty <= many.penalty:
+            return -np.inf
+        ahead = (many.fit - few.fit - many.penalty * (many.changes - few.changes)) / (few.penalty - many.penalty)
+        return few.fit + few.penalty * ahead + log_prior(few.changes + ahead)
+
+    best, top = Path(logs.argmax(axis=1), -np.inf), -np.inf
+    # The steepest that the prior ever falls is at the first change.
+    stretches = [(attempt(log_prior(0) - log_prior(min(1, len(logs) - 1))), attempt(0))]
+    while stretches:
+        stretches.sort(key=lambda ends: promise(*ends))
+        few, many = stretches.pop()
+        if not promise(few, many) > top:
+            break
+        between = attempt((many.fit - few.fit) / (many.changes - few.changes))
+        if few.changes < between.changes < many.changes:
+            stretches += [(few, between), (between, many)]
+    return best
+
+
+def node_path(logs: Floats, graph: Graph) -> Integers:
+    """The experts on the best path through the nodes: MAP if each sequence has only one path."""
+    clock = np.ascontiguousarray(graph.clock(np.arange(len(logs)) + 1.0))
+    return _kernel.node_path(graph, _kernel.first_state(graph), relative(logs), clock)
 
 
 def best_partitions(logs: Floats, limits: Sequence[int]) -> list[Integers]:

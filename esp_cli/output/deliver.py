@@ -41,7 +41,7 @@ class Delivery(NamedTuple):
 
 
 def deliver(report: Report, delivery: Delivery) -> None:
-    with _opened(delivery.path) as sink:
+    with opened(delivery.path) as sink:
         if delivery.kind == "table":
             from .digest import Digest
             from .terminal import show
@@ -52,7 +52,7 @@ def deliver(report: Report, delivery: Delivery) -> None:
 
 
 @contextmanager
-def _opened(path: str | None) -> Iterator[IO[bytes]]:
+def opened(path: str | None) -> Iterator[IO[bytes]]:
     if path is None:
         with writing("the output"):
             # Buffered even under PYTHONUNBUFFERED, where a raw write may be cut short.

@@ -11,7 +11,6 @@ from .screen import Screen, written
 from .verdict import verdict
 from .views import VIEWS
 
-_GAP = "  "
 _WIDEST_TEXT = 40
 
 
@@ -61,11 +60,13 @@ class _Columns:
         self.screen, self.names = screen, schema.names
         self.is_number = [cells.is_number(field.type) for field in schema]
         content = [min(max([least, *(screen.size(row[i]) for row in rows)]), _WIDEST_TEXT) for i in range(len(schema))]
+        self.gap = "  "
         self.headings = [("", name) for name in self.names]
         self.widths = self._wanted(content)
         if self._excess(self.widths) > 0:
             self.headings = [_folded(name, room) for name, room in zip(self.names, content, strict=True)]
             self.widths = self._wanted(content)
+        self.gap = " " if self._excess(self.widths) > 0 else self.gap
         floors = [width if whole else min(width, 12) for width, whole in zip(self.widths, self.is_number, strict=True)]
         while self._excess(floors) > 0 and len(floors) > 1:
             del floors[-1], self.widths[-1]
@@ -77,13 +78,13 @@ class _Columns:
         return [max(size, min(max(map(self.screen.size, lines)), 20)) for size, lines in zip(content, self.headings, strict=True)]
 
     def _excess(self, widths: Sequence[int]) -> int:
-        return sum(widths) + len(_GAP) * (len(widths) - 1) - self.screen.width
+        return sum(widths) + len(self.gap) * (len(widths) - 1) - self.screen.width
 
     def print(self, row: Sequence[str], style: str = "") -> None:
         def cell(text: str, width: int, is_number: bool) -> str:
             return text.rjust(width) if is_number and not style else self.screen.fit(text, width, is_number)
 
-        self.screen.line((_GAP.join(map(cell, row, self.widths, self.is_number)), style))
+        self.screen.line((self.gap.join(map(cell, row, self.widths, self.is_number)), style))
 
     def print_headings(self) -> None:
         for line in zip(*self.headings, strict=True):
@@ -110,7 +111,7 @@ def _table(screen: Screen, digest: Digest) -> None:
     if len(columns.widths) < len(columns.names) and digest.rows == 1 and len(columns.names) <= 24:
         margin = min(max(map(screen.size, columns.names)), screen.width // 2)
         for name, value in zip(columns.names, first[0], strict=True):
-            screen.line((screen.fit(name, margin), "bold"), _GAP, screen.fit(value, screen.width - margin - len(_GAP)))
+            screen.line((screen.fit(name, margin), "bold"), "  ", screen.fit(value, screen.width - margin - 2))
         return
     columns.print_headings()
     for row in first:

@@ -98,7 +98,8 @@ def _make_prior(spec: Spec) -> Prior:
     values: dict[str, object] = {}
     kind: type[Prior]
     if name.startswith("@") and not spec.name.is_quoted:
-        from .user_hmm import UserHmm, read_hmm
+        from .hmm_file import read_hmm
+        from .user_hmm import UserHmm
 
         kind, values["hmm"] = UserHmm, read_hmm(name[1:])
     elif name in model_names():

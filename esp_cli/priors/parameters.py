@@ -32,6 +32,7 @@ def number(expected: str, allowed: Callable[[float], bool]) -> Callable[[str], f
 
 fraction = number("a number from 0 to 1", lambda value: 0 <= value <= 1)
 positive_fraction = number("a number above 0 and at most 1", lambda value: 0 < value <= 1)
+tolerance = number("a number from 1e-14 to 0.1", lambda value: 1e-14 <= value <= 0.1)
 
 
 def count(text: str) -> int:

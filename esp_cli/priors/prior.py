@@ -2,12 +2,13 @@
 
 import copy
 import math
+from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 from ..engine.arrays import Floats
 from ..engine.chain import Chain
 from ..engine.graph import Graph
-from ..engine.paths import Path
+from ..engine.paths import Path, node_path
 from ..errors import UsageError
 from .comparators import BEST_PARTITION, Comparator
 from .parameters import Parameter, choice, positive_fraction
@@ -15,7 +16,7 @@ from .parameters import Parameter, choice, positive_fraction
 MAX_STATES = 10**6
 MAX_STATE_STEPS = 10**10  # states times rows
 MAX_TRIMMED_STATES = 10**7
-DEFAULT_HORIZON = 10**6
+MAX_PATH_STEPS = 500_000_000  # Viterbi keeps 4 bytes for each
 
 
 class NoExactMap(Exception):
@@ -63,6 +64,10 @@ class Prior:
     def default_children(self) -> list[str] | None:
         """The experts that it combines, for a model that names its own."""
         return None
+
+    def node_names(self) -> Sequence[str]:
+        """For drawings, where the graph's nodes have names."""
+        return ()
 
     def check_children(self, count: int) -> None:
         """Raises ValueError if it cannot combine that many."""
@@ -114,6 +119,13 @@ class Prior:
                 f"method={self.method} would need {needed} states for {rows:,} rows; "
                 f"its budget is {limit}. Use {instead}."
             )
+
+    def unambiguous_path(self, logs: Floats, weights: Floats, graph: Graph) -> Path:
+        """MAP for a graph in which a sequence of experts has one path, or one that outweighs its others."""
+        if len(graph.emits) * len(logs) > MAX_PATH_STEPS:
+            raise NoExactMap(f"it would pass the budget of {MAX_PATH_STEPS:,} states times rows")
+        sequence = node_path(logs, graph)
+        return Path(sequence, -self.with_values(method="exact").chain(weights).prior_cost(sequence))
 
     def with_values(self, **values: Any) -> Self:
         changed = copy.copy(self)

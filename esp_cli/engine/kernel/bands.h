@@ -16,16 +16,18 @@
 #define CHOSEN_AT_RUN_TIME
 #endif
 
+enum { SHARED, APART, REMEMBERING }; /* as Wiring in graph.py */
+
 typedef double vec __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 typedef long long mask __attribute__((vector_size(8 * LANES)));
 
 typedef struct {
     ptrdiff_t count, experts, vectors; /* vectors = ceil(experts / LANES); the padding has weight 0 */
-    int shared;                        /* one hub for all bands, or one each */
+    int wiring;
     double least;                      /* the smallest share of the shared hub that a state gets */
     const double *enter;               /* per band */
     const ptrdiff_t *offset;           /* per lane: where its cell is in a row, in bytes */
-    vec *weights, *cell, *share;       /* per vector */
+    vec *weights, *cell, *share, *leaving; /* per vector */
     vec *mass, *smoothed;              /* [vector][band] */
     double *exponent, *gain;           /* per band: its true mass is mass * gain, gain = 2^(256 exponent) */
 } Bands;
@@ -54,6 +56,19 @@ INLINE vec weighted(const vec *x, const double *factor, ptrdiff_t count) {
     return even + odd;
 }
 
+/* Σ x[b] and Σ factor[b] * x[b] at once. */
+INLINE vec plain_and_weighted(const vec *x, const double *factor, ptrdiff_t count, vec *weighted) {
+    vec even = x[0], odd = {0}, even_weighted = factor[0] * x[0], odd_weighted = {0};
+    for (ptrdiff_t b = 1; b + 1 < count; b += 2) {
+        odd += x[b], odd_weighted += factor[b] * x[b];
+        even += x[b + 1], even_weighted += factor[b + 1] * x[b + 1];
+    }
+    if (count % 2 == 0) even += x[count - 1], even_weighted += factor[count - 1] * x[count - 1];
+    if (count > 2) even += odd, even_weighted += odd_weighted;
+    *weighted = even_weighted;
+    return even;
+}
+
 /* Credits the abstainers in z->cell. Returns the row's probability: NaN if nobody spoke, 0 if too small. */
 INLINE double credit_gaps(const Bands *z) {
     vec spoken = {0}, joint = {0};
@@ -72,14 +87,15 @@ INLINE double credit_gaps(const Bands *z) {
 }
 
 /* x(b,e) <- stay(b) v(b,e) + enter(b) w(e) Σ leave(b') v(b',e'), where v = x p / P. */
-INLINE int step_shared(const Bands *z, ptrdiff_t count, double scale, const double *stay, const double *leave) {
-    vec leaving = {0};
-    for (ptrdiff_t v = 0; v < z->vectors; v++) leaving += weighted(z->mass + v * count, leave, count) * z->cell[v];
+INLINE int step_shared(const Bands *z, ptrdiff_t count, double scale, const double *stay) {
+    vec leaving = z->leaving[0] * z->cell[0];
+    for (ptrdiff_t v = 1; v < z->vectors; v++) leaving += z->leaving[v] * z->cell[v];
     double hub = sum(leaving) * scale;
     if (!(hub * z->least >= 2 * TINY)) return 0;
     const double *restrict enter = z->enter;
     for (ptrdiff_t v = 0; v < z->vectors; v++) {
         vec *x = z->mass + v * count, ratio = z->cell[v] * scale, fresh = z->weights[v] * hub;
+#pragma GCC unroll 4
         for (ptrdiff_t b = 0; b < count; b++) x[b] = x[b] * stay[b] * ratio + enter[b] * fresh;
     }
     return 1;
@@ -103,6 +119,23 @@ INLINE void step_apart(const Bands *z, ptrdiff_t count, double scale, const doub
     }
 }
 
+/* Band 0 forecasts and band 1 sleeps. Each becomes its own blend of v, band 1 and w. */
+INLINE int step_remembering(const Bands *z, double scale, const double *clock) {
+    const double *awake = clock, *asleep = clock + 3;
+    mask small = {0};
+    for (int commit = 0; commit < 2; commit++) {
+        for (ptrdiff_t v = 0; v < z->vectors; v++) {
+            vec *x = z->mass + 2 * v, seen = x[0] * z->cell[v] * scale, w = z->weights[v];
+            vec next = awake[0] * seen + awake[1] * x[1] + awake[2] * w;
+            vec memory = asleep[0] * seen + asleep[1] * x[1] + asleep[2] * w;
+            if (commit) x[0] = next, x[1] = memory;
+            else small |= ((mask)(next < TINY) | (mask)(memory < TINY)) & (mask)(w > 0);
+        }
+        if (small[0] | small[1] | small[2] | small[3]) return 0;
+    }
+    return 1;
+}
+
 typedef struct { /* a pass's inputs and outputs: row t of x is at x + t * x_step bytes */
     const char *cells, *clock;
     ptrdiff_t cells_step, clock_step, trace_step;
@@ -110,14 +143,16 @@ typedef struct { /* a pass's inputs and outputs: row t of x is at x + t * x_step
     double *probability, *predictive;
 } Rows;
 
-INLINE ptrdiff_t run(const Bands *bands, const Rows *rows, ptrdiff_t t, ptrdiff_t stop, ptrdiff_t count, int shared) {
+INLINE ptrdiff_t run(const Bands *bands, const Rows *rows, ptrdiff_t t, ptrdiff_t stop, ptrdiff_t count, int wiring) {
     const Bands copy = *bands, *z = &copy; /* local copies, which no store can alias */
     const Rows r = *rows;
     for (; t < stop; t++) {
         const double *stay = (const double *)(r.clock + t * r.clock_step), *leave = stay + count;
         vec joint = {0};
         for (ptrdiff_t v = 0; v < z->vectors; v++) {
-            vec share = weighted(z->mass + v * count, z->gain, count), cell = read_cells(z, r.cells + t * r.cells_step, v);
+            const vec *x = z->mass + v * count, cell = read_cells(z, r.cells + t * r.cells_step, v);
+            const vec share = wiring == SHARED ? plain_and_weighted(x, leave, count, z->leaving + v)
+                                               : weighted(x, z->gain, count);
             z->share[v] = share, z->cell[v] = cell;
             joint += share * cell;
         }
@@ -129,8 +164,8 @@ INLINE ptrdiff_t run(const Bands *bands, const Rows *rows, ptrdiff_t t, ptrdiff_
         else break;
         if (r.predictive) memcpy(r.predictive + t * z->experts, z->share, z->experts * sizeof(double));
         if (r.trace) memcpy(r.trace + t * r.trace_step, z->mass, count * z->vectors * sizeof(vec));
-        if (!shared) step_apart(z, count, scale, stay, leave);
-        else if (!step_shared(z, count, scale, stay, leave)) break;
+        if (wiring == APART) step_apart(z, count, scale, stay, leave);
+        else if (wiring == SHARED ? !step_shared(z, count, scale, stay) : !step_remembering(z, scale, stay)) break;
         r.probability[t] = mean;
     }
     return t;
@@ -138,16 +173,18 @@ INLINE ptrdiff_t run(const Bands *bands, const Rows *rows, ptrdiff_t t, ptrdiff_
 
 /* Runs from row t, and returns the first row that it did not take. */
 CHOSEN_AT_RUN_TIME static ptrdiff_t bands_forward(const Bands *z, const Rows *rows, ptrdiff_t t, ptrdiff_t stop) {
-    if (!z->shared) return run(z, rows, t, stop, z->count, 0);
-    if (z->count == 1) return run(z, rows, t, stop, 1, 1);
-    if (z->count == 2) return run(z, rows, t, stop, 2, 1);
-    return run(z, rows, t, stop, z->count, 1);
+    if (z->wiring == APART) return run(z, rows, t, stop, z->count, APART);
+    if (z->wiring == REMEMBERING) return run(z, rows, t, stop, 2, REMEMBERING);
+    if (z->count == 1) return run(z, rows, t, stop, 1, SHARED);
+    if (z->count == 2) return run(z, rows, t, stop, 2, SHARED);
+    return run(z, rows, t, stop, z->count, SHARED);
 }
 
-/* Turns z->smoothed from row t+1's into row t's, as step_back in graph.pxi does, and sums it into z->share. */
+/* Turns z->smoothed from row t+1's into row t's, as step_back in graph.pxi does, and sums it into z->share.
+ * Not for REMEMBERING, which describes rules that have no hidden chain. */
 CHOSEN_AT_RUN_TIME static void bands_backward(const Bands *bands, const Rows *rows, ptrdiff_t t) {
     const Bands copy = *bands, *z = &copy;
-    const ptrdiff_t count = z->count, vectors = z->vectors, group = z->shared ? count : 1;
+    const ptrdiff_t count = z->count, vectors = z->vectors, group = z->wiring == SHARED ? count : 1;
     const double *stay = (const double *)(rows->clock + t * rows->clock_step), *leave = stay + count;
     const vec *x = (const vec *)(rows->trace + t * rows->trace_step);
     const double scale = isnan(rows->probability[t]) ? 1 : 1 / rows->probability[t];
@@ -164,7 +201,7 @@ CHOSEN_AT_RUN_TIME static void bands_backward(const Bands *bands, const Rows *ro
         for (ptrdiff_t v = 0; v < vectors; v++) {
             const vec padding = only((mask)(z->weights[v] == 0), (vec){0} + 1), ratio = z->cell[v];
             for (ptrdiff_t b = low, at = v * count + low; b < low + group; b++, at++) {
-                vec entering = z->weights[v] * (z->shared ? z->enter[b] : 1);
+                vec entering = z->weights[v] * (z->wiring == SHARED ? z->enter[b] : 1);
                 z->smoothed[at] /= stay[b] * x[at] * ratio + entering * hub + padding;
                 returning += entering * z->smoothed[at];
             }

@@ -2,18 +2,19 @@
 
 cdef extern from "bands.h" nogil:
     const double TINY
-    const int LANES
+    const int LANES, APART, REMEMBERING
     ctypedef struct vec:
         pass
     ctypedef struct Bands:
         Py_ssize_t count, experts, vectors
-        int shared
+        int wiring
         double least
         const double* enter
         const Py_ssize_t* offset
         vec* weights
         vec* cell
         vec* share
+        vec* leaving
         vec* mass
         vec* smoothed
         double* exponent
@@ -33,18 +34,18 @@ cdef extern from "bands.h" nogil:
 cdef Bands prepare_bands(Walker walker, bands, Py_ssize_t cell_step) except *:
     cdef Bands z
     cdef const double[::1] weights = bands.weights
-    z.count, z.experts, z.shared, z.least = len(bands.enter), walker.experts, bands.shared, bands.least
+    z.count, z.experts, z.wiring, z.least = len(bands.enter), walker.experts, bands.wiring, bands.least
     z.vectors = (z.experts + LANES - 1) // LANES
     z.enter = reals(bands.enter)
     cdef Py_ssize_t e, width = z.vectors * LANES
-    cdef double* space = walker.allocate((4 + 2 * z.count) * width + 2 * z.count + 8)
+    cdef double* space = walker.allocate((5 + 2 * z.count) * width + 2 * z.count + 8)
     space += (-<size_t>space % 64) // 8  # so that no vector straddles two cache lines
     cdef Py_ssize_t* offset = <Py_ssize_t*>(space + 3 * width)
     for e in range(z.experts):
         space[e], offset[e] = weights[e], e * cell_step
     z.offset = offset
     z.weights, z.cell, z.share = <vec*>space, <vec*>(space + width), <vec*>(space + 2 * width)
-    z.mass = <vec*>(space + 4 * width)
+    z.leaving, z.mass = <vec*>(space + 4 * width), <vec*>(space + 5 * width)
     z.smoothed = z.mass + z.count * z.vectors
     z.exponent = <double*>(z.smoothed + z.count * z.vectors)
     z.gain = z.exponent + z.count
@@ -60,8 +61,8 @@ cdef bint enter_bands(const Bands* z, const wide* mass) noexcept nogil:
     cdef Py_ssize_t b, e
     cdef double x
     for b in range(z.count):
-        z.exponent[b] = 0 if z.shared else mass[b * z.experts].e
-        z.gain[b] = band_gain(z.exponent[b])
+        z.exponent[b] = mass[b * z.experts].e if z.wiring == APART else 0
+        z.gain[b] = 0 if z.wiring == REMEMBERING and b == 1 else band_gain(z.exponent[b])
         for e in range(z.experts):
             x = narrow(wide(mass[b * z.experts + e].m, mass[b * z.experts + e].e - z.exponent[b]))
             if not TINY <= x <= 1 / TINY:

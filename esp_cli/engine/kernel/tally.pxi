@@ -1,29 +1,30 @@
 # Running loss and regret. Regret is kept as products of probabilities, which spares a logarithm per cell.
 
-cdef inline void multiply(wide* product, double packed) noexcept nogil:
+cdef inline bint multiply(wide* product, double packed, double credit) noexcept nogil:
+    """Returns whether the factor was a gap, for which `credit` stands in."""
     cdef double m = product.m * packed
     if LOW <= m < HIGH:
         product.m = m
-    else:
-        product[0] = times(product[0], unpack(packed))
+        return False
+    product[0] = times(product[0], unpack(credit if isnan(packed) else packed))
+    return isnan(packed)
 
 
 def tally_regret(const double[:, :] cells, const double[::1] probability, double[:, ::1] products,
                  long long[::1] gaps, long long rows_before, double[::1] regret):
     """Multiplies each expert's credited cells into `products`, and the model's into the last one."""
-    cdef Py_ssize_t t, e, k = cells.shape[1]
+    cdef Py_ssize_t t, e, k = cells.shape[1], step = cells.strides[1]
     cdef wide* product = <wide*>&products[0, 0]
     cdef wide best
-    cdef double cell
+    cdef const char* row
+    cdef double ours
     with nogil:
         for t in range(cells.shape[0]):
+            row, ours = <const char*>&cells[t, 0], probability[t]
             for e in range(k):
-                cell = cells[t, e]
-                if isnan(cell):
-                    cell = probability[t]
+                if multiply(&product[e], (<const double*>(row + e * step))[0], ours):
                     gaps[e] += 1
-                multiply(&product[e], cell)
-            multiply(&product[k], probability[t])
+            multiply(&product[k], ours, ours)
             if regret is not None:
                 best = zero()
                 for e in range(k):

@@ -1,0 +1,66 @@
+"""Synthetic logs, made once and kept in .bench/data."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+
+FOLDER = Path(__file__).parents[1] / ".bench" / "data"
+_ROWS_AT_ONCE = 10**6
+
+
+def probabilities(rows: int, experts: int, seed: int = 0) -> np.ndarray:
+    """Uniform on 0.05 to 0.7, and 0.25 higher for a leader who changes every 1,000 rows on average."""
+    random = np.random.default_rng(seed)
+    cells = random.uniform(0.05, 0.7, (rows, experts))
+    leader = random.integers(experts, size=rows + 1)[np.cumsum(random.random(rows) < 1e-3)]
+    cells[np.arange(rows), leader] += 0.25
+    return cells
+
+
+def _kept(name: str, tables: Callable[[], Iterator[pa.Table]]) -> Path:
+    path, draft = FOLDER / name, FOLDER / "draft"
+    if not path.exists():
+        FOLDER.mkdir(parents=True, exist_ok=True)
+        kind = pyarrow.csv.CSVWriter if name.endswith(".csv") else pyarrow.parquet.ParquetWriter
+        with kind(draft, next(tables()).schema) as writer:
+            for table in tables():
+                writer.write_table(table)
+        draft.rename(path)
+    return path
+
+
+def wide(rows: int, extension: str = "parquet", series: int = 0, first_time: int | None = None) -> Path:
+    """Ten experts. With `series`, a column says which of that many each row is in."""
+
+    def tables() -> Iterator[pa.Table]:
+        for start in range(0, rows, _ROWS_AT_ONCE):
+            row = np.arange(start, min(start + _ROWS_AT_ONCE, rows))
+            columns = {"series": row * series // rows} if series else {}
+            columns |= {} if first_time is None else {"t": first_time + row}
+            yield pa.table(columns | {f"e{i}": cells for i, cells in enumerate(probabilities(len(row), 10, start).T)})
+
+    return _kept(f"wide-{rows}-{series}-{first_time}.{extension}", tables)
+
+
+def long(lines: int, extension: str) -> Path:
+    """A series for every 1,000 lines, each of 100 days and 10 experts, written day by day."""
+    series = lines // 1000
+    places, models = pa.array([f"place{i}" for i in range(series)]), pa.array([f"model{i}" for i in range(10)])
+
+    def tables() -> Iterator[pa.Table]:
+        for start in range(0, lines, _ROWS_AT_ONCE):
+            line = np.arange(start, start + _ROWS_AT_ONCE)
+            yield pa.table(
+                {
+                    "day": np.datetime64("2020-01-01") + line // (10 * series),
+                    "place": places.take(line // 10 % series),
+                    "model": models.take(line % 10),
+                    "p": probabilities(_ROWS_AT_ONCE // 10, 10, start).ravel(),
+                }
+            )
+
+    return _kept(f"long-{lines}.{extension}", tables)

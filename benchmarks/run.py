@@ -1,0 +1,86 @@
+"""`make bench [ONLY="group ..."]`: each speed and memory target, as a ratio within this run."""
+
+import sys
+from functools import partial
+
+import logs
+import numpy as np
+from measure import Scoreboard, call, esp, python, race
+
+import esp_cli
+
+DECODE = """import sys, pyarrow.parquet as pq
+for _ in pq.ParquetFile(sys.argv[1], pre_buffer=False, buffer_size=1 << 20).iter_batches(): pass"""
+READ = {
+    "csv": "import sys, pyarrow.csv as csv; csv.read_csv(sys.argv[1])",
+    "parquet": "import sys, pyarrow.parquet as pq; pq.ParquetFile(sys.argv[1]).read()",
+}
+LONG = ("--names-from", "model", "--values-from", "p", "--time", "day", "--by", "place")
+
+
+def engine(board: Scoreboard) -> None:
+    from hmmlearn import _hmmc
+
+    for rows, experts, target in ((10**6, 10, 4), (10**5, 100, 30)):
+        cells, start = logs.probabilities(rows, experts), np.full(experts, 1 / experts)
+        ours = partial(esp_cli.mix, cells, model="fixed-share:alpha=0.01", summary=True)
+        theirs = partial(_hmmc.forward_scaling, start, 0.99 * np.eye(experts) + 0.01 / experts, cells)
+        np.testing.assert_allclose(ours().loss[0], -theirs()[0], rtol=1e-10)
+        board.faster(f"fixed-share, {rows:,} x {experts}, against hmmlearn", *race(call(ours), call(theirs), rounds=9), target)
+
+
+def parquet(board: Scoreboard) -> None:
+    small, medium, large = (esp("mix", "--summary", logs.wide(rows)) for rows in (10**4, 10**6, 10**7))
+    imports = python("import numpy, pyarrow.parquet")
+    board.within("10^4 x 10 Parquet, against the imports", *race(small, imports, rounds=31), 1.3)
+    ours, decoding, tenth = race(large, python(DECODE, logs.wide(10**7)), medium)
+    board.within("10^7 x 10 Parquet, against decoding", ours, decoding, 2)
+    board.memory("  its memory", ours, 300)
+    board.within("  against 10^6 rows", ours, tenth, 11)
+    ours, tenth = race(*(esp("mix", logs.wide(rows)) for rows in (10**7, 10**6)), rounds=1)
+    board.memory("  writing every row: within 1.25x of 10^6 rows' memory", ours, 1.25 * tenth.megabytes)
+
+
+def quadratic(board: Scoreboard) -> None:
+    million, tenth = logs.wide(10**6), logs.wide(10**5)
+    for what, flags in (("every row", ()), ("--summary", ("--summary",))):
+        runs = [("mix", "switch"), ("mix", "run-length"), ("map", "run-length")]
+        switch, run_length, path = race(*(esp(command, "-m", model, million, *flags) for command, model in runs), rounds=3)
+        board.within(f"run-length, 10^6 x 10, against switch ({what})", run_length, switch, 3)
+        board.within("  its MAP sequence", path, switch, 15)
+        pair = race(*(esp("mix", "-m", model, tenth, *flags) for model in ("universal-share", "switch")))
+        board.within(f"universal-share, 10^5 x 10, against switch ({what})", *pair, 5)
+    for model, log in (("run-length", million), ("universal-share", tenth)):
+        board.memory(f"smoothed posterior, {model}", esp("posterior", "-m", model, log)(), 1000)
+
+
+def grids(board: Scoreboard) -> None:
+    cells = logs.probabilities(5000, 10)
+    for model in ("run-length", "universal-share"):
+        runs = [partial(esp_cli.mix, cells, f"{model}:method={method}") for method in ("grid", "exact")]
+        grid, exact = race(*map(call, runs), rounds=1)
+        error = abs(runs[0]().cum_loss - runs[1]().cum_loss).max()
+        board.note(f"{model}, 5,000 x 10, grid against exact", f"{exact.seconds / grid.seconds:.0f}x as fast, off by {error:.0e} nats")
+
+
+def reading(board: Scoreboard) -> None:
+    log = logs.wide(10**6, "csv")
+    ours, theirs, tenfold = race(*[esp("mix", "--summary", log), python(READ["csv"], log), esp("mix", "--summary", logs.wide(10**7, "csv"))])
+    board.within("10^6 x 10 CSV, against read_csv", ours, theirs, 1.5)
+    board.within("  10^7 rows, against 10^6", tenfold, ours, 11)
+    board.memory("  10^7 rows: within 1.25x of 10^6 rows' memory", tenfold, 1.25 * ours.megabytes)
+    for extension, read in READ.items():
+        log, smaller = logs.long(10**7, extension), logs.long(10**6, extension)
+        ours, theirs, tenth = race(esp("mix", "--summary", log, *LONG), python(read, log), esp("mix", "--summary", smaller, *LONG), rounds=3)
+        board.within(f"10^7 lines in 10,000 series, {extension}, against reading", ours, theirs, 5)
+        board.within("  against 10^6 lines", ours, tenth, 11)
+        board.note("  its memory", f"{ours.megabytes:.0f} MB")
+
+
+GROUPS = {group.__name__: group for group in (engine, parquet, quadratic, grids, reading)}
+
+if __name__ == "__main__":
+    scoreboard = Scoreboard()
+    for name in sys.argv[1:] or GROUPS:
+        GROUPS[name](scoreboard)
+    sys.exit(f"{scoreboard.missed} missed" if scoreboard.missed else 0)
