@@ -29,6 +29,7 @@ wheel: .bench/venv/bin/python
 samples: .venv/.installed
 	$(BIN)/python $(PIP) install -e ".[samples]"
 	$(BIN)/python sample_data/make_elnino.py
+	$(BIN)/python sample_data/make_seattle_rain.py
 
 clean:
 	rm -rf .venv .bench build dist *.egg-info esp_cli/engine/*.so

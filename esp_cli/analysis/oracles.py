@@ -6,7 +6,7 @@ import numpy as np
 
 from ..engine.arrays import Floats, Integers, Likelihoods
 from ..engine.chain import Chain
-from ..engine.graph import banded, constant
+from ..engine.graph import banded, Constant
 from ..engine.paths import relative
 
 _NEWTON_STEPS = 200
@@ -77,7 +77,7 @@ def best_rate_loss(logs: Floats, weights: Floats) -> float:
 
 def _rate_losses(block: Likelihoods, weights: Floats, angles: Floats) -> Floats:
     """One pass over a Bayes mixture of the rates gives each one's loss, through its posterior."""
-    count, clock = len(angles), constant(*np.cos(angles) ** 2, *np.sin(angles) ** 2)
+    count, clock = len(angles), Constant(*np.cos(angles) ** 2, *np.sin(angles) ** 2)
     chain = Chain(lambda rows: banded(weights, np.full(count, 1 / count), clock, shared_hub=False))
     state, probability, _ = chain.forward(chain.start, block)
     posterior = np.logaddexp.reduce(state.log_mass()[: count * len(weights)].reshape(count, -1), axis=1)

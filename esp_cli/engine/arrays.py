@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from . import _kernel
+
 Floats = np.ndarray[Any, np.dtype[np.float64]]
 Integers = np.ndarray[Any, np.dtype[np.signedinteger[Any]]]
 Flags = np.ndarray[Any, np.dtype[np.bool_]]
@@ -25,12 +27,18 @@ def log(numbers: Floats | float) -> Floats:
 
 
 def log_of_packed(packed: Floats) -> Floats:
-    deep = packed < 0
-    return np.where(deep, packed, log(np.abs(packed))) if deep.any() else log(packed)
+    if packed.size and all_between(packed, 5e-324, np.inf):
+        return np.log(packed)
+    return np.where(packed < 0, packed, log(np.abs(packed)))
 
 
 def plain(packed: Floats) -> Floats:
     return np.maximum(packed, 0)
+
+
+def all_between(numbers: Floats, low: float, high: float) -> bool:
+    """In one pass. False if any is NaN."""
+    return _kernel.between(numbers.ravel("K"), low, high)
 
 
 def spans(rows: int, size: int) -> Iterator[slice]:
@@ -41,11 +49,11 @@ class Likelihoods(NamedTuple):
     """What each expert gave to each row's outcome: cells[t, e] · exp(shift[t]), with the cells packed."""
 
     cells: Floats
-    shift: Floats
+    shift: Floats  # with a stride of 0, it is 0 throughout
 
     @classmethod
     def of(cls, probabilities: Floats) -> "Likelihoods":
-        return cls(probabilities, np.zeros(len(probabilities)))
+        return cls(probabilities, np.ndarray(len(probabilities), float, bytes(8), strides=(0,)))
 
     @classmethod
     def of_logs(cls, logs: Floats) -> "Likelihoods":
@@ -73,4 +81,7 @@ class Likelihoods(NamedTuple):
 
     def losses(self, probability: Floats) -> Floats:
         """The log loss of a packed probability per row that shares these rows' shift."""
-        return 0.0 - (log_of_packed(probability) + self.shift)  # 0.0 - 0.0 is not -0.0
+        logs = log_of_packed(probability)
+        if self.shift.strides != (0,):
+            logs += self.shift
+        return np.subtract(0.0, logs, out=logs)  # unlike negation, never -0.0

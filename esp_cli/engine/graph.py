@@ -16,9 +16,14 @@ ASLEEP = -2  # a node that sits the row out: it has no say, and is credited with
 Clock = Callable[[Floats], Floats]
 
 
-def constant(*slots: float) -> Clock:
-    row = np.array([slots], float)
-    return lambda t: row
+class Constant:
+    """A clock that stands still."""
+
+    def __init__(self, *slots: float) -> None:
+        self.row = np.array([slots], float)
+
+    def __call__(self, t: Floats) -> Floats:
+        return self.row
 
 
 class Arcs(NamedTuple):
@@ -72,7 +77,7 @@ class Graph(NamedTuple):
     emits: Integers  # per node, as int32: an expert, SILENT or ASLEEP
     start: Floats  # per node
     arcs: Arcs
-    clock: Clock = constant(0.0)
+    clock: Clock = Constant(0.0)
     bands: Bands | None = None
     rows: int = sys.maxsize  # a graph that grows is good for this many; a longer one only adds nodes
     keep: float = 1.0  # after each row, keep the fewest nodes that hold this share of the posterior

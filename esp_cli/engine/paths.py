@@ -116,7 +116,7 @@ def change_count_path(logs: Floats, log_prior: Callable[[float], float]) -> Path
 
     def attempt(penalty: float) -> Winner:
         nonlocal best, top
-        steps = np.zeros(1), np.full(1, -penalty)
+        steps = np.zeros(1), np.full(1, -penalty, float)
         sequence = _Viterbi(logs, np.zeros(logs.shape[1]), lambda span: steps).sequence(len(logs))
         found = Winner(penalty, len(segment_starts(sequence)) - 1, -path_loss(logs, sequence))
         if found.fit + log_prior(found.changes) > top:

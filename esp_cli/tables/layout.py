@@ -1,5 +1,6 @@
-"""What the wide and the long layout share: reading rows, a chunk ahead of their use."""
+"""What the wide and the long layout share: reading rows, decoded ahead of their use."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
@@ -13,6 +14,7 @@ from .sample import Sample
 from .scoring import Scoring
 
 T = TypeVar("T")
+_CHUNKS_AHEAD = 4
 
 
 class Layout:
@@ -38,7 +40,7 @@ class Layout:
         chunks = self.reader.chunks()
         # A thread that waits on a pipe could not be stopped.
         if not any(table.is_pipe or table.is_matrix for table in self.tables):
-            chunks = _one_ahead(chunks)
+            chunks = _ahead(chunks)
         for rows in regrouped((self.reader.rows(*chunk) for chunk in chunks), least_cells):
             self.rows_read += len(rows.places)
             yield rows
@@ -56,11 +58,15 @@ class Layout:
             warn(f"the event {quoted(self.options.event)} is never the outcome. Check its spelling in --event.")
 
 
-def _one_ahead(items: Iterator[T]) -> Iterator[T]:
+def _ahead(items: Iterator[T]) -> Iterator[T]:
+    """Makes the items on another thread, a few before they are needed."""
     from concurrent.futures import ThreadPoolExecutor
 
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = pool.submit(next, items, None)
+    pool = ThreadPoolExecutor(1)
+    try:
+        coming = deque(pool.submit(next, items, None) for _ in range(_CHUNKS_AHEAD))
+        while (item := coming.popleft().result()) is not None:
+            coming.append(pool.submit(next, items, None))
             yield item
+    finally:
+        pool.shutdown(cancel_futures=True)

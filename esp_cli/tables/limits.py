@@ -8,7 +8,7 @@ MAX_WORKBOOK_BYTES = 512 << 20  # unpacked
 
 SAMPLE_ROWS = 10_000
 SAMPLE_CELLS = 5_000_000  # a very wide table's sample has fewer rows
-BATCH_CELLS = 1 << 19
+BATCH_CELLS = 1 << 18
 PIECE_BYTES = 4 << 20
 
 

@@ -33,7 +33,7 @@ class Parquet(Table):
 
     def _open(self, **more: Any) -> pyarrow.parquet.ParquetFile:
         # Without these two settings, a reader holds most of the file in memory.
-        settings = {"pre_buffer": False, "buffer_size": 1 << 20}
+        settings = {"pre_buffer": False, "buffer_size": 1 << 16}
         return pyarrow.parquet.ParquetFile(self.source, page_checksum_verification=True, **settings, **more)
 
     def sample(self) -> Mapping[str, pa.Array]:

@@ -58,7 +58,7 @@ class RowReader:
                     yield number, chunk
 
     def rows(self, number: int, chunk: Chunk) -> Rows:
-        table, places = self.tables[number], chunk.lines + (number << _LINE_BITS)
+        table, places = self.tables[number], chunk.lines + (number << _LINE_BITS) if number else chunk.lines
         if chunk.matrix is not None and self.numbers == table.names and not (self.filters or table.notation.na):
             return Rows(chunk.matrix, self._texts(chunk, table), places)
         if self.filters:

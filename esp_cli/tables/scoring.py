@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.arrays import Flags, Floats, Integers, Likelihoods, Selection, log
+from ..engine.arrays import Flags, Floats, Integers, Likelihoods, Selection, all_between, log
 from ..errors import EspError, UsageError, quoted
 from ..options import Reading
 from .outcomes import UNKNOWN, Outcomes
@@ -94,8 +94,7 @@ class Scoring:
     def _check_range(self, values: Floats, locate: Locate) -> bool:
         """Returns whether there are gaps."""
         low, high = self.scale.low, self.scale.high
-        least = values.min()
-        if least >= low and values.max() <= high:
+        if all_between(values, low, high):
             return False
         wrong = (values < low) | (values > high)
         if wrong.any():

@@ -37,7 +37,7 @@ class Wide(Layout):
 
     def batches(self, whole: bool) -> Iterator[Batch]:
         # Interleaved series need large batches, or each would get only a few rows at a time.
-        least = 8 * limits.BATCH_CELLS if self.roles.by and not self.is_live else 0
+        least = 16 * limits.BATCH_CELLS if self.roles.by and not self.is_live else 0
         return map(self._batch, self.read(math.inf if whole or self.roles.time else least))
 
     def _batch(self, rows: Rows) -> Batch:

@@ -1,25 +1,13 @@
 /* The shortcut for graphs made of bands: plain doubles, four experts at a time.
  *
  * A row may take it only while every state holds at least TINY, before and after the row. Whatever
- * underflows inside such a row is then far below one rounding error. Other rows go to graph.pxi.
- * This is C because Cython has no vector types. */
-#include <math.h>
-#include <stddef.h>
-#include <string.h>
+ * underflows inside such a row is then far below one rounding error. Other rows go to graph.pxi. */
+#include "vectors.h"
 
 #define TINY 1e-120
-#define LANES 4
-#define INLINE static inline __attribute__((always_inline))
-#if defined(__x86_64__) && defined(__GLIBC__) && __has_attribute(target_clones)
-#define CHOSEN_AT_RUN_TIME __attribute__((target_clones("avx2", "default")))
-#else
-#define CHOSEN_AT_RUN_TIME
-#endif
+#define SMALL 4 /* vectors */
 
 enum { SHARED, APART, REMEMBERING }; /* as Wiring in graph.py */
-
-typedef double vec __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
-typedef long long mask __attribute__((vector_size(8 * LANES)));
 
 typedef struct {
     ptrdiff_t count, experts, vectors; /* vectors = ceil(experts / LANES); the padding has weight 0 */
@@ -27,19 +15,15 @@ typedef struct {
     double least;                      /* the smallest share of the shared hub that a state gets */
     const double *enter;               /* per band */
     const ptrdiff_t *offset;           /* per lane: where its cell is in a row, in bytes */
-    vec *weights, *cell, *share, *leaving; /* per vector */
+    vec *weights, *cell, *share, *leaving, *shown; /* per vector */
     vec *mass, *smoothed;              /* [vector][band] */
     double *exponent, *gain;           /* per band: its true mass is mass * gain, gain = 2^(256 exponent) */
 } Bands;
 
-INLINE double sum(vec v) { return (v[0] + v[2]) + (v[1] + v[3]); }
-INLINE vec only(mask wanted, vec v) { return (vec)(wanted & (mask)v); }
 INLINE double band_gain(double exponent) { return exponent == 0 ? 1 : exponent == -1 ? 0x1p-256 : 0; }
 
 INLINE vec read_cells(const Bands *z, const char *row, ptrdiff_t v) {
-    const ptrdiff_t *at = z->offset + v * LANES;
-    vec p = {*(const double *)(row + at[0]), *(const double *)(row + at[1]),
-             *(const double *)(row + at[2]), *(const double *)(row + at[3])};
+    vec p = gather(row, z->offset + v * LANES);
     return only(~(mask)(p < 0), p); /* a packed logarithm counts as 0 here */
 }
 
@@ -90,11 +74,16 @@ INLINE double credit_gaps(const Bands *z) {
 INLINE int step_shared(const Bands *z, ptrdiff_t count, double scale, const double *stay) {
     vec leaving = z->leaving[0] * z->cell[0];
     for (ptrdiff_t v = 1; v < z->vectors; v++) leaving += z->leaving[v] * z->cell[v];
-    double hub = sum(leaving) * scale;
-    if (!(hub * z->least >= 2 * TINY)) return 0;
+    double hub = sum(leaving);
+    if (!(hub * scale * z->least >= 2 * TINY)) return 0;
     const double *restrict enter = z->enter;
     for (ptrdiff_t v = 0; v < z->vectors; v++) {
-        vec *x = z->mass + v * count, ratio = z->cell[v] * scale, fresh = z->weights[v] * hub;
+        if (count <= 2) { /* each row waits for the last one's division, so the scale comes last */
+            vec *x = z->mass + v * count;
+            for (ptrdiff_t b = 0; b < count; b++) x[b] = (x[b] * (stay[b] * z->cell[v]) + enter[b] * z->weights[v] * hub) * scale;
+            continue;
+        }
+        vec *x = z->mass + v * count, ratio = z->cell[v] * scale, fresh = z->weights[v] * hub * scale;
 #pragma GCC unroll 4
         for (ptrdiff_t b = 0; b < count; b++) x[b] = x[b] * stay[b] * ratio + enter[b] * fresh;
     }
@@ -131,7 +120,7 @@ INLINE int step_remembering(const Bands *z, double scale, const double *clock) {
             if (commit) x[0] = next, x[1] = memory;
             else small |= ((mask)(next < TINY) | (mask)(memory < TINY)) & (mask)(w > 0);
         }
-        if (small[0] | small[1] | small[2] | small[3]) return 0;
+        if (any(small)) return 0;
     }
     return 1;
 }
@@ -143,9 +132,8 @@ typedef struct { /* a pass's inputs and outputs: row t of x is at x + t * x_step
     double *probability, *predictive;
 } Rows;
 
-INLINE ptrdiff_t run(const Bands *bands, const Rows *rows, ptrdiff_t t, ptrdiff_t stop, ptrdiff_t count, int wiring) {
-    const Bands copy = *bands, *z = &copy; /* local copies, which no store can alias */
-    const Rows r = *rows;
+/* z and r are the caller's local copies, which no store can alias. */
+INLINE ptrdiff_t run(const Bands *z, const Rows r, ptrdiff_t t, ptrdiff_t stop, ptrdiff_t count, int wiring) {
     for (; t < stop; t++) {
         const double *stay = (const double *)(r.clock + t * r.clock_step), *leave = stay + count;
         vec joint = {0};
@@ -154,7 +142,7 @@ INLINE ptrdiff_t run(const Bands *bands, const Rows *rows, ptrdiff_t t, ptrdiff_
             const vec share = wiring == SHARED ? plain_and_weighted(x, leave, count, z->leaving + v)
                                                : weighted(x, z->gain, count);
             z->share[v] = share, z->cell[v] = cell;
-            joint += share * cell;
+            joint = v ? joint + share * cell : share * cell;
         }
         double mean = sum(joint), scale;
         if (__builtin_expect(mean >= TINY && mean <= 1 / TINY, 1)) scale = 1 / mean;
@@ -162,8 +150,13 @@ INLINE ptrdiff_t run(const Bands *bands, const Rows *rows, ptrdiff_t t, ptrdiff_
         else if (isnan(mean = credit_gaps(z))) scale = 1;
         else if (mean >= TINY && mean <= 1 / TINY) scale = 1 / mean;
         else break;
-        if (r.predictive) memcpy(r.predictive + t * z->experts, z->share, z->experts * sizeof(double));
-        if (r.trace) memcpy(r.trace + t * r.trace_step, z->mass, count * z->vectors * sizeof(vec));
+        if (r.predictive) {
+            for (ptrdiff_t v = 0; v < z->vectors; v++) z->shown[v] = z->share[v];
+            memcpy(r.predictive + t * z->experts, z->shown, z->experts * sizeof(double));
+        }
+        if (r.trace) {
+            for (ptrdiff_t i = 0; i < count * z->vectors; i++) ((vec *)(r.trace + t * r.trace_step))[i] = z->mass[i];
+        }
         if (wiring == APART) step_apart(z, count, scale, stay, leave);
         else if (wiring == SHARED ? !step_shared(z, count, scale, stay) : !step_remembering(z, scale, stay)) break;
         r.probability[t] = mean;
@@ -171,13 +164,29 @@ INLINE ptrdiff_t run(const Bands *bands, const Rows *rows, ptrdiff_t t, ptrdiff_
     return t;
 }
 
+/* The same for a state so small that, with its sizes known to the compiler, it stays in registers. */
+INLINE ptrdiff_t run_small(Bands z, const Rows *rows, ptrdiff_t t, ptrdiff_t stop, ptrdiff_t count, ptrdiff_t vectors) {
+    vec mass[2 * SMALL], cell[SMALL], share[SMALL], leaving[SMALL], *kept = z.mass;
+    for (ptrdiff_t i = 0; i < count * vectors; i++) mass[i] = kept[i];
+    z.vectors = vectors, z.mass = mass, z.cell = cell, z.share = share, z.leaving = leaving;
+    t = run(&z, *rows, t, stop, count, SHARED);
+    for (ptrdiff_t i = 0; i < count * vectors; i++) kept[i] = mass[i];
+    return t;
+}
+
+#define TRY_SMALL(bands, size) \
+    if (z.count == bands && z.vectors == size) return run_small(z, rows, t, stop, bands, size)
+
 /* Runs from row t, and returns the first row that it did not take. */
-CHOSEN_AT_RUN_TIME static ptrdiff_t bands_forward(const Bands *z, const Rows *rows, ptrdiff_t t, ptrdiff_t stop) {
-    if (z->wiring == APART) return run(z, rows, t, stop, z->count, APART);
-    if (z->wiring == REMEMBERING) return run(z, rows, t, stop, 2, REMEMBERING);
-    if (z->count == 1) return run(z, rows, t, stop, 1, SHARED);
-    if (z->count == 2) return run(z, rows, t, stop, 2, SHARED);
-    return run(z, rows, t, stop, z->count, SHARED);
+CHOSEN_AT_RUN_TIME static ptrdiff_t bands_forward(const Bands *bands, const Rows *rows, ptrdiff_t t, ptrdiff_t stop) {
+    const Bands z = *bands;
+    if (z.wiring == APART) return run(&z, *rows, t, stop, z.count, APART);
+    if (z.wiring == REMEMBERING) return run(&z, *rows, t, stop, 2, REMEMBERING);
+    TRY_SMALL(1, 1); TRY_SMALL(1, 2); TRY_SMALL(1, 3); TRY_SMALL(1, SMALL);
+    TRY_SMALL(2, 1); TRY_SMALL(2, 2); TRY_SMALL(2, 3); TRY_SMALL(2, SMALL);
+    if (z.count == 1) return run(&z, *rows, t, stop, 1, SHARED);
+    if (z.count == 2) return run(&z, *rows, t, stop, 2, SHARED);
+    return run(&z, *rows, t, stop, z.count, SHARED);
 }
 
 /* Turns z->smoothed from row t+1's into row t's, as step_back in graph.pxi does, and sums it into z->share.

@@ -15,6 +15,7 @@ cdef extern from "bands.h" nogil:
         vec* cell
         vec* share
         vec* leaving
+        vec* shown
         vec* mass
         vec* smoothed
         double* exponent
@@ -38,14 +39,14 @@ cdef Bands prepare_bands(Walker walker, bands, Py_ssize_t cell_step) except *:
     z.vectors = (z.experts + LANES - 1) // LANES
     z.enter = reals(bands.enter)
     cdef Py_ssize_t e, width = z.vectors * LANES
-    cdef double* space = walker.allocate((5 + 2 * z.count) * width + 2 * z.count + 8)
+    cdef double* space = walker.allocate((6 + 2 * z.count) * width + 2 * z.count + 8)
     space += (-<size_t>space % 64) // 8  # so that no vector straddles two cache lines
     cdef Py_ssize_t* offset = <Py_ssize_t*>(space + 3 * width)
     for e in range(z.experts):
         space[e], offset[e] = weights[e], e * cell_step
     z.offset = offset
     z.weights, z.cell, z.share = <vec*>space, <vec*>(space + width), <vec*>(space + 2 * width)
-    z.leaving, z.mass = <vec*>(space + 4 * width), <vec*>(space + 5 * width)
+    z.leaving, z.shown, z.mass = <vec*>(space + 4 * width), <vec*>(space + 5 * width), <vec*>(space + 6 * width)
     z.smoothed = z.mass + z.count * z.vectors
     z.exponent = <double*>(z.smoothed + z.count * z.vectors)
     z.gain = z.exponent + z.count

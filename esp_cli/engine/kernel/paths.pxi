@@ -155,7 +155,7 @@ def node_path(graph, const double[:, ::1] state, const double[:, :] logs, const 
     result = np.zeros(n, np.int32)
     cdef int[::1] sequence = result
     cdef wide amount, value
-    cdef Span before
+    cdef Span before = Span(0, 0)
     cdef int silent
     memcpy(w.mass, &state[0, 0], w.nodes * sizeof(wide))
     w.find_span()

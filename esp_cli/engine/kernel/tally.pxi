@@ -1,5 +1,14 @@
 # Running loss and regret. Regret is kept as products of probabilities, which spares a logarithm per cell.
 
+cdef extern from "vectors.h" nogil:
+    void multiply_columns(double* products, const char* cells, Py_ssize_t rows, Py_ssize_t row_step,
+                          Py_ssize_t columns, Py_ssize_t column_step, double least)
+    bint all_between(const double* numbers, Py_ssize_t count, double low, double high)
+
+cdef enum:
+    STRETCH = 32
+
+
 cdef inline bint multiply(wide* product, double packed, double credit) noexcept nogil:
     """Returns whether the factor was a gap, for which `credit` stands in."""
     cdef double m = product.m * packed
@@ -10,27 +19,55 @@ cdef inline bint multiply(wide* product, double packed, double credit) noexcept 
     return isnan(packed)
 
 
+cdef void multiply_stretch(wide* product, long long* gaps, const char* cells, Py_ssize_t row_step, Py_ssize_t k,
+                           Py_ssize_t column_step, const double* credit, double* scratch) noexcept nogil:
+    """The same for STRETCH rows of k columns, to the same bit, with one rescaling in place of many."""
+    cdef Py_ssize_t t, e
+    for e in range(k):
+        scratch[e] = product[e].m
+    multiply_columns(scratch, cells, STRETCH, row_step, k, column_step, DEEP)
+    for e in range(k):
+        if scratch[e] < INFINITY:
+            product[e] = times(wide(1, product[e].e), widen(scratch[e]))
+            continue
+        for t in range(STRETCH):
+            gaps[e] += multiply(&product[e], (<const double*>(cells + t * row_step + e * column_step))[0], credit[t])
+
+
 def tally_regret(const double[:, :] cells, const double[::1] probability, double[:, ::1] products,
                  long long[::1] gaps, long long rows_before, double[::1] regret):
     """Multiplies each expert's credited cells into `products`, and the model's into the last one."""
-    cdef Py_ssize_t t, e, k = cells.shape[1], step = cells.strides[1]
+    cdef Py_ssize_t t = 0, e, n = cells.shape[0], k = cells.shape[1]
     cdef wide* product = <wide*>&products[0, 0]
+    cdef double[::1] scratch = np.zeros(k + LANES)
+    cdef const double* ours
+    cdef long long no_gaps = 0
     cdef wide best
-    cdef const char* row
-    cdef double ours
     with nogil:
-        for t in range(cells.shape[0]):
-            row, ours = <const char*>&cells[t, 0], probability[t]
+        while regret is None and t + STRETCH <= n:
+            ours = &probability[t]
+            multiply_stretch(product, &gaps[0], <const char*>&cells[t, 0], cells.strides[0], k, cells.strides[1],
+                             ours, &scratch[0])
+            multiply_stretch(&product[k], &no_gaps, <const char*>ours, sizeof(double), 1, 0, ours, &scratch[0])
+            t += STRETCH
+        for t in range(t, n):
             for e in range(k):
-                if multiply(&product[e], (<const double*>(row + e * step))[0], ours):
+                if multiply(&product[e], cells[t, e], probability[t]):
                     gaps[e] += 1
-            multiply(&product[k], ours, ours)
+            multiply(&product[k], probability[t], probability[t])
             if regret is not None:
                 best = zero()
                 for e in range(k):
                     if below(best, product[e]) and gaps[e] <= rows_before + t:
                         best = product[e]
                 regret[t] = log_of(over(best, product[k]))
+
+
+def between(const double[::1] numbers, double low, double high):
+    cdef bint inside
+    with nogil:
+        inside = all_between(&numbers[0], numbers.shape[0], low, high)
+    return inside
 
 
 def log_ratios(const double[:, ::1] products):
@@ -41,15 +78,16 @@ def log_ratios(const double[:, ::1] products):
 
 
 def accumulate(const double[:] terms, double[::1] total, double[::1] running):
-    """Adds the terms to total[0], keeping the rounding error in total[1] (Neumaier's summation)."""
+    """Adds the terms to total[0], keeping the rounding error in total[1] (Knuth's two-sum)."""
     cdef Py_ssize_t t
-    cdef double high = total[0], low = total[1], term, added
+    cdef double high = total[0], low = total[1], term, added, taken
     with nogil:
         for t in range(terms.shape[0]):
             term = terms[t]
             added = high + term
             if fabs(added) < INFINITY:
-                low += (high - added) + term if fabs(high) >= fabs(term) else (term - added) + high
+                taken = added - high
+                low += (high - (added - taken)) + (term - taken)
             high = added
             if running is not None:
                 running[t] = high + low

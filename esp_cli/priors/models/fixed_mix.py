@@ -1,7 +1,7 @@
 import numpy as np
 
 from ...engine.arrays import Floats, log
-from ...engine.graph import Graph, banded, constant
+from ...engine.graph import Graph, banded, Constant
 from ...engine.paths import Path, relative
 from ..comparators import Comparator
 from ..prior import Prior
@@ -13,7 +13,7 @@ class FixedMix(Prior):
     guarantee = "n log k against any sequence"
 
     def graph(self, weights: Floats, rows: int) -> Graph:
-        return banded(weights, np.ones(1), constant(0, 1))
+        return banded(weights, np.ones(1), Constant(0, 1))
 
     def most_probable(self, logs: Floats, weights: Floats) -> Path:
         sequence = np.argmax(relative(logs) + log(weights), axis=1)

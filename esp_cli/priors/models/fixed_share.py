@@ -1,7 +1,7 @@
 import numpy as np
 
 from ...engine.arrays import Floats
-from ...engine.graph import Graph, banded, constant
+from ...engine.graph import Graph, banded, Constant
 from ...engine.paths import Path, share_path
 from ..comparators import Comparator, coin_cost
 from ..parameters import Parameter, fraction
@@ -15,10 +15,10 @@ class FixedShare(Prior):
     alpha = Parameter(0.01, fraction)
 
     def graph(self, weights: Floats, rows: int) -> Graph:
-        return banded(weights, np.ones(1), constant(1 - self.alpha, self.alpha))
+        return banded(weights, np.ones(1), Constant(1 - self.alpha, self.alpha))
 
     def most_probable(self, logs: Floats, weights: Floats) -> Path:
-        return share_path(logs, weights, constant(1 - self.alpha, self.alpha))
+        return share_path(logs, weights, Constant(1 - self.alpha, self.alpha))
 
     def bound(self, comparator: Comparator, weights: Floats) -> float:
         return comparator.naming_cost(weights) + coin_cost(comparator.segments - 1, comparator.rows - 1, self.alpha)

@@ -5,7 +5,7 @@ import numpy as np
 
 from ...engine.arrays import Floats, Likelihoods, log_of_packed
 from ...engine.chain import Chain
-from ...engine.graph import SILENT, Graph, arcs, banded, connect, constant
+from ...engine.graph import SILENT, Graph, arcs, banded, connect, Constant
 from ...engine.paths import Path, segment_path, share_path
 from ..comparators import Comparator
 from ..laws import Law, law
@@ -51,9 +51,9 @@ class RunLength(Prior):
     def graph(self, weights: Floats, rows: int) -> Graph:
         if self.on_grid:
             decay, mass = geometric_bands(self.lengths.name, self.tolerance)
-            return banded(weights, mass, constant(*np.exp(-decay), *-np.expm1(-decay)))
+            return banded(weights, mass, Constant(*np.exp(-decay), *-np.expm1(-decay)))
         if self.is_fixed_share:
-            return banded(weights, np.ones(1), constant(*self._hazard(1)[0]))
+            return banded(weights, np.ones(1), Constant(*self._hazard(1)[0]))
         # One hub, then a band for each age of the run.
         experts, ages = len(weights), int(min(self.longest, rows + 1))
         instead = "method=grid" if self.has_grid else "a smaller max=, or method=grid under elias or power"
@@ -73,7 +73,7 @@ class RunLength(Prior):
 
     def most_probable(self, logs: Floats, weights: Floats) -> Path:
         if self.is_fixed_share:
-            return share_path(logs, weights, constant(*self._hazard(1)[0]))
+            return share_path(logs, weights, Constant(*self._hazard(1)[0]))
         if np.count_nonzero(weights) == 1:
             return Path(np.full(len(logs), weights.argmax()), 0.0)
         if not self.has_grid and len(logs) * logs.size > MAX_MAP_STEPS:

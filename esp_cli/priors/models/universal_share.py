@@ -3,7 +3,7 @@ import math
 import numpy as np
 
 from ...engine.arrays import Floats
-from ...engine.graph import SILENT, Graph, arcs, banded, connect, constant
+from ...engine.graph import SILENT, Graph, arcs, banded, connect, Constant
 from ...engine.paths import Path, change_count_path
 from ..comparators import BEST_PARTITION, BEST_RATE, Comparator, learned_coin_cost
 from ..prior import NoExactMap
@@ -19,7 +19,7 @@ class UniversalShare(LearnsRate):
     def graph(self, weights: Floats, rows: int) -> Graph:
         if self.on_grid:
             stay, leave = self.grid()
-            return banded(weights, np.full(len(stay), 1 / len(stay)), constant(*stay, *leave), shared_hub=False)
+            return banded(weights, np.full(len(stay), 1 / len(stay)), Constant(*stay, *leave), shared_hub=False)
         experts = len(weights)
         self.check_budget(rows * experts, rows, instead="method=grid")
         # A hub and a band for each number of switches so far. The odds to switch are m + ½ to t - m - ½.

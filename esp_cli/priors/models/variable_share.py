@@ -3,7 +3,7 @@ import math
 import numpy as np
 
 from ...engine.arrays import Floats
-from ...engine.graph import SILENT, Graph, arcs, connect, constant
+from ...engine.graph import SILENT, Graph, arcs, connect, Constant
 from ...engine.paths import Path, share_path
 from ..parameters import Parameter, choice, fraction
 from ..prior import Prior
@@ -26,7 +26,7 @@ class VariableShare(Prior):
         keep, give = arcs(band, band, slope=1.0, slot=2 * band), arcs(band, hub, slope=1.0, slot=2 * band + 1)
         links = connect(hub + 1, keep, give, arcs(hub, band, weights))
         emits = np.append(band, SILENT).astype(np.int32)
-        return Graph(hub, emits, np.append(weights, 0), links, constant(*[1, 0] * hub), wear=self.wear)
+        return Graph(hub, emits, np.append(weights, 0), links, Constant(*[1, 0] * hub), wear=self.wear)
 
     def most_probable(self, logs: Floats, weights: Floats) -> Path:
         def keep_and_give(t: Floats) -> Floats:

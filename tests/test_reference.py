@@ -1,0 +1,36 @@
+"""Against two independent implementations, on third-party logs that the project does not ship."""
+
+import json
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import esp_cli
+
+REAL_LOGS = "exchange-rates tennis flares baseball football recession flusight untidy-2002 untidy-2004 untidy-2015"
+
+
+@pytest.mark.parametrize(("method", "tolerance"), [(":method=exact", 1e-10), ("", 1e-8)])
+def test_tiny_logs(shared, method, tolerance):
+    for entry in json.loads((shared / "reference/tiny.json").read_text()):
+        name, *flags = entry["args"]
+        options = {flag[2:].replace("-", "_"): value for flag, value in zip(flags[::2], flags[1::2], strict=True)}
+        options |= {"data": shared / "reference" / name, "model": options["model"] + method}
+        close = {"rtol": 0, "atol": tolerance}
+        assert_allclose(esp_cli.mix(summary=True, **options).loss, entry["loss"], **close)
+        for kind in ("predictive", "filtered", "smoothed"):
+            assert_allclose(esp_cli.posterior(kind=kind, **options)[entry["experts"]], entry[kind], **close)
+        if "map" in entry:
+            assert list(esp_cli.map(per_row=True, **options).expert) == entry["map"]
+            assert_allclose(esp_cli.map(summary=True, **options).log_joint, entry["map_log_joint"], **close)
+
+
+@pytest.mark.parametrize("name", REAL_LOGS.split())
+def test_real_logs(shared, esp, name):
+    entry = json.loads((shared / "reference/real.json").read_text())[name]
+    pattern, *flags = entry["args"]
+    for model, loss in entry["loss"].items():
+        totals = esp.table("mix", *sorted((shared / "data").glob(pattern)), *flags, "-m", model, "--summary", "-q")
+        assert (len(totals), totals.rows.sum()) == (entry["series"], entry["rows"])
+        assert_allclose(np.sum(totals.loss), loss, rtol=0, atol=1e-6)
