@@ -26,7 +26,9 @@ def engine(board: Scoreboard) -> None:
         ours = partial(esp_cli.mix, cells, model="fixed-share:alpha=0.01", summary=True)
         theirs = partial(_hmmc.forward_scaling, start, 0.99 * np.eye(experts) + 0.01 / experts, cells)
         np.testing.assert_allclose(ours().loss[0], -theirs()[0], rtol=1e-10)
-        board.faster(f"fixed-share, {rows:,} x {experts}, against hmmlearn", *race(call(ours), call(theirs), rounds=9), target)
+        board.faster(
+            f"fixed-share, {rows:,} x {experts}, against hmmlearn", *race(call(ours), call(theirs), rounds=9), target
+        )
 
 
 def parquet(board: Scoreboard) -> None:
@@ -45,7 +47,9 @@ def quadratic(board: Scoreboard) -> None:
     million, tenth = logs.wide(10**6), logs.wide(10**5)
     for what, flags in (("every row", ()), ("--summary", ("--summary",))):
         runs = [("mix", "switch"), ("mix", "run-length"), ("map", "run-length")]
-        switch, run_length, path = race(*(esp(command, "-m", model, million, *flags) for command, model in runs), rounds=3)
+        switch, run_length, path = race(
+            *(esp(command, "-m", model, million, *flags) for command, model in runs), rounds=3
+        )
         board.within(f"run-length, 10^6 x 10, against switch ({what})", run_length, switch, 3)
         board.within("  its MAP sequence", path, switch, 15)
         pair = race(*(esp("mix", "-m", model, tenth, *flags) for model in ("universal-share", "switch")))
@@ -60,18 +64,25 @@ def grids(board: Scoreboard) -> None:
         runs = [partial(esp_cli.mix, cells, f"{model}:method={method}") for method in ("grid", "exact")]
         grid, exact = race(*map(call, runs), rounds=1)
         error = abs(runs[0]().cum_loss - runs[1]().cum_loss).max()
-        board.note(f"{model}, 5,000 x 10, grid against exact", f"{exact.seconds / grid.seconds:.0f}x as fast, off by {error:.0e} nats")
+        board.note(
+            f"{model}, 5,000 x 10, grid against exact",
+            f"{exact.seconds / grid.seconds:.0f}x as fast, off by {error:.0e} nats",
+        )
 
 
 def reading(board: Scoreboard) -> None:
     log = logs.wide(10**6, "csv")
-    ours, theirs, tenfold = race(*[esp("mix", "--summary", log), python(READ["csv"], log), esp("mix", "--summary", logs.wide(10**7, "csv"))])
+    ours, theirs, tenfold = race(
+        *[esp("mix", "--summary", log), python(READ["csv"], log), esp("mix", "--summary", logs.wide(10**7, "csv"))]
+    )
     board.within("10^6 x 10 CSV, against read_csv", ours, theirs, 1.5)
     board.within("  10^7 rows, against 10^6", tenfold, ours, 11)
     board.memory("  10^7 rows: within 1.25x of 10^6 rows' memory", tenfold, 1.25 * ours.megabytes)
     for extension, read in READ.items():
         log, smaller = logs.long(10**7, extension), logs.long(10**6, extension)
-        ours, theirs, tenth = race(esp("mix", "--summary", log, *LONG), python(read, log), esp("mix", "--summary", smaller, *LONG), rounds=3)
+        ours, theirs, tenth = race(
+            esp("mix", "--summary", log, *LONG), python(read, log), esp("mix", "--summary", smaller, *LONG), rounds=3
+        )
         board.within(f"10^7 lines in 10,000 series, {extension}, against reading", ours, theirs, 5)
         board.within("  against 10^6 lines", ours, tenth, 11)
         board.note("  its memory", f"{ours.megabytes:.0f} MB")

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from .errors import UsageError, quoted, suggestion
@@ -164,7 +164,7 @@ def _as_weights(name: str, value: Any) -> tuple[tuple[str, float], ...]:
 
 
 _ABOVE_ZERO = math.ulp(0)
-_CONVERT = {
+_CONVERT: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(("classes", "experts", "exclude", "names_from", "time", "by", "keep", "where", "na"), as_names),
     "as_": lambda name, value: one_of(name, value, SCALES),
     "missing": lambda name, value: one_of(name, value, MISSING),

@@ -38,7 +38,10 @@ CASES = [
     *(chain(f"switch:theta={theta}", o.switch(theta)) for theta in (0.8, 0, 1)),
     chain("switch:times=elias", o.switch(0.5, o.elias)),
     chain("switch:times=geometric:rate=0.4", o.switch(0.5, o.geometric(0.4))),
-    *(chain(f"universal-share:method={m}", o.by_switches(lambda times, n: o.jeffreys(len(times), n - 1))) for m in ("grid", "exact")),
+    *(
+        chain(f"universal-share:method={m}", o.by_switches(lambda times, n: o.jeffreys(len(times), n - 1)))
+        for m in ("grid", "exact")
+    ),
     chain("run-length", o.run_length(o.elias), tolerance=1e-8),
     chain("run-length:lengths=power", o.run_length(o.power), tolerance=1e-8),
     chain("run-length:method=exact", o.run_length(o.elias)),

@@ -34,7 +34,7 @@ class Program:
         return done.out
 
     def table(self, *arguments, **more):
-        return pd.read_csv(io.StringIO(self.text(*arguments, **more)), float_precision="round_trip")
+        return pd.read_csv(io.StringIO(self.text(*arguments, **more)))
 
     def fails(self, code, *arguments, **more):
         done = self(*arguments, **more)

@@ -67,7 +67,9 @@ def run_length(survival):
 
 def switch(theta=0.5, survival=power):
     def chance(times, n):
-        draws = [(survival(t) - survival(t + 1)) / survival(before + 1) for before, t in itertools.pairwise([0, *times])]
+        draws = [
+            (survival(t) - survival(t + 1)) / survival(before + 1) for before, t in itertools.pairwise([0, *times])
+        ]
         no_more = survival(n) / survival(max(times, default=0) + 1)
         return theta ** len(times) * math.prod(draws) * (1 - theta + theta * no_more)
 
@@ -77,7 +79,9 @@ def switch(theta=0.5, survival=power):
 def dirichlet(strength):
     def prior(sequence, w, past):
         k = len(w)
-        return math.prod((sequence[:t].count(e) + strength * k * w[e]) / (t + strength * k) for t, e in enumerate(sequence))
+        return math.prod(
+            (sequence[:t].count(e) + strength * k * w[e]) / (t + strength * k) for t, e in enumerate(sequence)
+        )
 
     return prior
 
@@ -183,7 +187,12 @@ def ruled(rule, cells, w):
         if not mean:
             return None
         v = x * full / mean
-        for kept, value in ((found.probability, mean), (found.predictive, x), (found.filtered, v), (found.credited, full)):
+        for kept, value in (
+            (found.probability, mean),
+            (found.predictive, x),
+            (found.filtered, v),
+            (found.credited, full),
+        ):
             kept.append(value)
         x, u = rule(t, x, v, u, w)
     found.smoothed, found.next = found.filtered, x

@@ -32,7 +32,10 @@ def test_the_theorems_formulas(model, bits):
     assert_allclose([claim.bound, claim.comparator_loss], [bits, 1.2 / math.log(2)], rtol=1e-13, atol=0)
 
 
-@pytest.mark.parametrize("model", ["switch:theta=0.8", "switch:times=elias", "run-length:max=9", "run-length:lengths=power", "variable-share"])
+@pytest.mark.parametrize(
+    "model",
+    ["switch:theta=0.8", "switch:times=elias", "run-length:max=9", "run-length:lengths=power", "variable-share"],
+)
 def test_without_a_theorem_bound_and_holds_are_empty(model):
     table = esp_cli.bound(CLEAR, model, as_="logprob")
     assert table[["bound", "holds"]].isna().all(axis=None)
@@ -104,7 +107,9 @@ def test_holds_can_be_false(monkeypatch):
     assert not esp_cli.bound(CLEAR, "bayes", as_="logprob").holds[0]
 
 
-@pytest.mark.parametrize("model", ["switch", "fixed-share:alpha=0.9", "decreasing-share", "run-length", "universal-share", "fixed-mix"])
+@pytest.mark.parametrize(
+    "model", ["switch", "fixed-share:alpha=0.9", "decreasing-share", "run-length", "universal-share", "fixed-mix"]
+)
 def test_a_plan_is_the_worst_case_over_all_sequences(model):
     worst = {}
     for sequence in itertools.product(range(2), repeat=6):
@@ -116,6 +121,12 @@ def test_a_plan_is_the_worst_case_over_all_sequences(model):
 
 def test_a_plan_covers_nested_models_and_sizes_that_could_not_run():
     plan = esp_cli.bound(plan=(10**9, 50), model=["bayes(universal-mix,A)", "overconfident"], units="bits")
-    assert list(plan.comparator) == ["best expert", "universal-mix", "universal-mix: best fixed mix", "A", "best expert with safe rows"]
+    assert list(plan.comparator) == [
+        "best expert",
+        "universal-mix",
+        "universal-mix: best fixed mix",
+        "A",
+        "best expert with safe rows",
+    ]
     mixing = 24.5 * LOG2(1e9) + (math.lgamma(0.5) - math.lgamma(25)) / math.log(2)
     assert_allclose(plan.bound, [1, 1, 1 + mixing, 1, LOG2(50) + 1e9 * LOG2(100)], rtol=1e-8, atol=0)

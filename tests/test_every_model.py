@@ -34,7 +34,9 @@ def test_loss_and_weights_match_enumeration(case):
         for kind in KINDS:
             found = esp_cli.posterior(log, kind=kind, **options)[log.columns]
             assert_allclose(found, np.array(getattr(expected, kind), float), **close)
-        assert_allclose(esp_cli.posterior(log, next=True, **options)[log.columns], np.array([expected.next], float), **close)
+        assert_allclose(
+            esp_cli.posterior(log, next=True, **options)[log.columns], np.array([expected.next], float), **close
+        )
 
 
 def test_map_matches_enumeration(case):
@@ -82,7 +84,9 @@ def long_log(case, seed=1):
 def test_weights_sum_to_one(case):
     log = long_log(case)
     for kind in KINDS:
-        assert_allclose(esp_cli.posterior(log, kind=kind, **case.options)[log.columns].sum(axis=1), 1, rtol=1e-13, atol=0)
+        assert_allclose(
+            esp_cli.posterior(log, kind=kind, **case.options)[log.columns].sum(axis=1), 1, rtol=1e-13, atol=0
+        )
     rows = esp_cli.mix(log, weights=True, **case.options).dropna()
     assert_allclose(rows.filter(like="w_").sum(axis=1), 1, rtol=1e-13, atol=0)
 

@@ -30,13 +30,19 @@ def viterbi_over_states(logs, alpha, theta):
 
 @pytest.mark.parametrize(
     ("model", "prior", "alpha", "theta"),
-    [("fixed-share:alpha=0.4", oracle.fixed_share(0.4), lambda t: 0.4, 1), ("switch", oracle.switch(), lambda t: 1 / (t + 1), 0.5)],
+    [
+        ("fixed-share:alpha=0.4", oracle.fixed_share(0.4), lambda t: 0.4, 1),
+        ("switch", oracle.switch(), lambda t: 1 / (t + 1), 0.5),
+    ],
 )
 def test_viterbi_over_states_fails_the_check_that_map_passes(model, prior, alpha, theta):
     wrong = 0
     for seed in range(150):
         log = random_log(seed, 6, 2)
-        joint = {s: prior(s, [0.5, 0.5], []) * np.exp(log.to_numpy()[range(6), s].sum()) for s in itertools.product(range(2), repeat=6)}
+        joint = {
+            s: prior(s, [0.5, 0.5], []) * np.exp(log.to_numpy()[range(6), s].sum())
+            for s in itertools.product(range(2), repeat=6)
+        }
         best = max(joint, key=joint.get)
         assert tuple(map(list(log).index, esp_cli.map(log, model, as_="logprob", per_row=True).expert)) == best
         wrong += viterbi_over_states(log.to_numpy(), alpha, theta) != best
@@ -55,7 +61,9 @@ def drifting(seed, rows, experts=3):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_stack_of_starts_finds_what_trying_every_start_does(law, seed):
     options = {"as_": "logprob", "summary": True, "prior_weights": "1=3" if seed > 1 else None}
-    fast, slow = (esp_cli.map(drifting(seed, 700), f"run-length:lengths={law}{cap}", **options) for cap in ("", ":max=5000"))
+    fast, slow = (
+        esp_cli.map(drifting(seed, 700), f"run-length:lengths={law}{cap}", **options) for cap in ("", ":max=5000")
+    )
     assert fast.segments[0] == slow.segments[0] > 5
     assert_allclose(fast.log_joint, slow.log_joint, rtol=0, atol=1e-7)
 
@@ -81,7 +89,9 @@ def test_the_block_size_does_not_change_the_path(model, monkeypatch):
     pd.testing.assert_frame_equal(esp_cli.map(drifting(0, 200), model, as_="logprob"), expected, check_exact=True)
 
 
-LOG = pd.DataFrame({"day": list("abcdef"), "A": [0.9, None, None, 0.9, 0.01, 0.01], "B": [0.1, None, 0.5, 0.1, 0.9, 0.9]})
+LOG = pd.DataFrame(
+    {"day": list("abcdef"), "A": [0.9, None, None, 0.9, 0.01, 0.01], "B": [0.1, None, 0.5, 0.1, 0.9, 0.9]}
+)
 
 
 def test_segments_count_scored_and_answered_rows():
@@ -96,10 +106,14 @@ def test_segments_count_scored_and_answered_rows():
 def test_marginal_takes_the_best_smoothed_weight(model):
     log = random_log(3, 40, 4)
     smoothed = esp_cli.posterior(log, model, as_="logprob")[log.columns]
-    assert list(esp_cli.map(log, model, as_="logprob", marginal=True, per_row=True).expert) == list(smoothed.idxmax(axis=1))
+    assert list(esp_cli.map(log, model, as_="logprob", marginal=True, per_row=True).expert) == list(
+        smoothed.idxmax(axis=1)
+    )
 
 
-@pytest.mark.parametrize(("model", "rows"), [("universal-mix:method=ml", 5), ("universal-mix", 5000), ("run-length:max=9", 200_000)])
+@pytest.mark.parametrize(
+    ("model", "rows"), [("universal-mix:method=ml", 5), ("universal-mix", 5000), ("run-length:max=9", 200_000)]
+)
 def test_without_an_exact_method_it_refuses_and_offers_marginal(model, rows):
     with pytest.raises(esp_cli.UsageError, match="map --marginal"):
         esp_cli.map(np.full((rows, 4), 0.5), model)

@@ -22,14 +22,26 @@ def changing_pace(calm_first):
 @pytest.mark.parametrize("calm_first", [True, False])
 @pytest.mark.parametrize(
     ("model", "tolerance"),
-    [("universal-share", 1e-9), ("universal-overconfident", 1e-9), ("run-length", 8e-7), ("run-length:lengths=power", 8e-7)],
+    [
+        ("universal-share", 1e-9),
+        ("universal-overconfident", 1e-9),
+        ("run-length", 8e-7),
+        ("run-length:lengths=power", 8e-7),
+    ],
 )
 def test_grid_agrees_with_exact_when_the_rate_changes_sharply(model, tolerance, calm_first):
     """Run-length's tolerance is 1e-9 for each of 800 segments."""
     logs, options = changing_pace(calm_first), {"as_": "logprob", "safe": 0.5}
     grid, exact = (f"{model}:method={method}" for method in ("grid", "exact"))
-    assert_allclose(esp_cli.mix(logs, grid, **options).cum_loss, esp_cli.mix(logs, exact, **options).cum_loss, rtol=0, atol=tolerance)
-    assert_allclose(esp_cli.posterior(logs, grid, **options), esp_cli.posterior(logs, exact, **options), rtol=0, atol=1e-8)
+    assert_allclose(
+        esp_cli.mix(logs, grid, **options).cum_loss,
+        esp_cli.mix(logs, exact, **options).cum_loss,
+        rtol=0,
+        atol=tolerance,
+    )
+    assert_allclose(
+        esp_cli.posterior(logs, grid, **options), esp_cli.posterior(logs, exact, **options), rtol=0, atol=1e-8
+    )
 
 
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-6, 1e-9, 1e-12])
@@ -108,5 +120,7 @@ def test_trim_keeps_the_fewest_states_that_hold_the_mass():
 @pytest.mark.parametrize("model", ["run-length", "universal-share", "universal-mix", "switch"])
 def test_light_trimming_stays_near_exact(model):
     log = random_log(1, 80, 3)
-    exact, trimmed = (esp_cli.posterior(log, f"{model}:method={m}", as_="logprob") for m in ("exact", "trim:keep=0.9999999999"))
+    exact, trimmed = (
+        esp_cli.posterior(log, f"{model}:method={m}", as_="logprob") for m in ("exact", "trim:keep=0.9999999999")
+    )
     assert_allclose(trimmed, exact, rtol=0, atol=1e-6)

@@ -36,7 +36,9 @@ def test_levels_match_enumeration(seed):
     options = {"model": model, "as_": "logprob", "prior_weights": "e0=3,e2=2"}
     assert_allclose(esp_cli.mix(log, **options).loss, losses(said), **CLOSE)
     for kind, within in (("predictive", "predictive"), ("filtered", "filtered"), ("smoothed", "filtered")):
-        outer, first, second = (np.array(getattr(*of), float) for of in ((top, kind), (pair, within), (all_three, within)))
+        outer, first, second = (
+            np.array(getattr(*of), float) for of in ((top, kind), (pair, within), (all_three, within))
+        )
         expected = outer[:, :1] * np.pad(first, [(0, 0), (0, 1)]) + outer[:, 1:2] * second + outer[:, 2:] * [0, 0, 1]
         assert_allclose(esp_cli.posterior(log, kind=kind, **options)[log.columns], expected, **CLOSE)
     names = ["switch(e0,e1)", "fixed-share:alpha=0.1", "e2"]
@@ -56,7 +58,9 @@ def test_a_nested_bound_is_the_sum_of_the_two():
     nested = esp_cli.bound(log, "bayes(switch,e0)", as_="logprob", segments=3).set_index("comparator")
     alone = esp_cli.bound(log, "switch", as_="logprob", segments=3).iloc[0]
     assert list(nested.index) == ["best expert", "switch", "switch: best partition", "e0"]
-    assert_allclose(nested.loc["switch", ["comparator_loss", "bound"]].astype(float), [alone.loss, math.log(2)], **CLOSE)
+    assert_allclose(
+        nested.loc["switch", ["comparator_loss", "bound"]].astype(float), [alone.loss, math.log(2)], **CLOSE
+    )
     found = nested.loc["switch: best partition", ["comparator_loss", "prior_cost", "bound"]].astype(float)
     assert_allclose(found, [alone.comparator_loss, alone.prior_cost + math.log(2), alone.bound + math.log(2)], **CLOSE)
 
@@ -69,7 +73,9 @@ def test_a_guarded_expert_abstains_when_the_expert_does():
         for column in zip(*oracle.exact_cells(log), strict=True)
     ]
     options = {"as_": "logprob", "guard": "fixed-share:alpha=0.2", "safe": 0.25, "prior_weights": "e0=3"}
-    assert_allclose(esp_cli.mix(log, "switch", **options).loss, losses(level(oracle.switch(), guarded, [0.75, 0.25])[1]), **CLOSE)
+    assert_allclose(
+        esp_cli.mix(log, "switch", **options).loss, losses(level(oracle.switch(), guarded, [0.75, 0.25])[1]), **CLOSE
+    )
     assert list(esp_cli.posterior(log, **options)) == ["row", "e0", "e1", "safe"]
     assert set(esp_cli.map(log, **options).expert) <= {"e0", "e1"}
 

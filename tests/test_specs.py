@@ -45,14 +45,18 @@ def test_an_error_points_at_the_place(spec, message, at):
     assert str(caught.value).splitlines()[-1] == " " * (2 + at) + "^"
 
 
-@pytest.mark.parametrize(("law", "message"), [("0.5 0.4", "sum to 0.9"), ("1.5 -0.5", "from 0 to 1"), ("a", "'a'"), ("", "sum to 0")])
+@pytest.mark.parametrize(
+    ("law", "message"), [("0.5 0.4", "sum to 0.9"), ("1.5 -0.5", "from 0 to 1"), ("a", "'a'"), ("", "sum to 0")]
+)
 def test_a_bad_law_file(law, message, write):
     with pytest.raises(esp_cli.UsageError, match=message):
         esp_cli.mix(LOG, f"run-length:lengths=@{write(law, 'law.txt')}")
 
 
 def test_depth_is_limited():
-    assert esp_cli.mix(LOG, "bayes(" * MAX_DEPTH + "bob" + ")" * MAX_DEPTH).loss[0] == pytest.approx(-np.log(0.4), rel=1e-14)
+    assert esp_cli.mix(LOG, "bayes(" * MAX_DEPTH + "bob" + ")" * MAX_DEPTH).loss[0] == pytest.approx(
+        -np.log(0.4), rel=1e-14
+    )
     for depth in (MAX_DEPTH + 1, 100_000):
         with pytest.raises(esp_cli.UsageError, match=f"at most {MAX_DEPTH} deep"):
             esp_cli.mix(LOG, "bayes(" * depth + "bob" + ")" * depth)
@@ -105,7 +109,25 @@ def test_any_tree_reads_back(tree, space):
     assert as_tree(parse(written(tree, space))) == tree
 
 
-pieces = ["bayes", "switch", "run-length", "expert", "alice", "(", ")", ",", ":", "=", '"', "@", "max", "theta", "1", " ", "\0"]
+pieces = [
+    "bayes",
+    "switch",
+    "run-length",
+    "expert",
+    "alice",
+    "(",
+    ")",
+    ",",
+    ":",
+    "=",
+    '"',
+    "@",
+    "max",
+    "theta",
+    "1",
+    " ",
+    "\0",
+]
 
 
 @given(st.lists(st.sampled_from(pieces), max_size=9).map("".join))

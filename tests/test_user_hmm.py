@@ -43,7 +43,11 @@ def hmms(draw):
 
     arcs = {state: distribution([*emitting, *silent]) for state in emitting}
     arcs |= {state: distribution([*emitting, *silent[i + 1 :]]) for i, state in enumerate(silent)}
-    return emitting, distribution([*emitting, *silent]), {state: arcs[state] for state in draw(st.permutations(list(arcs)))}
+    return (
+        emitting,
+        distribution([*emitting, *silent]),
+        {state: arcs[state] for state in draw(st.permutations(list(arcs)))},
+    )
 
 
 def as_toml(emitting, start, arcs):
@@ -52,7 +56,11 @@ def as_toml(emitting, start, arcs):
 
     lines = [f"start = {table(start)}"]
     for state, out in arcs.items():
-        lines += [f"[states.{state}]", f"next = {table(out)}", f'expert = "{emitting[state]}"' if state in emitting else ""]
+        lines += [
+            f"[states.{state}]",
+            f"next = {table(out)}",
+            f'expert = "{emitting[state]}"' if state in emitting else "",
+        ]
     return "\n".join(lines)
 
 
@@ -71,8 +79,12 @@ def test_any_hmm_matches_enumeration(write, hmm, seed):
 
     log, options = random_log(seed, 3, 2), {"model": "@" + write(as_toml(*hmm), "any.toml"), "as_": "logprob"}
     expected = oracle.enumerated(prior, oracle.exact_cells(log), None)
-    assert_allclose(esp_cli.mix(log, **options).loss, [-float(p.ln()) for p in expected.probability], rtol=0, atol=1e-13)
-    assert_allclose(esp_cli.posterior(log, **options)[log.columns], np.array(expected.smoothed, float), rtol=0, atol=1e-13)
+    assert_allclose(
+        esp_cli.mix(log, **options).loss, [-float(p.ln()) for p in expected.probability], rtol=0, atol=1e-13
+    )
+    assert_allclose(
+        esp_cli.posterior(log, **options)[log.columns], np.array(expected.smoothed, float), rtol=0, atol=1e-13
+    )
     try:
         found = esp_cli.map(log, summary=True, **options).log_joint
     except esp_cli.UsageError:
@@ -82,7 +94,11 @@ def test_any_hmm_matches_enumeration(write, hmm, seed):
 
 
 @reusing_files
-@given(st.integers(0, len(SHARE)), st.integers(0, 12), st.sampled_from(["", "[", "1", '"x"', "true", "{}", "-", "nan", "\n", "draw"]))
+@given(
+    st.integers(0, len(SHARE)),
+    st.integers(0, 12),
+    st.sampled_from(["", "[", "1", '"x"', "true", "{}", "-", "nan", "\n", "draw"]),
+)
 def test_a_damaged_file_runs_or_is_refused(write, at, removed, inserted):
     spec = "@" + write(SHARE[:at] + inserted + SHARE[at + removed :], "damaged.toml")
     try:
@@ -113,7 +129,11 @@ def test_mistakes_are_named(write, old, new, message):
 def test_a_large_sparse_hmm_is_a_small_job(write):
     """A ring of 20,000 states: its dense matrix would take 3 GB."""
     size = 20_000
-    ring = as_toml({f"p{i}": f"e{i % 2}" for i in range(size)}, {"p0": 1}, {f"p{i}": {f"p{(i + 1) % size}": 1} for i in range(size)})
+    ring = as_toml(
+        {f"p{i}": f"e{i % 2}" for i in range(size)},
+        {"p0": 1},
+        {f"p{i}": {f"p{(i + 1) % size}": 1} for i in range(size)},
+    )
     log = random_log(0, 500, 2)
     found = esp_cli.mix(log, "@" + write(ring, "ring.toml"), as_="logprob")
     assert_allclose(found.loss, -log.to_numpy()[range(500), np.arange(500) % 2], rtol=0, atol=1e-14)
@@ -125,7 +145,9 @@ def test_a_drawing_has_the_models_arcs(write):
     assert "t=1: 0.5, t=2: 1/3, t=3: 0.25" in dot(example_nodes("decreasing-share"))
 
 
-@pytest.mark.parametrize("model", [*(f'{name}("a\\"" <b>&amp;")' for name in model_names()), "bayes(switch(A,B),run-length,C)"])
+@pytest.mark.parametrize(
+    "model", [*(f'{name}("a\\"" <b>&amp;")' for name in model_names()), "bayes(switch(A,B),run-length,C)"]
+)
 def test_every_model_can_be_drawn_and_names_stay_text(model):
     drawing = dot(example_nodes(model))
     assert drawing.startswith("digraph")

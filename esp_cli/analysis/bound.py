@@ -56,7 +56,9 @@ def _rows(run: Run, block: Block, model: Model, limits: Sequence[int]) -> list[l
     if not replay.rows:
         return []
     if min(max(limits), replay.rows) * replay.rows > MAX_SEGMENT_ROWS and max(limits) > 16:
-        raise UsageError(f"on {replay.rows:,} rows, --segments can be at most {max(MAX_SEGMENT_ROWS // replay.rows, 16):,}.")
+        raise UsageError(
+            f"on {replay.rows:,} rows, --segments can be at most {max(MAX_SEGMENT_ROWS // replay.rows, 16):,}."
+        )
     losses = replay.scores.mix_loss
     rounding = 1e-10 + 1e-13 * float(abs(losses).sum() + len(losses))  # several bounds are met with equality
     claims = observed(replay, replay.nodes[-1], limits)

@@ -36,7 +36,9 @@ def _kinds(node: Node) -> Sequence[str]:
     return (kinds.BEST_PER_ROW,) if node.prior.method == "ml" else node.prior.against
 
 
-def _with_children(node: Node, to_child: Callable[[int], Claim], of_child: Callable[[int, Node], list[Claim]]) -> list[Claim]:
+def _with_children(
+    node: Node, to_child: Callable[[int], Claim], of_child: Callable[[int, Node], list[Claim]]
+) -> list[Claim]:
     """A nested model is bounded against each child, and so, by the sum, against that child's comparators."""
     claims = []
     if any(isinstance(child, Node) for child in node.children):
@@ -70,14 +72,18 @@ def observed(replay: Replay, node: Node, limits: Sequence[int]) -> list[Claim]:
 
     def against(kind: str) -> Iterator[Claim]:
         if kind in (kinds.BEST_EXPERT, kinds.BEST_PARTITION):
-            yield from (following(kind, best) for best in best_partitions(logs, [1] if kind == kinds.BEST_EXPERT else limits))
+            yield from (
+                following(kind, best) for best in best_partitions(logs, [1] if kind == kinds.BEST_EXPERT else limits)
+            )
         elif kind == kinds.BEST_PER_ROW:
             yield following(kind, np.where(gaps, -np.inf, np.maximum(logs, np.finfo(float).min)).argmax(axis=1))
         elif kind == kinds.BEST_WITH_SAFE:
             best, sequence = oracles.best_with_safe(logs)
             yield following(kind, sequence, _one_expert(kind, rows, best, int((sequence != best).sum())))
         else:
-            loss = oracles.best_mix(logs).sum() if kind == kinds.BEST_MIX else oracles.best_rate_loss(logs, node.weights)
+            loss = (
+                oracles.best_mix(logs).sum() if kind == kinds.BEST_MIX else oracles.best_rate_loss(logs, node.weights)
+            )
             yield Claim(kind, None, loss, math.nan, _bound(node, Comparator(kind, rows)), is_covered)
 
     def of_child(i: int, child: Node) -> list[Claim]:

@@ -105,7 +105,9 @@ def _pooled(standings: Iterable[Standings]) -> Standings:
     for own in standings:
         for key, (rows, loss, shared, excess, variance) in own.items():
             with np.errstate(invalid="ignore"):
-                pooled[key] = pooled.get(key, 0) + np.array([rows, loss, shared, excess, excess**2 if shared == 1 else variance])
+                pooled[key] = pooled.get(key, 0) + np.array(
+                    [rows, loss, shared, excess, excess**2 if shared == 1 else variance]
+                )
     return pooled
 
 
@@ -117,12 +119,18 @@ def _ranked(standings: Standings, options: Options) -> Iterator[list[Any]]:
         rows, loss, shared, excess, _ = standings[key]
         if not shared:
             return math.inf, math.inf
-        return (excess, 0.0) if math.isfinite(excess) else (-math.inf if excess < 0 and loss < math.inf else math.inf, loss / rows)
+        return (
+            (excess, 0.0)
+            if math.isfinite(excess)
+            else (-math.inf if excess < 0 and loss < math.inf else math.inf, loss / rows)
+        )
 
     order = sorted(standings, key=lambda key: (key[1] == "oracle", not standings[key][2], merit(key)))
     ranked = [merit(key) for key in order if key[1] != "oracle" and standings[key][2]]
     for i, key in enumerate(order):
         rows, loss, shared, excess, variance = standings[key].tolist()
         rank = bisect.bisect_left(ranked, ranked[i]) + 1 if i < len(ranked) else None
-        margin = [excess / unit, math.sqrt(variance) / unit if math.isfinite(excess) else None] if shared else [None, None]
+        margin = (
+            [excess / unit, math.sqrt(variance) / unit if math.isfinite(excess) else None] if shared else [None, None]
+        )
         yield [rank, *key, int(rows), loss / unit if rows else None, loss / rows / unit if rows else None, *margin]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,7 +41,7 @@ def map_report(data: Any, model: str, options: Options, *, per_row: bool, summar
 
     def tables() -> Iterator[pa.RecordBatch]:
         for batch in run.batches(whole=True):
-            yield table(run, batch, run.each(lambda *task: _find(*task, marginal), run.scorers_for(batch)))
+            yield table(run, batch, run.each(partial(_find, marginal=marginal), run.scorers_for(batch)))
 
     return run.report(shape, tables())
 
@@ -89,7 +90,12 @@ def _summary(run: Run, batch: Batch, found: list[Found]) -> pa.RecordBatch:
     def row(best: Found) -> list[Any]:
         loss = float(best.losses.sum())
         log_unit = 1.0 if run.options.reading.eta else run.options.unit
-        return [run.model.name, len(segment_starts(best.sequence)), loss / run.options.unit, (best.log_prior - loss) / log_unit]
+        return [
+            run.model.name,
+            len(segment_starts(best.sequence)),
+            loss / run.options.unit,
+            (best.log_prior - loss) / log_unit,
+        ]
 
     types = {"model": TEXT, "segments": COUNT, "loss": NUMBER, "log_joint": NUMBER}
     return series_table(run.log, types, zip((block.series for block in batch.blocks), map(row, found), strict=True))

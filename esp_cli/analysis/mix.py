@@ -18,7 +18,9 @@ from .scorer import Scorer, Scores
 
 def mix_report(data: Any, model: str, options: Options, *, summary: bool, weights: bool, pending: bool) -> Report:
     if summary and (weights or pending):
-        raise UsageError("--summary has no rows for --weights or --pending. For the latest weights: esp posterior --next")
+        raise UsageError(
+            "--summary has no rows for --weights or --pending. For the latest weights: esp posterior --next"
+        )
     if pending and options.reading.outcome is None:
         raise UsageError("--pending shows the rows whose outcome is blank, so it needs --outcome COL.")
     run = Run(data, [model], options, labelled=not summary, live=not summary)
@@ -44,7 +46,12 @@ def _summary(run: Run) -> Iterator[pa.RecordBatch]:
         found: list[Any] = [run.model.name, regrets.rows, len(scorer.fitted.columns), loss, None, None, None, None]
         if leader := regrets.leader():
             best, regret = leader
-            found[4:] = loss / regrets.rows, scorer.fitted.columns[best], regrets.rows - regrets.gaps[best], regret / unit
+            found[4:] = (
+                loss / regrets.rows,
+                scorer.fitted.columns[best],
+                regrets.rows - regrets.gaps[best],
+                regret / unit,
+            )
         return [*found, scorer.mix_loss.value / run.options.unit][: len(types)]
 
     yield series_table(run.log, types, ((series, row(scorer)) for series, scorer in run.score_all().items()))

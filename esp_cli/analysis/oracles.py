@@ -6,7 +6,7 @@ import numpy as np
 
 from ..engine.arrays import Floats, Integers, Likelihoods
 from ..engine.chain import Chain
-from ..engine.graph import banded, Constant
+from ..engine.graph import Constant, banded
 from ..engine.paths import relative
 
 _NEWTON_STEPS = 200
@@ -23,7 +23,7 @@ def best_mix(logs: Floats) -> Floats:
     """The loss on each row of the best fixed weighted mean of the experts."""
     top = logs.max(axis=1)
     if np.isinf(top).any():
-        return -top
+        return np.asarray(-top)
     cells = np.exp(logs - top[:, None])
     rows, average = len(cells), cells.mean(axis=1)
     mixed, active = average, np.zeros(0, int)

@@ -27,7 +27,12 @@ def free_name(name: str, taken: Collection[str]) -> str:
     return name
 
 
-def _assemble(keys: Mapping[str, pa.Array], first: Mapping[str, pa.Array], labels: Mapping[str, pa.Array], rest: Mapping[str, pa.Array]) -> pa.RecordBatch:
+def _assemble(
+    keys: Mapping[str, pa.Array],
+    first: Mapping[str, pa.Array],
+    labels: Mapping[str, pa.Array],
+    rest: Mapping[str, pa.Array],
+) -> pa.RecordBatch:
     """Input columns give way where their names clash with the command's own."""
     own, taken, columns = {*first, *rest}, {*first, *rest, *keys, *labels}, {}
     for part in (keys, first, labels, rest):
@@ -46,7 +51,9 @@ def series_table(
         series.append(key)
         values.append(row)
     columns = zip(*values, strict=True) if values else [[]] * len(types)
-    own = {n: pa.array(column, kind, from_pandas=True) for (n, kind), column in zip(types.items(), columns, strict=True)}
+    own = {
+        n: pa.array(column, kind, from_pandas=True) for (n, kind), column in zip(types.items(), columns, strict=True)
+    }
     return with_series(log, series, own)
 
 

@@ -11,7 +11,7 @@ from ..tables.log import Log
 from .report import Report
 from .scorer import Scorer
 
-Task, Result = TypeVar("Task"), TypeVar("Result")
+Result = TypeVar("Result")
 
 
 class Run:

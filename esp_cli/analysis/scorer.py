@@ -117,12 +117,18 @@ class Scorer:
             at = np.maximum(len(self.recent[0]) + at - np.maximum(self.delay - self._queue(scores), 0), 0)
             known = [np.vstack(pair) for pair in zip(self.recent, known, strict=True)]
             self.recent = [level[:-1][-self.delay :].copy() for level in known]
-        scores.weights = [level[:-1] if isinstance(scores.rows, slice) and not self.delay else level[at] for level in known]
+        scores.weights = [
+            level[:-1] if isinstance(scores.rows, slice) and not self.delay else level[at] for level in known
+        ]
 
     def _queue(self, scores: Scores) -> Integers:
         """For each waiting row, how many wait ahead of it: they will be scored first, so it lags less."""
         outcomes = scores.evidence.outcomes
-        waits = np.zeros(scores.size, bool) if outcomes is None else (outcomes < 0) & self.tree.speaks(scores.evidence.cells)
+        waits = (
+            np.zeros(scores.size, bool)
+            if outcomes is None
+            else (outcomes < 0) & self.tree.speaks(scores.evidence.cells)
+        )
         so_far = self.waiting + np.cumsum(waits)
         in_line = so_far - np.maximum.accumulate(np.where(scores.is_scored, so_far, 0))
         self.waiting = int(in_line[-1])
@@ -132,7 +138,9 @@ class Scorer:
         if lag := min(max(self.delay - self.waiting, 0), len(self.recent[0])):
             levels = [recent[-lag:][:1] for recent in self.recent]
         else:
-            levels = [level.chain.next_weights(state) for level, state in zip(self.tree.levels, self.states, strict=True)]
+            levels = [
+                level.chain.next_weights(state) for level, state in zip(self.tree.levels, self.states, strict=True)
+            ]
         return self.tree.flatten([plain(level) for level in levels]).ravel()
 
     def _count(self, scores: Scores, probability: Floats, running: bool) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import EspError
 from . import _kernel
 from .arrays import Floats, Integers, Likelihoods, log, log_of_packed, spans
-from .graph import Constant, Graph
+from .graph import Constant, Graph, ticks
 
 WORKING_BYTES = 1 << 22  # what a pass may spend on temporaries, so that they stay in cache
 _STEPS_PER_CALL = 1 << 24  # nodes times rows: the kernel returns in time for Ctrl-C
@@ -118,7 +118,7 @@ class Chain:
 
 def _pass(graph: Graph, block: Likelihoods, rows_before: int) -> _kernel.Pass:
     rows = 1 if isinstance(graph.clock, Constant) else len(block.cells)
-    clock = graph.clock(np.arange(rows_before + 1.0, rows_before + rows + 1))
+    clock = graph.clock(ticks(rows, rows_before))
     return _kernel.Pass(graph, block.cells, block.shift, np.ascontiguousarray(clock))
 
 

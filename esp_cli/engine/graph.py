@@ -16,6 +16,10 @@ ASLEEP = -2  # a node that sits the row out: it has no say, and is credited with
 Clock = Callable[[Floats], Floats]
 
 
+def ticks(rows: int, before: int = 0) -> Floats:
+    return np.arange(before + 1, before + rows + 1, dtype=np.float64)
+
+
 class Constant:
     """A clock that stands still."""
 
@@ -110,7 +114,9 @@ def banded(weights: Floats, enter: Floats, clock: Clock, shared_hub: bool = True
             arcs(hub, node, fresh if shared_hub else weights),
         ),
         clock=clock,
-        bands=Bands(weights, enter, Wiring.SHARED if shared_hub else Wiring.APART, float(least)) if least > 1e-30 else None,
+        bands=Bands(weights, enter, Wiring.SHARED if shared_hub else Wiring.APART, float(least))
+        if least > 1e-30
+        else None,
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from . import _kernel
 from .arrays import Floats, Integers, log, spans
-from .graph import Clock, Graph
+from .graph import Clock, Graph, ticks
 
 _CELLS_PER_BLOCK = 1 << 17
 
@@ -46,9 +46,7 @@ class _Viterbi:
             stay, leave = (np.broadcast_to(step, logs[span].shape) for step in steps(span))
             if span.stop == rows:
                 leave = np.vstack([leave[:-1], np.zeros(experts)])  # nothing follows the last row
-            _kernel.viterbi(
-                logs[span], stay, leave, enter, span.start, score, start, self.hub, self.chosen, self.began
-            )
+            _kernel.viterbi(logs[span], stay, leave, enter, span.start, score, start, self.hub, self.chosen, self.began)
 
     def sequence(self, rows: int) -> Integers:
         sequence = np.empty(rows, np.int32)
@@ -65,7 +63,7 @@ def _steps(rates: Floats, enter: Floats) -> tuple[Floats, Floats]:
 def share_path(logs: Floats, weights: Floats, clock: Clock) -> Path:
     """MAP under one band, whose clock gives (stay, leave), or such a pair for each expert in turn."""
     logs = relative(logs)
-    best = _Viterbi(logs, log(weights), lambda span: _steps(clock(np.arange(span.start, span.stop) + 1.0), weights))
+    best = _Viterbi(logs, log(weights), lambda span: _steps(clock(ticks(span.stop - span.start, span.start)), weights))
     sequence = best.sequence(len(logs))
     return Path(sequence, best.hub[-1] + path_loss(logs, sequence))
 
@@ -73,7 +71,7 @@ def share_path(logs: Floats, weights: Floats, clock: Clock) -> Path:
 def switch_path(logs: Floats, weights: Floats, clock: Clock, unstable: float) -> Path:
     """MAP under the switch distribution: a head L in the unstable band, and a tail R of one expert."""
     logs, enter = relative(logs), unstable * weights
-    rates = np.broadcast_to(clock(np.arange(len(logs)) + 1.0), (len(logs), 2))
+    rates = np.broadcast_to(clock(ticks(len(logs))), (len(logs), 2))
     head = _Viterbi(logs, log(enter), lambda span: _steps(rates[span], enter))
     log_joint, first, expert = _kernel.best_tail(logs, rates, weights, unstable, head.hub)
     sequence = np.append(head.sequence(first), np.full(len(logs) - first, expert))
@@ -108,6 +106,7 @@ def change_count_path(logs: Floats, log_prior: Callable[[float], float]) -> Path
     can beat the point where their penalty lines cross, so few penalties need trying.
     """
     logs = relative(logs)
+    best, top = Path(logs.argmax(axis=1), -np.inf), -np.inf
 
     class Winner(NamedTuple):
         penalty: float
@@ -129,7 +128,6 @@ def change_count_path(logs: Floats, log_prior: Callable[[float], float]) -> Path
         ahead = (many.fit - few.fit - many.penalty * (many.changes - few.changes)) / (few.penalty - many.penalty)
         return few.fit + few.penalty * ahead + log_prior(few.changes + ahead)
 
-    best, top = Path(logs.argmax(axis=1), -np.inf), -np.inf
     # The steepest that the prior ever falls is at the first change.
     stretches = [(attempt(log_prior(0) - log_prior(min(1, len(logs) - 1))), attempt(0))]
     while stretches:
@@ -145,7 +143,7 @@ def change_count_path(logs: Floats, log_prior: Callable[[float], float]) -> Path
 
 def node_path(logs: Floats, graph: Graph) -> Integers:
     """The experts on the best path through the nodes: MAP if each sequence has only one path."""
-    clock = np.ascontiguousarray(graph.clock(np.arange(len(logs)) + 1.0))
+    clock = np.ascontiguousarray(graph.clock(ticks(len(logs))))
     return _kernel.node_path(graph, _kernel.first_state(graph), relative(logs), clock)
 
 

@@ -20,7 +20,9 @@ def dot(nodes: list[Node]) -> str:
         for child in node.children:
             if isinstance(child, Node):
                 below = next(i for i, other in enumerate(nodes) if other is child)
-                lines.append(f"  start{level} -> start{below} [style=dashed, lhead=cluster_{below}, ltail=cluster_{level}];")
+                lines.append(
+                    f"  start{level} -> start{below} [style=dashed, lhead=cluster_{below}, ltail=cluster_{level}];"
+                )
     return "\n".join([*lines, "}", ""])
 
 

@@ -21,7 +21,9 @@ def format_of(path: str) -> str:
     name = Path(path.lower())
     extension = name.with_suffix("").suffix if name.suffix in CODECS else name.suffix
     if extension in _NOT_WRITTEN:
-        raise UsageError(f"-o cannot write {extension}. Use .csv, .tsv, .json, .jsonl or .parquet; for a picture, --plot.")
+        raise UsageError(
+            f"-o cannot write {extension}. Use .csv, .tsv, .json, .jsonl or .parquet; for a picture, --plot."
+        )
     return _BY_EXTENSION.get(extension, "csv")
 
 

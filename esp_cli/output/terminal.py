@@ -31,7 +31,9 @@ def show(digest: Digest, sink: IO[bytes]) -> None:
         screen.line()
         screen.paragraph(_closing(digest), "dim")
     if report.shape in ("compare", "pooled") and parts:
-        pool = f" That is for {parts[0].title}; --pool ranks all series together." if digest.series.keys() != {()} else ""
+        pool = (
+            f" That is for {parts[0].title}; --pool ranks all series together." if digest.series.keys() != {()} else ""
+        )
         screen.paragraph(verdict(parts[0], report.unit) + pool, "bold")
 
 
@@ -75,7 +77,10 @@ class _Columns:
             self.widths[slack.index(max(slack))] -= 1
 
     def _wanted(self, content: Sequence[int]) -> list[int]:
-        return [max(size, min(max(map(self.screen.size, lines)), 20)) for size, lines in zip(content, self.headings, strict=True)]
+        return [
+            max(size, min(max(map(self.screen.size, lines)), 20))
+            for size, lines in zip(content, self.headings, strict=True)
+        ]
 
     def _excess(self, widths: Sequence[int]) -> int:
         return sum(widths) + len(self.gap) * (len(widths) - 1) - self.screen.width

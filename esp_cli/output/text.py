@@ -18,7 +18,9 @@ def delimited_header(schema: pa.Schema, delimiter: str, raw_text: bool) -> bytes
 
 
 def delimited_rows(batch: pa.RecordBatch, delimiter: str, raw_text: bool) -> pa.Buffer:
-    columns = [column if _is_bare(column.type) or column.type == pa.string() else cells.text(column) for column in batch]
+    columns = [
+        column if _is_bare(column.type) or column.type == pa.string() else cells.text(column) for column in batch
+    ]
     if all(_is_bare(column.type) or _is_plain(column, delimiter) for column in columns):
         # Arrow's writer either quotes all text or none, so it serves only where none needs it.
         sink = pa.BufferOutputStream()
@@ -26,7 +28,8 @@ def delimited_rows(batch: pa.RecordBatch, delimiter: str, raw_text: bool) -> pa.
         pyarrow.csv.write_csv(pa.record_batch(columns, names=batch.schema.names), sink, options)
         return sink.getvalue()
     fields = [c.cast(pa.string()) if _is_bare(c.type) else _escaped(c, delimiter, raw_text) for c in columns]
-    return _joined([part for field in fields for part in (delimiter, field.fill_null(""))][1:] + ["\n"])
+    parts = [part for field in fields for part in (field.fill_null(""), delimiter)]
+    return _joined([*parts[:-1], "\n"])
 
 
 def json_rows(batch: pa.RecordBatch, before: str, after: str) -> pa.Buffer:
@@ -42,7 +45,9 @@ def json_rows(batch: pa.RecordBatch, before: str, after: str) -> pa.Buffer:
                 written = pc.replace_substring(pc.replace_substring_regex(written, "^(-?inf)$", r'"\1"'), "nan", "null")
         else:
             codes, distinct = cells.encode(cells.text(column))
-            written = pa.array([json.dumps(v, ensure_ascii=False) for v in distinct.to_pylist()], pa.string()).take(codes)
+            written = pa.array([json.dumps(v, ensure_ascii=False) for v in distinct.to_pylist()], pa.string()).take(
+                codes
+            )
         parts += [("," if i else before + "{") + json.dumps(name, ensure_ascii=False) + ":", written.fill_null("null")]
     return _joined([*parts, "}" + after])
 

@@ -33,7 +33,9 @@ def _strips(screen: Screen, make: Callable[[int], Grid], ends: tuple[str, str]) 
 
 def _axis(screen: Screen, margin: int, ends: tuple[str, str]) -> None:
     room = screen.width - margin - 3
-    screen.line(" " * (margin + 2), (screen.fit(ends[0], room // 2) + screen.fit(ends[1], room - room // 2, True), "dim"))
+    screen.line(
+        " " * (margin + 2), (screen.fit(ends[0], room // 2) + screen.fit(ends[1], room - room // 2, True), "dim")
+    )
 
 
 def _ends(digest: Digest, part: Part) -> tuple[str, str]:
@@ -81,7 +83,9 @@ def _bars(screen: Screen, bars: list[tuple[str, float, float, str]]) -> None:
     for name, *lengths, note in bars:
         filled, reach = (round(room * min(length / longest, 1)) if length > 0 < longest else 0 for length in lengths)
         rest = hollow * (reach - filled)
-        screen.line(screen.fit(name, margin), " ", (solid * filled, _INK), (rest.ljust(room - filled), "dim"), " " + note)
+        screen.line(
+            screen.fit(name, margin), " ", (solid * filled, _INK), (rest.ljust(room - filled), "dim"), " " + note
+        )
 
 
 def _next(screen: Screen, digest: Digest, part: Part) -> None:
@@ -112,7 +116,10 @@ def _ranking(screen: Screen, digest: Digest, part: Part) -> None:
     if rows:
         screen.line(("Excess loss (solid), and two standard errors more:", "dim"))
         reaches = [row["excess"] + 2 * (row["excess_se"] or 0) for row in rows]
-        _bars(screen, [(r["name"], r["excess"], reach, f"{r['excess']:+.4g}") for r, reach in zip(rows, reaches, strict=True)])
+        _bars(
+            screen,
+            [(r["name"], r["excess"], reach, f"{r['excess']:+.4g}") for r, reach in zip(rows, reaches, strict=True)],
+        )
 
 
 VIEWS = {

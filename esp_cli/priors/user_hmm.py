@@ -57,7 +57,9 @@ class UserHmm(Prior):
             source = waiting.pop()
             reached = onward(hmm.start if source is None else hmm.arcs[source])
             self._check_unambiguous(reached)
-            sums += [(source, to, chance) for to, (chance, several) in reached.items() if several and source is not None]
+            sums += [
+                (source, to, chance) for to, (chance, several) in reached.items() if several and source is not None
+            ]
             waiting += sorted(reached.keys() - seen)
             seen |= reached.keys()
         return self.unambiguous_path(logs, weights, self.graph(weights, len(logs), sums))

@@ -17,7 +17,9 @@ MISSING = ("", "NA", "N/A", "#N/A", "NaN", "NULL", "None")
 _PLAIN = r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|(?i:inf|infinity))"
 _GAP = "[ \u00a0\u202f'\u2019]"
 # Anything that is a number under some convention. Whether it can be read is decided in `numbers`.
-_ANY = rf"[-+\u2212]?((\d+|\d{{1,3}}(([.,]|{_GAP})\d{{3}})+)([.,]\d*)?|[.,]\d+)([eE][-+\u2212]?\d+)?({_GAP}?%)?|{_PLAIN}"
+_ANY = (
+    rf"[-+\u2212]?((\d+|\d{{1,3}}(([.,]|{_GAP})\d{{3}})+)([.,]\d*)?|[.,]\d+)([eE][-+\u2212]?\d+)?({_GAP}?%)?|{_PLAIN}"
+)
 _ANY = _ANY.replace(r"\u2212", "\u2212")
 NUMBER = re.compile(_ANY, re.ASCII)
 
@@ -107,7 +109,9 @@ def numbers(column: pa.Array, notation: Notation) -> tuple[Floats, Flags | None]
         values, bad = _parse(text(column), notation)
     for spelling in filter(NUMBER.fullmatch, notation.na):
         sentinel, _ = _parse(pa.array([spelling]), Notation())
-        values = np.where(values == sentinel.astype(values.dtype if values.dtype.kind == "f" else float), np.nan, values)
+        values = np.where(
+            values == sentinel.astype(values.dtype if values.dtype.kind == "f" else float), np.nan, values
+        )
     return values.astype(float, copy=False), bad
 
 

@@ -43,7 +43,9 @@ class Delimited(Table):
             mark = cells.decimal_mark(list(first.values()), expects_commas=self.dialect.delimiter == ";")
             self.notation = self.notation._replace(decimal=mark)
         encoding = self.text.encoding or "utf-8"
-        self.description = f"{encoding} text, delimiter {self.dialect.delimiter!r}, data from line {self.dialect.first_line}"
+        self.description = (
+            f"{encoding} text, delimiter {self.dialect.delimiter!r}, data from line {self.dialect.first_line}"
+        )
 
     def _find_dialect(self, options: Reading) -> Piece:
         head = self.text.head(1000, least=1)
@@ -90,14 +92,8 @@ class Delimited(Table):
         return chunk or self._by_arrow(piece, dict.fromkeys(types, pa.string())) or self._forgiving(piece, types)
 
     def _check_last_line(self, piece: Piece) -> None:
-        ends = record_ends(piece.data + b"\n", self.text.separators or b"")
-        start = max((int(end) for end in ends[-2:] if end <= len(piece.data)), default=0)
+        start = int(np.append(0, record_ends(piece.data, self.text.separators or b""))[-1])
         last, line = piece.data[start:].decode(), piece.line + piece.data.count(b"\n", 0, start)
-        if not len(ends) or ends[-1] <= len(piece.data):
-            raise EspError(
-                f"{self.name}, line {line}: the quote in {quoted(last)} is never closed, so the file may be "
-                "truncated. Copy it again, or close the quote."
-            )
         for record in records(last, self.dialect.delimiter):
             if len(record.cells) < min(self.dialect.fields, len(self.dialect.names)):
                 raise EspError(

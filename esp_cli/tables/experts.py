@@ -33,6 +33,7 @@ def pick_experts(
             f"{source} has no experts: there is no numeric column left to use.{found} Name them with --experts, "
             "or check --exclude, --delimiter and --decimal."
         )
+    names.warn_of_lookalikes("experts", experts)
     if classes:
         _check_classes(experts, usual, candidates, peek, options, source)
     return experts

@@ -49,7 +49,7 @@ def _open(path: str, options: Reading, live: bool) -> Iterator[Table]:
         from .workbook import Workbook
 
         yield Workbook(stream, options)
-    elif re.match(rb'\{\s*["}]', start):
+    elif re.match(rb'\{\s*["}]', start) or ({".jsonl", ".ndjson"} & {*stream.suffixes} and start[:1] != b"["):
         from .jsonlines import JsonLines
 
         yield JsonLines(stream, options)

@@ -5,9 +5,10 @@ from typing import Any
 
 from ..errors import EspError, listed
 from ..options import Reading
-from .batches import Batch
+from .batches import Batch, Series
 from .formats import open_tables
 from .layout import Layout
+from .names import warn_of_lookalikes
 from .roles import assign
 from .sample import Sample
 
@@ -43,7 +44,11 @@ class Log:
         return self.layout.is_live and any(table.is_open for table in self.tables)
 
     def batches(self, whole: bool = False, may_be_empty: bool = False) -> Iterator[Batch]:
-        yield from self.layout.batches(whole)
+        series: dict[Series, None] = {}
+        for batch in self.layout.batches(whole):
+            series |= dict.fromkeys(block.series for block in batch.blocks)
+            yield batch
+        warn_of_lookalikes("series", (", ".join(map(str, key)) for key in series))
         self.layout.warn_if_event_never_happened()
         if not (self.rows_read or may_be_empty):
             if self.roles.filters:

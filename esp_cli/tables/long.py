@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NoReturn
 
 import numpy as np
@@ -16,7 +16,7 @@ from .batches import Batch, Block, compact, first_rows, groups, time_codes
 from .experts import pick_experts
 from .layout import Layout
 from .outcomes import UNKNOWN, find_outcomes
-from .roles import Roles, check_cell_columns
+from .roles import Roles, check_names
 from .rows import Rows
 from .sample import Sample
 from .scoring import Scoring
@@ -26,7 +26,7 @@ class Long(Layout):
     """Reads everything at once, because any line may bring a new expert or an earlier time."""
 
     def __init__(self, sample: Sample, roles: Roles, options: Reading, labelled: bool) -> None:
-        check_cell_columns(roles.candidates, sample, options)
+        check_names(roles.candidates, sample, options)
         super().__init__(sample, roles, options, roles.candidates, labelled)
         self.is_live, self._batches = False, list[Batch]()
         self.experts, self.scoring = (), Scoring(options, None)
@@ -77,7 +77,7 @@ class Long(Layout):
         values = self._scatter(lines, cell, int(row_starts[-1]))
         first = first_rows(row, int(row_edges[-1]))
         outcomes = self._row_outcomes(lines, row, first)
-        casts = [tuple(experts[start:stop].tolist()) for start, stop in zip(seat_edges, seat_edges[1:], strict=False)]
+        casts = [tuple(experts[start:stop].tolist()) for start, stop in pairwise(seat_edges)]
         blocks, edges, done = [], row_edges.tolist(), 0
         for cast, run in groupby(casts):  # neighbouring series with the same experts are scored together
             count, names = len(list(run)), tuple(self.experts[expert] for expert in cast)

@@ -39,7 +39,9 @@ def _from_frame(frame: Any) -> Table:
     index, levels = frame.index, range(frame.index.nlevels)
     if index.name is None and type(index).__name__ == "RangeIndex":
         levels = range(0)
-    labels = [f"__index_level_{i}__" if index.names[i] in (None, *frame.columns) else str(index.names[i]) for i in levels]
+    labels = [
+        f"__index_level_{i}__" if index.names[i] in (None, *frame.columns) else str(index.names[i]) for i in levels
+    ]
     values = [*map(index.get_level_values, levels), *(frame.iloc[:, i] for i in range(frame.shape[1]))]
     return _Columns("the DataFrame", [*labels, *map(str, frame.columns)], [column(v) for v in values], labels)
 

@@ -1,9 +1,10 @@
 """Matching the names in options to columns and experts."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterable
 
-from ..errors import UsageError, quoted, suggestion
+from ..errors import UsageError, quoted, suggestion, warn
 
 
 def items(given: Iterable[str], known: Collection[str] = ()) -> list[str]:
@@ -16,11 +17,24 @@ def items(given: Iterable[str], known: Collection[str] = ()) -> list[str]:
 
 
 def columns(option: str, given: Iterable[str], known: Collection[str]) -> list[str]:
-    names = items(given, known)
-    for name in names:
-        if name not in known:
+    """A name that is no column's may be one column's in another case."""
+    found = []
+    for name in items(given, known):
+        alike = [name] if name in known else [column for column in known if column.casefold() == name.casefold()]
+        if len(alike) != 1:
             raise UsageError(f"{option}: there is no column {quoted(name)}. {suggestion(name, known)}")
-    return names
+        found += alike
+    return found
+
+
+def warn_of_lookalikes(what: str, names: Iterable[str]) -> None:
+    """Names that differ by a slip of the hand would quietly split one expert or series in two."""
+    first: dict[str, str] = {}
+    for name in names:
+        plain = name if name.isascii() else unicodedata.normalize("NFKC", name)
+        if (other := first.setdefault(plain.casefold().strip(" ."), name)) != name and len(name) > 1:
+            warn(f"{other!a} and {name!a} are read as two {what}. If they are one, spell them alike.")
+            return
 
 
 def matching(item: str, known: Collection[str]) -> list[str]:

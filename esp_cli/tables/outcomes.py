@@ -1,6 +1,5 @@
 """The outcome column: its classes, and the columns in which each expert forecasts them."""
 
-import os
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
@@ -37,7 +36,9 @@ class Outcomes(NamedTuple):
         """Each row's class (1 or 0 for an event), or UNKNOWN."""
         codes, distinct = cells.encode(column)
         values, missing = cells.text(distinct).to_pylist(), cells.is_missing(distinct, na)
-        index = {_canonical(name): i for i, name in enumerate(self.classes)} | {c: i for i, c in enumerate(self.classes)}
+        index = {_canonical(name): i for i, name in enumerate(self.classes)} | {
+            c: i for i, c in enumerate(self.classes)
+        }
         decoded = np.empty(len(values), np.int32)
         for code, value in enumerate(values):
             plain = _canonical(value or "")
@@ -96,7 +97,9 @@ def find_outcomes(seen: pa.Array, columns: Sequence[str], peek: Peek | None, opt
         if not (is_paired if is_binary else experts) or (len(classes) < 2 and not _has_other_classes(experts, columns)):
             return Outcomes((), None)
     first = next(iter(experts.values()), None)
-    return _with_classes(sorted(classes, key=lambda c: columns.index(first[classes.index(c)]) if first else 0), columns, place)
+    return _with_classes(
+        sorted(classes, key=lambda c: columns.index(first[classes.index(c)]) if first else 0), columns, place
+    )
 
 
 def _named_in(values: Sequence[str], columns: Sequence[str]) -> list[str]:
@@ -113,14 +116,16 @@ def unseen_classes(experts: dict[str, list[str]], columns: Collection[str]) -> l
     """Endings that every one of these experts has a further column for."""
     endings = []
     for expert, own in experts.items():
-        prefix = os.path.commonprefix([own[0], *own])[: len(expert) + 1]
+        prefix = own[0][: len(expert) + 1]
         prefix = prefix if prefix[-1:] in _SEPARATORS else expert
         endings.append({name.removeprefix(prefix) for name in columns if name.startswith(prefix) and name not in own})
     return sorted(set.intersection(*endings)) if endings else []
 
 
 def _sum_to_one(experts: dict[str, list[str]], peek: Peek) -> bool:
-    sums = np.concatenate([first[: len(second)] + second[: len(first)] for first, second in (map(peek, own) for own in experts.values())])
+    sums = np.concatenate(
+        [first[: len(second)] + second[: len(first)] for first, second in (map(peek, own) for own in experts.values())]
+    )
     return bool((abs(sums - 1) <= 0.02).sum() > 0.9 * (~np.isnan(sums)).sum())
 
 

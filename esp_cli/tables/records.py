@@ -83,6 +83,7 @@ class Text:
         line, held, old_mac = 1, b"", None
         with closing(self.stream.chunks()) as chunks:
             for chunk in self._recoded(chunks):
+                chunk = chunk.removeprefix(codecs.BOM_UTF8) if line == 1 and not held else chunk
                 if old_mac is None and (first := re.search(rb"\r+[^\r]|\n", held + chunk[: 1 << 20])):
                     old_mac = b"\n" not in first[0] and b"\n" not in chunk
                     held = held.replace(b"\r", b"\n") if old_mac else held
@@ -107,6 +108,11 @@ class Text:
                 if cut:
                     yield (piece := self._piece(data[:cut], line))
                     line += piece.breaks
+        if self.separators and not len(record_ends(held + b"\n", self.separators)):
+            raise EspError(
+                f"{self.stream.name}, line {line}: the quote in {quoted(held[:80].decode(errors='replace'))} is never "
+                "closed, so the file may be truncated. Copy it again, or close the quote."
+            )
         if held:
             yield self._piece(held, line)
 
@@ -130,7 +136,7 @@ class Text:
 
     def _piece(self, data: bytes, line: int) -> Piece:
         if not data.isascii():
-            data = self._valid(data.removeprefix(codecs.BOM_UTF8) if line == 1 else data, line)
+            data = self._valid(data, line)
         return Piece(data, line, int(np.count_nonzero(np.frombuffer(data, np.uint8) == _NEWLINE)))
 
     def _valid(self, data: bytes, line: int) -> bytes:
@@ -151,7 +157,7 @@ def record_ends(data: bytes, separators: bytes) -> Integers:
     """The positions just after each line end that is not inside a quoted field."""
     array = np.frombuffer(data, np.uint8)
     breaks, quotes = np.flatnonzero(array == _NEWLINE), np.flatnonzero(array == _QUOTE)
-    opening = quotes[::2][quotes[::2] > 3]  # the first may follow a byte-order mark
+    opening = quotes[::2][quotes[::2] > 0]
     if not np.isin(array[opening - 1], list(separators + b'\n"')).all():
         # Some quote is in the middle of a field, as in 5" of rain, so quotes cannot simply be counted.
         field = rb'(?:^|(?<=[%s\n]))"(?:[^"]++|"")*+("?)' % re.escape(separators)

@@ -37,7 +37,10 @@ def assign(sample: Sample, options: Reading) -> Roles:
             ("--names-from", options.names_from),
         ]
     )
-    outcome, values = _single("--outcome", options.outcome, sample), _single("--values-from", options.values_from, sample)
+    outcome, values = (
+        _single("--outcome", options.outcome, sample),
+        _single("--values-from", options.values_from, sample),
+    )
     filters = [parse_filter(condition, known) for condition in options.where]
     structural = [*by, *time, *names_from, *outcome, *values]
     for name in structural:
@@ -72,8 +75,7 @@ def _is_label(name: str, sample: Sample, is_condition: bool) -> bool:
     return sample.holds(name) is Holds.WHOLE and (is_counter or is_condition)
 
 
-def check_cell_columns(columns: list[str], sample: Sample, options: Reading) -> None:
-    """Refuses columns that would be read without complaint, and very likely wrongly."""
+def check_names(columns: list[str], sample: Sample, options: Reading) -> None:
     if options.as_ is None:
         for name in columns:
             words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)
@@ -82,9 +84,10 @@ def check_cell_columns(columns: list[str], sample: Sample, options: Reading) -> 
                     f"{_place(name, sample)}: the name suggests losses, and read as probabilities the worst expert "
                     "would win. Say what the cells are: --as logloss, --as loss --eta RATE, or --as prob."
                 )
-    if options.experts or options.names_from or sample.tables[0].is_matrix:
-        return
-    if not any(sample.holds(name) is Holds.FRACTIONS for name in columns):
+
+
+def check_for_counts(columns: list[str], sample: Sample, options: Reading) -> None:
+    if sample.tables[0].is_matrix or not any(sample.holds(name) is Holds.FRACTIONS for name in columns):
         return
     whole = [name for name in columns if sample.holds(name) is Holds.WHOLE and _may_be_a_count(name, sample, options)]
     if suspect := next((name for name in whole if not sample.has_fractions_later(name)), None):

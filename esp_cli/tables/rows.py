@@ -39,7 +39,9 @@ class Rows(NamedTuple):
     places: Integers
 
     def take(self, order: Integers) -> "Rows":
-        return Rows(self.values[order], {name: text.take(order) for name, text in self.texts.items()}, self.places[order])
+        return Rows(
+            self.values[order], {name: text.take(order) for name, text in self.texts.items()}, self.places[order]
+        )
 
 
 class RowReader:

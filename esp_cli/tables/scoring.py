@@ -153,7 +153,9 @@ class Scoring:
         """The cell of a constant safe expert: by default uniform over the classes, if there are any."""
         if self.classes:
             if given is not None and abs(given * len(self.classes) - 1) > _CLASS_SUM_TOLERANCE:
-                raise UsageError("a constant safe expert is uniform over the classes. Leave --safe out, or name a column.")
+                raise UsageError(
+                    "a constant safe expert is uniform over the classes. Leave --safe out, or name a column."
+                )
             return 1 / len(self.classes)
         if given is None:
             return 0.5 if self.outcomes else None

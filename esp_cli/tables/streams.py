@@ -5,8 +5,9 @@ import os
 import select
 import stat
 import time
+import weakref
 from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -31,6 +32,13 @@ def reading(name: str) -> Iterator[None]:
             raise EspError(f"cannot read {name}: {reason}. Check the path and its permissions.") from None
         detail = str(error).splitlines()[0][:160] if str(error) else type(error).__name__
         raise EspError(f"{name} is truncated or corrupt ({detail}). Copy or export it again.") from None
+
+
+def _self_closing(descriptor: int) -> io.FileIO:
+    """An error elsewhere may abandon a reader halfway, and then no `with` block ends."""
+    file = io.FileIO(descriptor, closefd=False)
+    weakref.finalize(file, os.close, descriptor)
+    return file
 
 
 class Stream:
@@ -64,7 +72,7 @@ class Stream:
                 self._started = chunks
 
     def _open(self) -> io.FileIO:
-        return io.FileIO(0, closefd=False) if self.path == "-" else io.FileIO(self.path)
+        return _self_closing(os.dup(0) if self.path == "-" else os.open(self.path, os.O_RDONLY))
 
     def settle(self) -> None:
         """From now on, a live pipe's rows are passed on at the slightest pause."""
@@ -81,9 +89,9 @@ class Stream:
             if self.live:
                 yield from self._live_chunks(file)
                 return
-            source = pa.CompressedInputStream(source, self.codec) if self.codec else io.BufferedReader(source)
-            while chunk := source.read(limits.PIECE_BYTES):
-                yield chunk
+            with pa.CompressedInputStream(source, self.codec) if self.codec else io.BufferedReader(source) as content:
+                while chunk := content.read(limits.PIECE_BYTES):
+                    yield chunk
 
     def _live_chunks(self, file: io.RawIOBase) -> Iterator[bytes]:
         held = bytearray(self._taken)
@@ -108,11 +116,12 @@ class Stream:
             return self.path
         import tempfile
 
-        with reading(self.name), closing(self.chunks()) as chunks:
-            copy = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the table that reads it
-            copy.writelines(chunks)
-            copy.seek(0)
-        return copy
+        with reading(self.name), tempfile.TemporaryFile() as copy:
+            copy.writelines(self.chunks())
+            copy.flush()
+            kept = _self_closing(os.dup(copy.fileno()))
+        kept.seek(0)
+        return kept
 
     @property
     def suffixes(self) -> list[str]:

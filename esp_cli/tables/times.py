@@ -16,7 +16,10 @@ Refuse = Callable[[int, str], NoReturn]  # a row, and what is wrong with its cel
 
 
 def natural_order(text: str) -> list[Any]:
-    return [(len(part.lstrip("0")), part.lstrip("0")) if i % 2 else part for i, part in enumerate(re.split("([0-9]+)", text))]
+    return [
+        (len(part.lstrip("0")), part.lstrip("0")) if i % 2 else part
+        for i, part in enumerate(re.split("([0-9]+)", text))
+    ]
 
 
 def ranks(keys: Keys) -> Integers:

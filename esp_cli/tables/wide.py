@@ -6,18 +6,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..errors import quoted, warn
+from ..errors import quoted
 from ..options import Reading
-from . import cells, limits
+from . import limits
 from .batches import Batch, Block, groups, time_codes
 from .experts import pick_experts
 from .layout import Layout
 from .outcomes import find_outcomes
-from .roles import Roles, check_cell_columns
+from .roles import Roles, check_for_counts, check_names
 from .rows import Rows
 from .sample import Sample
 from .scoring import Scoring
-from .times import first_step_back
+from .suspicions import warn_if_dates_run_backwards, warn_if_last_row_is_a_total
 
 
 class Wide(Layout):
@@ -28,12 +28,15 @@ class Wide(Layout):
             outcomes = find_outcomes(sample.texts(roles.outcome), roles.candidates, sample.numbers, options, place)
         experts = pick_experts(roles.candidates, roles.spare, outcomes, sample.numbers, options, source)
         columns = [name for own in experts.values() for name in own]
-        check_cell_columns(columns, sample, options)
+        check_names(columns, sample, options)
+        if not (options.experts or (outcomes and outcomes.classes)):
+            check_for_counts(columns, sample, options)
         roles = roles._replace(labels=[n for n in roles.labels if n not in columns])
         super().__init__(sample, roles, options, columns, labelled)
         self.experts, self.scoring = tuple(experts), Scoring(options, outcomes)
         if not roles.time:
-            _warn_if_dates_run_backwards(sample, roles, options)
+            warn_if_last_row_is_a_total(sample, roles)
+            warn_if_dates_run_backwards(sample, roles, options)
 
     def batches(self, whole: bool) -> Iterator[Batch]:
         # Interleaved series need large batches, or each would get only a few rows at a time.
@@ -63,22 +66,3 @@ class Wide(Layout):
             for key, (start, stop) in zip(series, pairwise(edges), strict=True)
         ]
         return Batch(size, rows.texts, blocks)
-
-
-def _warn_if_dates_run_backwards(sample: Sample, roles: Roles, options: Reading) -> None:
-    keys = [*roles.by, *(condition.column for condition in roles.filters)]  # dates start over with these
-    steps = {}
-    for name in roles.labels:
-        tables, parts = zip(*sample.parts[name], strict=True)
-        if cells.is_number(parts[0].type) or any(tuple(t for t, _ in sample.parts[key]) != tables for key in keys):
-            continue
-        series = groups([sample.texts(key) for key in keys])[0] if keys else None
-        step = first_step_back(parts[0] if len(parts) == 1 else sample.texts(name), series, options.date_format)
-        if step is not None:
-            steps[name] = step
-    if steps and -1 not in steps.values():
-        name, step = next(iter(steps.items()))
-        warn(
-            f"the dates in column {quoted(name)} run backwards, first at {quoted(sample.texts(name)[step])}, and "
-            f"rows are scored in file order. To score them in date order, add --time {quoted(name)}."
-        )

@@ -19,7 +19,9 @@ from . import limits
 from .delimited import Delimited
 from .streams import Stream
 
-_UNCALCULATED = re.compile(rb'<c r="([A-Z]+\d+)"(?![^>]*t="str")[^>]*><f(?:[^>]*/>|[^>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
+_UNCALCULATED = re.compile(
+    rb'<c r="([A-Z]+\d+)"(?![^>]*t="str")[^>]*><f(?:[^>]*/>|[^>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, KeyError, IndexError, ValueError, TypeError, SyntaxError)
 
 
@@ -42,7 +44,8 @@ class Workbook(Delimited):
 
 class _Held(Stream):
     def __init__(self, name: str, content: bytes) -> None:
-        self.name, self.content, self.magic, self.rereadable, self.live = name, content, b"", True, False
+        self.name, self.content, self.magic = name, content, b""
+        self.rereadable, self.live, self.has_paused = True, False, False
 
     def chunks(self) -> Generator[bytes, None, None]:
         for start in range(0, len(self.content), limits.PIECE_BYTES):

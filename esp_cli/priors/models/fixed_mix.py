@@ -1,7 +1,7 @@
 import numpy as np
 
 from ...engine.arrays import Floats, log
-from ...engine.graph import Graph, banded, Constant
+from ...engine.graph import Constant, Graph, banded
 from ...engine.paths import Path, relative
 from ..comparators import Comparator
 from ..prior import Prior

@@ -1,7 +1,7 @@
 import numpy as np
 
 from ...engine.arrays import Floats
-from ...engine.graph import Graph, banded, Constant
+from ...engine.graph import Constant, Graph, banded
 from ...engine.paths import Path, share_path
 from ..comparators import Comparator, coin_cost
 from ..parameters import Parameter, fraction

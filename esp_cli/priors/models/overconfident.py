@@ -21,7 +21,9 @@ def slipping(weights: Floats, trust: Floats, slip: Floats) -> Graph:
     start = np.zeros(len(emits))
     start[hub] = weights / len(slip)
     choose = arcs(hub, own, trust[:, None]), arcs(hub, safe, slip[:, None])
-    return Graph(len(weights) + 1, emits, start, connect(len(emits), *choose, arcs(own, hub, 1.0), arcs(safe, hub, 1.0)))
+    return Graph(
+        len(weights) + 1, emits, start, connect(len(emits), *choose, arcs(own, hub, 1.0), arcs(safe, hub, 1.0))
+    )
 
 
 class Overconfident(Prior):

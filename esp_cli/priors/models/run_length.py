@@ -5,7 +5,7 @@ import numpy as np
 
 from ...engine.arrays import Floats, Likelihoods, log_of_packed
 from ...engine.chain import Chain
-from ...engine.graph import SILENT, Graph, arcs, banded, connect, Constant
+from ...engine.graph import SILENT, Constant, Graph, arcs, banded, connect, ticks
 from ...engine.paths import Path, segment_path, share_path
 from ..comparators import Comparator
 from ..laws import Law, law
@@ -69,7 +69,7 @@ class RunLength(Prior):
         return graph if ages == self.longest else graph._replace(rows=rows)
 
     def _hazard(self, ages: int) -> Floats:
-        return self.lengths.hazard(np.arange(ages) + 1.0, self.rate)
+        return self.lengths.hazard(ticks(ages), self.rate)
 
     def most_probable(self, logs: Floats, weights: Floats) -> Path:
         if self.is_fixed_share:
@@ -80,7 +80,9 @@ class RunLength(Prior):
             raise NoExactMap(f"under this law it takes rows² times experts steps, past the budget of {MAX_MAP_STEPS:,}")
         distinct, first, kind = np.unique(weights, return_index=True, return_inverse=True)
         others = [np.delete(weights, expert).sum() for expert in first]
-        ending, lasting = np.stack([self._block_priors(*pair, len(logs)) for pair in zip(distinct, others, strict=True)], 1)
+        ending, lasting = np.stack(
+            [self._block_priors(*pair, len(logs)) for pair in zip(distinct, others, strict=True)], 1
+        )
         return segment_path(logs, ending, lasting, kind, is_convex=self.has_grid)
 
     def _block_priors(self, weight: float, others: float, rows: int) -> Floats:

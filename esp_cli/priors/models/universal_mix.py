@@ -65,7 +65,9 @@ class UniversalMix(Prior):
         whole, is_odd = divmod(len(weights) - 1, 2)
         growth = sum(math.log(n + half - 1 - i) for i in range(whole))
         if is_odd:
-            growth += math.lgamma(n + 1) - math.lgamma(n + 0.5) if n < 1000 else math.log(n + 0.25 + 1 / (32 * n + 8)) / 2
+            growth += (
+                math.lgamma(n + 1) - math.lgamma(n + 0.5) if n < 1000 else math.log(n + 0.25 + 1 / (32 * n + 8)) / 2
+            )
         return growth + math.lgamma(0.5) - math.lgamma(half)
 
 

@@ -3,7 +3,7 @@ import math
 import numpy as np
 
 from ...engine.arrays import Floats
-from ...engine.graph import SILENT, Graph, arcs, banded, connect, Constant
+from ...engine.graph import SILENT, Constant, Graph, arcs, banded, connect
 from ...engine.paths import Path, change_count_path
 from ..comparators import BEST_PARTITION, BEST_RATE, Comparator, learned_coin_cost
 from ..prior import NoExactMap
@@ -27,8 +27,8 @@ class UniversalShare(LearnsRate):
         hub, band, m = node[:, :1], node[:, 1:], np.arange(rows + 1)[:, None]
         start = np.zeros(node.size)
         start[band[0]] = weights
-        stay, leave = arcs(band, band, -m - 0.5, slope=1.0), arcs(band[:-1], hub[1:], m[:-1] + 0.5)
-        links = connect(node.size, stay, leave, arcs(hub, band, weights))
+        go_on, switch = arcs(band, band, -m - 0.5, slope=1.0), arcs(band[:-1], hub[1:], m[:-1] + 0.5)
+        links = connect(node.size, go_on, switch, arcs(hub, band, weights))
         emits = np.tile(np.append(SILENT, np.arange(experts)), rows + 1).astype(np.int32)
         return Graph(experts, emits, start, links, count_clock, rows=rows)
 

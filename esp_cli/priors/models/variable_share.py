@@ -3,7 +3,7 @@ import math
 import numpy as np
 
 from ...engine.arrays import Floats
-from ...engine.graph import SILENT, Graph, arcs, connect, Constant
+from ...engine.graph import SILENT, Constant, Graph, arcs, connect
 from ...engine.paths import Path, share_path
 from ..parameters import Parameter, choice, fraction
 from ..prior import Prior
