@@ -9,13 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from .analysis.bound import bound_report
-from .analysis.compare import compare_report
-from .analysis.map import map_report
-from .analysis.mix import mix_report
-from .analysis.posterior import posterior_report
-from .analysis.report import Report
+from .analysis.dispatch import make_report
 from .options import DEFAULT_MODEL, DEFAULT_SEGMENTS, collect
+from .resume import resuming
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -31,14 +27,14 @@ def mix(
     **options: Any,
 ) -> "DataFrame":
     """The combined forecast's loss and regret on each row, or with `summary` in total."""
-    return _frame(mix_report(data, model, collect(options), summary=summary, weights=weights, pending=pending))
+    return _frame("mix", data, options, model=model, summary=summary, weights=weights, pending=pending)
 
 
 def posterior(
     data: Any, model: str = DEFAULT_MODEL, *, kind: str | None = None, next: bool = False, **options: Any
 ) -> "DataFrame":
     """Each expert's weight on each row. `kind` is "smoothed" (the default), "filtered" or "predictive"."""
-    return _frame(posterior_report(data, model, collect(options), kind=kind, next=next))
+    return _frame("posterior", data, options, model=model, kind=kind, next=next)
 
 
 def map(
@@ -51,7 +47,7 @@ def map(
     **options: Any,
 ) -> "DataFrame":
     """The most probable sequence of experts, a row per segment."""
-    return _frame(map_report(data, model, collect(options), per_row=per_row, summary=summary, marginal=marginal))
+    return _frame("map", data, options, model=model, per_row=per_row, summary=summary, marginal=marginal)
 
 
 def bound(
@@ -63,14 +59,19 @@ def bound(
     **options: Any,
 ) -> "DataFrame":
     """Each model's regret beside its proven bound, or with `plan=(rows, experts)` the worst case."""
-    return _frame(bound_report(data, model, collect(options), segments=segments, plan=plan))
+    return _frame("bound", data, options, model=model, segments=segments, plan=plan)
 
 
 def compare(data: Any, model: str | Sequence[str] = (), *, pool: bool = False, **options: Any) -> "DataFrame":
     """Models and experts ranked by loss, beside oracles that use hindsight."""
-    return _frame(compare_report(data, model, collect(options), pool=pool))
+    return _frame("compare", data, options, model=model, pool=pool)
 
 
-def _frame(report: Report) -> "DataFrame":
-    frame: DataFrame = pa.Table.from_batches(list(report.batches)).to_pandas()
+def _frame(command: str, data: Any, keywords: dict[str, Any], **own: Any) -> "DataFrame":
+    options = collect(keywords)
+    with resuming(options.resuming) as resumption:
+        report = make_report(command, data, options, resumption, **own)
+        frame: DataFrame = pa.Table.from_batches(list(report.batches)).to_pandas()
+        if resumption:
+            resumption.commit()
     return frame

@@ -1,6 +1,11 @@
 """What can go wrong through no fault of the program. Each message says what to do about it."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
 class EspError(Exception):
@@ -15,14 +20,32 @@ class UsageError(EspError, ValueError):
     exit_code = 2
 
 
+class StateLocked(EspError):
+    """Another run holds the state."""
+
+    exit_code = 75
+
+
 class EspWarning(UserWarning):
     """The run goes on, but its result may not be what was meant."""
 
 
 def warn(message: str) -> None:
-    import warnings
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+    else:
+        warnings.warn(message, EspWarning, stacklevel=2)
 
-    warnings.warn(message, EspWarning, stacklevel=2)
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """For a task on a cluster, whose warnings belong on the client. Safe beside other threads."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
 
 
 def quoted(text: object, limit: int = 60) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from .errors import UsageError, quoted, suggestion
+from .tables.known import Known
 
 SCALES = ("prob", "density", "logprob", "logloss", "logloss2", "loss", "odds")
 MISSING = ("abstain", "error", "drop")
@@ -49,11 +50,21 @@ class Modelling(NamedTuple):
     delay: int = 0
 
 
+class Resuming(NamedTuple):
+    state: str | None = None
+    new_rows: bool = False
+    rebuild: bool = False
+    append: bool = False
+
+
 class Options(NamedTuple):
     reading: Reading
     modelling: Modelling
+    resuming: Resuming
     units: str = "nats"
     jobs: int = 1
+    scheduler: str | None = None
+    known: Known = Known()  # not the user's to give
 
     @property
     def unit(self) -> float:
@@ -65,9 +76,9 @@ class Options(NamedTuple):
             raise UsageError(f"{what} has no meaning under --delay, which no theorem covers. Use {instead}.")
 
 
-def collect(keywords: Mapping[str, Any]) -> Options:
+def collect(keywords: Mapping[str, Any], append: bool = False) -> Options:
     """Sorts keywords into their groups. None, as from an option left out, means the default."""
-    known = (*Reading._fields, *Modelling._fields, "units", "jobs")
+    known = (*Reading._fields, *Modelling._fields, "state", "new_rows", "rebuild", "units", "jobs", "scheduler")
     for name in keywords:
         if name not in known:
             raise UsageError(f"there is no option {quoted(name)}. {suggestion(name, known)}")
@@ -75,13 +86,14 @@ def collect(keywords: Mapping[str, Any]) -> Options:
     options = Options(
         Reading(**{name: given.pop(name) for name in Reading._fields if name in given}),
         Modelling(**{name: given.pop(name) for name in Modelling._fields if name in given}),
+        Resuming(**{name: given.pop(name) for name in Resuming._fields if name in given}, append=append),
         **given,
     )
-    _check_together(options.reading, options.units)
+    _check_together(options.reading, options.resuming, options.units)
     return options
 
 
-def _check_together(reading: Reading, units: str) -> None:
+def _check_together(reading: Reading, resuming: Resuming, units: str) -> None:
     is_loss, has_outcome = reading.as_ == "loss", reading.outcome is not None
     rules = [
         (
@@ -109,6 +121,9 @@ def _check_together(reading: Reading, units: str) -> None:
             reading.delimiter is not None and (len(reading.delimiter.encode()) != 1 or reading.delimiter in '"\r\n'),
             "--delimiter is one character, such as ';', or the word tab.",
         ),
+        (resuming.state is None and any(resuming[1:]), "--new-rows, --append and --rebuild need --state FILE."),
+        (resuming.new_rows and not reading.time, "--new-rows needs --time, to tell new rows from old."),
+        (resuming.new_rows and resuming.rebuild, "--rebuild needs the whole log, so it cannot go with --new-rows."),
     ]
     for broken, message in rules:
         if broken:
@@ -127,6 +142,10 @@ def one_of(name: str, value: Any, allowed: tuple[str, ...]) -> str:
 
 def _as_text(name: str, value: Any) -> str:
     return str(value)
+
+
+def _as_truth(name: str, value: Any) -> bool:
+    return bool(value)
 
 
 def as_names(name: str, value: Any) -> Names:
@@ -171,7 +190,7 @@ _CONVERT: dict[str, Callable[[str, Any], Any]] = {
     "units": lambda name, value: one_of(name, value, UNITS),
     "decimal": lambda name, value: one_of(name, value, (".", ",")),
     "delimiter": lambda name, value: {"tab": "\t", "\\t": "\t", "space": " "}.get(value, str(value)),
-    "header": lambda name, value: bool(value),
+    **dict.fromkeys(("header", "new_rows", "rebuild"), _as_truth),
     "eta": lambda name, value: _as_number(name, value, "a number above 0", _ABOVE_ZERO),
     "floor": lambda name, value: _as_number(name, value, "a probability", 0, 1),
     "delay": lambda name, value: as_whole(name, value, 0),

@@ -54,6 +54,9 @@ CASES = [
     chain("overconfident:alpha=0.3", o.overconfident(lambda m, n: 0.3**m * 0.7 ** (n - m)), safe=True),
     *(chain(f"universal-overconfident:method={m}", o.overconfident(o.jeffreys), safe=True) for m in ("grid", "exact")),
     chain("variable-share:alpha=0.2", o.variable_share(0.2)),
+    Case("soft-bayes", partial(o.ruled, o.soft_bayes)),
+    *(Case(f"past-share:alpha={alpha}", partial(o.ruled, o.past_share(alpha))) for alpha in (0.1, 0, 1)),
+    Case("forgetting:factor=0.8", partial(o.ruled, o.forgetting(0.8))),
 ]
 # Tested elsewhere: one needs a child, and the other is a nested spec.
 _COVERED = {case.spec.split(":")[0] for case in CASES} | {"expert", "auto"}

@@ -197,3 +197,24 @@ def ruled(rule, cells, w):
         x, u = rule(t, x, v, u, w)
     found.smoothed, found.next = found.filtered, x
     return found
+
+
+def soft_bayes(t, x, v, u, w):
+    eta, following = (1 / Decimal(row + 1).sqrt() for row in (t, t + 1))
+    return following / eta * ((1 - eta) * x + eta * v) + (1 - following / eta) * w, u
+
+
+def past_share(alpha):
+    def rule(t, x, v, u, w):
+        u = u + (v - u) / (t + 1)
+        return (1 - Decimal(alpha)) * v + Decimal(alpha) * u, u
+
+    return rule
+
+
+def forgetting(factor):
+    def rule(t, x, v, u, w):
+        x = v ** Decimal(factor) * w ** (1 - Decimal(factor))
+        return x / x.sum(), u
+
+    return rule

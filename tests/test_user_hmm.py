@@ -6,22 +6,17 @@ import subprocess
 import numpy as np
 import oracle
 import pytest
-from cases import random_log
+from cases import DATA, random_log
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import esp_cli
-from esp_cli.analysis.catalog import example_nodes
+from esp_cli.analysis.models import example_nodes
 from esp_cli.output.dot import dot
 from esp_cli.priors.registry import model_names
 
-SHARE = """
-start = { draw = 1 }
-states.draw.next = { first = 0.5, second = 0.5 }
-states.first = { expert = "e0", next = { first = 0.7, draw = 0.3 } }
-states.second = { expert = "e1", next = { second = 0.7, draw = 0.3 } }
-"""
+SHARE = (DATA / "share.toml").read_text()
 reusing_files = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 

@@ -20,7 +20,7 @@ from .run import Run
 MAX_SEGMENT_ROWS = 250_000_000  # segments times rows: the best partitions need 8 bytes for each
 
 
-def bound_report(data: Any, model: str | Sequence[str], options: Options, *, segments: Any, plan: Any) -> Report:
+def report(data: Any, options: Options, *, model: str | Sequence[str], segments: Any, plan: Any) -> Report:
     options.refuse_delay("bound", "mix or compare")
     limits = [as_whole("segments", part, 1) for part in ",".join(as_names("segments", segments)).split(",")]
     if (plan is None) == (data is None):
@@ -30,7 +30,7 @@ def bound_report(data: Any, model: str | Sequence[str], options: Options, *, seg
     run = Run(data, model, options, labelled=False)
 
     def tables() -> Iterator[pa.RecordBatch]:
-        for batch in run.batches(whole=True):
+        for batch in run.batches(whole=True, passes=1 + len(limits)):
             tasks = [(block, each) for block in batch.blocks for each in run.models]
             found = run.each(lambda block, each: _rows(run, block, each, limits), tasks)
             rows = ((block.series, row) for (block, _), own in zip(tasks, found, strict=True) for row in own)

@@ -19,7 +19,18 @@ from .oracles import best_mix
 from .report import COUNT, NUMBER, TEXT, Report, series_table
 from .run import Run
 
-DEFAULT_MODELS = ("switch", "decreasing-share", "fixed-share", "bayes", "fixed-mix")
+DEFAULT_MODELS = (
+    "auto",
+    "switch",
+    "run-length",
+    "decreasing-share",
+    "fixed-share",
+    "past-share",
+    "soft-bayes",
+    "forgetting",
+    "bayes",
+    "fixed-mix",
+)
 _PARTITIONS = {comparators.BEST_EXPERT: 1, "best 4 segments": 4, "best 16 segments": 16}
 _TYPES = {"rank": COUNT, "name": TEXT, "kind": TEXT, "rows": COUNT}
 _TYPES |= dict.fromkeys(("loss", "mean_loss", "excess", "excess_se"), NUMBER)
@@ -34,7 +45,7 @@ class Contest(NamedTuple):
     losses: list[Floats]  # per model
 
 
-def compare_report(data: Any, model: str | Sequence[str], options: Options, *, pool: bool) -> Report:
+def report(data: Any, options: Options, *, model: str | Sequence[str], pool: bool) -> Report:
     run = Run(data, model or DEFAULT_MODELS, options, labelled=False)
 
     def tables() -> Iterator[pa.RecordBatch]:

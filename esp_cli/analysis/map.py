@@ -32,7 +32,7 @@ class Found(NamedTuple):
     log_prior: float  # NaN where the model has none
 
 
-def map_report(data: Any, model: str, options: Options, *, per_row: bool, summary: bool, marginal: bool) -> Report:
+def report(data: Any, options: Options, *, model: str, per_row: bool, summary: bool, marginal: bool) -> Report:
     if per_row and summary:
         raise UsageError("give --per-row or --summary, not both.")
     options.refuse_delay("map", "posterior --kind predictive")

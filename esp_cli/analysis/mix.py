@@ -1,7 +1,7 @@
 """`mix`: the combined forecast's loss on each row, or in total."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -15,19 +15,36 @@ from .report import COUNT, NUMBER, TEXT, Report, RowTable, series_table
 from .run import Run
 from .scorer import Scorer, Scores
 
+if TYPE_CHECKING:
+    from ..resume.resumption import Resumption
 
-def mix_report(data: Any, model: str, options: Options, *, summary: bool, weights: bool, pending: bool) -> Report:
+
+def report(
+    data: Any,
+    options: Options,
+    *,
+    model: str,
+    summary: bool,
+    weights: bool,
+    pending: bool,
+    resumption: "Resumption | None" = None,
+) -> Report:
     if summary and (weights or pending):
         raise UsageError(
             "--summary has no rows for --weights or --pending. For the latest weights: esp posterior --next"
         )
     if pending and options.reading.outcome is None:
         raise UsageError("--pending shows the rows whose outcome is blank, so it needs --outcome COL.")
-    run = Run(data, [model], options, labelled=not summary, live=not summary)
+    if options.resuming.append and (summary or pending):
+        raise UsageError("--append adds scored rows. Run --summary or --pending by itself, with the same --state.")
+    run = Run(data, [model], options, labelled=not summary, live=not summary, resumption=resumption)
     if summary:
         return run.report("mix summary", _summary(run))
     rows = _Rows(run, weights, pending)
-    return run.report("pending" if pending else "mix", map(rows.table, run.batches()), rows.weight_names)
+    columns = rows.table(run.log.empty_batch()).schema.names if options.resuming.append else ()
+    return run.report(
+        "pending" if pending else "mix", map(rows.table, run.batches()), rows.weight_names, columns=columns
+    )
 
 
 def _loss_unit(options: Options) -> float:

@@ -1,24 +1,50 @@
 """A command's result: a table that comes in batches, and what a reader needs to know to draw it."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from ..tables.batches import Batch, Series
+from ..tables.batches import Batch
+from ..tables.known import Series
 from ..tables.log import Log
 
 TEXT, COUNT, NUMBER, TRUTH = pa.string(), pa.int64(), pa.float64(), pa.bool_()
 
 
+PLACE = "\0place"  # a column that only a cluster's client sees
+
+
+class Overview(NamedTuple):
+    """How a log was read."""
+
+    by: list[str]
+    time: list[str]
+    labels: list[str]
+    experts: int
+    rows_read: int
+    is_long: bool
+    is_streaming: bool
+    cells: str
+    description: str
+
+    @classmethod
+    def of(cls, log: Log) -> "Overview":
+        roles, counts = log.roles, (len(log.experts), log.rows_read)
+        kinds = bool(roles.names_from), log.is_streaming
+        return cls(roles.by, roles.time, roles.labels, *counts, *kinds, log.scoring.describe(), log.describe())
+
+
 class Report(NamedTuple):
     shape: str  # which table this is: "mix", "mix summary", "posterior", ...
     batches: Iterator[pa.RecordBatch]  # at least one
-    log: Log | None = None
+    overview: Callable[[], Overview] | None = None  # so far; None if no log was read
     model: str = ""
     unit: str = "nats"
     experts: Sequence[str] = ()  # the columns that hold weights
+    kind: str = ""  # of those weights
+    columns: Sequence[str] = ()  # of a table with a row per row
 
 
 def free_name(name: str, taken: Collection[str]) -> str:
@@ -78,4 +104,8 @@ class RowTable:
         labels = {name: self.batch.labels[name] for name in self.log.layout.carried}
         keys = {name: labels.pop(name) for name in self.log.roles.by}
         own = {name: pa.array(self.values[:, i], from_pandas=True) for i, name in enumerate(self.names)}
-        return _assemble(keys, {"row": pa.array(self.row)}, labels, own | dict(more or {}))
+        own |= more or {}
+        if self.log.layout.shard and not self.log.roles.time:
+            own[PLACE] = pa.array(self.batch.places())
+        table = _assemble(keys, {"row": pa.array(self.row)}, labels, own)
+        return table if self.batch.written is None else table.filter(pa.array(self.batch.written))

@@ -1,36 +1,57 @@
 """What every command does first: open the log, check the models against it, and share out the series."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..errors import UsageError
 from ..options import Options, as_names
 from ..priors.model import Model
-from ..tables.batches import Batch, Block, Series
+from ..progress import meter
+from ..tables.batches import Batch, Block
+from ..tables.known import Series
 from ..tables.log import Log
-from .report import Report
+from .report import Overview, Report
 from .scorer import Scorer
+
+if TYPE_CHECKING:
+    from ..resume.resumption import Resumption
 
 Result = TypeVar("Result")
 
 
 class Run:
     def __init__(
-        self, data: Any, models: str | Sequence[str], options: Options, labelled: bool, live: bool = False
+        self,
+        data: Any,
+        models: str | Sequence[str],
+        options: Options,
+        labelled: bool,
+        live: bool = False,
+        resumption: "Resumption | None" = None,
     ) -> None:
+        """`labelled` output carries the log's labels. `live` output keeps up with a pipe."""
         specs = list(dict.fromkeys(as_names("model", models)))
         if not specs:
             raise UsageError("name at least one model.")
-        self.options = options
+        self.options, self.resumption, self.knows_length = options, resumption, False
         self.models = [Model(spec, options.modelling) for spec in specs]
-        self.log = Log(data, options.reading, labelled, live)
+        self.model = self.models[0]
         self.scorers: dict[Series, Scorer] = {}
-        self.knows_length = False
+        reading, known = (
+            (resumption.reading(options.reading), resumption.known())
+            if resumption
+            else (options.reading, options.known)
+        )
+        self.log = Log(data, reading, known, labelled, live and not options.resuming.rebuild)
         safe = self._safe()
         for model in self.models:
             model.options = model.options._replace(safe=safe)
-        self.model = self.models[0]
-        self.columns = self._fit_all()
+        if resumption:
+            resumption.attach(self.log, self.model, lambda experts: self._scorer(self.model, experts, None))
+        experts = self.log.experts
+        # Fitting every model now finds a bad name before any work is done.
+        self._fits = [model.fit(experts, experts, 1) for model in self.models if experts]
+        self.columns = self._fits[0].columns if experts else ()
 
     def _safe(self) -> str | float | None:
         given = self.options.modelling.safe
@@ -43,35 +64,56 @@ class Run:
                 return given
         return self.log.scoring.safe_constant(given)
 
-    def _fit_all(self) -> tuple[str, ...]:
-        """Checks every model before any work is done, and returns the first one's columns."""
-        experts = self.log.experts
-        return [model.fit(experts, experts, 1).columns for model in self.models][0] if experts else ()  # noqa: RUF015
+    def batches(self, whole: bool = False, passes: int = 1) -> Iterator[Batch]:
+        """`passes` is about how often each level will go over the rows, for the progress bar."""
+        wants_length = any(model.wants_length for model in self.models) and not self.log.layout.is_live
+        self.knows_length = whole or wants_length
+        if self.resumption:
+            batches = self.resumption.batches(self.knows_length)
+        else:
+            batches = self.log.batches(self.knows_length, may_be_empty=self.options.known.shard is not None)
+        for batch in batches:
+            rows = batch.size if self.knows_length or self.log.roles.time else self.log.estimated_rows
+            meter.expected = rows and rows * passes * sum(len(fit.nodes) for fit in self._fits)
+            yield batch
 
-    def batches(self, whole: bool = False) -> Iterator[Batch]:
-        wants_length = any(model.wants_length for model in self.models)
-        self.knows_length = whole or (wants_length and not self.log.layout.is_live)
-        return self.log.batches(self.knows_length)
+    def _scorer(self, model: Model, experts: tuple[str, ...], rows: int | None) -> Scorer:
+        return Scorer(self.log, model, model.fit(experts, self.log.experts, rows), experts)
 
     def new_scorer(self, block: Block, model: Model) -> Scorer:
-        rows = len(block.evidence.cells) if self.knows_length else None
-        return Scorer(self.log, model, model.fit(block.experts, self.log.experts, rows), block.experts)
+        return self._scorer(model, block.experts, len(block.evidence.cells) if self.knows_length else None)
 
     def scorers_for(self, batch: Batch) -> list[tuple[Scorer, Block]]:
-        """Each block with its series' scorer, which carries on from earlier batches."""
+        """Each block with its series' scorer, which carries on from earlier batches and earlier runs."""
+        if self.resumption:
+            return [(self.resumption.tracks[block.series].scorer, block) for block in batch.blocks]
         for block in batch.blocks:
             if block.series not in self.scorers:
                 self.scorers[block.series] = self.new_scorer(block, self.model)
         return [(self.scorers[block.series], block) for block in batch.blocks]
 
     def score_all(self) -> dict[Series, Scorer]:
+        def feed(scorer: Scorer, block: Block) -> None:
+            scorer.feed(block.evidence)
+
         for batch in self.batches():
-            self.each(lambda scorer, block: scorer.feed(block.evidence) and None, self.scorers_for(batch))
-        return self.scorers
+            self.each(feed, self.scorers_for(batch))
+        return {key: track.scorer for key, track in self.resumption.tracks.items()} if self.resumption else self.scorers
 
     def each(self, work: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]) -> list[Result]:
-        return [work(*task) for task in tasks]
+        """The results in the tasks' order. Threads suffice for --jobs, as the kernel releases the GIL."""
+        jobs = min(self.options.jobs, len(tasks))
+        if jobs < 2:
+            return [work(*task) for task in tasks]
+        from concurrent.futures import ThreadPoolExecutor
 
-    def report(self, shape: str, batches: Iterator[Any], experts: Sequence[str] = ()) -> Report:
+        pool = ThreadPoolExecutor(jobs)
+        try:
+            return list(pool.map(work, *zip(*tasks, strict=True)))
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)  # after an error or Ctrl-C, nothing waits
+
+    def report(self, shape: str, batches: Iterator[Any], experts: Sequence[str] = (), **more: Any) -> Report:
         unit = "cell units" if self.options.reading.eta else self.options.units
-        return Report(shape, batches, self.log, ", ".join(model.name for model in self.models), unit, experts)
+        names = ", ".join(model.name for model in self.models)
+        return Report(shape, batches, lambda: Overview.of(self.log), names, unit, experts, **more)

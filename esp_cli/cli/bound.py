@@ -1,7 +1,7 @@
 from typing import Any
 
 from ..options import DEFAULT_MODEL, DEFAULT_SEGMENTS
-from .invocation import Invocation
+from .invocation import invoke
 from .shared import Option, table_command
 
 
@@ -28,8 +28,11 @@ def command(files: list[str], model: list[str], segments: str, plan: str | None,
     The regret is at most prior_cost, the price that the model's prior puts on the comparator's sequence of
     experts, and that is at most the bound.
     """
-    call = Invocation(files, shared)
-    from ..analysis.bound import bound_report
-
-    data = None if plan and not files else call.data
-    call.deliver(bound_report(data, model or DEFAULT_MODEL, call.options, segments=segments, plan=plan))
+    invoke(
+        "bound",
+        None if plan and not files else files,
+        shared,
+        model=model or DEFAULT_MODEL,
+        segments=segments,
+        plan=plan,
+    )

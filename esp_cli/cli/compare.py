@@ -1,6 +1,6 @@
 from typing import Any
 
-from .invocation import Invocation
+from .invocation import invoke
 from .shared import switch, table_command
 
 
@@ -19,7 +19,4 @@ def command(files: list[str], model: list[str], pool: bool, **shared: Any) -> No
     The excess is the loss above the best model's on the same rows. One below twice its standard error may
     be noise. Oracles use hindsight, so they get no rank.
     """
-    call = Invocation(files, shared)
-    from ..analysis.compare import compare_report
-
-    call.deliver(compare_report(call.data, model, call.options, pool=pool))
+    invoke("compare", files, shared, model=model, pool=pool)

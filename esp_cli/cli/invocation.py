@@ -1,13 +1,14 @@
-"""What every command does around its report: sort the options, and deliver the result."""
+"""What every command does around its report: sort the options, hold the state, and deliver the result."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from ..options import collect
 from .messages import say, show_warnings
+from .progress import Bar
 
 if TYPE_CHECKING:
     from ..analysis.report import Report
@@ -19,7 +20,7 @@ class _NoPandas:
             raise ImportError(name)
 
 
-def start_arrow_without_pandas() -> None:
+def _start_arrow_without_pandas() -> None:
     """Arrow imports pandas when it first makes an array, which doubles start-up, unless it finds none."""
     import pyarrow as pa
 
@@ -30,26 +31,35 @@ def start_arrow_without_pandas() -> None:
         sys.meta_path.remove(hiding)
 
 
-class Invocation:
-    def __init__(self, files: Sequence[str], given: dict[str, Any]) -> None:
-        start_arrow_without_pandas()
-        from ..output.deliver import Delivery
+def invoke(command: str, files: Sequence[str] | None, shared: dict[str, Any], **own: Any) -> None:
+    """`files` is None for a command that reads nothing. `own` are the arguments of the command's report."""
+    _start_arrow_without_pandas()
+    from ..analysis.dispatch import make_report
+    from ..output.deliver import Delivery, deliver
+    from ..resume import resuming
 
-        self._files, self._verbose = files, given.pop("verbose", False)
-        show_warnings(given.pop("quiet", False))
-        self.delivery = Delivery(**{name: given.pop(name) for name in Delivery._fields if name in given})
-        self.delivery.check(files or ["-"])
-        self.options = collect(given)
+    is_verbose, is_quiet = shared.pop("verbose", False), shared.pop("quiet", False)
+    show_warnings(is_quiet)
+    delivery = Delivery(**{name: shared.pop(name) for name in Delivery._fields if name in shared})
+    options = collect(shared, append=shared.pop("append", False))
+    if files is not None and not files and (sys.stdin is None or sys.stdin.isatty()):
+        raise click.UsageError("Give a FILE, or pipe a table in.")
+    data = None if files is None else list(files or ["-"])
+    delivery.check(data or [], options.resuming)
+    bar = Bar(wanted=not is_quiet and not delivery.streams_to_terminal)
+    try:
+        with resuming(options.resuming) as resumption:
+            report = make_report(command, data, options, resumption, **own)
+            overview = report.overview and report.overview()
+            if overview and overview.is_streaming:
+                bar.stop()
+            if overview and is_verbose:
+                say(f"esp: {overview.description}")
+            deliver(report._replace(batches=_then_stop(report, bar)), delivery, resumption)
+    finally:
+        bar.stop()
 
-    @property
-    def data(self) -> list[str]:
-        if not self._files and (sys.stdin is None or sys.stdin.isatty()):
-            raise click.UsageError("Give a FILE, or pipe a table in.")
-        return list(self._files or ["-"])
 
-    def deliver(self, report: "Report") -> None:
-        from ..output.deliver import deliver
-
-        if self._verbose and report.log:
-            say(f"esp: {report.log.describe()}")
-        deliver(report, self.delivery)
+def _then_stop(report: "Report", bar: Bar) -> Iterator[Any]:
+    yield from report.batches
+    bar.stop()

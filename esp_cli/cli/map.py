@@ -1,6 +1,6 @@
 from typing import Any
 
-from .invocation import Invocation
+from .invocation import invoke
 from .shared import switch, table_command
 
 
@@ -18,7 +18,4 @@ from .shared import switch, table_command
 )
 def command(files: list[str], model: str, per_row: bool, summary: bool, marginal: bool, **shared: Any) -> None:
     """The most probable sequence of experts, in hindsight."""
-    call = Invocation(files, shared)
-    from ..analysis.map import map_report
-
-    call.deliver(map_report(call.data, model, call.options, per_row=per_row, summary=summary, marginal=marginal))
+    invoke("map", files, shared, model=model, per_row=per_row, summary=summary, marginal=marginal)

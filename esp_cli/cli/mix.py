@@ -1,6 +1,6 @@
 from typing import Any
 
-from .invocation import Invocation
+from .invocation import invoke
 from .shared import switch, table_command
 
 
@@ -15,6 +15,7 @@ from .shared import switch, table_command
         "esp mix sample_data/elnino.csv --summary",
         "esp mix sample_data/elnino.parquet -m fixed-share:alpha=0.05 --weights",
     ],
+    resumes=True,
 )
 def command(files: list[str], model: str, summary: bool, weights: bool, pending: bool, **shared: Any) -> None:
     """Combine the experts row by row: loss and regret.
@@ -22,7 +23,4 @@ def command(files: list[str], model: str, summary: bool, weights: bool, pending:
     Each row is forecast from earlier rows only. The regret is the most that any one expert has beaten the
     model by, on the rows that this expert answered.
     """
-    call = Invocation(files, shared)
-    from ..analysis.mix import mix_report
-
-    call.deliver(mix_report(call.data, model, call.options, summary=summary, weights=weights, pending=pending))
+    invoke("mix", files, shared, model=model, summary=summary, weights=weights, pending=pending)

@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from .invocation import Invocation
+from .invocation import invoke
 from .shared import Command, Option, complete_model, writing
 
 
@@ -17,15 +17,13 @@ from .shared import Command, Option, complete_model, writing
 )
 def command(dot: str | None, **shared: Any) -> None:
     """List the models, with their parameters, cost and guarantee."""
-    call = Invocation([], shared)
-    from ..analysis.catalog import catalog_report, example_nodes
-
     if dot is None:
-        call.deliver(catalog_report())
+        invoke("models", None, shared)
         return
-    from ..output.deliver import opened
+    from ..analysis.models import example_nodes
+    from ..output.deliver import Delivery, opened
     from ..output.dot import dot as draw
 
     drawing = draw(example_nodes(dot))
-    with opened(call.delivery.path) as sink:
+    with opened(Delivery(shared["output"]).path) as sink:
         sink.write(drawing.encode())

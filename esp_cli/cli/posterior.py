@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from ..options import KINDS
-from .invocation import Invocation
+from .invocation import invoke
 from .shared import Option, switch, table_command
 
 
@@ -24,10 +24,8 @@ from .shared import Option, switch, table_command
         "esp posterior sample_data/elnino.csv --next",
         "cat sample_data/elnino.csv | esp posterior --kind filtered | head",
     ],
+    resumes=True,
 )
 def command(files: list[str], model: str, kind: str | None, next: bool, **shared: Any) -> None:
     """Each expert's weight on each row."""
-    call = Invocation(files, shared)
-    from ..analysis.posterior import posterior_report
-
-    call.deliver(posterior_report(call.data, model, call.options, kind=kind, next=next))
+    invoke("posterior", files, shared, model=model, kind=kind, next=next)

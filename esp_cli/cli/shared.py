@@ -111,6 +111,15 @@ def _reading() -> list[Option]:
     ]
 
 
+def _resuming() -> list[Option]:
+    return [
+        _group("Resuming")("--state FILE", "Carry on from this file, and update it.", type=click.Path(readable=False)),
+        switch("--new-rows", "The input has only recent rows, told apart by --time.", "Resuming"),
+        switch("--append", "Add each scored row to -o FILE exactly once.", "Resuming"),
+        switch("--rebuild", "If history, experts or options have changed, score the whole log again.", "Resuming"),
+    ]
+
+
 def writing() -> list[Option]:
     option = _group("Output")
     return [
@@ -125,7 +134,7 @@ def writing() -> list[Option]:
 
 
 def table_command(
-    name: str, own: Sequence[Option], examples: Sequence[str], several_models: str | None = None
+    name: str, own: Sequence[Option], examples: Sequence[str], several_models: str | None = None, resumes: bool = False
 ) -> Callable[[Callable[..., None]], click.Command]:
     """A command that reads a log. `several_models` describes the default, if --model repeats."""
     parameters = [
@@ -133,7 +142,11 @@ def table_command(
         *own,
         *_modelling(several_models),
         *_reading(),
+        *(_resuming() if resumes else ()),
+        _group("Many series")("--jobs N", "Spread series and models over this many cores."),
+        _group("Many series")("--scheduler ADDRESS", "Spread a Parquet folder's series over a Dask cluster."),
         *writing(),
+        _group("Output")("--plot FILE", "Also draw the result, as .png or .svg.", type=click.Path(readable=False)),
         _group("Output")("--units UNIT", "nats (default) or bits.", type=click.Choice(UNITS)),
         switch("-q --quiet", "No warnings.", "Output"),
         switch("-v --verbose", "Say how the input was read.", "Output"),

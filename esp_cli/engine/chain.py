@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import EspError
+from ..progress import meter
 from . import _kernel
 from .arrays import Floats, Integers, Likelihoods, log, log_of_packed, spans
 from .graph import Constant, Graph, ticks
@@ -70,6 +71,7 @@ class Chain:
         for span in spans(rows if state.alive else 0, min(_STEPS_PER_CALL // len(mass) + 1, 1 << 16)):
             step = _pass(graph, block.take(span), state.rows + done)
             done += step.forward(mass, probability[span], None if predictive is None else predictive[span], False)
+            meter.done += span.stop - span.start
             if done < span.stop:
                 break
         after = State(state.rows + done, mass, state.alive and done == rows)
@@ -103,6 +105,7 @@ class Chain:
             replay = _pass(graph, block.take(span), span.start)
             replay.forward(checkpoints.pop(), probability[span], None, True)
             replay.backward(smoothed, weights[span])
+            meter.done += 2 * (span.stop - span.start)
         weights /= weights.sum(axis=1, keepdims=True)  # removes the rounding drift of a long log
         return weights
 

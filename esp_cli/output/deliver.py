@@ -1,24 +1,31 @@
-"""Sends a report where the options say."""
+"""Sends a report where the options say, and only then lets the state advance."""
 
 import io
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, TYPE_CHECKING, NamedTuple
 
 import pyarrow as pa
 
 from ..analysis.report import Report
 from ..errors import UsageError
+from ..options import Resuming
 from . import formats
 from .files import replacing, writing
+
+if TYPE_CHECKING:
+    from ..resume.resumption import Resumption
+
+_PICTURES = (".png", ".svg")
 
 
 class Delivery(NamedTuple):
     output: str | None = None
     format: str | None = None
     raw_text: bool = False
+    plot: str | None = None
 
     @property
     def path(self) -> str | None:
@@ -30,25 +37,89 @@ class Delivery(NamedTuple):
             return self.format
         return formats.format_of(self.path) if self.path else "table" if sys.stdout.isatty() else "csv"
 
-    def check(self, inputs: Sequence[str]) -> None:
+    @property
+    def streams_to_terminal(self) -> bool:
+        return self.kind != "table" and not self.path and sys.stdout.isatty()
+
+    def check(self, inputs: Sequence[str], resuming: Resuming) -> None:
         """Refuses, before any work, what could only end badly."""
-        if self.kind == "parquet" and not self.path and sys.stdout.isatty():
+        if self.kind == "parquet" and self.streams_to_terminal:
             raise UsageError("Parquet is not for a terminal. Add -o FILE.parquet.")
         target = Path(self.path or "")
-        sources = (Path("/dev/stdin" if name == "-" else name) for name in inputs)
-        if target.is_file() and any(source.exists() and source.samefile(target) for source in sources):
-            raise UsageError(f"-o {self.path} would replace the input. Choose another name.")
+        is_plain_file = (
+            self.path and target.suffix.lower() not in formats.CODECS and (target.is_file() or not target.exists())
+        )
+        if resuming.append and not (is_plain_file and self.kind in ("csv", "tsv", "jsonl")):
+            raise UsageError("--append needs -o FILE, in CSV, TSV or JSON Lines and not compressed.")
+        if self.plot and Path(self.plot).suffix.lower() not in _PICTURES:
+            raise UsageError(f"--plot writes {' or '.join(_PICTURES)}. End the name in one of those.")
+        written = [Path(name).resolve() for name in (self.path, self.plot, resuming.state) if name]
+        if len(set(written)) < len(written):
+            raise UsageError("-o, --plot and --state each need a file of their own.")
+        for source in (Path("/dev/stdin" if name == "-" else name) for name in inputs):
+            for file in written:
+                if file.is_file() and source.exists() and source.samefile(file):
+                    raise UsageError(f"writing {file.name} would replace the input. Choose another name.")
 
 
-def deliver(report: Report, delivery: Delivery) -> None:
-    with opened(delivery.path) as sink:
-        if delivery.kind == "table":
-            from .digest import Digest
-            from .terminal import show
+def deliver(report: Report, delivery: Delivery, resumption: "Resumption | None") -> None:
+    is_streaming = bool(report.overview and report.overview().is_streaming)
+    digest, draw = None, None
+    if delivery.plot or delivery.kind == "table":
+        from .digest import Digest
 
-            show(Digest(report), sink)
-        else:
-            formats.write(report.batches, sink, delivery.kind, delivery.raw_text)
+        digest = Digest(report)
+        report = report._replace(batches=digest.watch())
+    if delivery.plot:
+        from .plot import prepare
+
+        draw = prepare(report.shape, delivery.plot)
+    if resumption and resumption.options.append:
+        _append(report, delivery, resumption, is_streaming)
+    else:
+        if resumption and is_streaming and not delivery.path:
+            report = report._replace(batches=_committing_each(report.batches, resumption))
+        with opened(delivery.path) as sink:
+            if digest and delivery.kind == "table":
+                from .terminal import show
+
+                show(report.batches, digest, sink)
+            else:
+                formats.write(report.batches, sink, delivery.kind, delivery.raw_text)
+        if resumption:
+            resumption.commit()
+    if draw and digest:
+        draw(digest)
+
+
+def _committing_each(batches: Iterator[pa.RecordBatch], resumption: "Resumption") -> Iterator[pa.RecordBatch]:
+    for batch in batches:
+        yield batch
+        if resumption.is_checked:
+            resumption.commit()
+
+
+def _append(report: Report, delivery: Delivery, resumption: "Resumption", is_streaming: bool) -> None:
+    from ..resume.appending import Appender
+
+    assert delivery.path
+    appender = Appender(
+        resumption,
+        delivery.path,
+        delivery.kind,
+        delivery.raw_text,
+        f"{report.kind} {report.shape} in {report.unit}".strip(),
+    )
+    resumption.attempt(lambda: appender.check(list(report.columns)))
+    if not is_streaming:
+        appender.append(report.batches)
+        return
+    held = []
+    for batch in report.batches:
+        held.append(batch)
+        if resumption.is_checked:
+            appender.append(iter(held))
+            held.clear()
 
 
 @contextmanager

@@ -9,7 +9,8 @@ import pyarrow as pa
 from ..analysis.report import Report
 from ..engine.arrays import Floats, Integers
 from ..tables import cells
-from ..tables.batches import Series, groups
+from ..tables.batches import groups
+from ..tables.known import Series
 
 PER_ROW = ("mix", "pending", "posterior", "map rows")
 SERIES_SHOWN = 6
@@ -52,7 +53,7 @@ class Digest:
     def __init__(self, report: Report) -> None:
         self.report, self.rows = report, 0
         self.series: dict[Series, _Thinned | None] = {}
-        self.keys = len(report.log.roles.by) if report.log and report.shape != "pooled" else 0
+        self.keys = len(report.overview().by) if report.overview and report.shape != "pooled" else 0
 
     def watch(self) -> Iterator[pa.RecordBatch]:
         for batch in self.report.batches:
@@ -82,10 +83,10 @@ class Digest:
 
     def labels(self) -> list[str]:
         """The labels' names in the output, the likeliest to be a time first."""
-        log, names = self.report.log, self.head.schema.names
+        log, names = self.report.overview and self.report.overview(), self.head.schema.names
         if log is None:
             return []
         if self.report.shape == "map":
-            return sorted(log.roles.labels, key=lambda name: name not in log.roles.time)
-        written = dict(zip(log.roles.labels, names[self.keys + 1 :], strict=False))
-        return [written[name] for name in sorted(written, key=lambda name: name not in log.roles.time)]
+            return sorted(log.labels, key=lambda name: name not in log.time)
+        written = dict(zip(log.labels, names[self.keys + 1 :], strict=False))
+        return [written[name] for name in sorted(written, key=lambda name: name not in log.time)]

@@ -32,8 +32,11 @@ def sync_folder(path: Path) -> None:
 
 
 @contextmanager
-def replacing(name: str | Path) -> Iterator[IO[bytes]]:
-    """Writes beside the file and renames on success. A device or a pipe is written to directly."""
+def replacing(name: str | Path, draft: Path | None = None) -> Iterator[IO[bytes]]:
+    """Writes beside the file and renames on success. A device or a pipe is written to directly.
+
+    A caller that holds a lock names its `draft`, so that killed runs do not leave one each.
+    """
     with writing(name):
         old = Path(name).stat() if Path(name).exists() else None
         if old and (not stat.S_ISREG(old.st_mode) or str(name).startswith(("/dev/stdout", "/dev/fd/"))):
@@ -41,9 +44,9 @@ def replacing(name: str | Path) -> Iterator[IO[bytes]]:
                 yield device
             return
         target = Path(name).resolve()
-        draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.tmp")
+        draft = draft or target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.tmp")
         try:
-            with draft.open("xb") as file:
+            with draft.open("wb") as file:
                 if old:
                     os.fchmod(file.fileno(), stat.S_IMODE(old.st_mode))
                 yield file

@@ -31,12 +31,12 @@ def write(batches: Iterable[pa.RecordBatch], sink: IO[bytes], kind: str, raw_tex
     if kind == "parquet":
         _write_parquet(batches, sink)
         return
-    for piece in _text_pieces(batches, kind, raw_text, header):
+    for piece in text_pieces(batches, kind, raw_text, header):
         sink.write(piece)
         sink.flush()  # a live pipe's reader is waiting
 
 
-def _text_pieces(batches: Iterable[pa.RecordBatch], kind: str, raw_text: bool, header: bool) -> Iterator[bytes]:
+def text_pieces(batches: Iterable[pa.RecordBatch], kind: str, raw_text: bool, header: bool) -> Iterator[bytes]:
     is_first_row = True
     for batch in batches:
         if header and kind in DELIMITERS:

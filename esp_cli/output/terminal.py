@@ -1,10 +1,11 @@
 """A report for a person to read: its table abbreviated, a view of it, and how the cells were read."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import IO
 
 import pyarrow as pa
 
+from ..analysis.report import Overview
 from ..tables import cells
 from .digest import PER_ROW, Digest
 from .screen import Screen, written
@@ -14,12 +15,13 @@ from .views import VIEWS
 _WIDEST_TEXT = 40
 
 
-def show(digest: Digest, sink: IO[bytes]) -> None:
+def show(batches: Iterator[pa.RecordBatch], digest: Digest, sink: IO[bytes]) -> None:
+    """The `batches` pass through `digest` on their way here."""
     screen, report = Screen(sink), digest.report
-    if report.shape in ("mix", "pending", "posterior") and report.log and report.log.is_streaming:
-        _follow(screen, digest)
+    if report.shape in ("mix", "pending", "posterior") and report.overview and report.overview().is_streaming:
+        _follow(screen, batches)
     else:
-        for _ in digest.watch():
+        for _ in batches:
             pass
         (_catalog if report.shape == "models" else _table)(screen, digest)
     parts = digest.parts()
@@ -27,9 +29,9 @@ def show(digest: Digest, sink: IO[bytes]) -> None:
         screen.line()
         screen.paragraph(part.title, "bold")
         VIEWS[report.shape](screen, digest, part)
-    if report.log:
+    if report.overview:
         screen.line()
-        screen.paragraph(_closing(digest), "dim")
+        screen.paragraph(_closing(digest, report.overview()), "dim")
     if report.shape in ("compare", "pooled") and parts:
         pool = (
             f" That is for {parts[0].title}; --pool ranks all series together." if digest.series.keys() != {()} else ""
@@ -37,14 +39,13 @@ def show(digest: Digest, sink: IO[bytes]) -> None:
         screen.paragraph(verdict(parts[0], report.unit) + pool, "bold")
 
 
-def _closing(digest: Digest) -> str:
+def _closing(digest: Digest, log: Overview) -> str:
     report = digest.report
-    assert report.log
     series = f" in {len(digest.series):,} series" if len(digest.series) > 1 else ""
     model = f" Model: {report.model}." if report.shape in (*PER_ROW, "next", "map") else ""
     return (
-        f"{report.log.rows_read:,} {'lines' if report.log.roles.names_from else 'rows'}{series}, "
-        f"{len(report.log.experts):,} experts; cells read as {report.log.scoring.describe()}. "
+        f"{log.rows_read:,} {'lines' if log.is_long else 'rows'}{series}, "
+        f"{log.experts:,} experts; cells read as {log.cells}. "
         f"Losses in {report.unit}.{model}"
     )
 
@@ -128,9 +129,9 @@ def _table(screen: Screen, digest: Digest) -> None:
     columns.say_what_is_hidden()
 
 
-def _follow(screen: Screen, digest: Digest) -> None:
+def _follow(screen: Screen, batches: Iterator[pa.RecordBatch]) -> None:
     columns = None
-    for batch in digest.watch():
+    for batch in batches:
         rows = _written(batch)
         if columns is None:
             columns = _Columns(screen, batch.schema, rows, least=9)

@@ -56,15 +56,8 @@ def _is_bare(kind: pa.DataType) -> bool:
     return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind))
 
 
-def _content(strings: pa.Array) -> tuple[np.ndarray, pa.Buffer]:
-    """Where each string starts in their bytes, and those bytes."""
-    _, offsets, data = strings.buffers()
-    starts = np.frombuffer(offsets, np.int32)[strings.offset :][: len(strings) + 1]
-    return starts - starts[0], (data or pa.py_buffer(b""))[int(starts[0]) : int(starts[-1])]
-
-
 def _is_plain(strings: pa.Array, delimiter: str) -> bool:
-    starts, data = _content(strings)
+    starts, data = cells.content(strings)
     firsts = np.frombuffer(data, np.uint8)[starts[starts < len(data)]].tobytes()
     written = data.to_pybytes()
     needs_quotes = any(mark in written for mark in f'{delimiter}"\r\n'.encode())
@@ -85,4 +78,4 @@ def _escaped(strings: pa.Array, delimiter: str, raw_text: bool) -> pa.Array:
 def _joined(parts: list[pa.Array | str]) -> pa.Buffer:
     import pyarrow.compute as pc
 
-    return _content(pc.binary_join_element_wise(*parts, ""))[1]
+    return cells.content(pc.binary_join_element_wise(*parts, ""))[1]

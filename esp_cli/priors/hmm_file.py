@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 from ..errors import UsageError, quoted, suggestion
+from .parameters import fingerprint
 
 _SUM_TOLERANCE = 1e-6
 
@@ -20,7 +21,7 @@ class Hmm(NamedTuple):
     arcs: tuple[tuple[tuple[int, float], ...], ...]  # per state
 
     def __str__(self) -> str:
-        return repr(tuple(self))
+        return fingerprint((self.experts, self.start, self.arcs))
 
 
 def read_hmm(path: str) -> Hmm:

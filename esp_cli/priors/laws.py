@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine.arrays import Floats
+from .parameters import fingerprint
 
 NAMES = ("elias", "power", "geometric")
 
@@ -16,7 +17,7 @@ class Law(NamedTuple):
     masses: tuple[float, ...] = ()  # of a file
 
     def __str__(self) -> str:
-        return self.name
+        return f"@{fingerprint(self.masses)}" if self.masses else self.name
 
     def check(self, rate: float | None) -> None:
         if (self.name == "geometric") != (rate is not None):

@@ -1,7 +1,7 @@
 """Gives a spec its meaning: which names are models, which are experts, and the tree that they make."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ..engine.tree import Level, Tree
 from ..errors import UsageError, quoted, suggestion
 from ..options import Modelling
 from .prior import Prior
-from .registry import model_class, model_names
+from .registry import model_class, model_name, model_names
 from .spec import Spec, parse
 
 SAFE = "safe"  # the name of a constant safe expert
@@ -48,6 +48,11 @@ class Model:
         self.name, self.options = source.strip(), options
         self.spec = parse(source)
         self.guard = None if options.guard is None else parse(options.guard)
+        self.pin({})
+
+    def pin(self, pins: dict[str, dict[str, Any]]) -> None:
+        """Gives some models' parameters the defaults that they had when a state began."""
+        self._pins = pins
         self._priors: dict[tuple[str, int], Prior] = {}
         self._fits: dict[tuple[tuple[str, ...], int | None], Fitted] = {}
         priors = [prior for spec in (self.spec, self.guard) if spec for prior in self._collect(spec)]
@@ -67,8 +72,21 @@ class Model:
     def prior(self, spec: Spec) -> Prior:
         key = spec.source, spec.name.at
         if key not in self._priors:
-            self._priors[key] = _make_prior(spec)
+            self._priors[key] = _make_prior(spec, self._pins.get(spec.name.text, {}))
         return self._priors[key]
+
+    def pins(self) -> dict[str, dict[str, Any]]:
+        pinning = (prior for prior in self._priors.values() if prior.pinned)
+        return {model_name(type(prior)): {name: getattr(prior, name) for name in prior.pinned} for prior in pinning}
+
+    def definition(self, spec: Spec) -> str:
+        """The same for all spellings of one model. Call it after `fit`, which tells experts from models."""
+        name = "@" if spec.name.text.startswith("@") else spec.name.text
+        children = [
+            self.definition(child) if (child.source, child.name.at) in self._priors else repr(child.name.text)
+            for child in spec.children or ()
+        ]
+        return name + self.prior(spec).definition() + (f"({','.join(children)})" if children else "")
 
     def named_experts(self) -> list[str]:
         """The experts that the spec and the prior weights name, for use without a log."""
@@ -93,7 +111,7 @@ def _may_be_model(child: Spec) -> bool:
     return not child.is_bare or (not child.name.is_quoted and (name in model_names() or name.startswith("@")))
 
 
-def _make_prior(spec: Spec) -> Prior:
+def _make_prior(spec: Spec, defaults: dict[str, Any]) -> Prior:
     name = spec.name.text
     values: dict[str, object] = {}
     kind: type[Prior]
@@ -117,7 +135,7 @@ def _make_prior(spec: Spec) -> Prior:
         except ValueError as expected:
             spec.fail(f"{key.text} is {quoted(value.text)}, but must be {expected}.", value)
     try:
-        return kind(**values)
+        return kind(**defaults | values)
     except ValueError as problem:
         spec.fail(f"{problem}.")
 

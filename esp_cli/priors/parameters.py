@@ -17,6 +17,13 @@ class Parameter(Generic[T]):
         return self.default
 
 
+def fingerprint(numbers: object) -> str:
+    """A short name for a file's parsed contents."""
+    import hashlib
+
+    return hashlib.sha256(repr(numbers).encode()).hexdigest()[:16]
+
+
 def number(expected: str, allowed: Callable[[float], bool]) -> Callable[[str], float]:
     def parse(text: str) -> float:
         try:

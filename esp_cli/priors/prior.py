@@ -32,6 +32,7 @@ class Prior:
     takes_safe: ClassVar[bool] = False  # the graph has one more expert than there are weights
     has_sequence_prior: ClassVar[bool] = True  # π(sequence) does not depend on the data
     has_hidden_chain: ClassVar[bool] = True  # if not, smoothing is filtering and MAP is its best per row
+    pinned: ClassVar[tuple[str, ...]] = ()  # parameters whose default may move on, but not within a state
 
     method = choice("exact", "trim", "ml")
     keep = Parameter(0.999999, positive_fraction)
@@ -49,6 +50,12 @@ class Prior:
         if "trim" not in found["method"].options:
             del found["keep"]
         return dict(sorted(found.items(), key=lambda item: item[0] in vars(Prior)))
+
+    def definition(self) -> str:
+        """The parameters that matter, in one spelling. A file stands for its contents."""
+        values = {name: getattr(self, name) for name in sorted([*self.given, *self.pinned])}
+        defaults = {name: p.default for name, p in self.parameters().items() if name not in self.pinned}
+        return "".join(f":{name}={value}" for name, value in values.items() if value != defaults.get(name))
 
     def graph(self, weights: Floats, rows: int) -> Graph:
         """The model over len(weights) experts. Only a graph that grows needs `rows`."""

@@ -19,3 +19,7 @@ def model_class(name: str) -> "type[Prior]":
     module = importlib.import_module(f"{__package__}.models.{name.replace('-', '_')}")
     found: type[Prior] = getattr(module, name.title().replace("-", ""))
     return found
+
+
+def model_name(kind: type) -> str:
+    return kind.__module__.rpartition(".")[2].replace("_", "-")

@@ -1,18 +1,17 @@
 """What reading yields: batches of rows, cut into a block per series."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from ..engine.arrays import Integers
+from ..engine.arrays import Flags, Integers
 from . import cells
+from .known import Series
 from .rows import Places, Rows
 from .scoring import Evidence
 from .times import Keys, time_keys
-
-Series = tuple[Any, ...]  # the values of the --by columns
 
 
 class Block(NamedTuple):
@@ -30,6 +29,13 @@ class Batch(NamedTuple):
     size: int
     labels: dict[str, pa.Array]
     blocks: list[Block]
+    written: Flags | None = None  # the rows to write, if not all
+
+    def places(self) -> Integers:
+        places = np.empty(self.size, np.int64)
+        for block in self.blocks:
+            places[block.rows] = block.evidence.places
+        return places
 
 
 def compact(keys: Keys) -> tuple[Integers, Keys]:

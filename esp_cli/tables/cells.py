@@ -164,3 +164,10 @@ def decimal_mark(columns: Sequence[pa.Array], expects_commas: bool) -> str | Non
 
     commas, points = count(",", surely=not expects_commas), count(".", surely=True)
     return "," if commas > points else "." if points else None
+
+
+def content(strings: pa.Array) -> tuple[Integers, pa.Buffer]:
+    """Where each string starts in their bytes, and those bytes."""
+    _, offsets, data = strings.buffers()
+    starts = np.frombuffer(offsets, np.int32)[strings.offset :][: len(strings) + 1]
+    return starts - starts[0], (data or pa.py_buffer(b""))[int(starts[0]) : int(starts[-1])]

@@ -27,6 +27,7 @@ class Delimited(Table):
         self.text = Text(stream, options.encoding)
         head = self._find_dialect(options)
         self.is_open = stream.has_paused
+        self.size = stream.size and stream.size * head.breaks // max(len(head.data), 1)
         names, index = name_index(self.dialect.names)
         self.position = {name: i for i, name in enumerate(names) if name}
         self.header_place = f", {self.unit} {max(self.dialect.first_line - 1, 1)}"

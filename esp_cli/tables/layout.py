@@ -4,10 +4,12 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
+import numpy as np
+
 from ..engine.arrays import Integers
 from ..errors import quoted, warn
 from ..options import Reading
-from .batches import Batch
+from .batches import Batch, groups
 from .roles import Roles
 from .rows import RowReader, Rows, regrouped
 from .sample import Sample
@@ -23,7 +25,7 @@ class Layout:
 
     def __init__(self, sample: Sample, roles: Roles, options: Reading, numbers: Sequence[str], labelled: bool) -> None:
         """Without `labelled`, the labels that only the output would use are not even decoded."""
-        self.roles, self.options, self.tables = roles, options, sample.tables
+        self.roles, self.options, self.tables, self.shard = roles, options, sample.tables, sample.known.shard
         outcome = [] if roles.outcome is None else [roles.outcome]
         self.carried = [*roles.by, *roles.labels, *outcome] if labelled else [*roles.by, *roles.time]
         self.reader = RowReader(sample, numbers, [*self.carried, *outcome, *roles.names_from], roles.filters)
@@ -37,13 +39,19 @@ class Layout:
         raise NotImplementedError
 
     def read(self, least_cells: float) -> Iterator[Rows]:
-        chunks = self.reader.chunks()
+        chunks = self.reader.chunks(self.shard and self.shard.files)
         # A thread that waits on a pipe could not be stopped.
         if not any(table.is_pipe or table.is_matrix for table in self.tables):
             chunks = _ahead(chunks)
-        for rows in regrouped((self.reader.rows(*chunk) for chunk in chunks), least_cells):
+        for rows in regrouped((self._in_shard(self.reader.rows(*chunk)) for chunk in chunks), least_cells):
             self.rows_read += len(rows.places)
             yield rows
+
+    def _in_shard(self, rows: Rows) -> Rows:
+        if self.shard is None or not len(rows.places):
+            return rows
+        codes, series = groups([rows.texts[name] for name in self.roles.by])
+        return rows.take(np.flatnonzero(np.array([key in self.shard.series for key in series])[codes]))
 
     def outcomes(self, rows: Rows) -> Integers | None:
         name, outcomes = self.roles.outcome, self.scoring.outcomes
@@ -54,7 +62,7 @@ class Layout:
         return decoded
 
     def warn_if_event_never_happened(self) -> None:
-        if self.options.event is not None and self.rows_read and not self._event_seen:
+        if self.options.event is not None and self.rows_read and not (self._event_seen or self.shard):
             warn(f"the event {quoted(self.options.event)} is never the outcome. Check its spelling in --event.")
 
 

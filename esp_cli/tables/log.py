@@ -3,10 +3,13 @@
 from collections.abc import Iterator
 from typing import Any
 
+import pyarrow as pa
+
 from ..errors import EspError, listed
 from ..options import Reading
-from .batches import Batch, Series
+from .batches import Batch
 from .formats import open_tables
+from .known import Known, Series
 from .layout import Layout
 from .names import warn_of_lookalikes
 from .roles import assign
@@ -14,11 +17,11 @@ from .sample import Sample
 
 
 class Log:
-    def __init__(self, data: Any, options: Reading, labelled: bool = True, live: bool = False) -> None:
+    def __init__(self, data: Any, options: Reading, known: Known, labelled: bool, live: bool) -> None:
         """With `live`, a pipe's rows are passed on as they arrive."""
         self.tables = open_tables(data, options, live and not options.time)
         self.name = self.tables[0].name + (f" and {len(self.tables) - 1} more" if self.tables[1:] else "")
-        sample = Sample(self.tables)
+        sample = Sample(self.tables, known)
         if not sample.names:
             raise EspError(f"{self.name} is empty. Give a table with a column per expert and a row per outcome.")
         roles = assign(sample, options)
@@ -42,6 +45,14 @@ class Log:
     def is_streaming(self) -> bool:
         """Whether a pipe is still open after its first rows."""
         return self.layout.is_live and any(table.is_open for table in self.tables)
+
+    @property
+    def estimated_rows(self) -> int | None:
+        sizes = [table.size for table in self.tables if table.size is not None]
+        return sum(sizes) if len(sizes) == len(self.tables) else None
+
+    def empty_batch(self) -> Batch:
+        return Batch(0, {name: pa.array([], self.types[name]) for name in self.layout.carried}, [])
 
     def batches(self, whole: bool = False, may_be_empty: bool = False) -> Iterator[Batch]:
         series: dict[Series, None] = {}

@@ -1,7 +1,7 @@
 """The long layout: a line per expert and time, pivoted without a loop over lines."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
 from typing import NoReturn
 
@@ -14,8 +14,10 @@ from ..options import Reading
 from . import cells
 from .batches import Batch, Block, compact, first_rows, groups, time_codes
 from .experts import pick_experts
+from .known import Series
 from .layout import Layout
-from .outcomes import UNKNOWN, find_outcomes
+from .names import items
+from .outcomes import UNKNOWN, Outcomes, find_outcomes
 from .roles import Roles, check_names
 from .rows import Rows
 from .sample import Sample
@@ -29,9 +31,14 @@ class Long(Layout):
         check_names(roles.candidates, sample, options)
         super().__init__(sample, roles, options, roles.candidates, labelled)
         self.is_live, self._batches = False, list[Batch]()
-        self.experts, self.scoring = (), Scoring(options, None)
+        classes = tuple(items(options.classes))
+        outcomes = None if roles.outcome is None else Outcomes(classes, options.event)
+        self.experts, self.scoring = (), Scoring(options, outcomes)  # unless there are lines
+        self._earlier_experts = sample.known.experts  # --experts may name one that these lines lack
         for lines in self.read(math.inf):
-            self._batches.append(self._pivot(*self._choose_experts(lines, sample.tables[0].name)))
+            chosen, columns = self._choose_experts(lines, sample.tables[0].name)
+            if len(columns):
+                self._batches.append(self._pivot(chosen, columns))
 
     def batches(self, whole: bool) -> Iterator[Batch]:
         return iter(self._batches)
@@ -40,16 +47,17 @@ class Long(Layout):
         """Returns the chosen experts' lines, and for each its column: expert · classes + class."""
         roles, outcomes = self.roles, None
         codes, keys = groups([lines.texts[name] for name in roles.names_from])
-        spelled = [cells.text(pa.array(part)).to_pylist() for part in zip(*keys, strict=True)]
-        names = ["_".join(part or "" for part in parts) for parts in zip(*spelled, strict=True)]
+        names = _joined_names(keys)
         for code, name in enumerate(names):
             if not name.strip("_"):
                 problem = "the expert's name is missing. Fill it in, or drop the line with --where."
                 self.places.refuser(lines.places, roles.names_from[0])(int((codes == code).argmax()), problem)
+        every_name = _joined_names(self.shard.names) if self.shard else names
         if roles.outcome is not None:
+            seen = pa.array(self.shard.outcomes, pa.string()) if self.shard else lines.texts[roles.outcome]
             place = f"{source}, column {quoted(roles.outcome)}"
-            outcomes = find_outcomes(lines.texts[roles.outcome], names, None, self.options, place)
-        experts = pick_experts(names, (), outcomes, None, self.options, source)
+            outcomes = find_outcomes(seen, every_name, None, self.options, place)
+        experts = pick_experts(every_name, self._earlier_experts, outcomes, None, self.options, source)
         self.experts, self.scoring = tuple(experts), Scoring(self.options, outcomes)
         place_of = {name: i for i, name in enumerate(name for own in experts.values() for name in own)}
         column_of = np.array([place_of.get(name, -1) for name in names], np.int32)
@@ -134,6 +142,11 @@ class Long(Layout):
             f"{theirs}, the {what} at {self.places.describe(lines.places[other])}. Tell such lines apart with "
             "--by, --time or --names-from, or choose among them with --where."
         )
+
+
+def _joined_names(keys: Sequence[Series]) -> list[str]:
+    spelled = [cells.text(pa.array(part)).to_pylist() for part in zip(*keys, strict=True)]
+    return ["_".join(part or "" for part in parts) for parts in zip(*spelled, strict=True)]
 
 
 def _within(series: Integers, count: int, codes: Integers) -> tuple[Integers, Integers, Integers]:

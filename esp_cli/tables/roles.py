@@ -67,6 +67,8 @@ def _single(option: str, name: str | None, sample: Sample) -> list[str]:
 
 
 def _is_label(name: str, sample: Sample, is_condition: bool) -> bool:
+    if name in sample.known.labels or name in sample.known.experts:
+        return name in sample.known.labels
     if sample.tables[0].is_matrix:
         return is_condition and sample.holds(name) is Holds.WHOLE
     if name in sample.index_names or sample.holds(name) is Holds.TEXT:
@@ -103,7 +105,7 @@ def check_for_counts(columns: list[str], sample: Sample, options: Reading) -> No
 def _may_be_a_count(name: str, sample: Sample, options: Reading) -> bool:
     values = sample.numbers(name)
     distinct = set(values[~np.isnan(values)].tolist())
-    if np.isinf(values).any() or (options.outcome is not None and distinct <= {0, 1}):
+    if name in sample.known.experts or np.isinf(values).any() or (options.outcome is not None and distinct <= {0, 1}):
         return False
     # Floats that are all 1.0, all 0.0 or all below 0 are an expert's.
     return not (sample.written_as_floats(name) and (distinct in ({0}, {1}) or (max(distinct) <= 0 > min(distinct))))

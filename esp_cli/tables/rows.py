@@ -1,6 +1,6 @@
 """Chunks as filtered rows of numbers and labels, each of which remembers where it came from."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -50,12 +50,12 @@ class RowReader:
         self.types = {name: sample.type(name) for name in texts}
         self.places = Places(self.tables)
 
-    def chunks(self) -> Iterator[tuple[int, Chunk]]:
+    def chunks(self, files: Container[int] | None = None) -> Iterator[tuple[int, Chunk]]:
         texts = dict.fromkeys([*self.types, *(condition.column for condition in self.filters)])
         for number, table in enumerate(self.tables):
             has = set(table.names)
             numbers, others = [n for n in self.numbers if n in has and n not in texts], [n for n in texts if n in has]
-            if has:
+            if has and (files is None or number in files):
                 for chunk in table.chunks(numbers, others if numbers or others else table.names[:1]):
                     yield number, chunk
 

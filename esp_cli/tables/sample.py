@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from ..engine.arrays import Floats
 from . import cells, limits
+from .known import Known
 from .table import Table
 
 
@@ -26,8 +27,8 @@ def has_fractions(values: Floats) -> bool:
 class Sample:
     """A column that first appears in a later file is sampled there."""
 
-    def __init__(self, tables: Sequence[Table]) -> None:
-        self.tables = tables
+    def __init__(self, tables: Sequence[Table], known: Known) -> None:
+        self.tables, self.known = tables, known
         self.names = dict.fromkeys(name for table in tables for name in table.names)
         limits.check_width(len(self.names), "the log")
         self.index_names = {name for table in tables for name in table.index_names}

@@ -41,6 +41,7 @@ class Evidence(NamedTuple):
     cells: Floats  # packed, NaN for a gap. While an outcome is unknown, 1 for those who spoke
     shift: Floats
     places: Integers
+    values: Floats  # [row, expert, class], as they were read
     scored: Flags | None = None  # None if there is no gap and no unknown outcome
     outcomes: Integers | None = None
     forecasts: Floats | None = None  # [row, expert, class]; of the event alone, if the outcome is binary
@@ -52,10 +53,6 @@ class Evidence(NamedTuple):
 
     def take(self, rows: Selection) -> "Evidence":
         return Evidence(*(None if part is None else part[rows] for part in self))  # type: ignore[arg-type]
-
-    def reordered(self, experts: Sequence[int]) -> "Evidence":
-        forecasts, losses = (None if part is None else part[:, experts] for part in (self.forecasts, self.losses))
-        return self._replace(cells=self.cells[:, experts], forecasts=forecasts, losses=losses)
 
 
 class Scoring:
@@ -74,14 +71,15 @@ class Scoring:
     def evidence(self, values: Floats, outcomes: Integers | None, places: Integers, locate: Locate) -> Evidence:
         has_gaps = self._check_range(values, locate)
         forecasts, scored = None, None
+        by_expert = values.reshape(len(values), -1, len(self.classes)) if self.classes else values[:, :, None]
         if outcomes is not None:
-            forecasts = self._forecasts(values, locate)
+            forecasts = self._forecasts(by_expert, locate)
             scored = outcomes != UNKNOWN
         if has_gaps:
             scored = self._without_gaps(values, forecasts, scored, locate)
         cells = values if forecasts is None or outcomes is None else _given(forecasts, outcomes)
         losses = values if self.options.as_ == "loss" else None
-        return Evidence(*self._likelihoods(cells), places, scored, outcomes, forecasts, losses)
+        return Evidence(*self._likelihoods(cells), places, by_expert, scored, outcomes, forecasts, losses)
 
     def _likelihoods(self, cells: Floats) -> Likelihoods:
         floor = self.options.floor
@@ -120,8 +118,8 @@ class Scoring:
 
     def _forecasts(self, values: Floats, locate: Locate) -> Floats:
         if not self.classes:
-            return values[:, :, None]
-        forecasts = np.ascontiguousarray(values).reshape(len(values), -1, len(self.classes))
+            return values
+        forecasts = np.ascontiguousarray(values)
         if self.options.as_ == "odds":
             forecasts = 1 / forecasts
         sums = forecasts.sum(axis=2, keepdims=True)  # NaN if a class is missing, so that the expert abstains
@@ -148,6 +146,22 @@ class Scoring:
                 "Fill it in, or use --missing abstain or --missing drop."
             )
         return np.asarray(known & scored)
+
+    def of_experts(self, evidence: Evidence, experts: Sequence[int]) -> Evidence:
+        """In that order, where -1 stands for an expert that has no line among these rows."""
+
+        def picked(part: Floats) -> Floats:
+            chosen = part[:, experts]
+            chosen[:, np.less(experts, 0)] = np.nan
+            return chosen
+
+        scored = evidence.scored
+        if -1 in experts:
+            if self.options.missing == "error":
+                raise EspError("an expert has no line in the new rows. Add it, or use --missing abstain.")
+            scored = np.full(len(evidence.cells), self.options.missing != "drop") & (True if scored is None else scored)
+        parts = {name: getattr(evidence, name) for name in ("cells", "values", "forecasts", "losses")}
+        return evidence._replace(scored=scored, **{name: picked(p) for name, p in parts.items() if p is not None})  # type: ignore[arg-type]
 
     def safe_constant(self, given: float | None) -> float | None:
         """The cell of a constant safe expert: by default uniform over the classes, if there are any."""

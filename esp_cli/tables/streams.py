@@ -62,6 +62,7 @@ class Stream:
         self.codec = next((codec for magic, codec in _CODECS.items() if self.magic.startswith(magic)), None)
         self._taken = self.magic
         self._started: Generator[bytes, None, None] | None = None
+        self.size = Path(path).stat().st_size if self.rereadable and not self.codec else None
         if self.codec:
             self.live = False
             chunks = self.chunks()

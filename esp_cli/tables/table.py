@@ -33,7 +33,7 @@ class Table:
     is_live = False  # its rows are passed on as they arrive
     is_open = False  # and more were still to come when it was opened
     header_place = ""  # such as ", line 1"
-    size: int | None = None  # in rows, where that is known
+    size: int | None = None  # in rows, where that is known or can be estimated
 
     def sample(self) -> Mapping[str, pa.Array]:
         raise NotImplementedError

@@ -44,7 +44,7 @@ class Workbook(Delimited):
 
 class _Held(Stream):
     def __init__(self, name: str, content: bytes) -> None:
-        self.name, self.content, self.magic = name, content, b""
+        self.name, self.content, self.magic, self.size = name, content, b"", len(content)
         self.rereadable, self.live, self.has_paused = True, False, False
 
     def chunks(self) -> Generator[bytes, None, None]:
@@ -65,7 +65,8 @@ def _sheet_as_csv(source: str | IO[bytes], name: str, wanted: str | None) -> tup
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # the stored ones can be wrong, and would cut rows off
             sheet = _choose_sheet(book.worksheets, name, wanted)
-            _refuse_uncalculated(archive.open(sheet._worksheet_path), name)
+            with archive.open(sheet._worksheet_path) as xml:
+                _refuse_uncalculated(xml, name)
             content = io.StringIO()
             csv.writer(content).writerows(map(_cell, row) for row in sheet.iter_rows(values_only=True))
     return sheet.title, content.getvalue().encode()

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..options import Modelling
+from ..options import Modelling, Options
 from ..priors.model import Model, Node
 from ..priors.parameters import Parameter
 from ..priors.registry import model_class, model_names
@@ -13,7 +13,7 @@ def _shown(name: str, parameter: Parameter[Any]) -> str:
     return f"{name}={'|'.join(parameter.options) or ('' if parameter.default is None else parameter.default)}"
 
 
-def catalog_report() -> Report:
+def report(data: None, options: Options) -> Report:
     def row(name: str) -> list[str]:
         model = model_class(name)
         parameters = " ".join(_shown(*parameter) for parameter in model.parameters().items())

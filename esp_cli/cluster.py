@@ -1,0 +1,127 @@
+"""--scheduler: a Parquet folder's series, shared out over a Dask cluster whose workers read the files.
+
+The workers first list the series in each file. Each task then runs the ordinary command on some of the
+series, reading only the files that hold them. Only keys and results come back.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from .analysis.report import PLACE, Overview, Report
+from .errors import EspError, UsageError, collected_warnings, warn
+from .options import Options
+from .tables import cells
+from .tables.batches import groups
+from .tables.formats import open_tables
+from .tables.known import Known, Series, Shard
+from .tables.roles import assign
+from .tables.rows import RowReader
+from .tables.sample import Sample
+
+_TASKS_PER_THREAD = 3
+_SECONDS_TO_WAIT = 20
+
+Command = Callable[[Any, Options], Report]  # must pickle
+
+
+class _FileSurvey(NamedTuple):
+    file: int
+    series: list[Series]
+    names: list[Series]
+    outcomes: list[str]
+
+
+class _Result(NamedTuple):
+    report: Report  # without its batches
+    overview: Overview
+    batches: list[pa.RecordBatch]
+    warnings: list[str]
+
+
+def _survey(paths: list[str], options: Options, task: int, tasks: int) -> list[_FileSurvey]:
+    sample = Sample(open_tables(paths, options.reading, live=False), Known())
+    if any(table.description != "Parquet" for table in sample.tables):
+        raise UsageError("--scheduler reads Parquet only. Convert the log, or use --jobs.")
+    roles = assign(sample, options.reading)
+    outcome = [roles.outcome] if roles.outcome and roles.names_from else []
+    reader = RowReader(sample, [], [*roles.by, *roles.names_from, *outcome], roles.filters)
+    found = []
+    for file, chunk in reader.chunks(range(task, len(sample.tables), tasks)):
+        texts = reader.rows(file, chunk).texts
+        series, names = (groups([texts[n] for n in key])[1] if key else [] for key in (roles.by, roles.names_from))
+        outcomes = cells.text(cells.encode(texts[outcome[0]])[1]).to_pylist() if outcome else []
+        found.append(_FileSurvey(file, series, names, outcomes))
+    return found
+
+
+def _shards(surveys: Sequence[_FileSurvey], count: int) -> list[Shard]:
+    """Each has a stretch of the series in order of first appearance, so that their results join in order."""
+    files: dict[Series, set[int]] = {}
+    for survey in surveys:
+        for series in survey.series:
+            files.setdefault(series, set()).add(survey.file)
+    names = tuple(dict.fromkeys(name for survey in surveys for name in survey.names))
+    outcomes = tuple(dict.fromkeys(outcome for survey in surveys for outcome in survey.outcomes))
+    order = list(files)
+    stretches = (order[len(order) * i // count : len(order) * (i + 1) // count] for i in range(count))
+    return [
+        Shard(frozenset().union(*map(files.__getitem__, own)), frozenset(own), names, outcomes)
+        for own in stretches
+        if own
+    ]
+
+
+def _work(command: Command, paths: list[str], options: Options, shard: Shard) -> _Result:
+    with collected_warnings() as warnings:
+        report = command(paths, options._replace(known=Known(shard=shard)))
+        batches = list(report.batches)
+    assert report.overview
+    return _Result(report._replace(batches=iter(()), overview=None), report.overview(), batches, warnings)
+
+
+def _gather(address: str, command: Command, paths: list[str], options: Options) -> list[_Result]:
+    try:
+        import distributed
+    except ImportError:
+        raise UsageError("--scheduler needs Dask. Install the extra, in esp's folder: pip install '.[dask]'") from None
+    dask: Any = distributed
+    try:
+        with dask.Client(address, timeout=_SECONDS_TO_WAIT, set_as_default=False) as client:
+            client.wait_for_workers(1, timeout=_SECONDS_TO_WAIT)
+            count = _TASKS_PER_THREAD * sum(client.nthreads().values()) or 1
+            asked = [client.submit(_survey, paths, options, i, count, pure=False) for i in range(count)]
+            surveys = sorted((survey for future in asked for survey in future.result()), key=lambda s: s.file)
+            tasks = [client.submit(_work, command, paths, options, s, pure=False) for s in _shards(surveys, count)]
+            return [task.result() for task in tasks]
+    except EspError:
+        raise
+    except (OSError, ValueError, ImportError, dask.KilledWorker, dask.CancelledError) as error:
+        raise EspError(
+            f"the cluster at {address} failed: {str(error).splitlines()[0] if str(error) else type(error).__name__}. "
+            "Check that its scheduler and workers run, with this version of esp and enough memory."
+        ) from None
+
+
+def distributed_report(command: Command, data: Any, options: Options) -> Report:
+    paths = [data] if isinstance(data, str | Path) else data
+    if not (isinstance(paths, list | tuple) and all(isinstance(p, str | Path) and p != "-" for p in paths)):
+        raise UsageError("--scheduler needs a Parquet folder that the workers can read, not a pipe or a table.")
+    if not options.reading.by:
+        raise UsageError("--scheduler shares out series, and one series runs on one core. Add --by, or leave it out.")
+    assert options.scheduler
+    results = _gather(options.scheduler, command, [str(Path(path).absolute()) for path in paths], options)
+    batches = [batch for result in results for batch in result.batches]
+    if not batches:
+        raise EspError(f"{paths[0]} has no rows to score. Check the folder, and --where.")
+    for message in dict.fromkeys(message for result in results for message in result.warnings):
+        warn(message)
+    table = pa.Table.from_batches(batches)
+    if PLACE in table.column_names:  # without --time, rows come in the files' order
+        table = table.take(np.argsort(table[PLACE].to_numpy())).drop_columns(PLACE)
+    overview = results[0].overview._replace(rows_read=sum(result.overview.rows_read for result in results))
+    whole: Iterator[pa.RecordBatch] = iter(table.to_batches() or [pa.RecordBatch.from_pylist([], table.schema)])
+    return results[0].report._replace(batches=whole, overview=lambda: overview)

@@ -1,0 +1,25 @@
+from typing import Any
+
+from ..parameters import Parameter, choice, count
+from ..prior import Prior
+
+# A released recipe never changes. A better one gets the next number.
+RECIPES = {1: "switch(run-length(),decreasing-share(),past-share(),soft-bayes())"}
+
+
+class Auto(Prior):
+    """A safe choice for any log: a switch over models that suit different kinds of change."""
+
+    cost = "nk log n"
+    guarantee = "a few bits against each of its models, so theirs plus that"
+    pinned = ("version",)
+    version = Parameter(max(RECIPES), count)
+    method = choice("exact")
+
+    def __init__(self, **values: Any) -> None:
+        super().__init__(**values)
+        if self.version not in RECIPES:
+            raise ValueError(f"the latest version of auto here is {max(RECIPES)}. Use that, or upgrade esp")
+
+    def recipe(self) -> str:
+        return RECIPES[self.version]

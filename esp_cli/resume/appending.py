@@ -1,0 +1,164 @@
+"""--append: each scored row reaches the output exactly once, whenever the run is cut short.
+
+New rows go to a journal first. Replacing the state then commits them, and only after that are they copied
+to the output. A run that finds a committed journal finishes the copy before it does anything else.
+"""
+
+import os
+import shutil
+import zlib
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import IO, Any
+
+import pyarrow as pa
+
+from ..errors import quoted, warn
+from ..output import formats
+from ..output.files import replacing, sync_folder, writing
+from .resumption import Resumption
+
+_TAIL_BYTES = 1 << 16  # the output is recognised by its size and this much of its end
+
+
+def _size(file: IO[bytes]) -> int:
+    return os.fstat(file.fileno()).st_size
+
+
+def _checksum(file: IO[bytes]) -> int:
+    file.seek(0)
+    value = 0
+    while piece := file.read(1 << 20):
+        value = zlib.crc32(piece, value)
+    return value
+
+
+def _last_bytes(file: IO[bytes], stop: int) -> bytes:
+    return file.read(stop - file.seek(max(stop - _TAIL_BYTES, 0)))
+
+
+def _ends_as(file: IO[bytes], size: int, checksum: int) -> bool:
+    return _size(file) >= size and zlib.crc32(_last_bytes(file, size)) == checksum
+
+
+class Appender:
+    def __init__(self, resumption: Resumption, path: str, kind: str, raw_text: bool, style: str) -> None:
+        """`style` names whatever else decides what the rows mean, such as the command and its units."""
+        self.resumption, self.journal = resumption, resumption.store.journal
+        self.path, self.kind, self.raw_text, self.style = Path(path), kind, raw_text, f"{style}, {kind}"
+        self.record = resumption.output
+
+    def check(self, columns: list[str]) -> None:
+        """Finishes an interrupted run, and makes sure that the output is still as the state left it."""
+        record, changed = self.record, self.resumption.changed
+        if record is None:
+            return
+        with writing(self.path):
+            self._finish(record)
+            if record["style"] != self.style or set(record["columns"]) != set(columns):
+                was, now = f"{record['style']}: {','.join(record['columns'])}", f"{self.style}: {','.join(columns)}"
+                changed(f"the output has changed: it was ({was}) and would now be ({now})")
+            if not self.path.exists():
+                changed(f"the output {self.path}, to which this state appends, is missing")
+            with self.path.open("rb") as file:
+                if not _ends_as(file, record["size"], record["tail"]):
+                    changed(f"the output {self.path} has been edited or cut short, or belongs to another state")
+                if self.resumption.options.rebuild and _size(file) > record["size"]:
+                    changed(f"the output {self.path} has rows that this state did not write")
+
+    def append(self, batches: Iterator[pa.RecordBatch]) -> None:
+        first = next(batches)  # by now it is known whether the log is being replayed
+        replaces, old = self.resumption.is_rebuilding, None if self.resumption.is_rebuilding else self.record
+        columns = old["columns"] if old else first.schema.names
+        header = b"".join(formats.text_pieces([first[:0]], self.kind, self.raw_text, header=True))
+        with writing(self.path):
+            start = old["size"] if old else 0 if replaces else self._adopted_size(header)
+        try:
+            with writing(self.journal), self.journal.open("w+b") as journal:
+                ordered = (batch.select(columns) for batch in chain([first], batches))
+                formats.write(ordered, journal, self.kind, self.raw_text, header=not (old or start))
+                os.fsync(journal.fileno())
+                sync_folder(self.journal)
+                with writing(self.path):
+                    record = self._describe(journal, start, replaces) | {"style": self.style, "columns": columns}
+        except BaseException:
+            self.journal.unlink(missing_ok=True)
+            raise
+        self.record = old if old and record["size"] == start else record
+        self.resumption.commit(self.record)
+        self.resumption.is_rebuilding = False
+        with writing(self.path):
+            self._finish(record)
+
+    def _adopted_size(self, header: bytes) -> int:
+        """A state that began without --append goes on from the end of what its runs wrote."""
+        if not (self.resumption.saved and self.path.exists()):
+            return 0
+        with self.path.open("rb") as file:
+            return (
+                _size(file) if file.read(len(header)) == header and _last_bytes(file, _size(file))[-1:] == b"\n" else 0
+            )
+
+    def _describe(self, journal: IO[bytes], start: int, replaces: bool) -> dict[str, Any]:
+        """The output as it will be. Opening it here finds a bad path before anything is committed."""
+        added = _size(journal)
+        with self.path.open("a+b") as file:
+            if not replaces and _size(file) > start and not self._is_repeated(file, start, journal):
+                replaces = self._refuse_foreign_rows(start)
+            before = _last_bytes(file, start)
+        tail = zlib.crc32((before + _last_bytes(journal, added))[-_TAIL_BYTES:])
+        entry = {"start": start, "before": zlib.crc32(before), "checksum": _checksum(journal), "replaces": replaces}
+        return {"size": start + added, "tail": tail, "journal": entry}
+
+    def _is_repeated(self, file: IO[bytes], start: int, journal: IO[bytes]) -> bool:
+        """Whether all that lies past `start` is about to be written again, as after restoring an old state."""
+        file.seek(start)
+        journal.seek(0)
+        lines = set(file)
+        torn = [line for line in lines if not line.endswith(b"\n") and start]
+        lines.difference_update(journal, torn)
+        if torn and not lines:
+            warn(
+                f"{self.path} ended in an unfinished line, which is replaced: {quoted(torn[0].decode(errors='replace'))}."
+            )
+        return not lines
+
+    def _refuse_foreign_rows(self, start: int) -> bool:
+        """Returns True if --rebuild may replace them, which it can where the journal has the whole log's rows."""
+        if self.resumption.options.rebuild and not (start or self.resumption.saved):
+            return True
+        self.resumption.changed(f"the output {self.path} has rows that this state did not write")
+
+    def _finish(self, record: dict[str, Any]) -> None:
+        """Copies the journal to the output if it is the one that `record` committed. Safe to repeat."""
+        if not self.journal.exists():
+            return
+        entry = record["journal"]
+        with self.journal.open("rb") as journal:
+            if _size(journal) == record["size"] - entry["start"] and _checksum(journal) == entry["checksum"]:
+                journal.seek(0)
+                if entry["replaces"]:
+                    with replacing(self.path, draft=self.path.with_name(f".{self.path.name}.draft")) as file:
+                        shutil.copyfileobj(journal, file)
+                else:
+                    self._extend(journal, entry["start"], entry["before"])
+        self.journal.unlink()
+        sync_folder(self.journal)
+
+    def _extend(self, journal: IO[bytes], start: int, before: int) -> None:
+        with self.path.open("a+b") as file:
+            if not _ends_as(file, start, before):
+                self.resumption.changed(f"the output {self.path} was changed after an interrupted run")
+            # What already matches stays, so that a reader who follows the file sees each row once.
+            file.seek(start)
+            while (piece := file.read(1 << 20)) and journal.read(len(piece)) == piece:
+                pass
+            kept = file.tell() - len(piece)
+            journal.seek(kept - start)
+            file.truncate(kept)
+            file.seek(kept)
+            shutil.copyfileobj(journal, file)
+            file.flush()
+            os.fsync(file.fileno())
+        sync_folder(self.path)

@@ -1,0 +1,52 @@
+"""The state's file, its lock and its journal."""
+
+import fcntl
+import os
+from pathlib import Path
+from typing import Self
+
+from ..errors import EspError, StateLocked
+from ..output.files import replacing, writing
+from ..tables.streams import reading
+from .format import Saved, decode, encode
+
+
+class Store:
+    def __init__(self, name: str) -> None:
+        self.name, self.path = name, Path(name).resolve()
+        if self.path.exists() and not self.path.is_file():
+            raise EspError(f"the state {name} is not a regular file. Give --state a file's name.")
+        self.journal = self.beside("rows")
+        self._content: bytes | None = None
+
+    def beside(self, suffix: str) -> Path:
+        return self.path.with_name(f"{self.path.name}.{suffix}")
+
+    def __enter__(self) -> Self:
+        # The state is replaced by renaming, so the lock needs a file of its own. That is never removed,
+        # or two runs could each lock a different one.
+        with writing(self.beside("lock")):
+            self._lock = os.open(self.beside("lock"), os.O_RDWR | os.O_CREAT, 0o666)
+            try:
+                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                os.close(self._lock)
+                raise StateLocked(
+                    f"the state {self.name} is locked by another run. Try again when that ends."
+                ) from None
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        os.close(self._lock)
+
+    def load(self) -> Saved | None:
+        with reading(self.name):
+            self._content = self.path.read_bytes() if self.path.exists() else None
+        return None if self._content is None else decode(self._content, self.name)
+
+    def save(self, saved: Saved) -> None:
+        content = encode(saved)
+        if content != self._content:
+            with replacing(self.path, draft=self.beside("draft")) as file:
+                file.write(content)
+            self._content = content

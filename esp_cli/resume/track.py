@@ -1,0 +1,59 @@
+"""One series under --state: its scorer, and how far its history reaches."""
+
+import numpy as np
+
+from ..analysis.scorer import Scorer
+from ..engine.chain import State
+from .format import Arrays, SeriesRecord
+from .history import History
+
+
+class Track:
+    def __init__(self, scorer: Scorer, key: list[str | None]) -> None:
+        self.scorer, self.key = scorer, key
+        self.rows = 0  # up to the last scored one
+        self.history = History(len(scorer.experts))
+        self.last_time: list[str] | None = None
+        self.waiting_times: list[list[str]] = []
+        self.start_checking()
+
+    def start_checking(self) -> None:
+        self.rows_seen, self.seen = 0, History(len(self.scorer.experts))  # of the history, in this run's input
+
+    def _arrays(self) -> Arrays:
+        scorer = self.scorer
+        arrays = {
+            "rows": np.array([self.rows, scorer.regrets.rows]),
+            "history": self.history.sums,
+            "loss": np.array([scorer.loss.parts, scorer.mix_loss.parts]),
+            "gaps": scorer.regrets.gaps,
+            "regrets": scorer.regrets.totals,
+            "levels": np.array([[state.rows, state.alive] for state in scorer.states]),
+        }
+        for level, (state, recent) in enumerate(zip(scorer.states, scorer.recent, strict=True)):
+            # A graph that grows may have been built longer than this series needs.
+            arrays[f"mass{level}"] = state.mass[: np.flatnonzero(state.mass[:, 0])[-1] + 1]
+            arrays[f"recent{level}"] = recent
+        return arrays
+
+    def record(self) -> SeriesRecord:
+        return SeriesRecord(self.key, list(self.scorer.experts), self.last_time, self.waiting_times, self._arrays())
+
+    def restore(self, record: SeriesRecord) -> None:
+        """Raises ValueError if the record does not fit the model."""
+        scorer, arrays = self.scorer, record.arrays
+        for name, fresh in self._arrays().items():
+            rows_vary = name.startswith(("mass", "recent"))
+            if name not in arrays or (arrays[name].shape[rows_vary:], arrays[name].dtype) != (
+                fresh.shape[rows_vary:],
+                fresh.dtype,
+            ):
+                raise ValueError(name)
+        self.last_time, self.waiting_times = record.last_time, record.waiting_times
+        self.rows, scorer.regrets.rows = arrays["rows"].tolist()
+        scorer.rows, self.history.sums = self.rows, arrays["history"].copy()
+        scorer.loss.parts, scorer.mix_loss.parts = arrays["loss"].copy()
+        scorer.regrets.gaps, scorer.regrets.totals = arrays["gaps"].copy(), arrays["regrets"].copy()
+        levels = list(enumerate(arrays["levels"].tolist()))
+        scorer.states = [State(rows, arrays[f"mass{level}"], bool(alive)) for level, (rows, alive) in levels]
+        scorer.recent = [arrays[f"recent{level}"] for level, _ in levels]

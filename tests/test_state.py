@@ -1,0 +1,268 @@
+"""--state: any split of a log into runs gives the rows of one run."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import CASES, DATA, case_id, random_log
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from pandas.testing import assert_frame_equal
+
+import esp_cli
+from esp_cli.priors.models import auto
+
+LONG = {"names_from": "model", "values_from": "p"}
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def dated(rows=24, seed=0, **more):
+    log = random_log(seed, rows, 3, **more).clip(lower=-900)
+    log.iloc[[5, 10, 11]] = np.nan
+    return log.assign(t=np.arange(rows) + 100)
+
+
+def scored(runs):
+    return pd.concat(runs).dropna(subset="loss").reset_index(drop=True)
+
+
+def assert_splits_agree(log, cuts, new_rows, **options):
+    whole = scored([esp_cli.mix(log, weights=True, state="one.state", **options)])
+    starts = [0, *cuts] if new_rows else [0] * (len(cuts) + 1)
+    parts = [log[start:stop] for start, stop in zip(starts, [*cuts, len(log)], strict=True)]
+    runs = [esp_cli.mix(part, weights=True, state="split.state", new_rows=new_rows, **options) for part in parts]
+    assert_frame_equal(
+        scored(runs).sort_values("t", kind="stable", ignore_index=True),
+        whole.sort_values("t", kind="stable", ignore_index=True),
+        check_exact=True,
+        check_dtype=False,
+    )
+    for command, flag in ((esp_cli.mix, "summary"), (esp_cli.posterior, "next")):
+        one, split = (command(log, state=f"{name}.state", **{flag: True}, **options) for name in ("one", "split"))
+        assert_frame_equal(split, one, check_exact=True)
+    return whole
+
+
+@pytest.mark.parametrize("new_rows", [False, True])
+@pytest.mark.parametrize("case", CASES, ids=case_id)
+def test_every_model_resumes_to_the_last_bit(case, new_rows):
+    log, options = dated(hostile=True, safe=case.safe), case.options | {"time": "t"}
+    whole = assert_splits_agree(log, [1, 6, 11, 11, 12], new_rows, **options)
+    assert_frame_equal(whole, scored([esp_cli.mix(log, weights=True, **options)]), rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("new_rows", [False, True])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"model": "auto"},
+        {"model": "bayes(switch(e0,e1),universal-mix:method=ml,e2)", "delay": 3},
+        {"model": "run-length:method=trim", "delay": 30},
+        {"guard": "fixed-share", "safe": 0.5},
+        {"as_": "loss", "eta": 0.3},
+    ],
+    ids=str,
+)
+def test_nesting_delay_and_other_losses_resume(options, new_rows):
+    assert_splits_agree(dated(), [2, 11, 17], new_rows, **{"as_": "logprob", "time": "t"} | options)
+
+
+@settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.lists(st.integers(1, 35), max_size=4).map(sorted), st.booleans(), st.sampled_from([0, 2]))
+def test_any_split_of_many_series(cuts, new_rows, delay):
+    for old in Path().glob("*.state"):
+        old.unlink()
+    log = pd.concat([dated(12, seed).assign(s=f"0{seed}") for seed in range(3)]).sort_values("t", kind="stable")
+    assert_splits_agree(log.reset_index(drop=True), cuts, new_rows, as_="logprob", by="s", time="t", delay=delay)
+
+
+@pytest.mark.parametrize("rows", [1, 5])
+def test_history_is_recognised_across_blocks(rows, block_size):
+    block_size(rows)
+    assert_splits_agree(dated().assign(s=list("ab") * 12), [7, 20], False, as_="logprob", by="s")
+
+
+def test_in_the_long_layout_an_expert_may_sit_the_new_rows_out():
+    lines = dated().melt("t", var_name="model", value_name="p").sort_values("t", kind="stable", ignore_index=True)
+    lines = lines[(lines.model != "e0") | (lines.t < 115)].reset_index(drop=True)
+    assert_splits_agree(lines, [45], True, as_="logprob", time="t", experts="e0,e1,e2", model="switch(e2,e0)", **LONG)
+
+
+def test_experts_and_classes_are_matched_by_name():
+    log = pd.DataFrame({"y": list("uvuv"), "a_u": 0.3, "a_v": 0.7, "b_u": [0.9, 0.5, 0.2, 0.6]}).eval("b_v = 1 - b_u")
+    esp_cli.mix(log[:3], outcome="y", state="s")
+    resumed = esp_cli.mix(log[log.columns[::-1]], outcome="y", state="s", weights=True)
+    assert_frame_equal(
+        resumed, esp_cli.mix(log, outcome="y", weights=True)[3:].reset_index(drop=True), check_exact=True
+    )
+
+
+def test_pending_rows_may_change_freely():
+    log = pd.DataFrame({"A": [0.8, 0.6, 0.3], "B": 0.5, "y": [1, 0, 1]})
+    esp_cli.mix(log.assign(y=[1, None, None], A=[0.8, 0.1, 0.1]), outcome="y", state="s")
+    assert list(esp_cli.mix(log, outcome="y", state="s").loss) == list(esp_cli.mix(log, outcome="y").loss[1:])
+
+
+def test_new_rows_skips_the_old_with_a_count_and_needs_unique_times():
+    log, options = dated(), {"as_": "logprob", "time": "t", "state": "s", "new_rows": True}
+    esp_cli.mix(log[:9], **options)
+    with pytest.warns(esp_cli.EspWarning, match="skipped 3 rows"):
+        assert list(esp_cli.mix(log[6:13], **options).row) == [10, 11, 12, 13]
+    with pytest.raises(esp_cli.EspError, match="row 3 has the same time as the DataFrame, row 2"):
+        esp_cli.mix(log.iloc[[14, 15, 15]].reset_index(drop=True), **options)
+
+
+def test_a_few_new_rows_keep_their_columns_roles_and_their_dates_order(write):
+    options = {"time": "d", "state": "s", "new_rows": True}
+    esp_cli.mix(write("d,note,A,B\n31/01/2024,x,0.5,0.25\n"), **options)
+    assert list(esp_cli.mix(write("d,note,A,B\n01/02/2024,,1,0.25\n"), **options).row) == [2]
+    with pytest.raises(esp_cli.EspError, match="--date-format"):
+        esp_cli.mix(write("d,note,A,B\n02/01/2024,,1,0.25\n"), **options)
+
+
+def edited(log, row, column, value):
+    log = log.copy()
+    log.loc[row, column] = value
+    return log
+
+
+BASE = np.exp(random_log(0, 30, 3)).assign(t=np.arange(30.0) * 2, y=[0.0, 1.0] * 15, s=list("aab") * 10)
+BASE.loc[12, "y"] = np.nan
+OPTIONS = {"outcome": "y", "by": "s", "time": "t"}
+
+
+@pytest.mark.parametrize(
+    ("log", "options", "named"),
+    [
+        (edited(BASE, 4, "e1", 0.123), {}, "series 'a' has changed: the cells of 'e1', in row 4"),
+        (edited(BASE, 5, "e2", np.nan), {}, "series 'b' has changed: the cells of 'e2', in row 2"),
+        (edited(BASE, 0, "y", 1.0), {}, "the outcome, in row 1"),
+        (edited(BASE, 12, "y", 1.0), {}, "rows that are scored.* in row 9"),
+        (edited(BASE, 3, "t", 7.0), {}, "the time, in row 3"),
+        (edited(BASE, [0, 9], "e0", 0.5), {}, "'e0', in more than one of rows 1 to 14"),
+        (BASE.drop(1), {}, "history of the series 'a' has changed"),
+        (BASE[:15], {}, "it had 14 rows, but the input has 10"),
+        (BASE[BASE.s == "a"], {}, "series 'b' has changed: it had 6 rows"),
+        (BASE.rename(columns={"e2": "x"}), {}, r"experts have changed \(new: 'x'; gone: 'e2'\)"),
+        (BASE, {"model": "switch:theta=0.6"}, "--model was 'switch' and is now 'switch:theta=0.6'"),
+        (BASE, {"floor": 0.01}, "--floor was not given and is now '0.01'"),
+        (BASE, {"prior_weights": "e0=2"}, "--prior-weights"),
+        (BASE, {"delay": 1}, "--delay"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_change_is_named_and_only_rebuild_gets_past_it(log, options, named):
+    esp_cli.mix(BASE[:20], state="s", **OPTIONS)
+    before, log = Path("s").read_bytes(), log.reset_index(drop=True)
+    with pytest.raises(esp_cli.EspError, match=f"{named}.*--rebuild"):
+        esp_cli.mix(log, state="s", **OPTIONS, **options)
+    assert Path("s").read_bytes() == before
+    with pytest.warns(esp_cli.EspWarning, match=named):
+        replayed = esp_cli.mix(log, state="s", rebuild=True, weights=True, **OPTIONS, **options)
+    assert_frame_equal(replayed, esp_cli.mix(log, weights=True, **OPTIONS, **options), check_exact=True)
+    assert esp_cli.mix(log, state="s", rebuild=True, **OPTIONS, **options).loss.count() == 0
+
+
+def test_another_spelling_other_units_and_a_new_series_are_no_change():
+    esp_cli.mix(BASE[BASE.s == "a"].reset_index(drop=True), "fixed-share", state="s", **OPTIONS)
+    rows = esp_cli.mix(BASE, " fixed-share:alpha=1e-2() ", state="s", as_="prob", units="bits", rebuild=True, **OPTIONS)
+    assert list(rows.s) == ["b"] * 10
+
+
+def test_a_models_file_counts_by_its_contents(write):
+    esp_cli.mix(BASE[:9], f"run-length:lengths=@{write('0.5 0.5', 'a.txt')}", state="s", **OPTIONS)
+    esp_cli.mix(BASE[:9], f"run-length:lengths=@{write('.5, .5', 'b.txt')}", state="s", **OPTIONS)
+    with pytest.raises(esp_cli.EspError, match="--model was"):
+        esp_cli.mix(BASE, f"run-length:lengths=@{write('0.4 0.6', 'a.txt')}", state="s", **OPTIONS)
+
+
+def test_a_state_keeps_the_version_of_auto_that_it_began_with(monkeypatch):
+    expected = esp_cli.mix(BASE, "auto", summary=True, **OPTIONS)
+    esp_cli.mix(BASE[:9], "auto", state="s", **OPTIONS)
+    monkeypatch.setitem(auto.RECIPES, 99, "bayes")
+    monkeypatch.setattr(vars(auto.Auto)["version"], "default", 99)
+    assert esp_cli.mix(BASE, "auto", summary=True, **OPTIONS).loss[0] != expected.loss[0]
+    assert_frame_equal(esp_cli.mix(BASE, "auto", summary=True, state="s", **OPTIONS), expected, check_exact=True)
+
+
+def test_a_damaged_or_newer_state_is_refused_and_left_alone():
+    esp_cli.mix(BASE, state="s", **OPTIONS)
+    good = Path("s").read_bytes()
+    newer = good[:-32].replace(b"esp-state 1", b"esp-state 2")
+    flipped = (good[:at] + bytes([good[at] ^ 1]) + good[at + 1 :] for at in range(0, len(good), 97))
+    for content in (b"", good[:-1], good + b"\n", newer + hashlib.sha256(newer).digest(), *flipped):
+        Path("s").write_bytes(content)
+        with pytest.raises(esp_cli.EspError, match="Upgrade" if content.startswith(newer) else "damaged"):
+            esp_cli.mix(BASE, state="s", rebuild=True, **OPTIONS)
+        assert Path("s").read_bytes() == content
+
+
+@pytest.mark.parametrize("model", ["switch", "auto", "universal-share:horizon=30000", "variable-share"])
+def test_the_state_does_not_grow_with_the_log(model):
+    for rows in (100, 30_000):
+        esp_cli.mix(np.random.default_rng(0).random((rows, 3)), model, state=f"{rows}.state", summary=True, delay=2)
+    assert Path("100.state").stat().st_size == Path("30000.state").stat().st_size
+
+
+@pytest.mark.parametrize(
+    ("command", "options", "message"),
+    [
+        (esp_cli.posterior, {"state": "s"}, "--kind filtered"),
+        (esp_cli.map, {"state": "s"}, "no --state"),
+        (esp_cli.mix, {"new_rows": True, "time": "t"}, "need --state"),
+        (esp_cli.mix, {"state": "s", "new_rows": True}, "needs --time"),
+        (esp_cli.mix, {"state": "s", "new_rows": True, "time": "t", "rebuild": True}, "cannot go with"),
+    ],
+)
+def test_what_cannot_resume(command, options, message):
+    with pytest.raises(esp_cli.UsageError, match=message):
+        command(dated(), as_="logprob", **options)
+
+
+# Each was written by its format version from the first 20 rows of states/log.csv. Never write them again.
+FAMILIES = {
+    **{
+        name: {"model": name}
+        for name in ["bayes", "fixed-mix", "fixed-share", "decreasing-share", "switch", "run-length", "universal-mix", "variable-share", "soft-bayes", "past-share", "forgetting", "auto"]
+    },
+    "expert": {"model": "expert(e1)"},
+    "universal-share": {"model": "universal-share:horizon=100"},
+    "universal-share-exact": {"model": "universal-share:method=exact"},
+    "universal-mix-ml": {"model": "universal-mix:method=ml"},
+    "run-length-exact": {"model": "run-length:method=exact"},
+    "run-length-power": {"model": "run-length:lengths=power"},
+    "run-length-trim": {"model": "run-length:method=trim"},
+    "run-length-file": {"model": f'run-length:lengths=@"{DATA}/law.txt"'},
+    "overconfident": {"model": "overconfident"},
+    "universal-overconfident": {"model": "universal-overconfident:horizon=100"},
+    "universal-overconfident-exact": {"model": "universal-overconfident:method=exact"},
+    "user-hmm": {"model": f'@"{DATA}/share.toml"'},
+    "nested": {
+        "model": "bayes(switch(e0,e1),fixed-share:alpha=0.1,e2)",
+        "guard": "fixed-mix",
+        "delay": 2,
+        "prior_weights": "e0=3",
+    },
+    "other-losses": {"as_": "loss", "eta": 2, "outcome": None, "keep": "y"},
+}
+
+
+@pytest.mark.parametrize("new_rows", [False, True])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_version_1_state_still_resumes(family, new_rows):
+    log, options = DATA / "states" / "log.csv", OPTIONS | FAMILIES[family]
+    Path("s").write_bytes((DATA / "states" / "1" / f"{family}.state").read_bytes())
+    lines = log.read_text().splitlines(keepends=True)
+    Path("recent.csv").write_text("".join(lines[:1] + lines[21:]))
+    resumed = esp_cli.mix("recent.csv" if new_rows else log, state="s", new_rows=new_rows, weights=True, **options)
+    whole = esp_cli.mix(log, weights=True, **options)
+    rows = [
+        table.sort_values(["s", "row"], ignore_index=True) for table in (resumed, whole[whole.t.astype(float) >= 40])
+    ]
+    assert_frame_equal(*rows, rtol=1e-11, atol=1e-12)
