@@ -1,10 +1,11 @@
 # Each target sets up what it needs, in .venv or .bench.
 PYTHON ?= python3
+ROUNDS ?= 1000
 BIN := .venv/bin
 PIP := -m pip --quiet --disable-pip-version-check
 BUILD_INPUTS := pyproject.toml setup.py esp_cli/engine/_kernel.pyx $(wildcard esp_cli/engine/kernel/*)
 
-.PHONY: demo install test lint bench wheel samples clean
+.PHONY: demo install test lint bench soak wheel samples clean
 
 demo: .venv/.installed
 	@$(BIN)/python sample_data/demo.py
@@ -12,7 +13,7 @@ demo: .venv/.installed
 install: .venv/.installed
 
 test: .venv/.dev
-	$(BIN)/python -m pytest -q -n auto
+	$(BIN)/python -m pytest -q -n auto --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -22,6 +23,9 @@ lint: .venv/.dev
 # Benchmarks run on an installed wheel, with compiled bytecode and without bounds checks.
 bench: wheel
 	.bench/venv/bin/python benchmarks/run.py $(ONLY)
+
+soak: wheel
+	.bench/venv/bin/python benchmarks/soak.py $(ROUNDS)
 
 wheel: .bench/venv/bin/python
 	.bench/venv/bin/python $(PIP) install ".[bench]"
@@ -38,7 +42,7 @@ $(BIN)/python .bench/venv/bin/python:
 	$(PYTHON) -m venv $(@:/bin/python=)
 
 .venv/.installed: $(BUILD_INPUTS) | $(BIN)/python
-	$(BIN)/python $(PIP) install -e .
+	$(BIN)/python $(PIP) install -e ".[plot]"
 	@rm -f .venv/.dev && touch $@
 
 .venv/.dev: $(BUILD_INPUTS) | $(BIN)/python

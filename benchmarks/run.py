@@ -1,11 +1,12 @@
 """`make bench [ONLY="group ..."]`: each speed and memory target, as a ratio within this run."""
 
+import shutil
 import sys
 from functools import partial
 
 import logs
 import numpy as np
-from measure import Scoreboard, call, esp, python, race
+from measure import Scoreboard, Work, call, esp, python, race
 
 import esp_cli
 
@@ -88,7 +89,33 @@ def reading(board: Scoreboard) -> None:
         board.note("  its memory", f"{ours.megabytes:.0f} MB")
 
 
-GROUPS = {group.__name__: group for group in (engine, parquet, quadratic, grids, reading)}
+def automatic(board: Scoreboard) -> None:
+    for what, flags in (("every row", ()), ("--summary", ("--summary",))):
+        pair = race(*(esp("mix", "-m", model, logs.wide(10**6), *flags) for model in ("auto", "switch")), rounds=3)
+        board.within(f"auto, 10^6 x 10, against switch ({what})", *pair, 5)
+
+
+def resuming(board: Scoreboard) -> None:
+    def adding_after(rows: int) -> tuple[Work, int]:
+        state, start = (logs.FOLDER / f"{rows}.{suffix}" for suffix in ("state", "start"))
+        options = ("--time", "t", "--new-rows", "--summary", "-m", "auto")
+        start.unlink(missing_ok=True)
+        esp("mix", logs.wide(rows, first_time=0), "--state", start, *options)()
+        add = esp("mix", logs.wide(100, first_time=rows), "--state", state, *options)
+        return lambda: (shutil.copy(start, state), add())[1], start.stat().st_size
+
+    (late, large), (early, small) = adding_after(10**7), adding_after(10**3)
+    board.within("100 new rows after 10^7, against after 10^3", *race(late, early, rounds=15), 1.15)
+    board.check("  the states' sizes", f"{large:,} and {small:,} bytes", large - small < 16, "no growth")
+
+
+def jobs(board: Scoreboard) -> None:
+    log = logs.wide(10**7, series=500)
+    runs = (esp("mix", "--summary", "-m", "run-length", "--by", "series", log, "--jobs", n) for n in (2, 1))
+    board.faster("500 run-length series of 20,000 x 10, two jobs against one", *race(*runs, rounds=3), 1.6)
+
+
+GROUPS = {group.__name__: group for group in (engine, parquet, quadratic, grids, reading, automatic, resuming, jobs)}
 
 if __name__ == "__main__":
     scoreboard = Scoreboard()

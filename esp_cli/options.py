@@ -140,7 +140,7 @@ def one_of(name: str, value: Any, allowed: tuple[str, ...]) -> str:
     return str(value)
 
 
-def _as_text(name: str, value: Any) -> str:
+def _as_text(name: str, value: Any) -> Any:
     return str(value)
 
 

@@ -37,9 +37,10 @@ def assert_splits_agree(log, cuts, new_rows, **options):
     starts = [0, *cuts] if new_rows else [0] * (len(cuts) + 1)
     parts = [log[start:stop] for start, stop in zip(starts, [*cuts, len(log)], strict=True)]
     runs = [esp_cli.mix(part, weights=True, state="split.state", new_rows=new_rows, **options) for part in parts]
+    order = [name for name in ("t", "s") if name in whole]
     assert_frame_equal(
-        scored(runs).sort_values("t", kind="stable", ignore_index=True),
-        whole.sort_values("t", kind="stable", ignore_index=True),
+        scored(runs).sort_values(order, ignore_index=True),
+        whole.sort_values(order, ignore_index=True),
         check_exact=True,
         check_dtype=False,
     )
@@ -225,11 +226,26 @@ def test_what_cannot_resume(command, options, message):
         command(dated(), as_="logprob", **options)
 
 
+PLAIN = """bayes fixed-mix fixed-share decreasing-share switch run-length universal-mix variable-share
+soft-bayes past-share forgetting auto"""
 # Each was written by its format version from the first 20 rows of states/log.csv. Never write them again.
 FAMILIES = {
     **{
         name: {"model": name}
-        for name in ["bayes", "fixed-mix", "fixed-share", "decreasing-share", "switch", "run-length", "universal-mix", "variable-share", "soft-bayes", "past-share", "forgetting", "auto"]
+        for name in [
+            "bayes",
+            "fixed-mix",
+            "fixed-share",
+            "decreasing-share",
+            "switch",
+            "run-length",
+            "universal-mix",
+            "variable-share",
+            "soft-bayes",
+            "past-share",
+            "forgetting",
+            "auto",
+        ]
     },
     "expert": {"model": "expert(e1)"},
     "universal-share": {"model": "universal-share:horizon=100"},

@@ -26,10 +26,10 @@ class Bar:
         import locale
 
         from rich.console import Console
-        from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+        from rich.progress import BarColumn, Progress, ProgressColumn, TaskProgressColumn, TimeElapsedColumn
 
         bar = [BarColumn()] if "utf" in locale.getencoding().lower() else []
-        columns = "esp: working", *bar, TaskProgressColumn(), TimeElapsedColumn()
+        columns: tuple[str | ProgressColumn, ...] = "esp: working", *bar, TaskProgressColumn(), TimeElapsedColumn()
         with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
             task = progress.add_task("", total=None)
             while not self._stopping.wait(0.1):

@@ -1,5 +1,6 @@
 """Sends a report where the options say, and only then lets the state advance."""
 
+import importlib.util
 import io
 import sys
 from collections.abc import Iterator, Sequence
@@ -17,6 +18,7 @@ from .files import replacing, writing
 
 if TYPE_CHECKING:
     from ..resume.resumption import Resumption
+    from .digest import Digest
 
 _PICTURES = (".png", ".svg")
 
@@ -53,6 +55,8 @@ class Delivery(NamedTuple):
             raise UsageError("--append needs -o FILE, in CSV, TSV or JSON Lines and not compressed.")
         if self.plot and Path(self.plot).suffix.lower() not in _PICTURES:
             raise UsageError(f"--plot writes {' or '.join(_PICTURES)}. End the name in one of those.")
+        if self.plot and not importlib.util.find_spec("matplotlib"):
+            raise UsageError("--plot needs matplotlib. Install the extra, in esp's folder: pip install '.[plot]'")
         written = [Path(name).resolve() for name in (self.path, self.plot, resuming.state) if name]
         if len(set(written)) < len(written):
             raise UsageError("-o, --plot and --state each need a file of their own.")
@@ -64,16 +68,12 @@ class Delivery(NamedTuple):
 
 def deliver(report: Report, delivery: Delivery, resumption: "Resumption | None") -> None:
     is_streaming = bool(report.overview and report.overview().is_streaming)
-    digest, draw = None, None
+    digest = None
     if delivery.plot or delivery.kind == "table":
         from .digest import Digest
 
         digest = Digest(report)
-        report = report._replace(batches=digest.watch())
-    if delivery.plot:
-        from .plot import prepare
-
-        draw = prepare(report.shape, delivery.plot)
+        report = report._replace(batches=_then_plot(digest, delivery.plot))
     if resumption and resumption.options.append:
         _append(report, delivery, resumption, is_streaming)
     else:
@@ -88,8 +88,15 @@ def deliver(report: Report, delivery: Delivery, resumption: "Resumption | None")
                 formats.write(report.batches, sink, delivery.kind, delivery.raw_text)
         if resumption:
             resumption.commit()
-    if draw and digest:
-        draw(digest)
+
+
+def _then_plot(digest: "Digest", path: str | None) -> Iterator[pa.RecordBatch]:
+    """Draws before the output is replaced or the state advances, so that a failure here loses nothing."""
+    yield from digest.watch()
+    if path:
+        from .plot import draw
+
+        draw(digest, path)
 
 
 def _committing_each(batches: Iterator[pa.RecordBatch], resumption: "Resumption") -> Iterator[pa.RecordBatch]:

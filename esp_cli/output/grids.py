@@ -16,6 +16,8 @@ class Grid(NamedTuple):
 
     def strongest(self, most: int) -> "Grid":
         """Those that were ever, or lastingly, of weight. They keep their order."""
+        if len(self.names) > most:
+            most = min(most, max(int((self.shares.max(axis=1) >= 0.02).sum()), 8))
         chosen = np.sort(np.argsort(-(self.shares.mean(axis=1) + self.shares.max(axis=1)), kind="stable")[:most])
         return Grid([self.names[i] for i in chosen], self.shares[chosen], self.edges)
 

@@ -203,7 +203,8 @@ class _Fitter:
         weights /= weights.max()
         weights /= weights.sum()
         has_safe = prior.takes_safe or (guarding and children[-1] == self.safe)
-        self.nodes.append(Node(name or spec.text, prior, weights, tuple(children), has_safe, prior.chain(weights)))
+        name = name or (spec.text.removesuffix("()") if spec.name.text not in self.known else spec.text)
+        self.nodes.append(Node(name, prior, weights, tuple(children), has_safe, prior.chain(weights)))
         return self.nodes[-1]
 
     def _children(self, spec: Spec, prior: Prior, pool: list[Node | str] | None, guarding: bool) -> list[Node | str]:

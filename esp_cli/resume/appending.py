@@ -105,7 +105,9 @@ class Appender:
         added = _size(journal)
         with self.path.open("a+b") as file:
             if not replaces and _size(file) > start and not self._is_repeated(file, start, journal):
-                replaces = self._refuse_foreign_rows(start)
+                replaces = self.resumption.options.rebuild and not self.resumption.saved  # the journal has it all
+                if not replaces:
+                    self.resumption.changed(f"the output {self.path} has rows that this state did not write")
             before = _last_bytes(file, start)
         tail = zlib.crc32((before + _last_bytes(journal, added))[-_TAIL_BYTES:])
         entry = {"start": start, "before": zlib.crc32(before), "checksum": _checksum(journal), "replaces": replaces}
@@ -119,16 +121,9 @@ class Appender:
         torn = [line for line in lines if not line.endswith(b"\n") and start]
         lines.difference_update(journal, torn)
         if torn and not lines:
-            warn(
-                f"{self.path} ended in an unfinished line, which is replaced: {quoted(torn[0].decode(errors='replace'))}."
-            )
+            unfinished = quoted(torn[0].decode(errors="replace"))
+            warn(f"{self.path} ended in an unfinished line, which is replaced: {unfinished}.")
         return not lines
-
-    def _refuse_foreign_rows(self, start: int) -> bool:
-        """Returns True if --rebuild may replace them, which it can where the journal has the whole log's rows."""
-        if self.resumption.options.rebuild and not (start or self.resumption.saved):
-            return True
-        self.resumption.changed(f"the output {self.path} has rows that this state did not write")
 
     def _finish(self, record: dict[str, Any]) -> None:
         """Copies the journal to the output if it is the one that `record` committed. Safe to repeat."""

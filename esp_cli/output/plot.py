@@ -1,0 +1,62 @@
+"""--plot: a figure with a chart for each of the first few series."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from . import charts
+from .digest import Digest
+from .files import replacing
+
+# For each shape of table, its chart in charts.py and the figure's title.
+_CHARTS = {
+    "mix": ("regret", "Regret of {}"),
+    "pending": ("forecasts", "Waiting forecasts of {}"),
+    "mix summary": ("totals", "Total loss of {}"),
+    "posterior": ("weights", "Weights under {}"),
+    "next": ("next_weights", "Next weights under {}"),
+    "map": ("timeline", "Most probable experts under {}"),
+    "map rows": ("timeline", "Most probable experts under {}"),
+    "map summary": ("totals", "Loss of the most probable experts under {}"),
+    "bound": ("bounds", "Regret and its bound: {}"),
+    "plan": ("bounds", "Worst-case regret"),
+    "compare": ("ranking", "Ranking"),
+    "pooled": ("ranking", "Ranking over all series"),
+}
+_STYLE: Any = {
+    "text.parse_math": False,  # an expert may be called $5 to $10
+    "text.usetex": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "esp",
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+}
+
+
+def draw(digest: Digest, path: str) -> None:
+    name, title = _CHARTS[digest.report.shape]
+    parts = digest.parts()[: 1 if name == "totals" else None]
+    own = [getattr(charts, name), *([charts.weights] if name == "regret" and digest.report.experts else [])]
+    panels = [(part, chart) for part in parts for chart in own]
+    title = charts.shorten(title.format(digest.report.model), 90)
+    if len(parts) < len(digest.series) and name != "totals":
+        title += f" (the first {len(parts)} of {len(digest.series):,} series)"
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(), replacing(path) as file:
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(layout="constrained")
+        rows, heights = figure.add_gridspec(len(panels) or 1), []
+        for i, (part, chart) in enumerate(panels):
+            axes = figure.add_subplot(rows[i])
+            heights.append(chart(axes, digest, part))
+            axes.set_title(
+                charts.shorten(part.title, 80) if chart is own[0] and name != "totals" else "", loc="left", size=9
+            )
+        rows.set_height_ratios([height - 0.8 for height in heights] or [1])
+        figure.set_size_inches(9, sum(heights) or 1)
+        figure.suptitle(title if panels else f"{title}: there are no rows to draw", weight="bold", size=11)
+        kind = Path(path).suffix[1:].lower()
+        figure.savefig(file, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None)
