@@ -1,4 +1,4 @@
-"""Builds the kernel. Everything else is in pyproject.toml."""
+"""Builds the compiled modules. Everything else is in pyproject.toml."""
 
 import os
 from pathlib import Path
@@ -17,6 +17,7 @@ kernel = Extension(
     # Without fused multiply-adds, the kernel rounds alike on every processor.
     extra_compile_args=["-O3", "-g0", "-ffp-contract=off", "-Wno-psabi", "-Wno-unused-function"],
 )
+scanner = Extension("esp_cli.tables._scan", ["esp_cli/tables/_scan.pyx"], extra_compile_args=["-O3", "-g0"])
 directives = {
     "boundscheck": CHECKED,
     "cdivision": True,
@@ -24,4 +25,4 @@ directives = {
     "language_level": 3,
     "wraparound": False,
 }
-setup(ext_modules=cythonize([kernel], compiler_directives=directives, build_dir="build", force=True))
+setup(ext_modules=cythonize([kernel, scanner], compiler_directives=directives, build_dir="build", force=True))

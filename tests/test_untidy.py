@@ -152,6 +152,7 @@ def test_a_quote_in_the_middle_of_a_field_is_only_a_character(write, monkeypatch
     monkeypatch.setattr(limits, "PIECE_BYTES", 9)
     rows = esp_cli.mix(write('note,A\n5" of rain,0.5\n"two\nlines",0.25\n"a ""b""",0.5\n'))
     assert list(rows.note) == ['5" of rain', "two\nlines", 'a "b"']
+    assert list(esp_cli.mix(write('note,A\nsay "when,0.5\nx,0.25\n')).note) == ['say "when', "x"]
 
 
 labels = st.text(st.sampled_from("ab é北,;\t\"\n=|'0"), max_size=6).map(lambda text: f"x{text}x")

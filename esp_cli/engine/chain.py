@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..errors import EspError
 from ..progress import meter
 from . import _kernel
 from .arrays import Floats, Integers, Likelihoods, log, log_of_packed, spans
-from .graph import Constant, Graph, ticks
+from .graph import Clock, Constant, Graph, ticks
 
 WORKING_BYTES = 1 << 22  # what a pass may spend on temporaries, so that they stay in cache
 _STEPS_PER_CALL = 1 << 24  # nodes times rows: the kernel returns in time for Ctrl-C
@@ -121,8 +121,12 @@ class Chain:
 
 def _pass(graph: Graph, block: Likelihoods, rows_before: int) -> _kernel.Pass:
     rows = 1 if isinstance(graph.clock, Constant) else len(block.cells)
-    clock = graph.clock(ticks(rows, rows_before))
-    return _kernel.Pass(graph, block.cells, block.shift, np.ascontiguousarray(clock))
+    return _kernel.Pass(graph, block.cells, block.shift, _readings(graph.clock, rows, rows_before))
+
+
+@lru_cache(maxsize=8)  # many short series ask for the same stretch of time
+def _readings(clock: Clock, rows: int, rows_before: int) -> Floats:
+    return np.ascontiguousarray(clock(ticks(rows, rows_before)))
 
 
 def _fitted(mass: Floats, graph: Graph) -> Floats:

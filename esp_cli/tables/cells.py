@@ -171,3 +171,8 @@ def content(strings: pa.Array) -> tuple[Integers, pa.Buffer]:
     _, offsets, data = strings.buffers()
     starts = np.frombuffer(offsets, np.int32)[strings.offset :][: len(strings) + 1]
     return starts - starts[0], (data or pa.py_buffer(b""))[int(starts[0]) : int(starts[-1])]
+
+
+def may_have_spaces(strings: pa.Array) -> bool:
+    """False if all is printable ASCII. As signed bytes, everything else is at most a space."""
+    return bool(np.frombuffer(content(strings)[1], np.int8).min(initial=127) <= ord(" "))

@@ -32,8 +32,7 @@ class Delimited(Table):
         self.position = {name: i for i, name in enumerate(names) if name}
         self.header_place = f", {self.unit} {max(self.dialect.first_line - 1, 1)}"
         self.set_names([name for name in names if name], ", or add --no-header if that line is data")
-        self.text.separators = self.dialect.delimiter.encode() + b" "
-        self._only_forgiving = self.dialect.delimiter.encode() + b' "' in head.data
+        self.text.separators = self.dialect.delimiter.encode()
         self.notation = cells.Notation(options.na, options.decimal, is_stated=options.decimal is not None)
         first = self._first_rows(head, 1000)
         if index and self.dialect.names[0] == "" and cells.is_missing(first[index[0]], ()).all():
@@ -78,16 +77,18 @@ class Delimited(Table):
             yield self._parse(piece, numbers, texts)
 
     def _after_header(self, pieces: Iterable[Piece]) -> Iterator[Piece]:
-        for data, line, breaks in pieces:
+        for data, line, breaks, has_quoted_breaks in pieces:
             skipped = max(self.dialect.first_line - line, 0)
             if skipped <= breaks and (rest := data.split(b"\n", skipped)[-1] if skipped else data):
-                yield Piece(rest, line + skipped, breaks - skipped)
+                yield Piece(rest, line + skipped, breaks - skipped, has_quoted_breaks)
 
     def _parse(self, piece: Piece, numbers: Sequence[str], texts: Sequence[str]) -> Chunk:
         if not piece.data.endswith(b"\n"):
             self._check_last_line(piece)
         types = dict.fromkeys(numbers, pa.float64()) | dict.fromkeys(texts, pa.string())
-        if self._only_forgiving:
+        if (
+            b'"' in piece.data and b" " in piece.data and self.dialect.delimiter.encode() + b' "' in piece.data
+        ):  # Arrow keeps these quotes
             return self._forgiving(piece, types)
         chunk = self._by_arrow(piece, types) if numbers else None
         return chunk or self._by_arrow(piece, dict.fromkeys(types, pa.string())) or self._forgiving(piece, types)
@@ -114,7 +115,7 @@ class Delimited(Table):
             table = pyarrow.csv.read_csv(
                 pa.py_buffer(piece.data),
                 pyarrow.csv.ReadOptions(column_names=[str(i) for i in range(dialect.fields)], block_size=1 << 20),
-                pyarrow.csv.ParseOptions(delimiter=dialect.delimiter, newlines_in_values=b'"' in piece.data),
+                pyarrow.csv.ParseOptions(delimiter=dialect.delimiter, newlines_in_values=piece.has_quoted_breaks),
                 pyarrow.csv.ConvertOptions(
                     column_types={field: types[name] for field, name in wanted.items()} | unnamed,
                     include_columns=[*wanted, *unnamed],
@@ -128,7 +129,7 @@ class Delimited(Table):
         lines = self._lines(piece, table.num_rows)
         columns = {name: cells.whole(table[field]) for field, name in wanted.items()}
         for name, column in columns.items():
-            if column.type == pa.string():
+            if column.type == pa.string() and cells.may_have_spaces(column):
                 columns[name] = pc.utf8_trim_whitespace(column)
         if lines is None or self._has_empty_row(piece, columns.values()):
             return None

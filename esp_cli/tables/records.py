@@ -11,7 +11,7 @@ import numpy as np
 
 from ..engine.arrays import Integers
 from ..errors import EspError, UsageError, quoted, warn
-from . import limits
+from . import _scan, limits
 from .streams import Stream
 
 _MARKS = {
@@ -20,8 +20,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_SEPARATORS = b",;\t| "
-_NEWLINE, _QUOTE = ord("\n"), ord('"')
+_SEPARATORS = b",;\t|"
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -37,6 +36,7 @@ class Piece(NamedTuple):
     data: bytes
     line: int  # the number of its first line
     breaks: int  # how many line ends it holds
+    has_quoted_breaks: bool = True  # False if it surely has none, which lets Arrow parse it faster
 
 
 def _marked_encoding(start: bytes) -> str | None:
@@ -94,8 +94,9 @@ class Text:
                         "again as CSV, Parquet, JSON Lines or xlsx, or name its encoding with --encoding."
                     )
                 data = held + (chunk.replace(b"\r", b"\n") if old_mac else chunk)
+                records = None
                 if b'"' in data and self.separators:
-                    ends = record_ends(data, self.separators)
+                    records = len(ends := record_ends(data, self.separators))
                     first_end, cut = (int(ends[0]), int(ends[-1])) if len(ends) else (len(data), 0)
                 else:
                     first_end, cut = data.find(b"\n") + 1 or len(data), data.rfind(b"\n") + 1
@@ -106,7 +107,7 @@ class Text:
                     )
                 held = data[cut:]
                 if cut:
-                    yield (piece := self._piece(data[:cut], line))
+                    yield (piece := self._piece(data[:cut], line, records))
                     line += piece.breaks
         if self.separators and not len(record_ends(held + b"\n", self.separators)):
             raise EspError(
@@ -114,7 +115,7 @@ class Text:
                 "closed, so the file may be truncated. Copy it again, or close the quote."
             )
         if held:
-            yield self._piece(held, line)
+            yield self._piece(held, line, records=0)
 
     def _recoded(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
         if self.encoding is None:
@@ -134,10 +135,12 @@ class Text:
                 "encoding. Name the right one with --encoding."
             ) from None
 
-    def _piece(self, data: bytes, line: int) -> Piece:
+    def _piece(self, data: bytes, line: int, records: int | None = None) -> Piece:
+        """`records` is their number, if quotes made it necessary to count them."""
         if not data.isascii():
             data = self._valid(data, line)
-        return Piece(data, line, int(np.count_nonzero(np.frombuffer(data, np.uint8) == _NEWLINE)))
+        breaks = _count_breaks(data)
+        return Piece(data, line, breaks, records not in (None, breaks))
 
     def _valid(self, data: bytes, line: int) -> bytes:
         try:
@@ -153,14 +156,10 @@ class Text:
         return data
 
 
+def _count_breaks(data: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))  # several times faster than bytes.count
+
+
 def record_ends(data: bytes, separators: bytes) -> Integers:
     """The positions just after each line end that is not inside a quoted field."""
-    array = np.frombuffer(data, np.uint8)
-    breaks, quotes = np.flatnonzero(array == _NEWLINE), np.flatnonzero(array == _QUOTE)
-    opening = quotes[::2][quotes[::2] > 0]
-    if not np.isin(array[opening - 1], list(separators + b'\n"')).all():
-        # Some quote is in the middle of a field, as in 5" of rain, so quotes cannot simply be counted.
-        field = rb'(?:^|(?<=[%s\n]))"(?:[^"]++|"")*+("?)' % re.escape(separators)
-        spans = ((found.start(), found.end() - len(found[1])) for found in re.finditer(field, data))
-        quotes = np.fromiter(chain.from_iterable(spans), int)
-    return np.asarray(breaks[np.searchsorted(quotes, breaks) % 2 == 0] + 1)
+    return np.frombuffer(_scan.record_ends(data, separators, _count_breaks(data)), np.int64)
