@@ -5,7 +5,7 @@ BIN := .venv/bin
 PIP := -m pip --quiet --disable-pip-version-check
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard esp_cli/*/*.pyx esp_cli/engine/kernel/*)
 
-.PHONY: demo install test lint bench soak wheel samples clean
+.PHONY: demo install test lint docs bench soak wheel samples clean
 
 demo: .venv/.installed
 	@$(BIN)/python sample_data/demo.py
@@ -20,6 +20,10 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: .venv/.dev
+	ESP_REWRITE_DOCS=1 $(BIN)/python -m pytest -q tests/test_docs.py
+	$(BIN)/esp posterior -m fixed-share sample_data/elnino.csv --plot docs/elnino.png -o /dev/null
+
 # Benchmarks run on an installed wheel, with compiled bytecode and without bounds checks.
 bench: wheel
 	.bench/venv/bin/python benchmarks/run.py $(ONLY)
@@ -28,6 +32,7 @@ soak: wheel
 	.bench/venv/bin/python benchmarks/soak.py $(ROUNDS)
 
 wheel: .bench/venv/bin/python
+	rm -rf build
 	.bench/venv/bin/python $(PIP) install ".[bench]"
 
 samples: .venv/.installed

@@ -18,7 +18,7 @@ from .shared import Option, table_command
     ],
     examples=[
         "esp bound sample_data/elnino.csv -m switch -m fixed-share",
-        "esp bound --plan 10000x5 -m switch -m decreasing-share --segments 1,10",
+        "esp bound --plan 10000x5 -m switch -m run-length --segments 1,10",
     ],
     several_models=DEFAULT_MODEL,
 )

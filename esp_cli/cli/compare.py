@@ -11,7 +11,7 @@ from .shared import switch, table_command
         "esp compare sample_data/elnino.csv",
         "esp compare sample_data/elnino.csv -m bayes -m fixed-share:alpha=0.05",
     ],
-    several_models="the usual ones",
+    several_models="ten usual ones",
 )
 def command(files: list[str], model: list[str], pool: bool, **shared: Any) -> None:
     """Rank models and experts by their loss.

@@ -14,6 +14,7 @@ from .shared import switch, table_command
     examples=[
         "esp mix sample_data/elnino.csv --summary",
         "esp mix sample_data/elnino.parquet -m fixed-share:alpha=0.05 --weights",
+        "esp mix sample_data/seattle-rain.csv --outcome rain -m auto --pending",
     ],
     resumes=True,
 )
