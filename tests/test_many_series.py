@@ -45,6 +45,14 @@ def test_jobs_change_no_byte(esp, tmp_path, command):
     assert esp.text(*arguments, "--jobs", 3) == esp.text(*arguments)
 
 
+@pytest.mark.parametrize("order", ["s", "t"])
+def test_jobs_that_run_ahead_keep_each_series_in_order(order, block_size):
+    block_size(50)
+    log = frame(5, 400).sort_values(order, kind="stable", ignore_index=True)
+    one, four = (esp_cli.mix(log, "run-length", by="s", jobs=jobs) for jobs in (1, 4))
+    pd.testing.assert_frame_equal(four, one, check_exact=True)
+
+
 def test_jobs_report_the_first_series_error():
     log = frame(4, 5)
     log.loc[[6, 9], list("ABC")] = 0

@@ -11,7 +11,7 @@ from ..errors import UsageError
 from ..options import Options
 from ..tables.batches import Batch, Block
 from ..tables.outcomes import UNKNOWN
-from .report import COUNT, NUMBER, TEXT, Report, RowTable, series_table
+from .report import COUNT, NUMBER, TEXT, Report, series_table
 from .run import Run
 from .scorer import Scorer, Scores
 
@@ -40,11 +40,17 @@ def report(
     run = Run(data, [model], options, labelled=not summary, live=not summary, resumption=resumption)
     if summary:
         return run.report("mix summary", _summary(run))
-    rows = _Rows(run, weights, pending)
-    columns = rows.table(run.log.empty_batch()).schema.names if options.resuming.append else ()
-    return run.report(
-        "pending" if pending else "mix", map(rows.table, run.batches()), rows.weight_names, columns=columns
-    )
+    columns = _Columns(run, weights)
+    batches = map(_only_waiting, run.batches()) if pending else run.batches()
+    tables = run.row_tables(batches, columns.names, columns.compute)
+    return run.report("pending" if pending else "mix", tables, columns.weight_names, row_names=columns.names)
+
+
+def _only_waiting(batch: Batch) -> Batch:
+    waiting = np.zeros(batch.size, bool)
+    for block in batch.blocks:
+        waiting[block.rows] = block.evidence.outcomes == UNKNOWN
+    return batch._replace(written=waiting)
 
 
 def _loss_unit(options: Options) -> float:
@@ -74,9 +80,9 @@ def _summary(run: Run) -> Iterator[pa.RecordBatch]:
     yield series_table(run.log, types, ((series, row(scorer)) for series, scorer in run.score_all().items()))
 
 
-class _Rows:
-    def __init__(self, run: Run, weights: bool, pending: bool) -> None:
-        self.run, self.pending = run, pending
+class _Columns:
+    def __init__(self, run: Run, weights: bool) -> None:
+        self.run = run
         outcomes = run.log.scoring.outcomes
         self.forecast_names = [] if outcomes is None else [f"forecast_{c}" for c in outcomes.classes] or ["forecast"]
         self.weight_names = [f"w_{name}" for name in run.columns] if weights else []
@@ -84,20 +90,7 @@ class _Rows:
         self.names = own + self.weight_names
         self.weight_place = {name: len(own) + i for i, name in enumerate(run.columns)}
 
-    def table(self, batch: Batch) -> pa.RecordBatch:
-        table, waiting = RowTable(self.run.log, batch, self.names), np.zeros(batch.size, bool)
-
-        def fill(scorer: Scorer, block: Block) -> None:
-            table.number(block.rows, scorer.rows, len(block.evidence.cells))
-            for place, column in self._columns(scorer, block):
-                table.values[block.rows, place] = column
-            if self.pending:
-                waiting[block.rows] = block.evidence.outcomes == UNKNOWN
-
-        self.run.each(fill, self.run.scorers_for(batch))
-        return table.finish().filter(pa.array(waiting)) if self.pending else table.finish()
-
-    def _columns(self, scorer: Scorer, block: Block) -> Iterator[tuple[int, Floats]]:
+    def compute(self, scorer: Scorer, block: Block) -> Iterator[tuple[int, Floats]]:
         options, unit = self.run.options, _loss_unit(self.run.options)
         loss, leader = scorer.loss.value, block.evidence.scored is not None and scorer.regrets.leader()
         scores = scorer.feed(block.evidence, running=True, weights=bool(self.forecast_names or self.weight_names))

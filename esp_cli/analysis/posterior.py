@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
+from ..engine.arrays import Floats
 from ..errors import UsageError
 from ..options import KINDS, Options, one_of
-from ..tables.batches import Batch, Block
+from ..tables.batches import Block
 from .replay import Replay
-from .report import COUNT, NUMBER, Report, RowTable, free_name, series_table
+from .report import COUNT, NUMBER, Report, free_name, series_table
 from .run import Run
 from .scorer import Scorer
 
@@ -36,28 +37,19 @@ def report(
     if next:
         return run.report("next", _next(run, names), names)
     batches = run.batches(whole=True, passes=3) if kind == "smoothed" else run.batches()
-    columns = _table(run, run.log.empty_batch(), kind, names).schema.names if options.resuming.append else ()
-    return run.report(
-        "posterior", (_table(run, batch, kind, names) for batch in batches), names, kind=kind, columns=columns
-    )
-
-
-def _table(run: Run, batch: Batch, kind: str, names: list[str]) -> pa.RecordBatch:
-    table = RowTable(run.log, batch, names)
     place = {name: i for i, name in enumerate(run.columns)}
 
-    def fill(scorer: Scorer, block: Block) -> None:
-        table.number(block.rows, scorer.rows, len(block.evidence.cells))
-        if kind == "smoothed":
-            weights = Replay(scorer, block.evidence).smoothed()
-        else:
-            scores = scorer.feed(block.evidence, weights=True)
-            weights = scores.predictive() if kind == "predictive" else scorer.tree.flatten(scores.filtered_by_level())
-        for name, column in zip(scorer.fitted.columns, weights.T, strict=True):
-            table.values[block.rows, place[name]] = column
+    def compute(scorer: Scorer, block: Block) -> Iterator[tuple[int, Floats]]:
+        return zip(map(place.__getitem__, scorer.fitted.columns), _weights(scorer, block, kind).T, strict=True)
 
-    run.each(fill, run.scorers_for(batch))
-    return table.finish()
+    return run.report("posterior", run.row_tables(batches, names, compute), names, kind=kind, row_names=names)
+
+
+def _weights(scorer: Scorer, block: Block, kind: str) -> Floats:
+    if kind == "smoothed":
+        return Replay(scorer, block.evidence).smoothed()
+    scores = scorer.feed(block.evidence, weights=True)
+    return scores.predictive() if kind == "predictive" else scorer.tree.flatten(scores.filtered_by_level())
 
 
 def _next(run: Run, names: list[str]) -> Iterator[pa.RecordBatch]:

@@ -44,7 +44,7 @@ class Report(NamedTuple):
     unit: str = "nats"
     experts: Sequence[str] = ()  # the columns that hold weights
     kind: str = ""  # of those weights
-    columns: Sequence[str] = ()  # of a table with a row per row
+    columns: Sequence[str] = ()  # of the whole table, under --append
 
 
 def free_name(name: str, taken: Collection[str]) -> str:

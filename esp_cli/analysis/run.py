@@ -1,8 +1,11 @@
 """What every command does first: open the log, check the models against it, and share out the series."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import pyarrow as pa
+
+from ..engine.arrays import Floats
 from ..errors import UsageError
 from ..options import Options, as_names
 from ..priors.model import Model
@@ -10,13 +13,17 @@ from ..progress import meter
 from ..tables.batches import Batch, Block
 from ..tables.known import Series
 from ..tables.log import Log
-from .report import Overview, Report
+from .crew import Round, Tasks, in_order
+from .report import Overview, Report, RowTable
 from .scorer import Scorer
 
 if TYPE_CHECKING:
     from ..resume.resumption import Resumption
 
 Result = TypeVar("Result")
+Columns = Callable[[Scorer, Block], Iterable[tuple[int, Floats]]]  # each with its place among the names
+
+_BATCHES_AHEAD_PER_JOB = 8
 
 
 class Run:
@@ -96,24 +103,47 @@ class Run:
         def feed(scorer: Scorer, block: Block) -> None:
             scorer.feed(block.evidence)
 
-        for batch in self.batches():
-            self.each(feed, self.scorers_for(batch))
+        for _ in self._in_order((feed, self.scorers_for(batch), len) for batch in self.batches()):
+            pass
         return {key: track.scorer for key, track in self.resumption.tracks.items()} if self.resumption else self.scorers
 
-    def each(self, work: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]) -> list[Result]:
-        """The results in the tasks' order. Threads suffice for --jobs, as the kernel releases the GIL."""
-        jobs = min(self.options.jobs, len(tasks))
-        if jobs < 2:
-            return [work(*task) for task in tasks]
-        from concurrent.futures import ThreadPoolExecutor
+    def row_tables(self, batches: Iterable[Batch], names: Sequence[str], compute: Columns) -> Iterator[pa.RecordBatch]:
+        """For each batch, a table with a row per row, whose columns `compute` gives block by block."""
 
-        pool = ThreadPoolExecutor(jobs)
-        try:
-            return list(pool.map(work, *zip(*tasks, strict=True)))
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)  # after an error or Ctrl-C, nothing waits
+        def filling(batch: Batch) -> Round[pa.RecordBatch]:
+            table = RowTable(self.log, batch, names)
 
-    def report(self, shape: str, batches: Iterator[Any], experts: Sequence[str] = (), **more: Any) -> Report:
+            def fill(scorer: Scorer, block: Block) -> None:
+                table.number(block.rows, scorer.rows, len(block.evidence.cells))
+                for place, column in compute(scorer, block):
+                    table.values[block.rows, place] = column
+
+            return fill, self.scorers_for(batch), lambda results: table.finish()
+
+        return self._in_order(map(filling, batches))
+
+    def _in_order(self, rounds: Iterable[Round[Result]]) -> Iterator[Result]:
+        """A batch may hold only one series, so other jobs start on later ones, unless those must wait for it."""
+        must_wait = self.resumption or self.log.layout.is_live
+        return in_order(rounds, self.options.jobs, ahead=0 if must_wait else _BATCHES_AHEAD_PER_JOB * self.options.jobs)
+
+    def each(self, work: Callable[..., Result], tasks: Tasks) -> list[Result]:
+        (results,) = in_order([(work, tasks, list[Result])], self.options.jobs)
+        return results
+
+    def report(
+        self,
+        shape: str,
+        batches: Iterator[Any],
+        experts: Sequence[str] = (),
+        kind: str = "",
+        row_names: Sequence[str] = (),
+    ) -> Report:
         unit = "cell units" if self.options.reading.eta else self.options.units
-        names = ", ".join(model.name for model in self.models)
-        return Report(shape, batches, lambda: Overview.of(self.log), names, unit, experts, **more)
+        models = ", ".join(model.name for model in self.models)
+        columns = (
+            RowTable(self.log, self.log.empty_batch(), row_names).finish().schema.names
+            if self.options.resuming.append
+            else ()
+        )
+        return Report(shape, batches, lambda: Overview.of(self.log), models, unit, experts, kind, columns)

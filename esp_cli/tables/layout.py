@@ -1,7 +1,7 @@
 """What the wide and the long layout share: reading rows, decoded ahead of their use."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -38,7 +38,7 @@ class Layout:
         """With `whole`, one batch that has all of every series."""
         raise NotImplementedError
 
-    def read(self, least_cells: float) -> Iterator[Rows]:
+    def read(self, least_cells: Callable[[], float]) -> Iterator[Rows]:
         chunks = self.reader.chunks(self.shard and self.shard.files)
         # A thread that waits on a pipe could not be stopped.
         if not any(table.is_pipe or table.is_matrix for table in self.tables):

@@ -35,7 +35,7 @@ class Long(Layout):
         outcomes = None if roles.outcome is None else Outcomes(classes, options.event)
         self.experts, self.scoring = (), Scoring(options, outcomes)  # unless there are lines
         self._earlier_experts = sample.known.experts  # --experts may name one that these lines lack
-        for lines in self.read(math.inf):
+        for lines in self.read(lambda: math.inf):
             chosen, columns = self._choose_experts(lines, sample.tables[0].name)
             if len(columns):
                 self._batches.append(self._pivot(chosen, columns))

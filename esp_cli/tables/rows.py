@@ -1,6 +1,6 @@
 """Chunks as filtered rows of numbers and labels, each of which remembers where it came from."""
 
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -120,14 +120,14 @@ def joined(parts: Sequence[Rows]) -> Rows:
     )
 
 
-def regrouped(parts: Iterable[Rows], least_cells: float) -> Iterator[Rows]:
+def regrouped(parts: Iterable[Rows], least_cells: Callable[[], float]) -> Iterator[Rows]:
     held: list[Rows] = []
     size = 0
     for part in parts:
         if len(part.places):
             held.append(part)
             size += part.values.size
-        if held and size >= least_cells:
+        if held and size >= least_cells():
             rows, held, size = joined(held), [], 0
             yield rows
     if held:

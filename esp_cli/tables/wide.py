@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, starmap
 
 import numpy as np
 
@@ -39,9 +39,17 @@ class Wide(Layout):
             warn_if_dates_run_backwards(sample, roles, options)
 
     def batches(self, whole: bool) -> Iterator[Batch]:
-        # Interleaved series need large batches, or each would get only a few rows at a time.
-        least = 16 * limits.BATCH_CELLS if self.roles.by and not self.is_live else 0
-        return map(self._batch, self.read(math.inf if whole or self.roles.time else least))
+        interleaved = 0
+
+        def least_cells() -> float:
+            """Interleaved series need large batches, or each would get only a few rows at a time."""
+            if whole or self.roles.time:
+                return math.inf
+            return 0 if self.is_live else min(interleaved // 64, 16) * limits.BATCH_CELLS
+
+        for rows in self.read(least_cells):
+            yield (batch := self._batch(rows))
+            interleaved = 0 if isinstance(batch.blocks[0].rows, slice) else len(batch.blocks)
 
     def _batch(self, rows: Rows) -> Batch:
         roles, size = self.roles, len(rows.places)
@@ -58,11 +66,12 @@ class Wide(Layout):
         )
         if len(series) == 1:
             return Batch(size, rows.texts, [Block(series[0], self.experts, slice(0, size), evidence)])
-        order = np.argsort(codes, kind="stable")
-        edges = np.searchsorted(codes[order], np.arange(len(series) + 1)).tolist()
-        evidence = evidence if roles.time else evidence.take(order)
+        order = None if (codes[1:] >= codes[:-1]).all() else np.argsort(codes, kind="stable")
+        if order is not None:
+            codes, evidence = codes[order], evidence.take(order)
+        spans = starmap(slice, pairwise(np.searchsorted(codes, np.arange(len(series) + 1)).tolist()))
         blocks = [
-            Block(key, self.experts, order[start:stop], evidence.take(slice(start, stop)))
-            for key, (start, stop) in zip(series, pairwise(edges), strict=True)
+            Block(key, self.experts, span if order is None else order[span], evidence.take(span))
+            for key, span in zip(series, spans, strict=True)
         ]
         return Batch(size, rows.texts, blocks)
