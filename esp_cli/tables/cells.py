@@ -55,6 +55,10 @@ def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     return column
 
 
+def decoded(column: pa.Array) -> pa.Array:
+    return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+
+
 def flags(column: pa.Array) -> Flags:
     return np.asarray(column.fill_null(False).to_numpy(zero_copy_only=False))
 
@@ -69,8 +73,7 @@ def text(column: pa.Array) -> pa.Array:
     """As strings. A timestamp loses a fraction of zeros, and its time of day if all are midnight."""
     import pyarrow.compute as pc
 
-    if pa.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
+    column = decoded(column)
     if pa.types.is_nested(column.type) or "binary" in str(column.type) or isinstance(column.type, pa.BaseExtensionType):
         return pa.array([None if value is None else str(value) for value in column.to_pylist()], pa.string())
     strings = column.cast(pa.string())
@@ -89,6 +92,10 @@ def is_missing(column: pa.Array, na: Iterable[str]) -> Flags:
 def encode(column: pa.Array) -> tuple[Integers, pa.Array]:
     """A code for each cell, numbered in order of first appearance, and the value of each code."""
     if pa.types.is_dictionary(column.type):
+        if len(column) and not column.null_count:
+            codes = column.indices.to_numpy()
+            if codes[0] == 0 and np.diff(latest := np.maximum.accumulate(codes)).max(initial=0) <= 1:
+                return codes, column.dictionary[: int(latest[-1]) + 1]
         codes, first = encode(column.indices)
         return codes, column.dictionary.take(first)
     encoded = column.dictionary_encode(null_encoding="encode")
@@ -97,8 +104,7 @@ def encode(column: pa.Array) -> tuple[Integers, pa.Array]:
 
 def numbers(column: pa.Array, notation: Notation) -> tuple[Floats, Flags | None]:
     """NaN where a cell is missing or bad, and which are bad if any is."""
-    if pa.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
+    column = decoded(column)
     if pa.types.is_null(column.type):
         return np.full(len(column), np.nan), None
     if pa.types.is_floating(column.type) or pa.types.is_integer(column.type) or pa.types.is_boolean(column.type):

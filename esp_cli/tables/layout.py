@@ -43,11 +43,12 @@ class Layout:
         # A thread that waits on a pipe could not be stopped.
         if not any(table.is_pipe or table.is_matrix for table in self.tables):
             chunks = _ahead(chunks)
-        for rows in regrouped((self._in_shard(self.reader.rows(*chunk)) for chunk in chunks), least_cells):
+        for rows in regrouped((self._kept(self.reader.rows(*chunk)) for chunk in chunks), least_cells):
             self.rows_read += len(rows.places)
             yield rows
 
-    def _in_shard(self, rows: Rows) -> Rows:
+    def _kept(self, rows: Rows) -> Rows:
+        """What is held of a chunk's rows: on a cluster, only this task's series."""
         if self.shard is None or not len(rows.places):
             return rows
         codes, series = groups([rows.texts[name] for name in self.roles.by])

@@ -43,6 +43,13 @@ class Long(Layout):
     def batches(self, whole: bool) -> Iterator[Batch]:
         return iter(self._batches)
 
+    def _kept(self, rows: Rows) -> Rows:
+        """Long logs repeat their text on every line. Encoding it as it comes halves the memory."""
+        rows = super()._kept(rows)
+        return rows._replace(
+            texts={n: c.dictionary_encode() if cells.is_text(c.type) else c for n, c in rows.texts.items()}
+        )
+
     def _choose_experts(self, lines: Rows, source: str) -> tuple[Rows, Integers]:
         """Returns the chosen experts' lines, and for each its column: expert · classes + class."""
         roles, outcomes = self.roles, None
@@ -106,7 +113,8 @@ class Long(Layout):
                 own = evidence.take(slice(edges[i] - top, edges[i + 1] - top))
                 blocks.append(Block(keys[i], names, slice(edges[i], edges[i + 1]), own))
             done += count
-        return Batch(len(first), {name: lines.texts[name].take(first) for name in self.carried}, blocks)
+        labels = {name: cells.decoded(lines.texts[name].take(first)) for name in self.carried}
+        return Batch(len(first), labels, blocks)
 
     def _scatter(self, lines: Rows, cell: Integers, size: int) -> Floats:
         given, values = lines.values[:, 0], np.full(size, np.nan)

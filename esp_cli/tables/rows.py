@@ -115,7 +115,7 @@ def joined(parts: Sequence[Rows]) -> Rows:
         return parts[0]
     return Rows(
         np.concatenate([part.values for part in parts]),
-        {name: pa.concat_arrays([part.texts[name] for part in parts]) for name in parts[0].texts},
+        {name: cells.whole(pa.chunked_array([part.texts[name] for part in parts])) for name in parts[0].texts},
         np.concatenate([part.places for part in parts]),
     )
 

@@ -56,8 +56,7 @@ class Wide(Layout):
         codes, series = groups([rows.texts[name] for name in roles.by]) if roles.by else (np.zeros(0, int), [()])
         if roles.time:
             times = time_codes(rows, roles.time, self.options.date_format, self.places)
-            order = np.lexsort([times, codes] if roles.by else [times])
-            rows, codes = rows.take(order), np.sort(codes)
+            rows, codes = rows.take(np.lexsort([times, codes] if roles.by else [times])), np.sort(codes)
         evidence = self.scoring.evidence(
             rows.values,
             self.outcomes(rows),
