@@ -193,7 +193,7 @@ _CONVERT: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(("header", "new_rows", "rebuild"), _as_truth),
     "eta": lambda name, value: _as_number(name, value, "a number above 0", _ABOVE_ZERO),
     "floor": lambda name, value: _as_number(name, value, "a probability", 0, 1),
-    "delay": lambda name, value: as_whole(name, value, 0),
+    "delay": lambda name, value: min(as_whole(name, value, 0), 10**18),
     "jobs": lambda name, value: as_whole(name, value, 1),
     "prior_weights": _as_weights,
     "safe": lambda name, value: value if isinstance(value, str) else _as_number(name, value, "a number", -math.inf),

@@ -173,6 +173,39 @@ def test_other_runs_read_an_appending_state_and_leave_it_alone(esp, log):
     assert Path("out.csv").read_text() == esp.text("mix", *READ)
 
 
+def test_rows_scored_before_the_first_append_are_not_left_out_in_silence(esp, log):
+    log(10)
+    esp.text("mix", *READ, "--state", "s", "--pending")
+    log(15)
+    before = files()
+    assert "starts after the 10 rows" in esp(*APPEND).err
+    restore(before)
+    esp.text(*APPEND, "--rebuild", "-q")
+    assert Path("out.csv").read_text() == esp.text("mix", *READ)
+
+
+@pytest.mark.parametrize(("waiting", "flags"), [("10,.5,.5,\n", []), ("", ["--units", "bits"])])
+def test_a_plain_output_is_not_continued_if_that_would_double_or_mix_rows(esp, log, waiting, flags):
+    log(10, waiting=waiting)
+    esp.text(*APPEND[:-1], *flags)
+    log(15)
+    assert "--rebuild" in esp.fails(1, *APPEND)
+
+
+def test_forgetting_append_does_not_wipe_the_output(esp, log):
+    log(10)
+    esp.text(*APPEND)
+    before = files()
+    assert "Add --append" in esp.fails(2, *APPEND[:-1])
+    assert files() == before
+
+
+def test_a_log_may_begin_as_a_bare_header(esp, write):
+    for content in ("date,A,B\n", "date,A,B\n2020-01-01,.5,.25\n"):
+        esp.text("mix", write(content), *APPEND[-5:])
+    assert Path("out.csv").read_text() == esp.text("mix", "log.csv")
+
+
 def test_a_failed_output_does_not_advance_the_state(esp, log):
     log(10)
     esp.fails(1, "mix", *READ, "--state", "s", "-o", "/dev/full")
@@ -205,7 +238,15 @@ def test_a_live_run_appends_as_it_goes(esp):
 
 
 @pytest.mark.parametrize(
-    "flags", ["--append", "-o out.parquet --append", "-o out.csv.gz --append", "-o out.csv --append --summary", "-o s"]
+    "flags",
+    [
+        "--append",
+        "-o out.parquet --append",
+        "-o out.csv.gz --append",
+        "-o out.csv --append --summary",
+        "-o s",
+        "-o s.rows --append",
+    ],
 )
 def test_what_cannot_be_appended(esp, log, flags):
     log(3)

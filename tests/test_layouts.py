@@ -1,5 +1,7 @@
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
 from cases import random_log
 from numpy.testing import assert_allclose
@@ -84,6 +86,7 @@ def test_long_with_classes_and_an_outcome_on_some_lines(write):
         ["31 Dec 2023", "2-Jan-24", "1st February 2024"],
         ["Sun, Dec 31, 2023", "January 2, 2024", "Feb 1 2024"],
         ["Dec 2023", "Jan 2024", "Feb 2024"],
+        ["11.2023", "12.2023", "01.2024"],
         ["Q4 2023", "2024Q1", "2024-Q2"],
         ["2023-W52", "2024-W2", "2024-W10"],
         ["2024-01-01T12:00:00+09:00", "2024-01-01T04:00:00Z", "2024-01-01T00:00:00-05:00"],
@@ -93,6 +96,51 @@ def test_long_with_classes_and_an_outcome_on_some_lines(write):
 def test_times_sort_as_what_they_are(times):
     log = pd.DataFrame({"when": times, "A": 0.5}).iloc[[2, 0, 1]].reset_index(drop=True)
     assert list(esp_cli.mix(log, time="when").when) == times
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ["1/30/2024 9:00 AM EST", "1/30/2024 1:00 PM EST"],
+        ["2024-01-01 9am", "2024-01-01 1pm"],
+        ["12/23", "01/24"],
+        ["30. Okt 2023", "1. Dez 2023"],
+        ["24/01/30", "24/02/01"],
+        ["24-Jan-30", "24-Feb-01"],
+        ["Wed", "Thu"],
+    ],
+)
+def test_dates_that_cannot_be_read_are_not_scrambled(times):
+    with pytest.raises(esp_cli.EspError, match="--date-format"):
+        esp_cli.mix(pd.DataFrame({"when": times, "A": 0.5}), time="when")
+
+
+def test_an_outcome_on_a_left_out_experts_line_still_counts(write):
+    log = write("t,model,p,y\n1,A,.8,1\n1,B,.7,\n2,B,.7,\n2,A,.6,0\n3,B,.5,\n")
+    rows = esp_cli.mix(log, outcome="y", experts="B", **LONG)
+    assert_allclose(rows.loss, -np.log([0.7, 0.3, np.nan]), rtol=1e-14, atol=0)
+
+
+def test_where_is_exact_on_long_ids_and_its_column_is_no_expert(write):
+    log = write("u_id,h,A\n1234567890123456789,0.5,0.25\n1234567890123456788,0.5,0.75\n")
+    assert list(esp_cli.mix(log, where=["u_id=1234567890123456789", "h=0.5"]).loss) == [np.log(4)]
+
+
+@pytest.mark.parametrize(
+    ("label", "written"),
+    [
+        (pa.array(["a", "b"], pa.string_view()), ["a", "b"]),
+        (pa.array([[1], [2]]), ["[1]", "[2]"]),
+        (pd.period_range("2024-01", periods=2, freq="M"), ["2024-01", "2024-02"]),
+    ],
+)
+def test_labels_of_unusual_types(esp, label, written):
+    columns = {"x": label, "A": [0.5] * 2}
+    pyarrow.parquet.write_table(
+        pa.table(pd.DataFrame(columns) if isinstance(label, pd.Index) else columns), "log.parquet"
+    )
+    for flags in ((), ("--by", "x"), ("--time", "x"), ("--where", "x!=q")):
+        assert list(esp.table("mix", "log.parquet", *flags).x) == written
 
 
 def test_date_format_settles_what_the_column_cannot(write):

@@ -52,15 +52,44 @@ def test_numbered_columns_are_classes_only_if_they_sum_to_one(write):
 
 
 @pytest.mark.parametrize("options", [{}, {"experts": "a"}])
-@pytest.mark.parametrize(("scale", "cells"), [("prob", ".5,.3,.2"), ("odds", "1.9,3.2,4.8")])
+@pytest.mark.parametrize("odds", ["1.9,3.2,4.8", "1.1,30,5"])
 @pytest.mark.parametrize("second", ["H", "A"])
-def test_a_class_that_has_not_happened_yet_must_be_listed(write, scale, cells, options, second):
-    log = write(f"y,aH,aD,aA\nH,{cells}\n{second},{cells}\n")
+def test_under_odds_a_class_that_has_not_happened_yet_must_be_listed(write, odds, options, second):
+    log = write(f"y,aH,aD,aA\nH,{odds}\n{second},{odds}\n")
     with pytest.raises(esp_cli.EspError, match="--classes"):
-        esp_cli.mix(log, outcome="y", as_=scale, **options)
-    assert_allclose(
-        esp_cli.mix(log, outcome="y", as_=scale, classes="H,D,A", **options).forecast_H, 0.5, rtol=0.01, atol=0
-    )
+        esp_cli.mix(log, outcome="y", as_="odds", **options)
+    inverse = 1 / np.array(odds.split(","), float)
+    found = esp_cli.mix(log, outcome="y", as_="odds", classes="H,D,A", **options)
+    assert_allclose(found.forecast_H, inverse[0] / inverse.sum(), **CLOSE)
+
+
+@pytest.mark.parametrize(
+    ("header", "outcome"),
+    [
+        ("A_yes,A_no", "yes"),
+        ("A_Yes,A_No", "yes"),
+        ("A_1,A_0", "True"),
+        ("A_yes,A_no", "1"),
+        ("aH,aA", "H"),
+        ("A_H,A_A", ""),
+    ],
+)
+def test_columns_that_sum_to_one_are_classes_before_all_have_happened(write, header, outcome):
+    rows = esp_cli.mix(write(f"y,{header}\n{outcome},.8,.2\n,.7,.3\n"), outcome="y")
+    assert_allclose(rows.filter(like="forecast"), [[0.8, 0.2], [0.7, 0.3]], **CLOSE)
+    assert_allclose(rows.loss[0], -np.log(0.8) if outcome else np.nan, **CLOSE)
+
+
+def test_class_columns_do_not_pass_for_experts_on_one_event(write):
+    log = write("y,A_H,A_D,A_A\nH,.5,.3,.2\nD,.5,.3,.2\n")
+    with pytest.raises(esp_cli.EspError, match="Leave --event out"):
+        esp_cli.mix(log, outcome="y", event="H")
+    assert_allclose(esp_cli.mix(log, outcome="y", event="H", experts="*H").loss, np.log(2), **CLOSE)
+
+
+def test_complementary_experts_can_be_named_as_such(write):
+    rows = esp_cli.mix(write("y,m0,m1\n1,.2,.8\n"), outcome="y", experts="m0,m1")
+    assert_allclose(rows.forecast, 0.5, **CLOSE)
 
 
 def test_the_safe_expert_is_uniform_by_default(write):

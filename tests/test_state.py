@@ -127,6 +127,43 @@ def test_a_few_new_rows_keep_their_columns_roles_and_their_dates_order(write):
         esp_cli.mix(write("d,note,A,B\n02/01/2024,,1,0.25\n"), **options)
 
 
+def test_waiting_rows_that_are_not_sent_again_keep_their_numbers_and_their_place_in_the_queue():
+    log = np.exp(random_log(0, 8, 2)).assign(t=range(8), y=[1, 0, 1, 1, 0, np.nan, np.nan, np.nan])
+    options = {"outcome": "y", "time": "t", "delay": 3}
+    for part in (log[:7].assign(y=log.y[:4]), log[4:5]):
+        esp_cli.mix(part, state="s", new_rows=True, **options)
+    last = esp_cli.mix(log[7:], state="s", new_rows=True, **options)
+    assert_frame_equal(last, esp_cli.mix(log, **options)[7:].reset_index(drop=True), check_exact=True)
+
+
+def test_new_rows_in_json_lines_may_leave_keys_out_or_be_none_at_all(write):
+    lines = ['{"t":1,"A":0.5,"B":0.4,"y":1}\n', '{"t":2,"A":0.3,"y":0}\n', "", '{"t":3,"B":0.6}\n']
+    runs = [esp_cli.mix(write(line, "new.jsonl"), outcome="y", time="t", state="s", new_rows=True) for line in lines]
+    whole = esp_cli.mix(write("".join(lines)), outcome="y", time="t")
+    assert list(pd.concat(runs).forecast) == list(whole.forecast)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "options"),
+    [
+        ("A,C\n.9,x\n", "A,C\n.9,.5\n", {}),
+        ("A,note\n.9,\n", "A,note\n.9,\n.8,holiday\n", {}),
+        ("y,a_u,a_v\nu,.5,.5\n", "y,a_u,a_v,a_w\nu,.5,.4,.1\n", {"outcome": "y"}),
+    ],
+)
+def test_a_rebuild_reads_the_log_afresh(write, before, after, options):
+    esp_cli.mix(write(before), state="s", **options)
+    with pytest.warns(esp_cli.EspWarning, match="again"):
+        replayed = esp_cli.mix(write(after), state="s", rebuild=True, **options)
+    assert_frame_equal(replayed, esp_cli.mix("log.csv", **options), check_exact=True)
+
+
+def test_a_series_that_only_ever_waited_is_forgotten(write):
+    for name in ("typo", "right"):
+        totals = esp_cli.mix(write(f"g,A,y\nx,.5,1\n{name},.5,\n"), by="g", outcome="y", state="s", summary=True)
+    assert list(totals.g) == ["x", "right"]
+
+
 def edited(log, row, column, value):
     log = log.copy()
     log.loc[row, column] = value

@@ -114,6 +114,10 @@ def test_a_pandas_index_is_a_label(write, index):
         ("-1,-2\n-3,-1\n", {"as_": "logprob"}, ["1", "2"], 2),
         ("0.5,NA\n0.25,0.5\n", {}, ["1", "2"], 2),
         ("2024-01-01,0.5\n2024-01-02,0.5\n", {}, ["1", "2"], 2),
+        ("2024-01-01,1,0\n2024-01-02,.4,.3\n", {}, ["1", "2", "3"], 2),
+        ("2024-01-01,,\n2024-01-02,.4,.3\n2024-01-03,.2,.3\n", {}, ["1", "2", "3"], 3),
+        ("Rain forecasts, London\nA,B\n0.5,0.4\n", {}, ["A", "B"], 1),
+        ("Log,v2\nday,A,2024\nx,.4,.3\ny,.2,.3\n", {}, ["day", "A", "2024"], 2),
         ("A title\n0.5,0.2\n0.25,0.5\n", {}, ["1", "2"], 2),
         ("10,20\n0.25,0.5\n", {}, ["10", "20"], 1),
         ("1,0\n0.25,0.5\n", {"header": False}, ["1", "2"], 2),
@@ -132,6 +136,10 @@ def test_decimal_settles_a_mark_that_may_separate_thousands(write):
         assert list(esp_cli.mix(log, as_="density", decimal=mark).loss) == list(
             esp_cli.mix([cells], as_="density").loss
         )
+    book = write(workbook([["A", "B"], [1.125, "0,5"]]))
+    assert list(esp_cli.mix(book, as_="density", decimal=",").loss) == list(
+        esp_cli.mix([[1.125, 0.5]], as_="density").loss
+    )
     grouped = write("A;B\n1.234,5;\u22120,5\n")
     assert list(esp_cli.mix(grouped, as_="logloss").loss) == list(esp_cli.mix([[1234.5, -0.5]], as_="logloss").loss)
 

@@ -46,7 +46,11 @@ def _types(options: Options) -> dict[str, pa.DataType]:
 
 def _row(model: Model, claim: Claim, loss: float, rounding: float, options: Options) -> list[Any]:
     regret = loss - claim.loss
-    holds = bool(regret <= claim.bound + rounding) if claim.is_covered and not math.isnan(loss + claim.bound) else None
+    holds = (
+        bool(regret <= claim.bound + rounding)
+        if claim.is_covered and not (math.isnan(regret) or math.isnan(claim.bound))
+        else None
+    )
     amounts = claim.loss, loss, regret, claim.prior_cost, claim.bound
     return [model.name, claim.comparator, claim.segments, *(amount / options.unit for amount in amounts), holds]
 

@@ -159,10 +159,10 @@ class Scorer:
         cells, place = scores.block.cells[row], scores.evidence.places[scores.rows][row]
         certain = [name for name, cell in zip(self.fitted.columns, cells, strict=True) if cell == 0]
         cause = f"{listed(certain)} gave 0, and no other expert" if certain else "no expert"
+        other = ", or use a model that keeps every expert in play" if np.fmax.reduce(abs(cells)) else ""
         raise EspError(
             f"{self.log.places.describe(place)}: the model {quoted(self.model.name)} gives probability 0 to what "
-            f"happened: {cause} who spoke has any weight. Raise such cells with --floor 1e-6, or use a model "
-            "that keeps every expert in play, such as switch."
+            f"happened: {cause} who spoke has any weight. Raise such cells with --floor 1e-6{other}."
         )
 
     def _warn_of_limits(self, scores: Scores, evidence: Evidence) -> None:

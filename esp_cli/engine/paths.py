@@ -65,7 +65,7 @@ def share_path(logs: Floats, weights: Floats, clock: Clock) -> Path:
     logs = relative(logs)
     best = _Viterbi(logs, log(weights), lambda span: _steps(clock(ticks(span.stop - span.start, span.start)), weights))
     sequence = best.sequence(len(logs))
-    return Path(sequence, best.hub[-1] + path_loss(logs, sequence))
+    return Path(sequence, float(best.hub[-1]) + path_loss(logs, sequence))
 
 
 def switch_path(logs: Floats, weights: Floats, clock: Clock, unstable: float) -> Path:
@@ -75,7 +75,7 @@ def switch_path(logs: Floats, weights: Floats, clock: Clock, unstable: float) ->
     head = _Viterbi(logs, log(enter), lambda span: _steps(rates[span], enter))
     log_joint, first, expert = _kernel.best_tail(logs, rates, weights, unstable, head.hub)
     sequence = np.append(head.sequence(first), np.full(len(logs) - first, expert))
-    return Path(sequence, log_joint + path_loss(logs, sequence))
+    return Path(sequence, float(log_joint) + path_loss(logs, sequence))
 
 
 def segment_path(logs: Floats, ending: Floats, lasting: Floats, kind: Integers, is_convex: bool) -> Path:
@@ -96,7 +96,7 @@ def segment_path(logs: Floats, ending: Floats, lasting: Floats, kind: Integers, 
     log_joint, first, expert = max(((t.max(), int(t.argmax()), e) for e, t in enumerate(tails)), key=lambda b: b[0])
     sequence = np.full(rows, expert, np.int32)
     _kernel.trace_back(chosen, began, sequence[:first])
-    return Path(sequence, log_joint + path_loss(logs, sequence))
+    return Path(sequence, float(log_joint) + path_loss(logs, sequence))
 
 
 def change_count_path(logs: Floats, log_prior: Callable[[float], float]) -> Path:

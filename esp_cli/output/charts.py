@@ -26,7 +26,7 @@ def shorten(text: str, width: int = 44) -> str:
 def _lines(axes: Axes, names: list[str]) -> float:
     """Names the lines from the top down, and returns the height in inches that they need."""
     axes.set_yticks(range(len(names)), list(map(shorten, names)))
-    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.set_ylim(max(len(names), 1) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0)
     return 1.5 + _INCHES_PER_LINE * len(names)
 

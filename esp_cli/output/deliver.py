@@ -58,6 +58,7 @@ class Delivery(NamedTuple):
         if self.plot and not importlib.util.find_spec("matplotlib"):
             raise UsageError("--plot needs matplotlib. Install the extra, in esp's folder: pip install '.[plot]'")
         written = [Path(name).resolve() for name in (self.path, self.plot, resuming.state) if name]
+        written += [Path(f"{written[-1]}.{suffix}") for suffix in ("lock", "rows", "draft") if resuming.state]
         if len(set(written)) < len(written):
             raise UsageError("-o, --plot and --state each need a file of their own.")
         for source in (Path("/dev/stdin" if name == "-" else name) for name in inputs):
@@ -69,6 +70,12 @@ class Delivery(NamedTuple):
 def deliver(report: Report, delivery: Delivery, resumption: "Resumption | None") -> None:
     is_streaming = bool(report.overview and report.overview().is_streaming)
     digest = None
+    if resumption:
+        resumption.style = f"{report.kind} {report.shape} in {report.unit}, {delivery.kind}".strip()
+    if resumption and delivery.path and not resumption.options.append:
+        from ..resume.appending import refuse_to_replace
+
+        refuse_to_replace(resumption, delivery.path)
     if delivery.plot or delivery.kind == "table":
         from .digest import Digest
 
@@ -110,13 +117,7 @@ def _append(report: Report, delivery: Delivery, resumption: "Resumption", is_str
     from ..resume.appending import Appender
 
     assert delivery.path
-    appender = Appender(
-        resumption,
-        delivery.path,
-        delivery.kind,
-        delivery.raw_text,
-        f"{report.kind} {report.shape} in {report.unit}".strip(),
-    )
+    appender = Appender(resumption, delivery.path, delivery.kind, delivery.raw_text)
     resumption.attempt(lambda: appender.check(list(report.columns)))
     if not is_streaming:
         appender.append(report.batches)

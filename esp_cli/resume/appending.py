@@ -14,7 +14,7 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from ..errors import quoted, warn
+from ..errors import UsageError, quoted, warn
 from ..output import formats
 from ..output.files import replacing, sync_folder, writing
 from .resumption import Resumption
@@ -42,21 +42,31 @@ def _ends_as(file: IO[bytes], size: int, checksum: int) -> bool:
     return _size(file) >= size and zlib.crc32(_last_bytes(file, size)) == checksum
 
 
+def refuse_to_replace(resumption: Resumption, path: str) -> None:
+    record = resumption.output
+    if record and record["size"] and Path(path).is_file():
+        with writing(path), Path(path).open("rb") as file:
+            if _ends_as(file, record["size"], record["tail"]):
+                raise UsageError(f"this state appends to {path}, which -o alone would replace. Add --append.")
+
+
 class Appender:
-    def __init__(self, resumption: Resumption, path: str, kind: str, raw_text: bool, style: str) -> None:
-        """`style` names whatever else decides what the rows mean, such as the command and its units."""
+    def __init__(self, resumption: Resumption, path: str, kind: str, raw_text: bool) -> None:
         self.resumption, self.journal = resumption, resumption.store.journal
-        self.path, self.kind, self.raw_text, self.style = Path(path), kind, raw_text, f"{style}, {kind}"
+        self.path, self.kind, self.raw_text, self.style = Path(path), kind, raw_text, resumption.style
         self.record = resumption.output
 
     def check(self, columns: list[str]) -> None:
         """Finishes an interrupted run, and makes sure that the output is still as the state left it."""
         record, changed = self.record, self.resumption.changed
         if record is None:
+            if self.resumption.scored_rows and self.resumption.options.rebuild:
+                changed("the rows scored so far were not appended")
             return
         with writing(self.path):
             self._finish(record)
-            if record["style"] != self.style or set(record["columns"]) != set(columns):
+            is_same = record["style"] == self.style and set(record["columns"]) == set(columns)
+            if not is_same and self.resumption.scored_rows:
                 was, now = f"{record['style']}: {','.join(record['columns'])}", f"{self.style}: {','.join(columns)}"
                 changed(f"the output has changed: it was ({was}) and would now be ({now})")
             if not self.path.exists():
@@ -64,8 +74,9 @@ class Appender:
             with self.path.open("rb") as file:
                 if not _ends_as(file, record["size"], record["tail"]):
                     changed(f"the output {self.path} has been edited or cut short, or belongs to another state")
-                if self.resumption.options.rebuild and _size(file) > record["size"]:
+                if (self.resumption.options.rebuild or not is_same) and _size(file) > record["size"]:
                     changed(f"the output {self.path} has rows that this state did not write")
+        self.resumption.is_rebuilding |= not is_same  # it has only a header
 
     def append(self, batches: Iterator[pa.RecordBatch]) -> None:
         first = next(batches)  # by now it is known whether the log is being replayed
@@ -92,20 +103,25 @@ class Appender:
             self._finish(record)
 
     def _adopted_size(self, header: bytes) -> int:
-        """A state that began without --append goes on from the end of what its runs wrote."""
-        if not (self.resumption.saved and self.path.exists()):
+        """A state that began without --append goes on from a file that has its scored rows and nothing else."""
+        saved, rows = self.resumption.saved, self.resumption.scored_rows
+        if not (saved and rows):
+            return 0
+        if not (self.path.exists() and self.path.stat().st_size):
+            warn(f"{self.path} starts after the {rows:,} rows that this state has scored. --rebuild would add those.")
             return 0
         with self.path.open("rb") as file:
-            return (
-                _size(file) if file.read(len(header)) == header and _last_bytes(file, _size(file))[-1:] == b"\n" else 0
-            )
+            fits = saved.style == self.style and file.read(len(header)) == header
+            return _size(file) if fits and sum(line.endswith(b"\n") for line in file) == rows else 0
 
     def _describe(self, journal: IO[bytes], start: int, replaces: bool) -> dict[str, Any]:
         """The output as it will be. Opening it here finds a bad path before anything is committed."""
         added = _size(journal)
         with self.path.open("a+b") as file:
             if not replaces and _size(file) > start and not self._is_repeated(file, start, journal):
-                replaces = self.resumption.options.rebuild and not self.resumption.saved  # the journal has it all
+                replaces = self.resumption.options.rebuild and not (
+                    start or self.resumption.scored_rows
+                )  # the journal has it all
                 if not replaces:
                     self.resumption.changed(f"the output {self.path} has rows that this state did not write")
             before = _last_bytes(file, start)

@@ -24,16 +24,22 @@ class SeriesRecord(NamedTuple):
     waiting_times: list[list[str]]  # of the unscored rows after the last scored one
     arrays: Arrays
 
+    @property
+    def scored_rows(self) -> int:
+        return int(self.arrays["rows"][1])
+
 
 class Saved(NamedTuple):
     settings: dict[str, Any]
     model: str  # as it was typed
     pins: dict[str, Any]
     experts: list[str]
+    numbers: list[str]
     labels: list[str]
     classes: list[str]
     series: list[SeriesRecord]
-    output: dict[str, Any] | None = None
+    style: str  # what the rows of the last run's output meant
+    output: dict[str, Any] | None
 
 
 def encode(saved: Saved) -> bytes:

@@ -36,7 +36,8 @@ def text_hashes(columns: Sequence[pa.Array], rows: int) -> Hashes:
 
 
 class History:
-    def __init__(self, experts: int) -> None:
+    def __init__(self, experts: int, classes: Sequence[str]) -> None:
+        self._class_order = np.argsort(classes) if classes else np.zeros(1, int)  # not that of the columns
         self.sums = np.zeros(experts + 3, np.uint64)  # the experts', the outcomes', the times', and by row
 
     def add(self, evidence: Evidence, scored: Flags, times: Hashes, before: int) -> None:
@@ -47,9 +48,12 @@ class History:
         bits = np.where(np.isnan(values), np.uint64(1 << 63), (values + 0.0).view(np.uint64))  # -0.0's are free
         key = _scrambled(numbers * _ODD)
         theirs = key[:, None]
-        for each_class in bits.transpose(2, 0, 1):
+        for each_class in bits.transpose(2, 0, 1)[self._class_order]:
             theirs = _scrambled(theirs + each_class)
-        outcomes = key if evidence.outcomes is None else key + evidence.outcomes[rows].astype(np.uint64)
+        happened = np.zeros(len(rows), int) if evidence.outcomes is None else evidence.outcomes[rows]
+        outcomes = key + (np.argsort(self._class_order)[happened] if values.shape[2] > 1 else happened).astype(
+            np.uint64
+        )
         hashes = np.column_stack([theirs, _scrambled(outcomes), _scrambled(~key + times[rows])])
         self.sums[:-1] += hashes.sum(axis=0)
         self.sums[-1:] += hashes.sum(axis=1) @ numbers

@@ -24,18 +24,19 @@ class Timeline:
 
         def keys(i: int, name: str) -> np.ndarray:
             def refuse(row: int, problem: str) -> NoReturn:
-                if row >= batch.size:
+                if row < len(remembered):
                     raise EspError(f"the state's times in column {name!r} do not go with the new ones: {problem}")
-                log.places.refuser(batch.places(), name)(row, problem)
+                log.places.refuser(batch.places(), name)(row - len(remembered), problem)
 
-            both = [cells.text(batch.labels[name]), pa.array([time[i] for time in remembered], pa.string())]
+            both = [pa.array([time[i] for time in remembered], pa.string()), cells.text(batch.labels[name])]
             return time_keys(pa.concat_arrays(both), log.scoring.options.date_format, refuse)
 
-        self.ranks: Integers = combined([keys(*pair) for pair in enumerate(log.roles.time)])
-        self._remembered = dict(zip(remembered, self.ranks[batch.size :].tolist(), strict=True))
+        ranks = combined([keys(*pair) for pair in enumerate(log.roles.time)])
+        self.ranks: Integers = ranks[len(remembered) :]
+        self._remembered = dict(zip(remembered, ranks[: len(remembered)].tolist(), strict=True))
 
     def old_rows(self, block: Block, track: Track) -> int:
-        """Also counts the waiting rows that these have passed by, since they have row numbers too."""
+        """Also sorts the remembered waiting rows into those before the new rows and those after."""
         ranks, places = self.ranks[block.rows], block.evidence.places
         repeats = np.flatnonzero(np.diff(ranks) <= 0)
         if len(repeats):
@@ -50,6 +51,7 @@ class Timeline:
             else int(np.searchsorted(ranks, self._remembered[tuple(track.last_time)], "right"))
         )
         if old < len(ranks):
-            track.waiting_times = [time for time in track.waiting_times if self._remembered[tuple(time)] < ranks[old]]
-        track.scorer.rows += len(track.waiting_times)
+            waiting = [(self._remembered[tuple(time)], time) for time in track.waiting_times]
+            track.waiting_times = [time for rank, time in waiting if rank < ranks[old]]
+            track.waiting_later = [time for rank, time in waiting if rank > ranks[-1]]
         return old

@@ -33,7 +33,8 @@ class Resumption:
         self.saved = store.load()
         self.output = self.saved.output if self.saved else None
         self.may_advance = options.append or self.output is None
-        self.is_rebuilding = False
+        self.scored_rows = sum(record.scored_rows for record in self.saved.series) if self.saved else 0
+        self.is_rebuilding, self.style = False, ""
         self.tracks: dict[Series, Track] = {}
         self._skipped = 0
 
@@ -56,18 +57,26 @@ class Resumption:
             if not self.options.rebuild:
                 raise
             warn(f"scoring the whole log again, because {str(change).partition('. The state ')[0]}.")
-            self.saved, self.is_rebuilding = None, True
+            self.saved, self.is_rebuilding, self.scored_rows = None, True, 0
             self.tracks.clear()
             self.log.experts = self.log.layout.experts
             self.model.pin({})
 
     def known(self) -> Known:
-        return Known(tuple(self.saved.experts), tuple(self.saved.labels)) if self.saved else Known()
+        """A whole log shows its own roles, as it would in one run."""
+        saved = self.saved if self.options.new_rows and self.scored_rows else None
+        return Known(saved.experts, saved.numbers, saved.labels) if saved else Known()
 
     def reading(self, reading: Reading) -> Reading:
         """Keeps the classes and their order, which a few new rows or reordered columns would not give."""
         classes, given = self.saved.classes if self.saved else [], set(names.items(reading.classes))
-        keeps = classes and reading.outcome and not reading.event and given in (set(), set(classes))
+        keeps = (
+            classes
+            and not self.options.rebuild
+            and reading.outcome
+            and not reading.event
+            and given in (set(), set(classes))
+        )
         return reading._replace(classes=tuple(f'"{name}"' for name in classes)) if keeps else reading
 
     def attach(self, log: Log, model: Model, new_scorer: Callable[[tuple[str, ...]], Scorer]) -> None:
@@ -89,22 +98,29 @@ class Resumption:
     def _restore(self) -> None:
         assert self.saved
         log, saved = self.log, self.saved
-        self.model.pin(saved.pins)
-        if not log.roles.names_from:
-            self._check_experts(saved.experts, log.experts, "the experts")
-        log.experts = tuple(dict.fromkeys([*saved.experts, *log.experts]))
-        if change := settings.difference(saved.settings, settings.settings(log, self.model, log.scoring.options)):
+        if self.scored_rows:
+            self.model.pin(saved.pins)
+            if not log.roles.names_from:
+                self._check_experts(saved.experts, log.experts, "the experts")
+            log.experts = tuple(dict.fromkeys([*saved.experts, *log.experts]))
+        change = settings.difference(saved.settings, settings.settings(log, self.model, log.scoring.options))
+        if change and self.scored_rows:
             self.changed(f"the options have changed: {change}")
+        # A series with nothing scored has no history. Only --new-rows needs to remember its waiting rows.
+        records = [r for r in saved.series if r.scored_rows or (self.options.new_rows and not change)]
         try:
             by = [
-                pa.array([r.key[i] for r in saved.series], pa.string()).cast(log.types[n])
+                pa.array([r.key[i] for r in records], pa.string()).cast(log.types[n])
                 for i, n in enumerate(log.roles.by)
             ]
         except pa.ArrowException:
             self.changed("the --by columns have changed their type")
         keys = zip(*(column.to_pylist() for column in by), strict=True) if by else [()]
-        for series, record in zip(keys, saved.series, strict=False):
-            self.tracks[series] = Track(self._new_scorer(tuple(record.experts)), record.key)
+        for series, record in zip(keys, records, strict=False):
+            self.tracks[series] = Track(
+                self._new_scorer(tuple(record.experts) if self.scored_rows else log.experts or tuple(record.experts)),
+                record.key,
+            )
             try:
                 self.tracks[series].restore(record)
             except ValueError:
@@ -140,6 +156,8 @@ class Resumption:
             timeline = Timeline(self.log, batch, tracks)
             self._old = list(map(timeline.old_rows, self._blocks, tracks))
             self._skipped += sum(self._old)
+            for track in tracks:
+                track.count_waiting_rows()
         else:
             self._old = [
                 self._recognise(b, track, self._times[b.rows]) for b, track in zip(self._blocks, tracks, strict=True)
@@ -225,5 +243,12 @@ class Resumption:
             log, model = self.log, self.model
             now = settings.settings(log, model, log.scoring.options)
             series = [track.record() for track in self.tracks.values()]
-            kept = list(log.experts), log.roles.labels, list(log.scoring.classes)
-            self.store.save(Saved(now, model.name, model.pins(), *kept, series, output))
+            read = log.layout.reader
+            labels = list(dict.fromkeys([*log.roles.labels, *read.types, *(f.column for f in log.roles.filters)]))
+            kept = (
+                list(log.experts),
+                read.numbers,
+                [n for n in labels if n not in read.numbers],
+                list(log.scoring.classes),
+            )
+            self.store.save(Saved(now, model.name, model.pins(), *kept, series, self.style, output))

@@ -12,13 +12,17 @@ class Track:
     def __init__(self, scorer: Scorer, key: list[str | None]) -> None:
         self.scorer, self.key = scorer, key
         self.rows = 0  # up to the last scored one
-        self.history = History(len(scorer.experts))
+        self.history = History(len(scorer.experts), scorer.log.scoring.classes)
         self.last_time: list[str] | None = None
         self.waiting_times: list[list[str]] = []
+        self.waiting_later: list[list[str]] = []  # than this run's rows
         self.start_checking()
 
     def start_checking(self) -> None:
-        self.rows_seen, self.seen = 0, History(len(self.scorer.experts))  # of the history, in this run's input
+        self.rows_seen, self.seen = (
+            0,
+            History(len(self.scorer.experts), self.scorer.log.scoring.classes),
+        )  # of the history, in this run's input
 
     def _arrays(self) -> Arrays:
         scorer = self.scorer
@@ -37,11 +41,25 @@ class Track:
         return arrays
 
     def record(self) -> SeriesRecord:
-        return SeriesRecord(self.key, list(self.scorer.experts), self.last_time, self.waiting_times, self._arrays())
+        return SeriesRecord(
+            self.key,
+            list(self.scorer.experts),
+            self.last_time,
+            [*self.waiting_times, *self.waiting_later],
+            self._arrays(),
+        )
+
+    def count_waiting_rows(self) -> None:
+        """Those that are not sent again still have their row numbers, and their places in --delay's queue."""
+        self.scorer.rows += len(self.waiting_times)
+        self.scorer.waiting = len(self.waiting_times) if self.scorer.log.roles.outcome else 0
 
     def restore(self, record: SeriesRecord) -> None:
         """Raises ValueError if the record does not fit the model."""
         scorer, arrays = self.scorer, record.arrays
+        self.last_time, self.waiting_times = record.last_time, record.waiting_times
+        if not record.scored_rows:
+            return
         for name, fresh in self._arrays().items():
             rows_vary = name.startswith(("mass", "recent"))
             if name not in arrays or (arrays[name].shape[rows_vary:], arrays[name].dtype) != (
@@ -49,7 +67,6 @@ class Track:
                 fresh.dtype,
             ):
                 raise ValueError(name)
-        self.last_time, self.waiting_times = record.last_time, record.waiting_times
         self.rows, scorer.regrets.rows = arrays["rows"].tolist()
         scorer.rows, self.history.sums = self.rows, arrays["history"].copy()
         scorer.loss.parts, scorer.mix_loss.parts = arrays["loss"].copy()

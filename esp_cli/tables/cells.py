@@ -59,6 +59,15 @@ def decoded(column: pa.Array) -> pa.Array:
     return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
 
 
+def plain(column: pa.Array) -> pa.Array:
+    """As text, if it is of a type that Arrow cannot group, filter or take from."""
+    kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+    is_time = pa.types.is_temporal(kind) and not pa.types.is_interval(kind)
+    return (
+        column if is_number(kind) or is_time or kind in (pa.string(), pa.large_string(), pa.bool_()) else text(column)
+    )
+
+
 def flags(column: pa.Array) -> Flags:
     return np.asarray(column.fill_null(False).to_numpy(zero_copy_only=False))
 
@@ -70,11 +79,12 @@ def matches(column: pa.Array, pattern: str) -> Flags:
 
 
 def text(column: pa.Array) -> pa.Array:
-    """As strings. A timestamp loses a fraction of zeros, and its time of day if all are midnight."""
+    """As strings. A timestamp loses a fraction of zeros, and a time of day of midnight."""
     import pyarrow.compute as pc
 
     column = decoded(column)
-    if pa.types.is_nested(column.type) or "binary" in str(column.type) or isinstance(column.type, pa.BaseExtensionType):
+    kind = column.type
+    if pa.types.is_nested(kind) or re.search("binary|interval|extension", str(kind)):
         return pa.array([None if value is None else str(value) for value in column.to_pylist()], pa.string())
     strings = column.cast(pa.string())
     if pa.types.is_timestamp(column.type):

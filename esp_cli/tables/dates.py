@@ -63,11 +63,12 @@ def _day(text: str, order: str) -> int:
         case [int(month)], [only]:  # Jan 20 may be a year or a day
             return _ordinal(only, month, 1) if len(only) == 4 or order != "month" else _ordinal("2000", month, only)
         case [int(month)], [first, last]:
-            return _ordinal(first, month, last) if len(first) == 4 else _ordinal(last, month, first)
+            is_year_first = len(first) == 4 or (order == "year" and len(last) == 2)
+            return _ordinal(first, month, last) if is_year_first else _ordinal(last, month, first)
         case [], [first, last] if sorted(lengths) in ([1, 4], [2, 4]):  # a year, and a month or a week
             year, part = (first, last) if len(first) == 4 else (last, first)
             return _ordinal(year, 1, 1) + int(part)
-        case [], [first, middle, last] if len(first) == 4 or (order == "year" and "-" in text and len(last) == 2):
+        case [], [first, middle, last] if len(first) == 4 or (order == "year" and len(last) == 2):
             return _ordinal(first, middle, last)
         case [], [first, middle, last] if order != "year":
             return _ordinal(last, middle, first) if order == "day" else _ordinal(last, first, middle)

@@ -17,6 +17,8 @@ from .records import Piece, Text, record_ends
 from .streams import Stream
 from .table import Chunk, Table, name_index
 
+_FRACTION = re.compile(r"\s*-?\d*[.,]\d+(e-?\d+)?\s*")
+
 
 class Delimited(Table):
     unit = "line"
@@ -61,6 +63,11 @@ class Delimited(Table):
         self.dialect = dialect or Dialect(",", [], 1, 0)
         return head
 
+    def expect(self, names: Sequence[str]) -> None:
+        if not self.names:  # nothing at all was sent
+            self.names, self.position = list(names), {name: i for i, name in enumerate(names)}
+            self.dialect = self.dialect._replace(names=self.names)
+
     def sample(self) -> Mapping[str, pa.Array]:
         rows = limits.sample_rows(len(self.names))
         return self._first_rows(self.text.head(rows + self.dialect.first_line, least=1), rows)
@@ -85,6 +92,8 @@ class Delimited(Table):
     def _parse(self, piece: Piece, numbers: Sequence[str], texts: Sequence[str]) -> Chunk:
         if not piece.data.endswith(b"\n"):
             self._check_last_line(piece)
+        if piece.has_quoted_breaks:
+            self._check_for_swallowed_rows(piece)
         types = dict.fromkeys(numbers, pa.float64()) | dict.fromkeys(texts, pa.string())
         if (
             b'"' in piece.data and b" " in piece.data and self.dialect.delimiter.encode() + b' "' in piece.data
@@ -101,6 +110,22 @@ class Delimited(Table):
                 raise EspError(
                     f"{self.name}, line {line}: the file ends in the middle of the row {quoted(last)}, so it "
                     "looks truncated. Copy it again, or end that line if it is whole."
+                )
+
+    def _check_for_swallowed_rows(self, piece: Piece) -> None:
+        """A field that is only a quote, as in a log of tokens, would take all rows up to the next quote."""
+        delimiter, starts = self.dialect.delimiter, np.append(0, record_ends(piece.data, self.text.separators or b""))
+        lines = np.searchsorted(np.flatnonzero(np.frombuffer(piece.data, np.uint8) == ord("\n")), starts)
+        for record in np.flatnonzero(np.diff(lines) > 1):
+            rows = [
+                row.split(delimiter) for row in piece.data[starts[record] : starts[record + 1]].decode().splitlines()
+            ]
+            if all(
+                len(row) == self.dialect.fields and any(map(_FRACTION.fullmatch, row)) for row in (rows[0], rows[-1])
+            ):
+                raise EspError(
+                    f"{self.name}, line {piece.line + lines[record]}: a quote in {quoted(delimiter.join(rows[0]))} "
+                    f"runs on over what look like {len(rows)} rows. Write a quote inside a quoted field as two."
                 )
 
     def _by_arrow(self, piece: Piece, types: Mapping[str, pa.DataType]) -> Chunk | None:

@@ -99,19 +99,41 @@ def _first_of_table(found: Sequence[Record]) -> int:
     if sum(len(record.cells) > 1 for record in later) > len(later) / 2:
         typical = max(typical, 2)
     start = next((i for i, record in enumerate(found) if record.width >= typical), 0)
-    # A wide row of data does not make a title of a narrower row or header above it.
-    while start and found[start].numbers and (found[start - 1].width > 1 or found[start - 1].numbers):
+    while start and _is_data(found[start]) and _may_precede_data(found[start - 1]):
         start -= 1
-    return start
+    return start + _is_title_of_narrow_table(found[start : start + 3])
+
+
+def _is_data(record: Record) -> bool:
+    """Unlike a header that has a name such as 2024 among its words."""
+    words = [cell for cell in record.cells if cell and not (NUMBER.fullmatch(cell) or _DATE_LIKE.fullmatch(cell))]
+    return bool(record.numbers) and not (words and all(map(str.isdigit, record.numbers)))
+
+
+def _may_precede_data(record: Record) -> bool:
+    """A wide row of data does not make a title of a narrower row or header above it."""
+    return record.width > 1 or bool(record.numbers or _DATE_LIKE.fullmatch(record.cells[0]))
+
+
+def _is_title_of_narrow_table(lines: Sequence[Record]) -> bool:
+    """A phrase with a comma in it is as wide as two columns. It shows by the names and numbers below it."""
+    if len(lines) < 3 or " " not in lines[0].cells[0] or lines[0].numbers or lines[1].numbers:
+        return False
+    names = [cell.lower() for cell in lines[1].cells]
+    are_names = all(name[:1].isalpha() and name not in missing_spellings(()) for name in names)
+    return are_names and len(set(names)) == len(names) <= 2 and bool(lines[2].numbers)
 
 
 def _is_header(first: Record, rows: Sequence[Record], name: str, options: Reading) -> bool:
     missing = missing_spellings(options.na)
     cells = {i: cell for i, cell in enumerate(first.cells) if cell.lower() not in missing}
     words = {i: cell for i, cell in cells.items() if not NUMBER.fullmatch(cell)}
+    has_date = bool(words) and all(_DATE_LIKE.fullmatch(word) for word in words.values())
+    if has_date and (len(words) < len(cells) or len(words) == 1):
+        return False
     if all(cell.isdigit() for i, cell in cells.items() if i not in words):
         return True
-    if all(_DATE_LIKE.fullmatch(word) for word in words.values()):
+    if not words:
         return False
     if all(cell.lower().startswith("inf") or cell.isdigit() for i, cell in cells.items() if i not in words):
         return True

@@ -2,19 +2,17 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from ..errors import EspError, listed, quoted
 from ..options import Reading
 from . import names
-from .outcomes import Outcomes, Peek, class_columns, unseen_classes
+from .classes import class_columns, unseen_classes
+from .outcomes import Outcomes
 
 
 def pick_experts(
     candidates: Sequence[str],
     spare: Sequence[str],
     outcomes: Outcomes | None,
-    peek: Peek | None,
     options: Reading,
     source: str,
 ) -> dict[str, list[str]]:
@@ -35,7 +33,7 @@ def pick_experts(
         )
     names.warn_of_lookalikes("experts", experts)
     if classes:
-        _check_classes(experts, usual, candidates, peek, options, source)
+        _check_classes(experts, usual, candidates, options, source)
     return experts
 
 
@@ -43,7 +41,6 @@ def _check_classes(
     experts: dict[str, list[str]],
     usual: dict[str, list[str]],
     candidates: Sequence[str],
-    peek: Peek | None,
     options: Reading,
     source: str,
 ) -> None:
@@ -53,14 +50,9 @@ def _check_classes(
             f"{source}, column {quoted(left[0])}: it is not part of an expert with a column for every class. "
             "List all the classes with --classes, the experts with --experts, or drop it with --exclude."
         )
-    unseen = unseen_classes(experts, candidates)
-    if options.as_ == "odds" and unseen and not options.classes:
-        # Normalising would hide a missing class. A bookmaker's inverse odds add up to more than 1.
-        odds = [peek(name) for name in next(iter(experts.values()))] if peek else [np.full(1, np.inf)]
-        with np.errstate(divide="ignore"):
-            sums = sum(1 / column[: min(map(len, odds))] for column in odds)
-        if np.sum(np.less(sums, 1)) > np.sum(np.greater_equal(sums, 1)):
-            raise EspError(
-                f"{source}: the experts also have columns for {listed(unseen)}, which is not among the first "
-                "outcomes. List all the classes with --classes."
-            )
+    # Normalising odds would hide a missing class.
+    if options.as_ == "odds" and not options.classes and (unseen := unseen_classes(experts, candidates)):
+        raise EspError(
+            f"{source}: the experts also have columns for {listed(unseen)}, which is not among the first "
+            "outcomes. List all the classes with --classes."
+        )

@@ -28,7 +28,8 @@ class Filter(NamedTuple):
             same = cells.matches(written, case + r"\Q" + self.value.replace(r"\E", r"\E\\E\Q") + r"\E")
             if cells.NUMBER.fullmatch(self.value):
                 number = cells.numbers(pa.array([self.value]), cells.Notation())[0][0]
-                same = same | (cells.numbers(written, notation._replace(na=()))[0] == number)
+                if abs(number) < 2**53:  # beyond that, different whole numbers are equal as floats
+                    same = same | (cells.numbers(written, notation._replace(na=()))[0] == number)
         return np.asarray((same == self.equal)[codes])
 
 

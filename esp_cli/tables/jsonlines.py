@@ -37,6 +37,11 @@ class JsonLines(Table):
         self.set_names(list(names))
         self._sample = self._columns(first[: limits.sample_rows(len(names))], self.names)
 
+    def expect(self, names: Sequence[str]) -> None:
+        blanks = pa.nulls(len(next(iter(self._sample.values()), ())), pa.string())
+        self._sample = dict.fromkeys(names, blanks) | self._sample
+        self.names = list(self._sample)
+
     def sample(self) -> Mapping[str, pa.Array]:
         return self._sample
 

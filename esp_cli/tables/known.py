@@ -1,5 +1,6 @@
 """What is known about a log from outside the rows at hand: from a state file, or from a survey of its files."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 Series = tuple[Any, ...]  # the values of the --by columns
@@ -15,6 +16,7 @@ class Shard(NamedTuple):
 
 
 class Known(NamedTuple):
-    experts: tuple[str, ...] = ()  # so that a few new rows need not show these columns' roles again
-    labels: tuple[str, ...] = ()
+    experts: Sequence[str] = ()
+    numbers: Sequence[str] = ()  # the columns read as cells and as text, whose roles a few rows may not show
+    labels: Sequence[str] = ()
     shard: Shard | None = None

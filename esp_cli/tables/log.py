@@ -21,6 +21,8 @@ class Log:
         """With `live`, a pipe's rows are passed on as they arrive."""
         self.tables = open_tables(data, options, live and not options.time)
         self.name = self.tables[0].name + (f" and {len(self.tables) - 1} more" if self.tables[1:] else "")
+        for table in self.tables:
+            table.expect([*known.labels, *known.numbers])
         sample = Sample(self.tables, known)
         if not sample.names:
             raise EspError(f"{self.name} is empty. Give a table with a column per expert and a row per outcome.")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import pyarrow as pa
@@ -12,12 +12,13 @@ from ..engine.arrays import Floats, Integers
 from ..errors import EspError, quoted
 from ..options import Reading
 from . import cells
-from .batches import Batch, Block, compact, first_rows, groups, time_codes
+from .batches import Batch, Block, combined, compact, first_rows, groups, time_codes
+from .classes import find_outcomes
 from .experts import pick_experts
 from .known import Series
 from .layout import Layout
 from .names import items
-from .outcomes import UNKNOWN, Outcomes, find_outcomes
+from .outcomes import UNKNOWN, Outcomes
 from .roles import Roles, check_names
 from .rows import Rows
 from .sample import Sample
@@ -64,15 +65,27 @@ class Long(Layout):
             seen = pa.array(self.shard.outcomes, pa.string()) if self.shard else lines.texts[roles.outcome]
             place = f"{source}, column {quoted(roles.outcome)}"
             outcomes = find_outcomes(seen, every_name, None, self.options, place)
-        experts = pick_experts(every_name, self._earlier_experts, outcomes, None, self.options, source)
+        experts = pick_experts(every_name, self._earlier_experts, outcomes, self.options, source)
         self.experts, self.scoring = tuple(experts), Scoring(self.options, outcomes)
         place_of = {name: i for i, name in enumerate(name for own in experts.values() for name in own)}
         column_of = np.array([place_of.get(name, -1) for name in names], np.int32)
         columns = column_of[codes]
         if (column_of < 0).any():
             chosen = np.flatnonzero(columns >= 0)
-            return lines.take(chosen), columns[chosen]
+            return self._with_shared_outcomes(lines).take(chosen), columns[chosen]
         return lines, columns
+
+    def _with_shared_outcomes(self, lines: Rows) -> Rows:
+        """An outcome belongs to its time, and may be written only on the line of an expert who is left out."""
+        given, name = self.outcomes(lines), self.roles.outcome
+        if given is None or name is None or (known := given != UNKNOWN).all():
+            return lines
+        series = [cells.encode(lines.texts[key])[0] for key in self.roles.by]
+        row = combined([*series, time_codes(lines, self.roles.time, self.options.date_format, self.places)])
+        source = first_rows(row, int(row.max()) + 1)
+        source[row[known]] = np.flatnonzero(known)
+        shared = lines.texts[name].take(np.where(known, np.arange(len(row)), source[row]))
+        return lines._replace(texts=lines.texts | {name: shared})
 
     def _pivot(self, lines: Rows, columns: Integers) -> Batch:
         """Lays each series' matrix of cells after the last one's, in one flat array."""
@@ -152,8 +165,14 @@ class Long(Layout):
         )
 
 
+def _spelled(values: Sequence[Any]) -> list[str | None]:
+    if all(type(value) is int for value in values):  # they may not fit the type that Arrow would guess
+        return list(map(str, values))
+    return list(cells.text(pa.array(values)).to_pylist())
+
+
 def _joined_names(keys: Sequence[Series]) -> list[str]:
-    spelled = [cells.text(pa.array(part)).to_pylist() for part in zip(*keys, strict=True)]
+    spelled = [_spelled(part) for part in zip(*keys, strict=True)]
     return ["_".join(part or "" for part in parts) for parts in zip(*spelled, strict=True)]
 
 

@@ -32,7 +32,8 @@ def in_memory(data: Any, options: Reading) -> Table:
 def _from_frame(frame: Any) -> Table:
     def column(values: Any) -> pa.Array:
         try:
-            return pa.array(values, from_pandas=True)
+            is_span = str(values.dtype).startswith(("period", "interval"))  # Arrow would keep only their numbers
+            return pa.array(values.astype(str) if is_span else values, from_pandas=True)
         except (pa.ArrowException, OverflowError):  # numbers mixed with text, which then meets the usual checks
             return pa.array([str(value) for value in values], mask=np.asarray(values.isna()))
 

@@ -44,7 +44,7 @@ def matching(item: str, known: Collection[str]) -> list[str]:
     import fnmatch
 
     fits = re.compile(fnmatch.translate(item.replace("[", "[[]"))).match
-    return list(filter(fits, known))
+    return list(filter(fits, known)) or [name for name in known if name.casefold() == item.casefold()]
 
 
 def select(candidates: Collection[str], wanted: Iterable[str], exact_only: Collection[str] = ()) -> list[str]:

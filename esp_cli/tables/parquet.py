@@ -27,6 +27,10 @@ class Parquet(Table):
             schema, self._metadata = file.schema_arrow, file.metadata
         names, index = name_index(schema.names, stored_index(schema))
         self.stored = dict(zip(names, schema.names, strict=True))
+        kinds = {
+            c.get("field_name"): str(c.get("numpy_type")) for c in (schema.pandas_metadata or {}).get("columns", ())
+        }
+        self._periods = {field: kind for field, kind in kinds.items() if kind.startswith("period[")}
         self.keys = {key: value for key, value in keys.items() if key not in self.stored}
         self.set_names([*self.keys, *names])
         self.index_names, self.size = [*self.keys, *index], self._metadata.num_rows
@@ -52,10 +56,20 @@ class Parquet(Table):
             for batch in file.iter_batches(size, columns=list(stored.values()), use_threads=False):
                 rows = batch.num_rows
                 columns = {name: batch.column(field) for name, field in stored.items()}
+                for name in (name for name, field in stored.items() if field in self._periods):
+                    columns[name] = _periods(columns[name], self._periods[stored[name]])
                 for key in self.keys.keys() & set(names):
                     columns[key] = pa.repeat(pa.scalar(self.keys[key], pa.string()), rows)
                 yield Chunk(columns, np.arange(done + 1, done + rows + 1))
                 done += rows
+
+
+def _periods(column: pa.Array, kind: str) -> pa.Array:
+    """pandas stores a period such as 2024-01 as a count, which only pandas can spell."""
+    import pandas
+
+    counts, frequency = getattr(column, "storage", column).to_pylist(), kind.removeprefix("period[").removesuffix("]")
+    return pa.array([None if n is None else str(pandas.Period(ordinal=n, freq=frequency)) for n in counts], pa.string())
 
 
 def folder_files(folder: str) -> list[tuple[str, dict[str, str | None]]]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import EspError, UsageError, listed, quoted
 from ..options import Reading
-from . import names
+from . import cells, names
 from .filters import Filter, parse_filter
 from .sample import Holds, Sample
 
@@ -51,8 +51,9 @@ def assign(sample: Sample, options: Reading) -> Roles:
     if not values:
         left_out = names.excluded(known, options.exclude) | {*structural, *keep}
         conditions = {condition.column for condition in filters}
+        fixed = {f.column for f in filters if f.equal and f.value.lower() not in cells.missing_spellings(())}
         free = [name for name in known if name not in left_out]
-        spare = [name for name in free if _is_label(name, sample, name in conditions)]
+        spare = [name for name in free if name in fixed or _is_label(name, sample, name in conditions)]
         carried |= set(spare)
         candidates = [name for name in free if name not in carried]
     labels = [name for name in known if name in carried]
@@ -67,7 +68,7 @@ def _single(option: str, name: str | None, sample: Sample) -> list[str]:
 
 
 def _is_label(name: str, sample: Sample, is_condition: bool) -> bool:
-    if name in sample.known.labels or name in sample.known.experts:
+    if name in sample.known.labels or name in sample.known.numbers:
         return name in sample.known.labels
     if sample.tables[0].is_matrix:
         return is_condition and sample.holds(name) is Holds.WHOLE
@@ -105,7 +106,7 @@ def check_for_counts(columns: list[str], sample: Sample, options: Reading) -> No
 def _may_be_a_count(name: str, sample: Sample, options: Reading) -> bool:
     values = sample.numbers(name)
     distinct = set(values[~np.isnan(values)].tolist())
-    if name in sample.known.experts or np.isinf(values).any() or (options.outcome is not None and distinct <= {0, 1}):
+    if name in sample.known.numbers or np.isinf(values).any() or (options.outcome is not None and distinct <= {0, 1}):
         return False
     # Floats that are all 1.0, all 0.0 or all below 0 are an expert's.
     return not (sample.written_as_floats(name) and (distinct in ({0}, {1}) or (max(distinct) <= 0 > min(distinct))))

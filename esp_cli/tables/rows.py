@@ -63,6 +63,7 @@ class RowReader:
         table, places = self.tables[number], chunk.lines + (number << _LINE_BITS) if number else chunk.lines
         if chunk.matrix is not None and self.numbers == table.names and not (self.filters or table.notation.na):
             return Rows(chunk.matrix, self._texts(chunk, table), places)
+        chunk = Chunk({name: cells.plain(column) for name, column in chunk.columns.items()}, places)
         if self.filters:
             passes = np.ones(len(places), bool)
             for condition in self.filters:

@@ -12,6 +12,9 @@ from . import cells, limits
 from .known import Known
 from .table import Table
 
+_PLACEHOLDER = r"[-–—.?*_ ]+"
+_FAILED_NUMBER = r"#(DIV/0|VALUE|NUM|REF)!|(tensor|array|np\.float\d+)?[\[(]+-?\d*\.\d+(e-?\d+)?[\])]+"
+
 
 class Holds(Enum):
     TEXT = "text"
@@ -42,7 +45,7 @@ class Sample:
             if short := [name for name in table.names if rows[name] < limits.SAMPLE_ROWS]:
                 sampled = table.sample()
                 for name in short:
-                    parts[name].append((table, sampled[name]))
+                    parts[name].append((table, cells.plain(sampled[name])))
                     rows[name] += len(sampled[name])
         return parts
 
@@ -65,7 +68,7 @@ class Sample:
 
     def _judge(self, name: str) -> Holds:
         numbers = words = 0
-        fractions = is_code = False
+        fractions = is_code = has_text = False
         for table, column in self.parts[name]:
             if not (cells.is_number(column.type) or cells.is_text(column.type)):
                 return Holds.TEXT
@@ -73,13 +76,22 @@ class Sample:
             numbers += len(values) - int(np.isnan(values).sum())
             fractions |= has_fractions(values)
             if bad is not None:  # numbers in the wrong notation are still no labels
-                unread = int((bad & cells.looks_numeric(column.cast(pa.string()))).sum())
-                words, fractions = words + int(bad.sum()) - unread, fractions or unread > 0
+                written = cells.text(column)
+                unread = bad & (cells.looks_numeric(written) | cells.matches(written, _FAILED_NUMBER))
+                fractions |= bool(unread.any())
+                words += int((bad & ~unread & ~cells.matches(written, _PLACEHOLDER)).sum())
+                has_text = True
             elif numbers and not fractions and cells.is_text(column.type):
                 is_code |= table.is_typed or bool(cells.matches(cells.text(column), r"0\d+").any())
         if fractions:
             return Holds.FRACTIONS
-        return Holds.TEXT if is_code or words > numbers else Holds.WHOLE if numbers else Holds.NOTHING
+        return (
+            Holds.TEXT
+            if is_code or words > numbers or (has_text and not numbers)
+            else Holds.WHOLE
+            if numbers
+            else Holds.NOTHING
+        )
 
     def written_as_floats(self, name: str) -> bool:
         return any(

@@ -35,6 +35,9 @@ class Table:
     header_place = ""  # such as ", line 1"
     size: int | None = None  # in rows, where that is known or can be estimated
 
+    def expect(self, names: Sequence[str]) -> None:
+        """Tells a table without a header of columns that it may have left out."""
+
     def sample(self) -> Mapping[str, pa.Array]:
         raise NotImplementedError
 

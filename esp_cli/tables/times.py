@@ -11,6 +11,9 @@ from ..engine.arrays import Flags, Integers
 from ..errors import quoted
 from . import cells
 
+# Text that would be scrambled by sorting it as text.
+_UNREAD_DATE = r"(?i)\d\d?[-/.: ].*|.*\d ?[ap]m\b.*|(mon|tue|wed|thu|fri|sat|sun)(day|sday|nesday|rsday|urday)?\b.*"
+
 Keys = np.ndarray[Any, Any]
 Refuse = Callable[[int, str], NoReturn]  # a row, and what is wrong with its cell
 
@@ -60,6 +63,9 @@ def _text_keys(values: pa.Array, date_format: str | None, refuse: Callable[[Flag
     if readings:
         best = min(readings, key=lambda keys: int((keys == NOT_A_DATE).sum()))
         refuse(best == NOT_A_DATE, "{} is not a date like the others. Mend it, or describe them with --date-format.")
+        # A two-digit year seldom comes first, so that reading is a rival only with a sign in its favour.
+        if readings[2:] and not (re.fullmatch(r"[-\d]+", values[0].as_py()) or (np.diff(readings[2]) > 0).all()):
+            readings.pop()
         for other in (keys for keys in readings if keys is not best and (keys != NOT_A_DATE).all()):
             refuse(
                 ranks(other) != ranks(best),
@@ -75,7 +81,11 @@ def _text_keys(values: pa.Array, date_format: str | None, refuse: Callable[[Flag
         refuse(np.isnan(numbers), "{} is not a number, unlike the other times. Mend it.")
         return numbers
     strings = values.to_pylist()
-    return np.argsort(sorted(range(len(strings)), key=lambda i: natural_order(strings[i])))
+    places = np.argsort(sorted(range(len(strings)), key=lambda i: natural_order(strings[i])))
+    if cells.matches(values, _UNREAD_DATE).all():
+        problem = "{} looks like a date, but cannot be read as one. Describe the column with --date-format."
+        refuse(places != np.arange(len(places)), problem)
+    return places
 
 
 def date_readings(values: pa.Array, date_format: str | None) -> list[Integers]:
@@ -88,7 +98,8 @@ def date_readings(values: pa.Array, date_format: str | None) -> list[Integers]:
     first = values[:20]
     if date_format and mostly(dates.formatted_moments(first, date_format)):
         return [dates.formatted_moments(values, date_format)]
-    if cells.looks_numeric(first).all() or not any(mostly(dates.moments(first, order)) for order in dates.ORDERS):
+    is_numeric = cells.looks_numeric(first).all() and not cells.matches(first, r"(0[1-9]|1[0-2])\.(19|20)\d\d").all()
+    if is_numeric or not any(mostly(dates.moments(first, order)) for order in dates.ORDERS):
         return []
     if date_format:  # they are dates, but not as described
         return [dates.formatted_moments(values, date_format)]

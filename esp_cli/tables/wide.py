@@ -10,9 +10,9 @@ from ..errors import quoted
 from ..options import Reading
 from . import limits
 from .batches import Batch, Block, groups, time_codes
+from .classes import find_outcomes
 from .experts import pick_experts
 from .layout import Layout
-from .outcomes import find_outcomes
 from .roles import Roles, check_for_counts, check_names
 from .rows import Rows
 from .sample import Sample
@@ -26,7 +26,7 @@ class Wide(Layout):
         if roles.outcome is not None:
             place = f"{source}, column {quoted(roles.outcome)}"
             outcomes = find_outcomes(sample.texts(roles.outcome), roles.candidates, sample.numbers, options, place)
-        experts = pick_experts(roles.candidates, roles.spare, outcomes, sample.numbers, options, source)
+        experts = pick_experts(roles.candidates, roles.spare, outcomes, options, source)
         columns = [name for own in experts.values() for name in own]
         check_names(columns, sample, options)
         if not (options.experts or (outcomes and outcomes.classes)):
@@ -34,8 +34,8 @@ class Wide(Layout):
         roles = roles._replace(labels=[n for n in roles.labels if n not in columns])
         super().__init__(sample, roles, options, columns, labelled)
         self.experts, self.scoring = tuple(experts), Scoring(options, outcomes)
+        warn_if_last_row_is_a_total(sample, roles)
         if not roles.time:
-            warn_if_last_row_is_a_total(sample, roles)
             warn_if_dates_run_backwards(sample, roles, options)
 
     def batches(self, whole: bool) -> Iterator[Batch]:

@@ -30,7 +30,7 @@ class Workbook(Delimited):
 
     def __init__(self, stream: Stream, options: Reading) -> None:
         try:
-            title, content = _sheet_as_csv(stream.seekable(), stream.name, options.sheet)
+            title, content = _sheet_as_csv(stream.seekable(), stream.name, options.sheet, options.decimal or ".")
         except UsageError:
             raise
         except _DAMAGE as error:
@@ -52,7 +52,7 @@ class _Held(Stream):
             yield self.content[start : start + limits.PIECE_BYTES]
 
 
-def _sheet_as_csv(source: str | IO[bytes], name: str, wanted: str | None) -> tuple[str, bytes]:
+def _sheet_as_csv(source: str | IO[bytes], name: str, wanted: str | None, decimal: str) -> tuple[str, bytes]:
     with zipfile.ZipFile(source) as archive:  # it never unpacks more than the sizes that it declares
         if sum(member.file_size for member in archive.infolist()) > limits.MAX_WORKBOOK_BYTES:
             raise EspError(
@@ -68,7 +68,9 @@ def _sheet_as_csv(source: str | IO[bytes], name: str, wanted: str | None) -> tup
             with archive.open(sheet._worksheet_path) as xml:
                 _refuse_uncalculated(xml, name)
             content = io.StringIO()
-            csv.writer(content).writerows(map(_cell, row) for row in sheet.iter_rows(values_only=True))
+            csv.writer(content).writerows(
+                [_cell(value, decimal) for value in row] for row in sheet.iter_rows(values_only=True)
+            )
     return sheet.title, content.getvalue().encode()
 
 
@@ -103,7 +105,9 @@ def _refuse_uncalculated(xml: IO[bytes], name: str) -> None:
         tail = more[-16384:]
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: Any, decimal: str) -> Any:
+    if isinstance(value, float):
+        return repr(value).replace(".", decimal)
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date()
     return value
