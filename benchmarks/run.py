@@ -16,6 +16,8 @@ READ = {
     "csv": "import sys, pyarrow.csv as csv; csv.read_csv(sys.argv[1])",
     "parquet": "import sys, pyarrow.parquet as pq; pq.ParquetFile(sys.argv[1]).read()",
 }
+HASH = """import sys, hashlib, concurrent.futures as futures
+with futures.ThreadPoolExecutor(int(sys.argv[1])) as pool: list(pool.map(hashlib.sha256, [bytes(10**7)] * 400))"""
 LONG = ("--names-from", "model", "--values-from", "p", "--time", "day", "--by", "place")
 
 
@@ -112,7 +114,9 @@ def resuming(board: Scoreboard) -> None:
 def jobs(board: Scoreboard) -> None:
     log = logs.wide(10**7, series=500)
     runs = (esp("mix", "--summary", "-m", "run-length", "--by", "series", log, "--jobs", n) for n in (2, 1))
-    board.faster("500 run-length series of 20,000 x 10, two jobs against one", *race(*runs, rounds=3), 1.6)
+    two, one, both, alone = race(*runs, python(HASH, 2), python(HASH, 1), rounds=3)
+    board.faster("500 run-length series of 20,000 x 10, two jobs against one", two, one, 1.6)
+    board.note("  the machine itself: two threads that only hash", f"{alone.seconds / both.seconds:.2f}x as fast")
 
 
 GROUPS = {group.__name__: group for group in (engine, parquet, quadratic, grids, reading, automatic, resuming, jobs)}
