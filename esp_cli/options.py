@@ -69,7 +69,12 @@ class Options(NamedTuple):
     @property
     def unit(self) -> float:
         """How many nats make one unit of the output's losses."""
-        return self.reading.eta or (math.log(2) if self.units == "bits" else 1.0)
+        return self.reading.eta or self.plain_unit
+
+    @property
+    def plain_unit(self) -> float:
+        """The same for amounts that --eta does not scale: a mean of other losses, and a log probability."""
+        return math.log(2) if self.units == "bits" else 1.0
 
     def refuse_delay(self, what: str, instead: str) -> None:
         if self.modelling.delay:

@@ -11,7 +11,7 @@ from ..engine.arrays import Integers
 from ..engine.paths import best_partitions, path_loss, segment_starts
 from ..priors import comparators as kinds
 from ..priors.comparators import Comparator
-from ..priors.model import Node
+from ..priors.fitting import Node
 from . import oracles
 from .replay import Replay
 

@@ -123,7 +123,7 @@ def _pooled(standings: Iterable[Standings]) -> Standings:
 
 
 def _ranked(standings: Standings, options: Options) -> Iterator[list[Any]]:
-    unit = 1.0 if options.reading.eta else options.unit
+    unit = options.plain_unit
 
     def merit(key: tuple[str, str]) -> tuple[float, float]:
         """Where the best model's loss is infinite there is no excess, and mean loss decides."""

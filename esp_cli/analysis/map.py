@@ -89,12 +89,11 @@ def _best_per_row(replay: Replay) -> Path:
 def _summary(run: Run, batch: Batch, found: list[Found]) -> pa.RecordBatch:
     def row(best: Found) -> list[Any]:
         loss = float(best.losses.sum())
-        log_unit = 1.0 if run.options.reading.eta else run.options.unit
         return [
             run.model.name,
             len(segment_starts(best.sequence)),
             loss / run.options.unit,
-            (best.log_prior - loss) / log_unit,
+            (best.log_prior - loss) / run.options.plain_unit,
         ]
 
     types = {"model": TEXT, "segments": COUNT, "loss": NUMBER, "log_joint": NUMBER}

@@ -53,16 +53,11 @@ def _only_waiting(batch: Batch) -> Batch:
     return batch._replace(written=waiting)
 
 
-def _loss_unit(options: Options) -> float:
-    """Other losses are already in their own units. Only their mix loss is in nats."""
-    return 1.0 if options.reading.eta else options.unit
-
-
 def _summary(run: Run) -> Iterator[pa.RecordBatch]:
     types = {"model": TEXT, "rows": COUNT, "experts": COUNT, "loss": NUMBER, "mean_loss": NUMBER}
     types |= {"best_expert": TEXT, "best_expert_rows": COUNT, "regret": NUMBER}
     types |= {"mix_loss": NUMBER} if run.options.reading.eta else {}
-    unit = _loss_unit(run.options)
+    unit = run.options.plain_unit
 
     def row(scorer: Scorer) -> list[Any]:
         regrets, loss = scorer.regrets, scorer.loss.value / unit
@@ -91,7 +86,7 @@ class _Columns:
         self.weight_place = {name: len(own) + i for i, name in enumerate(run.columns)}
 
     def compute(self, scorer: Scorer, block: Block) -> Iterator[tuple[int, Floats]]:
-        options, unit = self.run.options, _loss_unit(self.run.options)
+        options, unit = self.run.options, self.run.options.plain_unit
         loss, leader = scorer.loss.value, block.evidence.scored is not None and scorer.regrets.leader()
         scores = scorer.feed(block.evidence, running=True, weights=bool(self.forecast_names or self.weight_names))
         columns = [

@@ -3,7 +3,8 @@
 from typing import Any
 
 from ..options import Modelling, Options
-from ..priors.model import Model, Node
+from ..priors.fitting import Node
+from ..priors.model import Model
 from ..priors.parameters import Parameter
 from ..priors.registry import model_class, model_names
 from .report import TEXT, Report, series_table

@@ -10,7 +10,8 @@ from ..engine.chain import Forward
 from ..engine.tally import LossRegrets, Regrets, Sum
 from ..engine.tree import Mixture, Tree
 from ..errors import EspError, listed, quoted, warn
-from ..priors.model import SAFE, Fitted, Model
+from ..priors.fitting import SAFE, Fitted
+from ..priors.model import Model
 from ..tables.log import Log
 from ..tables.scoring import Evidence
 

@@ -32,13 +32,15 @@ def main() -> NoReturn:
 
 def _run() -> int:
     import click
+    from click.shell_completion import shell_complete
 
     from ..errors import EspError
     from .group import esp
     from .messages import say
 
     try:
-        esp._main_shell_completion({}, "esp")
+        if instruction := os.environ.get("_ESP_COMPLETE"):
+            return shell_complete(esp, {}, "esp", "_ESP_COMPLETE", instruction)
         # Not esp.main(), which turns Ctrl-C and a closed pipe into exit code 1.
         with esp.make_context("esp", sys.argv[1:]) as context:
             esp.invoke(context)

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..engine.graph import ASLEEP, SILENT, Graph
-from ..priors.model import Node
+from ..priors.fitting import Node
 
 _ROWS = 3  # how far a graph that grows is unrolled, and for how many t an arc that changes is labelled
 

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..engine.arrays import Flags, Floats, Integers
+from ..options import Reading
 
 MISSING = ("", "NA", "N/A", "#N/A", "NaN", "NULL", "None")
 
@@ -30,6 +31,10 @@ class Notation(NamedTuple):
     na: tuple[str, ...] = ()
     decimal: str | None = None  # None while nothing has decided
     is_stated: bool = False  # by --decimal, so that the other mark separates thousands
+
+    @classmethod
+    def of(cls, options: Reading) -> "Notation":
+        return cls(options.na, options.decimal, is_stated=options.decimal is not None)
 
 
 def missing_spellings(na: Iterable[str]) -> set[str]:

@@ -35,7 +35,7 @@ class Delimited(Table):
         self.header_place = f", {self.unit} {max(self.dialect.first_line - 1, 1)}"
         self.set_names([name for name in names if name], ", or add --no-header if that line is data")
         self.text.separators = self.dialect.delimiter.encode()
-        self.notation = cells.Notation(options.na, options.decimal, is_stated=options.decimal is not None)
+        self.notation = cells.Notation.of(options)
         first = self._first_rows(head, 1000)
         if index and self.dialect.names[0] == "" and cells.is_missing(first[index[0]], ()).all():
             self.names.remove(index[0])  # a margin, not an index

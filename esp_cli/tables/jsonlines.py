@@ -25,7 +25,7 @@ class JsonLines(Table):
 
     def __init__(self, stream: Stream, options: Reading) -> None:
         self.name, self.is_pipe, self.is_live = stream.name, not stream.rereadable, stream.live
-        self.notation = Notation(options.na, options.decimal, is_stated=options.decimal is not None)
+        self.notation = Notation.of(options)
         self.text = Text(stream, options.encoding, separators=None)
         self._decoder = json.JSONDecoder(parse_float=str, parse_int=str, object_pairs_hook=_unique_keys)
         first = [row for _, row in islice(self._rows(self.text.head(limits.SAMPLE_ROWS, least=1)), limits.SAMPLE_ROWS)]

@@ -25,7 +25,7 @@ def in_memory(data: Any, options: Reading) -> Table:
         table = _Columns("the table", arrow.column_names, arrow.columns, stored_index(arrow.schema))
     else:
         table = _Matrix(data)
-    table.notation = Notation(options.na, options.decimal, is_stated=options.decimal is not None)
+    table.notation = Notation.of(options)
     return table
 
 

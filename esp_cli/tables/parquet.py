@@ -22,7 +22,7 @@ class Parquet(Table):
 
     def __init__(self, source: str | IO[bytes], name: str, options: Reading, keys: Mapping[str, str | None]) -> None:
         self.source, self.name = source, name
-        self.notation = Notation(options.na, options.decimal, is_stated=options.decimal is not None)
+        self.notation = Notation.of(options)
         with reading(name), self._open() as file:
             schema, self._metadata = file.schema_arrow, file.metadata
         names, index = name_index(schema.names, stored_index(schema))
