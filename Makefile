@@ -13,7 +13,8 @@ demo: .venv/.installed
 install: .venv/.installed
 
 test: .venv/.dev
-	$(BIN)/python -m pytest -q -n auto --dist loadfile
+	$(BIN)/python -m compileall -q esp_cli  # the tests start the program hundreds of times
+	$(BIN)/python -m pytest -q -n auto --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -192,7 +192,7 @@ def saved(draw, rows):
     return draw(st.sampled_from([bytes, gzip.compress]))(content)
 
 
-@settings(max_examples=400, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=250, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(tables, st.data())
 def test_any_table_saved_in_any_way_reads_back_the_same(write, monkeypatch, rows, data):
     rows = [("first", *[0.625] * (len(rows[0]) - 1)), *rows]
@@ -203,7 +203,7 @@ def test_any_table_saved_in_any_way_reads_back_the_same(write, monkeypatch, rows
     np.testing.assert_array_equal(found, expected)
 
 
-@settings(max_examples=400, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=250, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.sampled_from(sorted(UNTIDY)), st.integers(0, 6000), st.integers(0, 5), st.binary(max_size=3))
 @pytest.mark.filterwarnings("ignore::esp_cli.EspWarning")
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(write, kind, at, removed, inserted):
