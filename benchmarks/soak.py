@@ -12,6 +12,7 @@ from measure import ESP
 
 HEADER = "t,s,A,B,y\n"
 READ = ["mix", "log.csv", "--outcome", "y", "--time", "t", "--by", "s", "-q"]
+ENDINGS = {0: "finished", 75: "locked out", -9: "killed"}
 APPEND = [ESP, *READ, "--state", "state", "-o", "out.csv", "--append"]
 
 
@@ -23,33 +24,32 @@ def kill_during_commit(run: subprocess.Popen[bytes], journal: Path, delay: float
     run.kill()
 
 
+def forecasts(time: int, chance: random.Random) -> str:
+    """A line up to its outcome."""
+    return f"{time},{chance.choice('xyz')},{chance.uniform(0.1, 0.9)},{chance.uniform(0.1, 0.9)},"
+
+
 def soak(folder: Path, rounds: int) -> Counter[str]:
     chance, lines, seen = random.Random(0), [], Counter[str]()
+    waiting = forecasts(0, chance)
     confirmed = 0  # lines that a run has reported success for
     for _ in range(rounds):
         for _ in range(chance.choice([0, 1, 1, 5, 40])):
-            cells = (
-                len(lines),
-                chance.choice("xyz"),
-                chance.uniform(0.1, 0.9),
-                chance.uniform(0.1, 0.9),
-                chance.randint(0, 1),
-            )
-            lines.append(",".join(map(str, cells)) + "\n")
+            lines.append(f"{waiting}{chance.randint(0, 1)}\n")
+            waiting = forecasts(len(lines), chance)
         recent = chance.random() < 0.5
-        (folder / "log.csv").write_text(
-            HEADER + "".join(lines[confirmed if recent else 0 :]) + f"{len(lines)},x,.5,.5,\n"
-        )
+        (folder / "log.csv").write_text(HEADER + "".join(lines[confirmed if recent else 0 :]) + waiting + "\n")
         command = [*APPEND, *["--new-rows"] * recent]
-        runs = [subprocess.Popen(command, cwd=folder) for _ in range(chance.choice([1, 1, 2]))]
+        runs = [subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE) for _ in range(chance.choice([1, 1, 2]))]
         fate, delay = chance.random(), chance.random()
         if fate < 0.4:
             kill_during_commit(runs[0], folder / "state.rows", delay * 0.025)
         elif fate < 0.55:
             time.sleep(delay * 0.5)
             runs[0].kill()
-        codes = [run.wait(120) for run in runs]
-        seen.update({0: "finished", 75: "locked out", -9: "killed"}[code] for code in codes)
+        errors, codes = [run.communicate(timeout=120)[1] for run in runs], [run.returncode for run in runs]
+        assert set(codes) <= set(ENDINGS), errors
+        seen.update(ENDINGS[code] for code in codes)
         seen["left a journal"] += (folder / "state.rows").exists()
         confirmed = len(lines) if 0 in codes else confirmed
     (folder / "log.csv").write_text(HEADER + "".join(lines))
