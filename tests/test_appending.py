@@ -224,9 +224,10 @@ def test_a_live_run_holds_the_lock_commits_as_it_goes_and_frees_the_lock_when_ki
     assert list(esp.table(*flags, stdin=HEADER + "".join(ROWS[:3])).row) in ([3], [2, 3])
 
 
-def test_a_live_run_appends_as_it_goes(esp):
+@pytest.mark.parametrize("backlog", ["", f"{'x' * 1000},0.5,0.25,1\n" * 6000], ids=["fresh", "after a long backlog"])
+def test_a_live_run_appends_as_it_goes(esp, backlog):
     with esp.start("mix", "--outcome", "y", "--state", "s", "-o", "out.csv", "--append") as process:
-        for count, text in enumerate([HEADER + ROWS[0], *ROWS[1:3]], 2):
+        for count, text in enumerate([HEADER + backlog + ROWS[0], *ROWS[1:3]], 2 + backlog.count("\n")):
             process.stdin.write(text.encode())
             deadline = time.monotonic() + 30
             while not Path("out.csv").exists() or Path("out.csv").read_text().count("\n") < count:
@@ -234,7 +235,7 @@ def test_a_live_run_appends_as_it_goes(esp):
                 time.sleep(0.02)
         process.stdin.close()
         assert process.wait(30) == 0
-    assert Path("out.csv").read_text() == esp.text("mix", "--outcome", "y", stdin=HEADER + "".join(ROWS[:3]))
+    assert Path("out.csv").read_text() == esp.text("mix", "--outcome", "y", stdin=HEADER + backlog + "".join(ROWS[:3]))
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import io
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, NamedTuple
 
@@ -68,7 +69,6 @@ class Delivery(NamedTuple):
 
 
 def deliver(report: Report, delivery: Delivery, resumption: "Resumption | None") -> None:
-    is_streaming = bool(report.overview and report.overview().is_streaming)
     digest = None
     if resumption:
         resumption.style = f"{report.kind} {report.shape} in {report.unit}, {delivery.kind}".strip()
@@ -82,10 +82,10 @@ def deliver(report: Report, delivery: Delivery, resumption: "Resumption | None")
         digest = Digest(report)
         report = report._replace(batches=_then_plot(digest, delivery.plot))
     if resumption and resumption.options.append:
-        _append(report, delivery, resumption, is_streaming)
+        _append(report, delivery, resumption)
     else:
-        if resumption and is_streaming and not delivery.path:
-            report = report._replace(batches=_committing_each(report.batches, resumption))
+        if resumption and not delivery.path and delivery.kind in ("csv", "tsv", "jsonl", "table"):
+            report = report._replace(batches=_committing_at_pauses(report, resumption))
         with opened(delivery.path) as sink:
             if digest and delivery.kind == "table":
                 from .terminal import show
@@ -106,28 +106,33 @@ def _then_plot(digest: "Digest", path: str | None) -> Iterator[pa.RecordBatch]:
         draw(digest, path)
 
 
-def _committing_each(batches: Iterator[pa.RecordBatch], resumption: "Resumption") -> Iterator[pa.RecordBatch]:
-    for batch in batches:
+def _may_commit_early(report: Report, resumption: "Resumption") -> bool:
+    """A live pipe may never end, so its rows are committed as they come."""
+    return bool(report.overview and report.overview().is_streaming and resumption.is_checked)
+
+
+def _committing_at_pauses(report: Report, resumption: "Resumption") -> Iterator[pa.RecordBatch]:
+    for batch in report.batches:
         yield batch
-        if resumption.is_checked:
+        if _may_commit_early(report, resumption):
             resumption.commit()
 
 
-def _append(report: Report, delivery: Delivery, resumption: "Resumption", is_streaming: bool) -> None:
+def _append(report: Report, delivery: Delivery, resumption: "Resumption") -> None:
     from ..resume.appending import Appender
 
     assert delivery.path
     appender = Appender(resumption, delivery.path, delivery.kind, delivery.raw_text)
     resumption.attempt(lambda: appender.check(list(report.columns)))
-    if not is_streaming:
-        appender.append(report.batches)
-        return
-    held = []
-    for batch in report.batches:
-        held.append(batch)
-        if resumption.is_checked:
-            appender.append(iter(held))
-            held.clear()
+
+    def until_pause(first: pa.RecordBatch) -> Iterator[pa.RecordBatch]:
+        for batch in chain([first], report.batches):
+            yield batch
+            if _may_commit_early(report, resumption):
+                return
+
+    for first in report.batches:
+        appender.append(until_pause(first))
 
 
 @contextmanager

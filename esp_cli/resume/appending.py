@@ -79,7 +79,7 @@ class Appender:
         self.resumption.is_rebuilding |= not is_same  # it has only a header
 
     def append(self, batches: Iterator[pa.RecordBatch]) -> None:
-        first = next(batches)  # by now it is known whether the log is being replayed
+        first = next(batches)
         replaces, old = self.resumption.is_rebuilding, None if self.resumption.is_rebuilding else self.record
         columns = old["columns"] if old else first.schema.names
         header = b"".join(formats.text_pieces([first[:0]], self.kind, self.raw_text, header=True))

@@ -28,7 +28,6 @@ class Delimited(Table):
         self.name, self.is_pipe, self.is_live = stream.name, not stream.rereadable, stream.live
         self.text = Text(stream, options.encoding)
         head = self._find_dialect(options)
-        self.is_open = stream.has_paused
         self.size = stream.size and stream.size * head.breaks // max(len(head.data), 1)
         names, index = name_index(self.dialect.names)
         self.position = {name: i for i, name in enumerate(names) if name}
@@ -62,6 +61,9 @@ class Delimited(Table):
             head = longer
         self.dialect = dialect or Dialect(",", [], 1, 0)
         return head
+
+    def has_paused(self) -> bool:
+        return self.text.stream.has_paused
 
     def expect(self, names: Sequence[str]) -> None:
         if not self.names:  # nothing at all was sent

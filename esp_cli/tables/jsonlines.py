@@ -29,13 +29,15 @@ class JsonLines(Table):
         self.text = Text(stream, options.encoding, separators=None)
         self._decoder = json.JSONDecoder(parse_float=str, parse_int=str, object_pairs_hook=_unique_keys)
         first = [row for _, row in islice(self._rows(self.text.head(limits.SAMPLE_ROWS, least=1)), limits.SAMPLE_ROWS)]
-        self.is_open = stream.has_paused
         names = {name: None for row in first for name in row}
         if not self.is_pipe and len(first) == limits.SAMPLE_ROWS:
             for piece in self.text.pieces():  # an expert may first appear anywhere
                 names |= dict.fromkeys(self._keys(piece))
         self.set_names(list(names))
         self._sample = self._columns(first[: limits.sample_rows(len(names))], self.names)
+
+    def has_paused(self) -> bool:
+        return self.text.stream.has_paused
 
     def expect(self, names: Sequence[str]) -> None:
         blanks = pa.nulls(len(next(iter(self._sample.values()), ())), pa.string())

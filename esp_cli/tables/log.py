@@ -45,8 +45,7 @@ class Log:
 
     @property
     def is_streaming(self) -> bool:
-        """Whether a pipe is still open after its first rows."""
-        return self.layout.is_live and any(table.is_open for table in self.tables)
+        return self.layout.is_live and any(table.has_paused() for table in self.tables)
 
     @property
     def estimated_rows(self) -> int | None:

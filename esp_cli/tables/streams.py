@@ -100,7 +100,6 @@ class Stream:
             deadline = time.monotonic() + _LONGEST_WAIT * self.pause
             while len(held) < limits.PIECE_BYTES and not (held and time.monotonic() > deadline):
                 if not select.select([file], [], [], self.pause if held else None)[0]:
-                    self.has_paused = True
                     break
                 if not held:
                     deadline = time.monotonic() + _LONGEST_WAIT * self.pause
@@ -108,6 +107,7 @@ class Stream:
                     yield bytes(held)
                     return
                 held += more
+            self.has_paused |= len(held) < limits.PIECE_BYTES
             yield bytes(held)
             held.clear()
 

@@ -31,9 +31,12 @@ class Table:
     is_typed = True  # strings are meant as strings
     is_pipe = False  # it can be read only once, and may keep the reader waiting
     is_live = False  # its rows are passed on as they arrive
-    is_open = False  # and more were still to come when it was opened
     header_place = ""  # such as ", line 1"
     size: int | None = None  # in rows, where that is known or can be estimated
+
+    def has_paused(self) -> bool:
+        """Whether it is a pipe that has kept the reader waiting, and so may never end."""
+        return False
 
     def expect(self, names: Sequence[str]) -> None:
         """Tells a table without a header of columns that it may have left out."""
