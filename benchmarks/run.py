@@ -81,6 +81,9 @@ def reading(board: Scoreboard) -> None:
     board.within("10^6 x 10 CSV, against read_csv", ours, theirs, 1.5)
     board.within("  10^7 rows, against 10^6", tenfold, ours, 11)
     board.memory("  10^7 rows: within 1.25x of 10^6 rows' memory", tenfold, 1.25 * ours.megabytes)
+
+
+def pivoting(board: Scoreboard) -> None:
     for extension, read in READ.items():
         log, smaller = logs.long(10**7, extension), logs.long(10**6, extension)
         ours, theirs, tenth = race(
@@ -119,7 +122,9 @@ def jobs(board: Scoreboard) -> None:
     board.note("  the machine itself: two threads that only hash", f"{alone.seconds / both.seconds:.2f}x as fast")
 
 
-GROUPS = {group.__name__: group for group in (engine, parquet, quadratic, grids, reading, automatic, resuming, jobs)}
+GROUPS = {
+    group.__name__: group for group in (engine, parquet, quadratic, grids, reading, pivoting, automatic, resuming, jobs)
+}
 
 if __name__ == "__main__":
     scoreboard = Scoreboard()

@@ -1,7 +1,10 @@
 """--jobs: tasks on several threads, with results in the order of one. The kernel releases the GIL."""
 
+import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
@@ -9,6 +12,19 @@ Tasks = Sequence[tuple[Any, ...]]
 Round = tuple[
     Callable[..., Any], Tasks, Callable[[list[Any]], Result]
 ]  # work, its arguments, and what joins the results
+
+
+def _keep_apart(jobs: int) -> Callable[[], None]:
+    """Gives each thread its own share of the cores. Threads that wake each other for the GIL end up on one."""
+    cores = sorted(os.sched_getaffinity(0)) if sys.platform == "linux" else []
+    shares = [cores[job::jobs] for job in range(jobs)]
+
+    def settle() -> None:
+        if sys.platform == "linux" and (share := shares.pop()):
+            with suppress(OSError):
+                os.sched_setaffinity(0, share)
+
+    return settle
 
 
 def in_order(rounds: Iterable[Round[Result]], jobs: int, ahead: int = 0) -> Iterator[Result]:
@@ -29,7 +45,7 @@ def in_order(rounds: Iterable[Round[Result]], jobs: int, ahead: int = 0) -> Iter
 
     started: deque[tuple[list[Future[Any]], Callable[[list[Any]], Result]]] = deque()
     latest: dict[int, Future[Any]] = {}
-    pool = ThreadPoolExecutor(jobs)
+    pool = ThreadPoolExecutor(jobs, initializer=_keep_apart(jobs))
     try:
         for work, tasks, join in rounds:
             futures = [pool.submit(after, latest.get(id(task[0])), work, task) for task in tasks]

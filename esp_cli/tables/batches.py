@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ..engine.arrays import Flags, Integers
+from ..engine.arrays import Flags, Integers, spans
 from . import cells
 from .known import Series
 from .rows import Places, Rows
@@ -46,7 +46,7 @@ def compact(keys: Keys) -> tuple[Integers, Keys]:
         values = distinct.to_numpy()
         order = np.argsort(values)
         return np.argsort(order)[codes], values[order]
-    offsets = keys if low == 0 else np.subtract(keys, low, dtype=keys.dtype if keys.itemsize == 8 else np.int64)
+    offsets = keys if low == 0 else np.subtract(keys, low, dtype=keys.dtype if keys.itemsize >= 4 else np.int32)
     present = np.zeros(int(high) - int(low) + 1, bool)
     present[offsets] = True
     used = np.flatnonzero(present)
@@ -64,7 +64,8 @@ def combined(parts: Sequence[Keys]) -> Integers:
 
 def first_rows(codes: Integers, count: int) -> Integers:
     first = np.empty(count, np.int64)
-    first[codes[::-1]] = np.arange(len(codes) - 1, -1, -1)
+    for span in reversed(list(spans(len(codes), 1 << 16))):  # the last write wins
+        first[codes[span][::-1]] = np.arange(span.stop - 1, span.start - 1, -1)
     return first
 
 

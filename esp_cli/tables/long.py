@@ -98,8 +98,9 @@ class Long(Layout):
         row_counts, widths = np.diff(row_edges), np.diff(seat_edges) * width
         row_starts = np.append(0, np.cumsum(np.repeat(widths, row_counts)))
         seat_starts = (np.arange(len(experts)) - np.repeat(seat_edges[:-1], np.diff(seat_edges))) * width
-        cell = row_starts[row]
-        cell += seat_starts[seat]
+        index = np.int32 if row_starts[-1] < 2**31 else np.int64  # fresh memory is most of the cost here
+        cell = row_starts.astype(index)[row]
+        cell += seat_starts.astype(index)[seat]
         if width > 1:
             cell += columns % width
         values = self._scatter(lines, cell, int(row_starts[-1]))
@@ -179,7 +180,7 @@ def _joined_names(keys: Sequence[Series]) -> list[str]:
 def _within(series: Integers, count: int, codes: Integers) -> tuple[Integers, Integers, Integers]:
     """Numbers the distinct (series, code) pairs: each line's pair, each pair's code, each series' first pair."""
     span = int(codes.max()) + 1
-    keys = np.multiply(series, span, dtype=np.int64)
+    keys = np.multiply(series, span, dtype=np.int32 if count * span < 2**31 else np.int64)
     keys += codes
     pair, distinct = compact(keys)
     return pair, distinct % span, np.searchsorted(distinct, np.arange(count + 1) * span)
