@@ -98,7 +98,7 @@ class Long(Layout):
         row_counts, widths = np.diff(row_edges), np.diff(seat_edges) * width
         row_starts = np.append(0, np.cumsum(np.repeat(widths, row_counts)))
         seat_starts = (np.arange(len(experts)) - np.repeat(seat_edges[:-1], np.diff(seat_edges))) * width
-        index = np.int32 if row_starts[-1] < 2**31 else np.int64  # fresh memory is most of the cost here
+        index: Any = np.int32 if row_starts[-1] < 2**31 else np.int64  # fresh memory is most of the cost here
         cell = row_starts.astype(index)[row]
         cell += seat_starts.astype(index)[seat]
         if width > 1:
