@@ -48,7 +48,9 @@ def _survey(paths: list[str], options: Options, task: int, tasks: int) -> list[_
         raise UsageError("--scheduler reads Parquet only. Convert the log, or use --jobs.")
     roles = assign(sample, options.reading)
     outcome = [roles.outcome] if roles.outcome and roles.names_from else []
-    reader = RowReader(sample, [], [*roles.by, *roles.names_from, *outcome], roles.filters)
+    reader = RowReader(
+        sample, [], [*roles.by, *roles.names_from, *outcome], roles.filters, [*roles.by, *roles.names_from]
+    )
     found = []
     for file, chunk in reader.chunks(range(task, len(sample.tables), tasks)):
         texts = reader.rows(file, chunk).texts

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from ..tables import cells
 from ..tables.batches import Batch
 from ..tables.known import Series
 from ..tables.log import Log
@@ -102,7 +103,7 @@ class RowTable:
 
     def finish(self, more: Mapping[str, pa.Array] | None = None) -> pa.RecordBatch:
         labels = {name: self.batch.labels[name] for name in self.log.layout.carried}
-        keys = {name: labels.pop(name) for name in self.log.roles.by}
+        keys = {name: cells.decoded(labels.pop(name)) for name in self.log.roles.by}
         own = {name: pa.array(self.values[:, i], from_pandas=True) for i, name in enumerate(self.names)}
         own |= more or {}
         if self.log.layout.shard and not self.log.roles.time:

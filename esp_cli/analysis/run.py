@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import pyarrow as pa
 
+from .. import crew
 from ..engine.arrays import Floats
 from ..errors import UsageError
 from ..options import Options, as_names
@@ -13,7 +14,6 @@ from ..progress import meter
 from ..tables.batches import Batch, Block
 from ..tables.known import Series
 from ..tables.log import Log
-from .crew import Round, Tasks, in_order
 from .report import Overview, Report, RowTable
 from .scorer import Scorer
 
@@ -22,8 +22,6 @@ if TYPE_CHECKING:
 
 Result = TypeVar("Result")
 Columns = Callable[[Scorer, Block], Iterable[tuple[int, Floats]]]  # each with its place among the names
-
-_BATCHES_AHEAD_PER_JOB = 8
 
 
 class Run:
@@ -80,7 +78,7 @@ class Run:
         else:
             batches = self.log.batches(self.knows_length, may_be_empty=self.options.known.shard is not None)
         for batch in batches:
-            rows = batch.size if self.knows_length or self.log.roles.time else self.log.estimated_rows
+            rows = batch.size if self.knows_length or self.log.roles.time else self.log.layout.estimated_rows
             meter.expected = rows and rows * passes * sum(len(fit.nodes) for fit in self._fits)
             yield batch
 
@@ -103,14 +101,14 @@ class Run:
         def feed(scorer: Scorer, block: Block) -> None:
             scorer.feed(block.evidence)
 
-        for _ in self._in_order((feed, self.scorers_for(batch), len) for batch in self.batches()):
+        for _ in self._in_order(crew.Round(feed, self.scorers_for(batch), len) for batch in self.batches()):
             pass
         return {key: track.scorer for key, track in self.resumption.tracks.items()} if self.resumption else self.scorers
 
     def row_tables(self, batches: Iterable[Batch], names: Sequence[str], compute: Columns) -> Iterator[pa.RecordBatch]:
         """For each batch, a table with a row per row, whose columns `compute` gives block by block."""
 
-        def filling(batch: Batch) -> Round[pa.RecordBatch]:
+        def filling(batch: Batch) -> crew.Round[pa.RecordBatch]:
             table = RowTable(self.log, batch, names)
 
             def fill(scorer: Scorer, block: Block) -> None:
@@ -118,18 +116,17 @@ class Run:
                 for place, column in compute(scorer, block):
                     table.values[block.rows, place] = column
 
-            return fill, self.scorers_for(batch), lambda results: table.finish()
+            return crew.Round(fill, self.scorers_for(batch), lambda results: table.finish())
 
         return self._in_order(map(filling, batches))
 
-    def _in_order(self, rounds: Iterable[Round[Result]]) -> Iterator[Result]:
+    def _in_order(self, rounds: Iterable[crew.Round[Result]]) -> Iterator[Result]:
         """A batch may hold only one series, so other jobs start on later ones, unless those must wait for it."""
         must_wait = self.resumption or self.log.layout.is_live
-        return in_order(rounds, self.options.jobs, ahead=0 if must_wait else _BATCHES_AHEAD_PER_JOB * self.options.jobs)
+        return crew.in_order(rounds, self.options.jobs, early=not must_wait)
 
-    def each(self, work: Callable[..., Result], tasks: Tasks) -> list[Result]:
-        (results,) = in_order([(work, tasks, list[Result])], self.options.jobs)
-        return results
+    def each(self, work: Callable[..., Result], tasks: crew.Tasks) -> list[Result]:
+        return crew.each(work, tasks, self.options.jobs)
 
     def report(
         self,

@@ -38,6 +38,8 @@ def plain(packed: Floats) -> Floats:
 
 def all_between(numbers: Floats, low: float, high: float) -> bool:
     """In one pass. False if any is NaN."""
+    if numbers.ndim == 2 and len(numbers) > 4096 and numbers.strides[0] == 8:  # a part of longer columns
+        return all(_kernel.between(column, low, high) for column in numbers.T)
     return _kernel.between(numbers.ravel("K"), low, high)
 
 

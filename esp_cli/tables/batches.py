@@ -62,6 +62,23 @@ def combined(parts: Sequence[Keys]) -> Integers:
     return codes
 
 
+def sorting(parts: Sequence[Integers]) -> Integers | None:
+    """The stable order by the first part's codes, then the second's. None if the rows are in it already."""
+    if len(parts) == 2 and _in_order(*parts):
+        return None
+    order = None
+    for codes in reversed(parts):
+        codes = codes if order is None else codes[order]
+        if (codes[1:] < codes[:-1]).any():
+            step = np.argsort(codes.astype(np.uint16) if codes.max() < 1 << 16 else codes, kind="stable")  # by radix
+            order = step if order is None else order[step]
+    return order
+
+
+def _in_order(major: Integers, minor: Integers) -> bool:
+    return bool((major[1:] >= major[:-1]).all() and ((major[1:] > major[:-1]) | (minor[1:] >= minor[:-1])).all())
+
+
 def first_rows(codes: Integers, count: int) -> Integers:
     first = np.empty(count, np.int64)
     for span in reversed(list(spans(len(codes), 1 << 16))):  # the last write wins

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ..engine.arrays import Flags, Floats, Integers
+from ..engine.arrays import Flags, Floats, Integers, spans
 from ..options import Reading
 
 MISSING = ("", "NA", "N/A", "#N/A", "NaN", "NULL", "None")
@@ -64,6 +64,14 @@ def decoded(column: pa.Array) -> pa.Array:
     return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
 
 
+def coded(strings: pa.Array, kind: pa.DataType) -> pa.Array:
+    """As a dictionary of that type's values, each once and none null, so that it joins with others."""
+    if not pa.types.is_dictionary(strings.type) or len(strings.dictionary) > len(strings):
+        return decoded(strings).cast(kind).dictionary_encode()
+    values = strings.dictionary.cast(kind).dictionary_encode()
+    return pa.DictionaryArray.from_arrays(values.indices.take(strings.indices), values.dictionary, safe=False)
+
+
 def plain(column: pa.Array) -> pa.Array:
     """As text, if it is of a type that Arrow cannot group, filter or take from."""
     kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
@@ -107,14 +115,24 @@ def is_missing(column: pa.Array, na: Iterable[str]) -> Flags:
 def encode(column: pa.Array) -> tuple[Integers, pa.Array]:
     """A code for each cell, numbered in order of first appearance, and the value of each code."""
     if pa.types.is_dictionary(column.type):
-        if len(column) and not column.null_count:
-            codes = column.indices.to_numpy()
-            if codes[0] == 0 and np.diff(latest := np.maximum.accumulate(codes)).max(initial=0) <= 1:
-                return codes, column.dictionary[: int(latest[-1]) + 1]
+        if not column.null_count and (used := _counts_up(codes := column.indices.to_numpy())):
+            return codes, column.dictionary[:used]
         codes, first = encode(column.indices)
         return codes, column.dictionary.take(first)
     encoded = column.dictionary_encode(null_encoding="encode")
     return encoded.indices.to_numpy(), encoded.dictionary
+
+
+def _counts_up(codes: Integers) -> int:
+    """How many codes there are if they first appear as 0, 1, 2 and so on. Otherwise 0."""
+    seen = 0
+    for span in spans(len(codes), 1 << 16):
+        if codes[span].max() >= seen:
+            latest = np.maximum(np.maximum.accumulate(codes[span]), seen - 1)
+            if np.diff(latest, prepend=seen - 1).max() > 1:
+                return 0
+            seen = int(latest[-1]) + 1
+    return seen
 
 
 def numbers(column: pa.Array, notation: Notation) -> tuple[Floats, Flags | None]:

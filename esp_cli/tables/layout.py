@@ -10,8 +10,9 @@ from ..engine.arrays import Integers
 from ..errors import quoted, warn
 from ..options import Reading
 from .batches import Batch, groups
+from .pile import regrouped
 from .roles import Roles
-from .rows import RowReader, Rows, regrouped
+from .rows import RowReader, Rows
 from .sample import Sample
 from .scoring import Scoring
 
@@ -28,11 +29,17 @@ class Layout:
         self.roles, self.options, self.tables, self.shard = roles, options, sample.tables, sample.known.shard
         outcome = [] if roles.outcome is None else [roles.outcome]
         self.carried = [*roles.by, *roles.labels, *outcome] if labelled else [*roles.by, *roles.time]
-        self.reader = RowReader(sample, numbers, [*self.carried, *outcome, *roles.names_from], roles.filters)
+        texts = [*self.carried, *outcome, *roles.names_from]
+        self.reader = RowReader(sample, numbers, texts, roles.filters, texts if roles.names_from else roles.by)
         self.places = self.reader.places
         self.is_live = any(table.is_live for table in self.tables) and not roles.time
         self.rows_read = 0
         self._event_seen = False
+
+    @property
+    def estimated_rows(self) -> int | None:
+        sizes = [table.size for table in self.tables if table.size is not None]
+        return sum(sizes) if len(sizes) == len(self.tables) else None
 
     def batches(self, whole: bool) -> Iterator[Batch]:
         """With `whole`, one batch that has all of every series."""
@@ -43,7 +50,8 @@ class Layout:
         # A thread that waits on a pipe could not be stopped.
         if not any(table.is_pipe or table.is_matrix for table in self.tables):
             chunks = _ahead(chunks)
-        for rows in regrouped((self._kept(self.reader.rows(*chunk)) for chunk in chunks), least_cells):
+        parts = (self._kept(self.reader.rows(*chunk)) for chunk in chunks)
+        for rows in regrouped(parts, least_cells, self.estimated_rows or 0):
             self.rows_read += len(rows.places)
             yield rows
 

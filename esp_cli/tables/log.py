@@ -47,11 +47,6 @@ class Log:
     def is_streaming(self) -> bool:
         return self.layout.is_live and any(table.has_paused() for table in self.tables)
 
-    @property
-    def estimated_rows(self) -> int | None:
-        sizes = [table.size for table in self.tables if table.size is not None]
-        return sum(sizes) if len(sizes) == len(self.tables) else None
-
     def empty_batch(self) -> Batch:
         return Batch(0, {name: pa.array([], self.types[name]) for name in self.layout.carried}, [])
 

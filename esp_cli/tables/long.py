@@ -44,13 +44,6 @@ class Long(Layout):
     def batches(self, whole: bool) -> Iterator[Batch]:
         return iter(self._batches)
 
-    def _kept(self, rows: Rows) -> Rows:
-        """Long logs repeat their text on every line. Encoding it as it comes halves the memory."""
-        rows = super()._kept(rows)
-        return rows._replace(
-            texts={n: c.dictionary_encode() if cells.is_text(c.type) else c for n, c in rows.texts.items()}
-        )
-
     def _choose_experts(self, lines: Rows, source: str) -> tuple[Rows, Integers]:
         """Returns the chosen experts' lines, and for each its column: expert · classes + class."""
         roles, outcomes = self.roles, None

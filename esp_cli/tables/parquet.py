@@ -16,6 +16,8 @@ from .cells import Notation
 from .streams import reading
 from .table import Chunk, Table, name_index, stored_index
 
+_SMALL_DICTIONARY_BYTES = 100_000  # Arrow builds it again for each chunk
+
 
 class Parquet(Table):
     description = "Parquet"
@@ -27,6 +29,7 @@ class Parquet(Table):
             schema, self._metadata = file.schema_arrow, file.metadata
         names, index = name_index(schema.names, stored_index(schema))
         self.stored = dict(zip(names, schema.names, strict=True))
+        self._text_fields = {field.name for field in schema if field.type in (pa.string(), pa.large_string())}
         kinds = {
             c.get("field_name"): str(c.get("numpy_type")) for c in (schema.pandas_metadata or {}).get("columns", ())
         }
@@ -47,12 +50,26 @@ class Parquet(Table):
 
     def chunks(self, numbers: Sequence[str], texts: Sequence[str]) -> Iterator[Chunk]:
         names = list(dict.fromkeys([*numbers, *texts]))
-        return self._read(names, limits.batch_rows(len(names)))
+        return self._read(names, limits.batch_rows(len(names)), self._with_few_values(texts))
 
-    def _read(self, names: Sequence[str], size: int) -> Iterator[Chunk]:
+    def _with_few_values(self, names: Sequence[str]) -> list[str]:
+        """The text columns that are stored with a small dictionary. Keeping that spares copying and hashing."""
+        wanted = {self.stored.get(name) for name in names} & self._text_fields
+        if not (wanted and self._metadata.num_row_groups):
+            return []
+        group = self._metadata.row_group(0)
+        return [
+            column.path_in_schema
+            for column in map(group.column, range(group.num_columns))
+            if column.path_in_schema in wanted
+            and column.has_dictionary_page
+            and column.data_page_offset - column.dictionary_page_offset < _SMALL_DICTIONARY_BYTES
+        ]
+
+    def _read(self, names: Sequence[str], size: int, coded: Sequence[str] = ()) -> Iterator[Chunk]:
         stored = {name: self.stored[name] for name in names if name in self.stored}
         done = 0
-        with reading(self.name), self._open(metadata=self._metadata) as file:
+        with reading(self.name), self._open(metadata=self._metadata, read_dictionary=coded) as file:
             for batch in file.iter_batches(size, columns=list(stored.values()), use_threads=False):
                 rows = batch.num_rows
                 columns = {name: batch.column(field) for name, field in stored.items()}

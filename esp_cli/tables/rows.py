@@ -1,6 +1,6 @@
 """Chunks as filtered rows of numbers and labels, each of which remembers where it came from."""
 
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Collection, Container, Iterable, Iterator, Sequence
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -45,8 +45,16 @@ class Rows(NamedTuple):
 
 
 class RowReader:
-    def __init__(self, sample: Sample, numbers: Sequence[str], texts: Iterable[str], filters: Sequence[Filter]) -> None:
-        self.tables, self.numbers, self.filters = sample.tables, list(numbers), filters
+    def __init__(
+        self,
+        sample: Sample,
+        numbers: Sequence[str],
+        texts: Iterable[str],
+        filters: Sequence[Filter],
+        repeating: Collection[str],
+    ) -> None:
+        """The `repeating` texts come as dictionaries, which are smaller and already grouped."""
+        self.tables, self.numbers, self.filters, self.repeating = sample.tables, list(numbers), filters, repeating
         self.types = {name: sample.type(name) for name in texts}
         self.places = Places(self.tables)
 
@@ -81,8 +89,8 @@ class RowReader:
     def _texts(self, chunk: Chunk, table: Table) -> dict[str, pa.Array]:
         texts = {}
         for name, kind in self.types.items():
-            column = _column(chunk, name)
-            if column.type != kind:
+            column, is_coded = _column(chunk, name), name in self.repeating and cells.is_text(kind)
+            if column.type != kind and not (is_coded and cells.is_text(column.type)):
                 try:
                     column = cells.text(column) if kind == pa.string() else column.cast(kind)
                 except pa.ArrowException:
@@ -90,7 +98,7 @@ class RowReader:
                         f"{table.name}, column {quoted(name)}: its type is {column.type}, but {kind} in earlier "
                         "files. Save them all with one type."
                     ) from None
-            texts[name] = column
+            texts[name] = cells.coded(column, kind) if is_coded else column
         return texts
 
 
@@ -109,28 +117,3 @@ def _not_a_number(written: str) -> str:
         f"{quoted(written)} is not a number. Mend it, declare it missing with --na, "
         "or use --keep or --exclude if this column is no expert."
     )
-
-
-def joined(parts: Sequence[Rows]) -> Rows:
-    if len(parts) == 1:
-        return parts[0]
-    return Rows(
-        np.concatenate([part.values for part in parts]),
-        {name: cells.whole(pa.chunked_array([part.texts[name] for part in parts])) for name in parts[0].texts},
-        np.concatenate([part.places for part in parts]),
-    )
-
-
-def regrouped(parts: Iterable[Rows], least_cells: Callable[[], float]) -> Iterator[Rows]:
-    held: list[Rows] = []
-    size = 0
-    for part in parts:
-        if len(part.places):
-            held.append(part)
-            size += part.values.size
-        if held and size >= least_cells():
-            rows, held, size = joined(held), [], 0
-            yield rows
-    if held:
-        rows, held = joined(held), []
-        yield rows

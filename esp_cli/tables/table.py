@@ -45,7 +45,7 @@ class Table:
         raise NotImplementedError
 
     def chunks(self, numbers: Sequence[str], texts: Sequence[str]) -> Iterator[Chunk]:
-        """The `numbers` may come in any type that holds them. The `texts` come as they are stored."""
+        """The `numbers` may come in any type that holds them. The `texts` come as stored, or as dictionaries."""
         raise NotImplementedError
 
     def set_names(self, names: Sequence[str], remedy: str = "") -> None:

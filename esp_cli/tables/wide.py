@@ -6,10 +6,11 @@ from itertools import pairwise, starmap
 
 import numpy as np
 
+from ..engine.arrays import Floats, Integers
 from ..errors import quoted
 from ..options import Reading
 from . import limits
-from .batches import Batch, Block, groups, time_codes
+from .batches import Batch, Block, groups, sorting, time_codes
 from .classes import find_outcomes
 from .experts import pick_experts
 from .layout import Layout
@@ -54,23 +55,27 @@ class Wide(Layout):
     def _batch(self, rows: Rows) -> Batch:
         roles, size = self.roles, len(rows.places)
         codes, series = groups([rows.texts[name] for name in roles.by]) if roles.by else (np.zeros(0, int), [()])
-        if roles.time:
-            times = time_codes(rows, roles.time, self.options.date_format, self.places)
-            rows, codes = rows.take(np.lexsort([times, codes] if roles.by else [times])), np.sort(codes)
-        evidence = self.scoring.evidence(
-            rows.values,
-            self.outcomes(rows),
-            rows.places,
-            lambda row, column: self.places.describe(rows.places[row], self.reader.numbers[column]),
-        )
-        if len(series) == 1:
-            return Batch(size, rows.texts, [Block(series[0], self.experts, slice(0, size), evidence)])
-        order = None if (codes[1:] >= codes[:-1]).all() else np.argsort(codes, kind="stable")
+        times = [time_codes(rows, roles.time, self.options.date_format, self.places)] if roles.time else []
+        values, outcomes, places, labels = rows.values, self.outcomes(rows), rows.places, rows.texts
+        order = sorting([*([codes] if roles.by else []), *times])
         if order is not None:
-            codes, evidence = codes[order], evidence.take(order)
-        spans = starmap(slice, pairwise(np.searchsorted(codes, np.arange(len(series) + 1)).tolist()))
+            _reorder(values, order)
+            outcomes, places = None if outcomes is None else outcomes[order], places[order]
+            if roles.time:  # the output follows; without --time it keeps the file's order
+                labels, order = {name: column.take(order) for name, column in labels.items()}, None
+        evidence = self.scoring.evidence(
+            values, outcomes, places, lambda row, column: self.places.describe(places[row], self.reader.numbers[column])
+        )
+        edges = [0, size] if len(series) == 1 else [0, *np.bincount(codes).cumsum().tolist()]
         blocks = [
             Block(key, self.experts, span if order is None else order[span], evidence.take(span))
-            for key, span in zip(series, spans, strict=True)
+            for key, span in zip(series, starmap(slice, pairwise(edges)), strict=True)
         ]
-        return Batch(size, rows.texts, blocks)
+        return Batch(size, labels, blocks)
+
+
+def _reorder(values: Floats, order: Integers) -> None:
+    """In place, a column at a time, to spare a second copy of the log. A table that has keys is never the user's."""
+    column = np.empty(len(order))
+    for own in values.T:
+        own[:] = own.take(order, out=column, mode="clip")  # any other mode makes a copy
