@@ -15,7 +15,7 @@ from .analysis.report import PLACE, Overview, Report
 from .errors import EspError, UsageError, collected_warnings, warn
 from .options import Options
 from .tables import cells
-from .tables.batches import groups
+from .tables.codes import groups
 from .tables.formats import open_tables
 from .tables.known import Known, Series, Shard
 from .tables.roles import assign

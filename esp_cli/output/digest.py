@@ -9,7 +9,7 @@ import pyarrow as pa
 from ..analysis.report import Report
 from ..engine.arrays import Floats, Integers
 from ..tables import cells
-from ..tables.batches import groups
+from ..tables.codes import groups
 from ..tables.known import Series
 
 PER_ROW = ("mix", "pending", "posterior", "map rows")

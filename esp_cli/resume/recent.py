@@ -9,7 +9,8 @@ import pyarrow as pa
 from ..engine.arrays import Integers
 from ..errors import EspError
 from ..tables import cells
-from ..tables.batches import Batch, Block, combined
+from ..tables.batches import Batch, Block
+from ..tables.codes import combined
 from ..tables.log import Log
 from ..tables.times import time_keys
 from .track import Track
@@ -19,7 +20,7 @@ class Timeline:
     """Ranks a batch's times together with those that the state remembers, which may settle a date's form."""
 
     def __init__(self, log: Log, batch: Batch, tracks: Sequence[Track]) -> None:
-        self.log, self.batch = log, batch
+        self.log = log
         remembered = list({tuple(time): None for t in tracks for time in (t.last_time, *t.waiting_times) if time})
 
         def keys(i: int, name: str) -> np.ndarray:

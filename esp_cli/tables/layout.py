@@ -9,12 +9,14 @@ import numpy as np
 from ..engine.arrays import Integers
 from ..errors import quoted, warn
 from ..options import Reading
-from .batches import Batch, groups
+from .batches import Batch
+from .codes import Keys, combined, groups
 from .pile import regrouped
 from .roles import Roles
 from .rows import RowReader, Rows
 from .sample import Sample
 from .scoring import Scoring
+from .times import time_keys
 
 T = TypeVar("T")
 _CHUNKS_AHEAD = 4
@@ -61,6 +63,14 @@ class Layout:
             return rows
         codes, series = groups([rows.texts[name] for name in self.roles.by])
         return rows.take(np.flatnonzero(np.array([key in self.shard.series for key in series])[codes]))
+
+    def times(self, rows: Rows) -> Integers:
+        """A code for each row, ordered and equal as the --time columns are."""
+
+        def keys(name: str) -> Keys:
+            return time_keys(rows.texts[name], self.options.date_format, self.places.refuser(rows.places, name))
+
+        return combined(list(map(keys, self.roles.time)))
 
     def outcomes(self, rows: Rows) -> Integers | None:
         name, outcomes = self.roles.outcome, self.scoring.outcomes

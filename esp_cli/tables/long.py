@@ -8,12 +8,13 @@ from typing import Any, NoReturn
 import numpy as np
 import pyarrow as pa
 
-from ..engine.arrays import Floats, Integers
+from ..engine.arrays import Floats, Integers, spans
 from ..errors import EspError, quoted
 from ..options import Reading
 from . import cells
-from .batches import Batch, Block, combined, compact, first_rows, groups, time_codes
+from .batches import Batch, Block
 from .classes import find_outcomes
+from .codes import combined, compact, first_rows, groups
 from .experts import pick_experts
 from .known import Series
 from .layout import Layout
@@ -62,7 +63,7 @@ class Long(Layout):
         self.experts, self.scoring = tuple(experts), Scoring(self.options, outcomes)
         place_of = {name: i for i, name in enumerate(name for own in experts.values() for name in own)}
         column_of = np.array([place_of.get(name, -1) for name in names], np.int32)
-        columns = column_of[codes]
+        columns = codes if (column_of == np.arange(len(names))).all() else column_of[codes]
         if (column_of < 0).any():
             chosen = np.flatnonzero(columns >= 0)
             return self._with_shared_outcomes(lines).take(chosen), columns[chosen]
@@ -74,7 +75,7 @@ class Long(Layout):
         if given is None or name is None or (known := given != UNKNOWN).all():
             return lines
         series = [cells.encode(lines.texts[key])[0] for key in self.roles.by]
-        row = combined([*series, time_codes(lines, self.roles.time, self.options.date_format, self.places)])
+        row = combined([*series, self.times(lines)])
         source = first_rows(row, int(row.max()) + 1)
         source[row[known]] = np.flatnonzero(known)
         shared = lines.texts[name].take(np.where(known, np.arange(len(row)), source[row]))
@@ -85,17 +86,14 @@ class Long(Layout):
         roles, width = self.roles, len(self.scoring.classes) or 1
         by = [lines.texts[name] for name in roles.by]
         series, keys = groups(by) if by else (np.zeros(len(columns), np.int32), [()])
-        times = time_codes(lines, roles.time, self.options.date_format, self.places)
-        row, _, row_edges = _within(series, len(keys), times)
+        row, _, row_edges = _within(series, len(keys), self.times(lines))
         seat, experts, seat_edges = _within(series, len(keys), columns // width if width > 1 else columns)
         row_counts, widths = np.diff(row_edges), np.diff(seat_edges) * width
         row_starts = np.append(0, np.cumsum(np.repeat(widths, row_counts)))
         seat_starts = (np.arange(len(experts)) - np.repeat(seat_edges[:-1], np.diff(seat_edges))) * width
-        index: Any = np.int32 if row_starts[-1] < 2**31 else np.int64  # fresh memory is most of the cost here
-        cell = row_starts.astype(index)[row]
-        cell += seat_starts.astype(index)[seat]
-        if width > 1:
-            cell += columns % width
+        cell = seat if row_starts[-1] < 2**31 else seat.astype(np.int64)  # fresh memory is most of the cost here
+        for span in spans(len(cell), 1 << 15):
+            cell[span] = row_starts.take(row[span]) + seat_starts.take(seat[span]) + columns[span] % width
         values = self._scatter(lines, cell, int(row_starts[-1]))
         first = first_rows(row, int(row_edges[-1]))
         outcomes = self._row_outcomes(lines, row, first)

@@ -3,7 +3,7 @@
 from ..errors import quoted, warn
 from ..options import Reading
 from . import cells
-from .batches import groups
+from .codes import groups
 from .roles import Roles
 from .sample import Sample
 from .times import first_step_back

@@ -10,11 +10,11 @@ import pyarrow as pa
 from ..engine.arrays import Flags, Integers
 from ..errors import quoted
 from . import cells
+from .codes import Keys
 
 # Text that would be scrambled by sorting it as text.
 _UNREAD_DATE = r"(?i)\d\d?[-/.: ].*|.*\d ?[ap]m\b.*|(mon|tue|wed|thu|fri|sat|sun)(day|sday|nesday|rsday|urday)?\b.*"
 
-Keys = np.ndarray[Any, Any]
 Refuse = Callable[[int, str], NoReturn]  # a row, and what is wrong with its cell
 
 

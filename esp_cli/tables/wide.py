@@ -10,8 +10,9 @@ from ..engine.arrays import Floats, Integers
 from ..errors import quoted
 from ..options import Reading
 from . import limits
-from .batches import Batch, Block, groups, sorting, time_codes
+from .batches import Batch, Block
 from .classes import find_outcomes
+from .codes import groups, sorting
 from .experts import pick_experts
 from .layout import Layout
 from .roles import Roles, check_for_counts, check_names
@@ -55,7 +56,7 @@ class Wide(Layout):
     def _batch(self, rows: Rows) -> Batch:
         roles, size = self.roles, len(rows.places)
         codes, series = groups([rows.texts[name] for name in roles.by]) if roles.by else (np.zeros(0, int), [()])
-        times = [time_codes(rows, roles.time, self.options.date_format, self.places)] if roles.time else []
+        times = [self.times(rows)] if roles.time else []
         values, outcomes, places, labels = rows.values, self.outcomes(rows), rows.places, rows.texts
         order = sorting([*([codes] if roles.by else []), *times])
         if order is not None:
