@@ -36,7 +36,7 @@ class _FileSurvey(NamedTuple):
 
 
 class _Result(NamedTuple):
-    report: Report  # without its batches
+    report: Report  # without what refers to the open log
     overview: Overview
     batches: list[pa.RecordBatch]
     warnings: list[str]
@@ -82,7 +82,8 @@ def _work(command: Command, paths: list[str], options: Options, shard: Shard) ->
         report = command(paths, options._replace(known=Known(shard=shard)))
         batches = list(report.batches)
     assert report.overview
-    return _Result(report._replace(batches=iter(()), overview=None), report.overview(), batches, warnings)
+    bare = report._replace(batches=iter(()), overview=None, is_streaming=bool)
+    return _Result(bare, report.overview(), batches, warnings)
 
 
 def _gather(address: str, command: Command, paths: list[str], options: Options) -> list[_Result]:

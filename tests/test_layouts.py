@@ -243,3 +243,35 @@ def test_a_parquet_folder_gives_its_paths_as_columns_and_its_parts_in_order(writ
     write("", "logs/_SUCCESS")
     rows = esp_cli.mix("logs", by="place")
     assert rows[["place", "id"]].to_numpy().tolist() == [["0 6", 1], ["0 6", 2], ["0 6", 10]]
+
+
+@pytest.mark.parametrize("source", ["frame", "parquet", "long"])
+def test_an_ordered_categorical_gives_the_order_of_time(source, write):
+    seasons = ["spring", "summer", "autumn", "winter"]
+    log = series(0, 4).assign(t=pd.Categorical(seasons, seasons, ordered=True))
+    shuffled = log.iloc[[3, 1, 0, 2]]
+    if source == "long":
+        found = esp_cli.mix(shuffled.melt("t", var_name="model", value_name="p"), **LONG)
+    else:
+        found = esp_cli.mix(shuffled if source == "frame" else write(shuffled.to_parquet(index=False)), time="t")
+    assert list(found.t) == seasons
+    assert_allclose(found.loss, esp_cli.mix(log).loss, rtol=1e-14, atol=0)
+
+
+def test_cells_merged_over_rows_as_pandas_writes_an_index(tmp_path):
+    log = pd.concat([series(0).assign(s="x"), series(1).assign(s="y")], ignore_index=True)
+    log.set_index(["s", "t"]).to_excel(tmp_path / "log.xlsx")
+    found, expected = (esp_cli.mix(data, by="s", summary=True) for data in (tmp_path / "log.xlsx", log))
+    assert_frame_equal(found, expected, rtol=1e-12, atol=0)
+
+
+@pytest.mark.parametrize("kind", [pa.string(), pa.large_string()])
+def test_series_keys_in_any_dictionary_and_with_gaps(kind, tmp_path, block_size):
+    block_size(4)
+    log = pa.table(series(0, 12))
+    untidy = pa.DictionaryArray.from_arrays(pa.array([3, 1, 0, 2, None, 3] * 2, pa.int8()), ["x", "y", None, "x"])
+    keys = pa.array(["x", "y", "x", None, None, "x"] * 2, kind)
+    pyarrow.parquet.write_table(log.append_column("s", keys), tmp_path / "log.parquet", row_group_size=5)
+    for data in (log.append_column("s", untidy), tmp_path / "log.parquet"):
+        found = esp_cli.mix(data, by="s", time="t", summary=True)
+        assert list(zip(found.s.fillna("-"), found.rows, strict=True)) == [("x", 6), ("y", 2), ("-", 4)]

@@ -4,6 +4,7 @@ import json
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,6 +14,9 @@ import pandas as pd
 import pytest
 
 import esp_cli
+from esp_cli import crew
+from esp_cli.analysis import mix
+from esp_cli.options import collect
 
 DASK = str(Path(sys.executable).with_name("dask"))
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -58,6 +62,43 @@ def test_jobs_report_the_first_series_error():
     log.loc[[6, 9], list("ABC")] = 0
     with pytest.raises(esp_cli.EspError, match="row 10"):
         esp_cli.mix(log, by="s", jobs=4)
+
+
+@pytest.mark.parametrize("zero", [False, True])
+def test_jobs_give_the_rows_and_the_error_of_one_job(zero, block_size):
+    """The bad cell is read while earlier rows still wait to be scored."""
+
+    def outcome(jobs):
+        written = []
+        report = mix.report(log, collect({"by": "s", "jobs": jobs}), model="switch", summary=False, **plain)
+        with pytest.raises(esp_cli.EspError) as error:
+            written.extend(report.batches)
+        return sum(map(len, written)), str(error.value).split(":")[0]
+
+    block_size(10)
+    log, plain = frame(2, 50), {"weights": False, "pending": False}
+    log.loc[75, "A"] = 7.5
+    log.loc[42, list("ABC")] *= not zero
+    expected = (40, "the DataFrame, row 43") if zero else (70, "the DataFrame, row 76, column 'A'")
+    assert outcome(1) == outcome(3) == expected
+
+
+@pytest.mark.parametrize("kind", ["csv", "json"])
+def test_jobs_share_the_writing_of_a_long_result(esp, write, kind):
+    arguments = ["mix", write(frame(2, 20_000).to_parquet()), "--by", "s", "--format", kind]
+    assert esp.text(*arguments, "--jobs", 2) == esp.text(*arguments)
+
+
+def test_two_jobs_run_two_tasks_at_once_and_no_more():
+    meeting, threads = threading.Barrier(2, timeout=60), set()
+
+    def meet(number):
+        threads.add(threading.get_ident())
+        meeting.wait()
+        return number
+
+    assert crew.each(meet, [(number,) for number in range(6)], jobs=2) == list(range(6))
+    assert len(threads) == 2
 
 
 class Cluster:

@@ -136,6 +136,17 @@ def test_waiting_rows_that_are_not_sent_again_keep_their_numbers_and_their_place
     assert_frame_equal(last, esp_cli.mix(log, **options)[7:].reset_index(drop=True), check_exact=True)
 
 
+@pytest.mark.parametrize("delay", [0, 3])
+def test_a_waiting_row_keeps_its_number_between_rows_that_are_sent_again(delay):
+    log = np.exp(random_log(0, 9, 2)).assign(t=range(9), y=[1, 0, 1, np.nan, 0, np.nan, np.nan, np.nan, 1])
+    options = {"outcome": "y", "time": "t", "delay": delay}
+    esp_cli.mix(log[:8].assign(y=log.y[:2]), state="s", new_rows=True, **options)
+    for sent in ([2, 4, 6], [8]):
+        expected = esp_cli.mix(log[: sent[-1] + 1], **options).loc[sent].reset_index(drop=True)
+        assert_frame_equal(esp_cli.mix(log.loc[sent], state="s", new_rows=True, **options), expected, check_exact=True)
+    assert esp_cli.mix(log, state="s", **options).empty  # the whole log has the same history
+
+
 def test_new_rows_in_json_lines_may_leave_keys_out_or_be_none_at_all(write):
     lines = ['{"t":1,"A":0.5,"B":0.4,"y":1}\n', '{"t":2,"A":0.3,"y":0}\n', "", '{"t":3,"B":0.6}\n']
     runs = [esp_cli.mix(write(line, "new.jsonl"), outcome="y", time="t", state="s", new_rows=True) for line in lines]

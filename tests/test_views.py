@@ -14,6 +14,7 @@ import pyarrow as pa
 import pytest
 from conftest import ESP, ROOT
 from numpy.testing import assert_allclose
+from test_program import line_from
 
 from esp_cli.analysis.report import Report
 from esp_cli.output.digest import Digest, Part
@@ -40,6 +41,21 @@ def on_terminal(*arguments, **env):
                 shown += more
     os.close(ours)
     return process.returncode, shown.decode().replace("\r\n", "\n")
+
+
+@pytest.mark.parametrize("backlog", [1, 6000])
+def test_a_live_pipes_rows_are_shown_before_they_are_committed(esp, backlog):
+    line = f"{'x' * 1000},0.5,0.25\n"
+    with esp.start("mix", "--format", "table", "--state", "s") as process:
+        process.stdin.write(("note,A,B\n" + line * backlog).encode())
+        shown = []
+        for row in (backlog, backlog + 1):
+            while not shown or shown[-1].split()[0] != str(row):
+                shown.append(line_from(process))
+            process.stdin.write(line.encode())
+        assert Path("s").exists()
+        process.kill()
+    assert len(shown) < 20
 
 
 @pytest.fixture

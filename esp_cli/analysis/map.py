@@ -103,7 +103,7 @@ def _summary(run: Run, batch: Batch, found: list[Found]) -> pa.RecordBatch:
 def _per_row(run: Run, batch: Batch, found: list[Found]) -> pa.RecordBatch:
     table, codes, names = RowTable(run.log, batch, []), np.full(batch.size, -1), list[str]()
     for block, best in zip(batch.blocks, found, strict=True):
-        table.number(block.rows, 0, len(block.evidence.cells))
+        table.row[block.rows] = block.evidence.row_numbers(0)
         codes[block.positions[best.rows]] = len(names) + best.sequence
         names += best.names
     return table.finish({"expert": pa.array(names, TEXT).take(pa.array(codes, mask=codes < 0))})

@@ -12,8 +12,6 @@ from ..tables.known import Series
 from ..tables.log import Log
 
 TEXT, COUNT, NUMBER, TRUTH = pa.string(), pa.int64(), pa.float64(), pa.bool_()
-
-
 PLACE = "\0place"  # a column that only a cluster's client sees
 
 
@@ -26,15 +24,14 @@ class Overview(NamedTuple):
     experts: int
     rows_read: int
     is_long: bool
-    is_streaming: bool
     cells: str
     description: str
 
     @classmethod
     def of(cls, log: Log) -> "Overview":
         roles, counts = log.roles, (len(log.experts), log.rows_read)
-        kinds = bool(roles.names_from), log.is_streaming
-        return cls(roles.by, roles.time, roles.labels, *counts, *kinds, log.scoring.describe(), log.describe())
+        is_long = bool(roles.names_from)
+        return cls(roles.by, roles.time, roles.labels, *counts, is_long, log.scoring.describe(), log.describe())
 
 
 class Report(NamedTuple):
@@ -46,6 +43,7 @@ class Report(NamedTuple):
     experts: Sequence[str] = ()  # the columns that hold weights
     kind: str = ""  # of those weights
     columns: Sequence[str] = ()  # of the whole table, under --append
+    is_streaming: Callable[[], bool] = bool  # whether the input has paused, and so may never end
 
 
 def free_name(name: str, taken: Collection[str]) -> str:
@@ -97,9 +95,6 @@ class RowTable:
         self.log, self.batch, self.names = log, batch, names
         self.row = np.empty(batch.size, np.int64)
         self.values = np.full((batch.size, len(names)), np.nan, order="F")
-
-    def number(self, rows: Any, before: int, count: int) -> None:
-        self.row[rows] = np.arange(before + 1, before + count + 1)
 
     def finish(self, more: Mapping[str, pa.Array] | None = None) -> pa.RecordBatch:
         labels = {name: self.batch.labels[name] for name in self.log.layout.carried}

@@ -1,6 +1,7 @@
 """What every command does first: open the log, check the models against it, and share out the series."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import pyarrow as pa
@@ -112,7 +113,7 @@ class Run:
             table = RowTable(self.log, batch, names)
 
             def fill(scorer: Scorer, block: Block) -> None:
-                table.number(block.rows, scorer.rows, len(block.evidence.cells))
+                table.row[block.rows] = block.evidence.row_numbers(scorer.rows)
                 for place, column in compute(scorer, block):
                     table.values[block.rows, place] = column
 
@@ -143,4 +144,5 @@ class Run:
             if self.options.resuming.append
             else ()
         )
-        return Report(shape, batches, lambda: Overview.of(self.log), models, unit, experts, kind, columns)
+        overview = partial(Overview.of, self.log)
+        return Report(shape, batches, overview, models, unit, experts, kind, columns, self.log.is_streaming)

@@ -104,7 +104,8 @@ class Scorer:
             self._refuse_zero(scores, int(((probability == 0) | (learned.probability == 0)).argmax()))
         self._count(scores, probability, running)
         self._warn_of_limits(scores, evidence)
-        self.states, self.rows = [done.state for done in scores.passes], self.rows + scores.size
+        self.states = [done.state for done in scores.passes]
+        self.rows += scores.size + (0 if evidence.absent is None else int(evidence.absent.sum()))
         return scores
 
     def _choose_weights(self, scores: Scores) -> None:
@@ -124,13 +125,11 @@ class Scorer:
 
     def _queue(self, scores: Scores) -> Integers:
         """For each waiting row, how many wait ahead of it: they will be scored first, so it lags less."""
-        outcomes = scores.evidence.outcomes
-        waits = (
-            np.zeros(scores.size, bool)
-            if outcomes is None
-            else (outcomes < 0) & self.tree.speaks(scores.evidence.cells)
-        )
-        so_far = self.waiting + np.cumsum(waits)
+        evidence = scores.evidence
+        if evidence.outcomes is None:
+            return np.zeros(scores.size, int)
+        waits = (evidence.outcomes < 0) & self.tree.speaks(evidence.cells)
+        so_far = self.waiting + np.cumsum(waits if evidence.absent is None else waits + evidence.absent)
         in_line = so_far - np.maximum.accumulate(np.where(scores.is_scored, so_far, 0))
         self.waiting = int(in_line[-1])
         return np.asarray(in_line - waits)

@@ -36,30 +36,40 @@ def invoke(command: str, files: Sequence[str] | None, shared: dict[str, Any], **
     _start_arrow_without_pandas()
     from ..analysis.dispatch import make_report
     from ..output.deliver import Delivery, deliver
-    from ..resume import resuming
+    from ..resume import resuming, state_files
 
     is_verbose, is_quiet = shared.pop("verbose", False), shared.pop("quiet", False)
     show_warnings(is_quiet)
-    delivery = Delivery(**{name: shared.pop(name) for name in Delivery._fields if name in shared})
+    writing = {name: shared.pop(name) for name in ("output", "format", "raw_text", "plot") if name in shared}
     options = collect(shared, append=shared.pop("append", False))
+    delivery = Delivery(**writing, jobs=options.jobs)
     if files is not None and not files and (sys.stdin is None or sys.stdin.isatty()):
         raise click.UsageError("Give a FILE, or pipe a table in.")
     data = None if files is None else list(files or ["-"])
-    delivery.check(data or [], options.resuming)
+    delivery.check(data or [], state_files(options.resuming), options.resuming.append)
     bar = Bar(wanted=not is_quiet and not delivery.streams_to_terminal)
     try:
         with resuming(options.resuming) as resumption:
             report = make_report(command, data, options, resumption, **own)
-            overview = report.overview and report.overview()
-            if overview and overview.is_streaming:
+            if report.is_streaming():
                 bar.stop()
-            if overview and is_verbose:
-                say(f"esp: {overview.description}")
-            deliver(report._replace(batches=_then_stop(report, bar)), delivery, resumption)
+            if is_verbose and report.overview:
+                say(f"esp: {report.overview().description}")
+            report = report._replace(batches=_under_bar(report, bar))
+            if resumption:
+                from ..resume.committing import deliver_and_commit
+
+                deliver_and_commit(report, delivery, resumption)
+            else:
+                deliver(report, delivery)
     finally:
         bar.stop()
 
 
-def _then_stop(report: "Report", bar: Bar) -> Iterator[Any]:
-    yield from report.batches
+def _under_bar(report: "Report", bar: Bar) -> Iterator[Any]:
+    """Takes the bar away before the terminal shows a result."""
+    for batch in report.batches:
+        if report.is_streaming():
+            bar.stop()
+        yield batch
     bar.stop()

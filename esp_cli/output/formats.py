@@ -1,11 +1,15 @@
 """A stream of batches written in one of the data formats."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
+from operator import itemgetter
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 import pyarrow as pa
 
+from .. import crew
+from ..engine.arrays import spans
 from ..errors import UsageError
 from . import text
 
@@ -14,7 +18,7 @@ CODECS = {".gz": "gzip", ".zst": "zstd"}
 _BY_EXTENSION = {".csv": "csv", ".tsv": "tsv", ".tab": "tsv", ".json": "json", ".jsonl": "jsonl", ".ndjson": "jsonl"}
 _BY_EXTENSION |= {".parquet": "parquet", ".pq": "parquet"}
 _NOT_WRITTEN = (".xlsx", ".xls", ".png", ".svg", ".pdf", ".zip", ".bz2", ".xz", ".feather", ".arrow", ".npy")
-_CELLS_AT_ONCE = 1 << 18
+_CELLS_AT_ONCE = 1 << 16
 
 
 def format_of(path: str) -> str:
@@ -27,32 +31,44 @@ def format_of(path: str) -> str:
     return _BY_EXTENSION.get(extension, "csv")
 
 
-def write(batches: Iterable[pa.RecordBatch], sink: IO[bytes], kind: str, raw_text: bool, header: bool = True) -> None:
-    if kind == "parquet":
-        _write_parquet(batches, sink)
-        return
-    for piece in text_pieces(batches, kind, raw_text, header):
-        sink.write(piece)
-        sink.flush()  # a live pipe's reader is waiting
+class Writer(NamedTuple):
+    kind: str
+    raw_text: bool
+    jobs: int
+
+    def write(self, batches: Iterable[pa.RecordBatch], sink: IO[bytes], header: bool = True) -> None:
+        if self.kind == "parquet":
+            _write_parquet(batches, sink)
+            return
+        pieces = self._pieces(batches, header)
+        for piece in _json_array(pieces) if self.kind == "json" else pieces:
+            sink.write(piece)
+            sink.flush()  # a live pipe's reader is waiting
+
+    def header(self, schema: pa.Schema) -> bytes:
+        return text.delimited_header(schema, DELIMITERS[self.kind], self.raw_text) if self.kind in DELIMITERS else b""
+
+    def _pieces(self, batches: Iterable[pa.RecordBatch], header: bool) -> Iterator[pa.Buffer]:
+        """A batch is written before the next is asked for, which is when a state may advance."""
+        for number, batch in enumerate(batches):
+            if header and not number and (names := self.header(batch.schema)):
+                yield names
+            parts = (batch[span] for span in spans(len(batch), max(_CELLS_AT_ONCE // batch.num_columns, 64)))
+            rounds = (crew.Round(self._rows, [(part,)], itemgetter(0)) for part in parts)
+            yield from crew.in_order(rounds, self.jobs, early=True)
+
+    def _rows(self, batch: pa.RecordBatch) -> pa.Buffer:
+        if self.kind in DELIMITERS:
+            return text.delimited_rows(batch, DELIMITERS[self.kind], self.raw_text)
+        return text.json_rows(batch, "", "\n") if self.kind == "jsonl" else text.json_rows(batch, ",\n", "")
 
 
-def text_pieces(batches: Iterable[pa.RecordBatch], kind: str, raw_text: bool, header: bool) -> Iterator[bytes]:
-    is_first_row = True
-    for batch in batches:
-        if header and kind in DELIMITERS:
-            yield text.delimited_header(batch.schema, DELIMITERS[kind], raw_text)
-        header, size = False, _CELLS_AT_ONCE // batch.num_columns + 1
-        for part in (batch.slice(start, size) for start in range(0, batch.num_rows, size)):
-            if kind in DELIMITERS:
-                yield text.delimited_rows(part, DELIMITERS[kind], raw_text)
-            elif kind == "jsonl":
-                yield text.json_rows(part, "", "\n")
-            else:
-                rows = text.json_rows(part, ",\n", "")
-                yield b"[" + rows[1:].to_pybytes() if is_first_row else rows
-            is_first_row = False
-    if kind == "json":
-        yield b"[]\n" if is_first_row else b"\n]\n"
+def _json_array(pieces: Iterator[pa.Buffer]) -> Iterator[pa.Buffer]:
+    """Each row comes after a comma, which for the first becomes the bracket."""
+    if (first := next(pieces, None)) is None:
+        yield b"[]\n"
+    else:
+        yield from chain([b"[", first[1:]], pieces, [b"\n]\n"])
 
 
 class _Severable:

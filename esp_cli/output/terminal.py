@@ -5,7 +5,7 @@ from typing import IO
 
 import pyarrow as pa
 
-from ..analysis.report import Overview
+from ..analysis.report import Overview, Report
 from ..tables import cells
 from .digest import PER_ROW, Digest
 from .screen import Screen, written
@@ -15,14 +15,12 @@ from .views import VIEWS
 _WIDEST_TEXT = 40
 
 
-def show(batches: Iterator[pa.RecordBatch], digest: Digest, sink: IO[bytes]) -> None:
-    """The `batches` pass through `digest` on their way here."""
-    screen, report = Screen(sink), digest.report
-    if report.shape in ("mix", "pending", "posterior") and report.overview and report.overview().is_streaming:
-        _follow(screen, batches)
+def show(report: Report, sink: IO[bytes]) -> None:
+    screen, digest = Screen(sink), Digest(report)
+    batches = digest.watch()
+    if any(report.is_streaming() for _ in batches):  # else this has used them all up
+        _follow(screen, digest, batches)
     else:
-        for _ in batches:
-            pass
         (_catalog if report.shape == "models" else _table)(screen, digest)
     parts = digest.parts()
     for part in parts[:3] if report.shape in VIEWS else ():
@@ -97,6 +95,13 @@ class _Columns:
             if any(line[: len(self.widths)]):
                 self.print(line, "bold")
 
+    def print_rows(self, rows: Sequence[Sequence[str]], left_out: int = 0) -> None:
+        for i, row in enumerate(rows):
+            if left_out and i == len(rows) // 2:
+                self.screen.line((f"... {left_out:,} more rows; pipe or use -o for all ...", "dim"))
+            self.print(row)
+        self.screen.sink.flush()
+
     def say_what_is_hidden(self) -> None:
         if hidden := self.names[len(self.widths) :]:
             listed = ", ".join(hidden[:4]) + (f" and {len(hidden) - 4} more" if hidden[4:] else "")
@@ -108,38 +113,36 @@ def _folded(name: str, room: int) -> tuple[str, str]:
     return min(halves, key=lambda pair: max(map(len, pair)), default=("", name))
 
 
-def _table(screen: Screen, digest: Digest) -> None:
+def _ends(digest: Digest) -> tuple[list[tuple[str, ...]], int]:
+    """The rows to show, and how many are left out halfway down."""
     end = 5 if digest.report.shape in PER_ROW else 30
-    is_whole = digest.rows <= 2 * end + 10
-    rows = _written(digest.head if is_whole else pa.concat_batches([digest.head[:end], digest.tail[-end:]]))
-    first, last = (rows, []) if is_whole else (rows[:end], rows[end:])
+    if digest.rows <= 2 * end + 10:
+        return _written(digest.head), 0
+    return _written(pa.concat_batches([digest.head[:end], digest.tail[-end:]])), digest.rows - 2 * end
+
+
+def _table(screen: Screen, digest: Digest) -> None:
+    rows, left_out = _ends(digest)
     columns = _Columns(screen, digest.head.schema, rows)
     if len(columns.widths) < len(columns.names) and digest.rows == 1 and len(columns.names) <= 24:
         margin = min(max(map(screen.size, columns.names)), screen.width // 2)
-        for name, value in zip(columns.names, first[0], strict=True):
+        for name, value in zip(columns.names, rows[0], strict=True):
             screen.line((screen.fit(name, margin), "bold"), "  ", screen.fit(value, screen.width - margin - 2))
         return
     columns.print_headings()
-    for row in first:
-        columns.print(row)
-    if last:
-        screen.line((f"... {digest.rows - 2 * end:,} more rows; pipe or use -o for all ...", "dim"))
-    for row in last:
-        columns.print(row)
+    columns.print_rows(rows, left_out)
     columns.say_what_is_hidden()
 
 
-def _follow(screen: Screen, batches: Iterator[pa.RecordBatch]) -> None:
-    columns = None
-    for batch in batches:
-        rows = _written(batch)
-        if columns is None:
-            columns = _Columns(screen, batch.schema, rows, least=9)
-            columns.say_what_is_hidden()
-            columns.print_headings()
-        for row in rows:
-            columns.print(row)
-        screen.sink.flush()
+def _follow(screen: Screen, digest: Digest, later: Iterator[pa.RecordBatch]) -> None:
+    """The rows up to a live pipe's first pause, abbreviated, and then each row as it comes."""
+    rows, left_out = _ends(digest)
+    columns = _Columns(screen, digest.head.schema, rows, least=9)
+    columns.say_what_is_hidden()
+    columns.print_headings()
+    columns.print_rows(rows, left_out)
+    for batch in later:
+        columns.print_rows(_written(batch))
 
 
 def _catalog(screen: Screen, digest: Digest) -> None:

@@ -15,8 +15,8 @@ from typing import IO, Any
 import pyarrow as pa
 
 from ..errors import UsageError, quoted, warn
-from ..output import formats
 from ..output.files import replacing, sync_folder, writing
+from ..output.formats import Writer
 from .resumption import Resumption
 
 _TAIL_BYTES = 1 << 16  # the output is recognised by its size and this much of its end
@@ -51,9 +51,9 @@ def refuse_to_replace(resumption: Resumption, path: str) -> None:
 
 
 class Appender:
-    def __init__(self, resumption: Resumption, path: str, kind: str, raw_text: bool) -> None:
-        self.resumption, self.journal = resumption, resumption.store.journal
-        self.path, self.kind, self.raw_text, self.style = Path(path), kind, raw_text, resumption.style
+    def __init__(self, resumption: Resumption, path: str, writer: Writer) -> None:
+        self.resumption, self.journal = resumption, resumption.store.files.journal
+        self.path, self.writer, self.style = Path(path), writer, resumption.style
         self.record = resumption.output
 
     def check(self, columns: list[str]) -> None:
@@ -82,13 +82,12 @@ class Appender:
         first = next(batches)
         replaces, old = self.resumption.is_rebuilding, None if self.resumption.is_rebuilding else self.record
         columns = old["columns"] if old else first.schema.names
-        header = b"".join(formats.text_pieces([first[:0]], self.kind, self.raw_text, header=True))
         with writing(self.path):
-            start = old["size"] if old else 0 if replaces else self._adopted_size(header)
+            start = old["size"] if old else 0 if replaces else self._adopted_size(self.writer.header(first.schema))
         try:
             with writing(self.journal), self.journal.open("w+b") as journal:
                 ordered = (batch.select(columns) for batch in chain([first], batches))
-                formats.write(ordered, journal, self.kind, self.raw_text, header=not (old or start))
+                self.writer.write(ordered, journal, header=not (old or start))
                 os.fsync(journal.fileno())
                 sync_folder(self.journal)
                 with writing(self.path):
@@ -119,9 +118,8 @@ class Appender:
         added = _size(journal)
         with self.path.open("a+b") as file:
             if not replaces and _size(file) > start and not self._is_repeated(file, start, journal):
-                replaces = self.resumption.options.rebuild and not (
-                    start or self.resumption.scored_rows
-                )  # the journal has it all
+                journal_has_every_row = not (start or self.resumption.scored_rows)
+                replaces = self.resumption.options.rebuild and journal_has_every_row
                 if not replaces:
                     self.resumption.changed(f"the output {self.path} has rows that this state did not write")
             before = _last_bytes(file, start)

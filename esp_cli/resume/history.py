@@ -43,7 +43,7 @@ class History:
     def add(self, evidence: Evidence, scored: Flags, times: Hashes, before: int) -> None:
         """Hashes the cells as they were read, because exp and log may round differently on another machine."""
         rows = np.flatnonzero(scored)
-        numbers = (rows + before + 1).astype(np.uint64)
+        numbers = evidence.row_numbers(before)[rows].astype(np.uint64)
         values = evidence.values[rows]
         bits = np.where(np.isnan(values), np.uint64(1 << 63), (values + 0.0).view(np.uint64))  # -0.0's are free
         key = _scrambled(numbers * _ODD)
@@ -51,9 +51,9 @@ class History:
         for each_class in bits.transpose(2, 0, 1)[self._class_order]:
             theirs = _scrambled(theirs + each_class)
         happened = np.zeros(len(rows), int) if evidence.outcomes is None else evidence.outcomes[rows]
-        outcomes = key + (np.argsort(self._class_order)[happened] if values.shape[2] > 1 else happened).astype(
-            np.uint64
-        )
+        if values.shape[2] > 1:
+            happened = np.argsort(self._class_order)[happened]
+        outcomes = key + happened.astype(np.uint64)
         hashes = np.column_stack([theirs, _scrambled(outcomes), _scrambled(~key + times[rows])])
         self.sums[:-1] += hashes.sum(axis=0)
         self.sums[-1:] += hashes.sum(axis=1) @ numbers

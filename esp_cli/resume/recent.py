@@ -12,7 +12,6 @@ from ..tables import cells
 from ..tables.batches import Batch, Block
 from ..tables.codes import combined
 from ..tables.log import Log
-from ..tables.times import time_keys
 from .track import Track
 
 
@@ -30,14 +29,13 @@ class Timeline:
                 log.places.refuser(batch.places(), name)(row - len(remembered), problem)
 
             both = [pa.array([time[i] for time in remembered], pa.string()), cells.text(batch.labels[name])]
-            return time_keys(pa.concat_arrays(both), log.scoring.options.date_format, refuse)
+            return log.layout.time_keys(name, pa.concat_arrays(both), refuse)
 
         ranks = combined([keys(*pair) for pair in enumerate(log.roles.time)])
         self.ranks: Integers = ranks[len(remembered) :]
         self._remembered = dict(zip(remembered, ranks[: len(remembered)].tolist(), strict=True))
 
     def old_rows(self, block: Block, track: Track) -> int:
-        """Also sorts the remembered waiting rows into those before the new rows and those after."""
         ranks, places = self.ranks[block.rows], block.evidence.places
         repeats = np.flatnonzero(np.diff(ranks) <= 0)
         if len(repeats):
@@ -46,13 +44,19 @@ class Timeline:
                 f"{second} has the same time as {first}, and --new-rows needs each time once in a series. "
                 "Add a column to --time or --by, or give the whole log without --new-rows."
             )
-        old = (
-            0
-            if track.last_time is None
-            else int(np.searchsorted(ranks, self._remembered[tuple(track.last_time)], "right"))
-        )
-        if old < len(ranks):
-            waiting = [(self._remembered[tuple(time)], time) for time in track.waiting_times]
-            track.waiting_times = [time for rank, time in waiting if rank < ranks[old]]
-            track.waiting_later = [time for rank, time in waiting if rank > ranks[-1]]
-        return old
+        if track.last_time is None:
+            return 0
+        return int(np.searchsorted(ranks, self._remembered[tuple(track.last_time)], "right"))
+
+    def with_absent_rows(self, block: Block, old: int, track: Track) -> Block:
+        """Places the waiting rows that were not sent again: before the new rows, among them, or after them."""
+        ranks = self.ranks[block.rows]
+        if old == len(ranks) or not track.waiting_times:
+            return block
+        sent = set(ranks[old:].tolist())
+        waiting = sorted((self._remembered[tuple(time)], time) for time in track.waiting_times)
+        later = [(rank, time) for rank, time in waiting if rank > ranks[old] and rank not in sent]
+        track.waiting_times = [time for rank, time in waiting if rank < ranks[old]]
+        track.waiting_later = [time for _, time in later]
+        absent = np.diff(np.searchsorted([rank for rank, _ in later], ranks), prepend=0)
+        return block._replace(evidence=block.evidence._replace(absent=absent))

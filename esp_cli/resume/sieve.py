@@ -48,6 +48,7 @@ class Sieve:
         if self.options.new_rows:
             timeline = Timeline(self.log, batch, tracks)
             self._old = list(map(timeline.old_rows, self._blocks, tracks))
+            self._blocks = list(map(timeline.with_absent_rows, self._blocks, self._old, tracks))
             self.skipped += sum(self._old)
             for track in tracks:
                 track.count_waiting_rows()
@@ -121,7 +122,8 @@ class Sieve:
         columns = [cells.text(batch.labels[name].take(positions[max(end - 1, 0) :])) for name in self.log.roles.time]
         times = [list(time) for time in zip(*(column.to_pylist() for column in columns), strict=True)]
         if end:
-            track.rows = track.rows_seen = track.scorer.rows + end
+            track.rows = track.rows_seen = int(block.evidence.row_numbers(track.scorer.rows)[end - 1])
+            del track.waiting_later[: track.rows - track.scorer.rows - end]  # those that history has now passed
             track.last_time, track.waiting_times = times.pop(0) if times else None, []
         track.waiting_times += times
         return is_scored

@@ -3,7 +3,7 @@
 import fcntl
 import os
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 from ..errors import EspError, StateLocked
 from ..output.files import replacing, writing
@@ -11,22 +11,30 @@ from ..tables.streams import reading
 from .format import Saved, decode, encode
 
 
+class Files(NamedTuple):
+    state: Path
+    lock: Path
+    journal: Path
+    draft: Path
+
+    @classmethod
+    def of(cls, name: str) -> Self:
+        state = Path(name).resolve()
+        return cls(state, *(Path(f"{state}.{suffix}") for suffix in ("lock", "rows", "draft")))
+
+
 class Store:
     def __init__(self, name: str) -> None:
-        self.name, self.path = name, Path(name).resolve()
-        if self.path.exists() and not self.path.is_file():
+        self.name, self.files = name, Files.of(name)
+        if self.files.state.exists() and not self.files.state.is_file():
             raise EspError(f"the state {name} is not a regular file. Give --state a file's name.")
-        self.journal = self.beside("rows")
         self._content: bytes | None = None
-
-    def beside(self, suffix: str) -> Path:
-        return self.path.with_name(f"{self.path.name}.{suffix}")
 
     def __enter__(self) -> Self:
         # The state is replaced by renaming, so the lock needs a file of its own. That is never removed,
         # or two runs could each lock a different one.
-        with writing(self.beside("lock")):
-            self._lock = os.open(self.beside("lock"), os.O_RDWR | os.O_CREAT, 0o666)
+        with writing(self.files.lock):
+            self._lock = os.open(self.files.lock, os.O_RDWR | os.O_CREAT, 0o666)
             try:
                 fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
@@ -41,12 +49,12 @@ class Store:
 
     def load(self) -> Saved | None:
         with reading(self.name):
-            self._content = self.path.read_bytes() if self.path.exists() else None
+            self._content = self.files.state.read_bytes() if self.files.state.exists() else None
         return None if self._content is None else decode(self._content, self.name)
 
     def save(self, saved: Saved) -> None:
         content = encode(saved)
         if content != self._content:
-            with replacing(self.path, draft=self.beside("draft")) as file:
+            with replacing(self.files.state, draft=self.files.draft) as file:
                 file.write(content)
             self._content = content

@@ -15,14 +15,12 @@ class Track:
         self.history = History(len(scorer.experts), scorer.log.scoring.classes)
         self.last_time: list[str] | None = None
         self.waiting_times: list[list[str]] = []
-        self.waiting_later: list[list[str]] = []  # than this run's rows
+        self.waiting_later: list[list[str]] = []  # than this run's first new row
         self.start_checking()
 
     def start_checking(self) -> None:
-        self.rows_seen, self.seen = (
-            0,
-            History(len(self.scorer.experts), self.scorer.log.scoring.classes),
-        )  # of the history, in this run's input
+        self.rows_seen = 0  # of the history, in this run's input
+        self.seen = History(len(self.scorer.experts), self.scorer.log.scoring.classes)
 
     def _arrays(self) -> Arrays:
         scorer = self.scorer

@@ -2,9 +2,11 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
+import pyarrow as pa
 
 from ..engine.arrays import Integers
 from ..errors import quoted, warn
@@ -16,7 +18,7 @@ from .roles import Roles
 from .rows import RowReader, Rows
 from .sample import Sample
 from .scoring import Scoring
-from .times import time_keys
+from .times import Refuse, time_keys
 
 T = TypeVar("T")
 _CHUNKS_AHEAD = 4
@@ -37,6 +39,7 @@ class Layout:
         self.is_live = any(table.is_live for table in self.tables) and not roles.time
         self.rows_read = 0
         self._event_seen = False
+        self._categories = {name: sample.categories(name) for name in roles.time}
 
     @property
     def estimated_rows(self) -> int | None:
@@ -66,11 +69,11 @@ class Layout:
 
     def times(self, rows: Rows) -> Integers:
         """A code for each row, ordered and equal as the --time columns are."""
+        refuser = partial(self.places.refuser, rows.places)
+        return combined([self.time_keys(name, rows.texts[name], refuser(name)) for name in self.roles.time])
 
-        def keys(name: str) -> Keys:
-            return time_keys(rows.texts[name], self.options.date_format, self.places.refuser(rows.places, name))
-
-        return combined(list(map(keys, self.roles.time)))
+    def time_keys(self, name: str, column: pa.Array, refuse: Refuse) -> Keys:
+        return time_keys(column, self.options.date_format, self._categories[name], refuse)
 
     def outcomes(self, rows: Rows) -> Integers | None:
         name, outcomes = self.roles.outcome, self.scoring.outcomes

@@ -43,7 +43,6 @@ class Log:
     def rows_read(self) -> int:
         return self.layout.rows_read
 
-    @property
     def is_streaming(self) -> bool:
         return self.layout.is_live and any(table.has_paused() for table in self.tables)
 

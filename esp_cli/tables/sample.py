@@ -11,6 +11,7 @@ from ..engine.arrays import Floats
 from . import cells, limits
 from .known import Known
 from .table import Table
+from .times import natural_order
 
 _PLACEHOLDER = r"[-–—.?*_ ]+"
 _FAILED_NUMBER = r"#(DIV/0|VALUE|NUM|REF)!|(tensor|array|np\.float\d+)?[\[(]+-?\d*\.\d+(e-?\d+)?[\])]+"
@@ -55,6 +56,13 @@ class Sample:
         uniform = len(types) == 1 and len({table.is_typed for table in self.tables}) == 1
         return types.pop() if uniform and not any(map(pa.types.is_dictionary, types)) else pa.string()
 
+    def categories(self, name: str) -> list[str] | None:
+        """The order of a column of text that declares one, as a pandas Categorical may. A sorted one says nothing."""
+        kinds = (column for _, column in self.parts[name] if pa.types.is_dictionary(column.type))
+        orders = [c.dictionary.to_pylist() for c in kinds if c.type.ordered and cells.is_text(c.type)]
+        declared = (order for order in orders if order not in (sorted(order), sorted(order, key=natural_order)))
+        return max(declared, key=len, default=None)
+
     def texts(self, name: str) -> pa.Array:
         return pa.concat_arrays([cells.text(column) for _, column in self.parts[name]])
 
@@ -85,13 +93,9 @@ class Sample:
                 is_code |= table.is_typed or bool(cells.matches(cells.text(column), r"0\d+").any())
         if fractions:
             return Holds.FRACTIONS
-        return (
-            Holds.TEXT
-            if is_code or words > numbers or (has_text and not numbers)
-            else Holds.WHOLE
-            if numbers
-            else Holds.NOTHING
-        )
+        if is_code or words > numbers or (has_text and not numbers):
+            return Holds.TEXT
+        return Holds.WHOLE if numbers else Holds.NOTHING
 
     def written_as_floats(self, name: str) -> bool:
         return any(

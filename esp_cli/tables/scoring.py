@@ -46,6 +46,11 @@ class Evidence(NamedTuple):
     outcomes: Integers | None = None
     forecasts: Floats | None = None  # [row, expert, class]; of the event alone, if the outcome is binary
     losses: Floats | None = None  # the cells, under --as loss
+    absent: Integers | None = None  # under --new-rows, the waiting rows just before each that were not sent again
+
+    def row_numbers(self, before: int) -> Integers:
+        steps = np.arange(before + 1, before + len(self.cells) + 1)
+        return steps if self.absent is None else steps + self.absent.cumsum()
 
     @property
     def likelihoods(self) -> Likelihoods:

@@ -17,7 +17,7 @@ from ..errors import EspError
 from . import limits
 
 _CODECS = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd"}
-_FIRST_PAUSE = 0.25  # seconds of silence after which a live pipe's first rows settle the roles
+_FIRST_PAUSE = 0.25  # seconds of silence that show a pipe to be live, and let its first rows settle the roles
 _LATER_PAUSE = 0.005
 _LONGEST_WAIT = 8  # in pauses: a pipe that trickles without pause is answered this often
 
@@ -46,7 +46,7 @@ class Stream:
 
     def __init__(self, path: str, live: bool) -> None:
         self.path, self.name = path, "stdin" if path == "-" else path
-        self.pause, self.has_paused = _FIRST_PAUSE, False
+        self.has_paused = self._is_settled = False
         self._pipe: io.RawIOBase | None = None
         with reading(self.name):
             file = self._open()
@@ -76,8 +76,8 @@ class Stream:
         return _self_closing(os.dup(0) if self.path == "-" else os.open(self.path, os.O_RDONLY))
 
     def settle(self) -> None:
-        """From now on, a live pipe's rows are passed on at the slightest pause."""
-        self.pause = _LATER_PAUSE
+        """From now on, a pipe that has shown itself to be live is passed on at the slightest pause."""
+        self._is_settled = True
 
     def chunks(self) -> Generator[bytes, None, None]:
         """The content, in pieces of some megabytes, or whatever a live pipe has sent when it pauses."""
@@ -97,17 +97,18 @@ class Stream:
     def _live_chunks(self, file: io.RawIOBase) -> Iterator[bytes]:
         held = bytearray(self._taken)
         while True:
-            deadline = time.monotonic() + _LONGEST_WAIT * self.pause
+            pause = _LATER_PAUSE if self._is_settled and self.has_paused else _FIRST_PAUSE
+            deadline = time.monotonic() + _LONGEST_WAIT * pause
             while len(held) < limits.PIECE_BYTES and not (held and time.monotonic() > deadline):
-                if not select.select([file], [], [], self.pause if held else None)[0]:
+                if not select.select([file], [], [], pause if held else None)[0]:
                     break
                 if not held:
-                    deadline = time.monotonic() + _LONGEST_WAIT * self.pause
+                    deadline = time.monotonic() + _LONGEST_WAIT * pause
                 if not (more := file.read(limits.PIECE_BYTES)):
                     yield bytes(held)
                     return
                 held += more
-            self.has_paused |= len(held) < limits.PIECE_BYTES
+            self.has_paused |= len(held) < limits.PIECE_BYTES or not select.select([file], [], [], pause)[0]
             yield bytes(held)
             held.clear()
 

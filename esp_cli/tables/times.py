@@ -1,7 +1,7 @@
 """The order of a time column: numbers as numbers, dates as dates, other text with its digits as numbers."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -29,7 +29,7 @@ def ranks(keys: Keys) -> Integers:
     return np.unique(keys, return_inverse=True)[1]
 
 
-def time_keys(column: pa.Array, date_format: str | None, refuse: Refuse) -> Keys:
+def time_keys(column: pa.Array, date_format: str | None, categories: Sequence[str] | None, refuse: Refuse) -> Keys:
     """Numbers that are ordered, and equal, as the times are."""
     if not cells.is_text(column.type) and (keys := _typed_keys(column)) is not None:
         blank = np.isnan(keys) if keys.dtype.kind == "f" else np.zeros(0, bool)
@@ -45,6 +45,11 @@ def time_keys(column: pa.Array, date_format: str | None, refuse: Refuse) -> Keys
             refuse(row, problem.format(quoted(values[codes[row]].as_py() or "")))
 
     refuse_first(cells.is_missing(values, ()), "the time is missing: {}. Fill it in, or drop the row.")
+    if categories is not None:
+        place = {category: i for i, category in enumerate(categories)}
+        places = np.array([place.get(value, -1) for value in values.to_pylist()])
+        refuse_first(places < 0, "{} is not among this column's ordered categories. Give all its parts the same ones.")
+        return places[codes]
     return _text_keys(values, date_format, refuse_first)[codes]
 
 

@@ -7,11 +7,12 @@ import re
 import warnings
 import zipfile
 import zlib
-from collections.abc import Generator
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import IO, Any
 
 import openpyxl
+from openpyxl.utils import column_index_from_string
 
 from ..errors import EspError, UsageError, listed, quoted, suggestion
 from ..options import Reading
@@ -22,7 +23,10 @@ from .streams import Stream
 _UNCALCULATED = re.compile(
     rb'<c r="([A-Z]+\d+)"(?![^>]*t="str")[^>]*><f(?:[^>]*/>|[^>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d+):[A-Z]+(\d+)"')
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, KeyError, IndexError, ValueError, TypeError, SyntaxError)
+
+Merged = dict[int, dict[int, int]]  # by first row and then by column, the last row
 
 
 class Workbook(Delimited):
@@ -66,11 +70,10 @@ def _sheet_as_csv(source: str | IO[bytes], name: str, wanted: str | None, decima
                 sheet.reset_dimensions()  # the stored ones can be wrong, and would cut rows off
             sheet = _choose_sheet(book.worksheets, name, wanted)
             with archive.open(sheet._worksheet_path) as xml:
-                _refuse_uncalculated(xml, name)
+                merged = _scan(xml, name)
             content = io.StringIO()
-            csv.writer(content).writerows(
-                [_cell(value, decimal) for value in row] for row in sheet.iter_rows(values_only=True)
-            )
+            rows = _filled_down(sheet.iter_rows(values_only=True), merged)
+            csv.writer(content).writerows([_cell(value, decimal) for value in row] for row in rows)
     return sheet.title, content.getvalue().encode()
 
 
@@ -93,16 +96,34 @@ def _choose_sheet(sheets: list[Any], name: str, wanted: str | None) -> Any:
     return (tables or sheets)[0]
 
 
-def _refuse_uncalculated(xml: IO[bytes], name: str) -> None:
-    """A formula without a stored value would read as a gap."""
-    tail = b""
+def _scan(xml: IO[bytes], name: str) -> Merged:
+    """Finds what openpyxl's streaming reader would pass off as gaps: merged cells, and formulas without a value."""
+    merged: Merged = {}
+    text = b""
     while more := xml.read(limits.PIECE_BYTES):
-        if b"<f" in tail + more and (found := _UNCALCULATED.search(tail + more)):
+        text = text[-16384:] + more
+        if b"<f" in text and (found := _UNCALCULATED.search(text)):
             raise EspError(
                 f"{name}, cell {found[1].decode()}: the formula has never been calculated. "
                 "Open the workbook in a spreadsheet program and save it."
             )
-        tail = more[-16384:]
+        for column, first, last in _MERGED.findall(text):
+            merged.setdefault(int(first), {})[column_index_from_string(column.decode()) - 1] = int(last)
+    return merged
+
+
+def _filled_down(rows: Iterable[Sequence[Any]], merged: Merged) -> Iterator[list[Any]]:
+    """A cell that is merged over several rows belongs to each of them that has anything else."""
+    held: dict[int, tuple[Any, int]] = {}
+    for number, cells in enumerate(rows, 1):
+        row = list(cells)
+        held = {column: entry for column, entry in held.items() if entry[1] >= number}
+        if held and any(value is not None for value in row):
+            row += [None] * (max(held) + 1 - len(row))
+            for column, (value, _) in held.items():
+                row[column] = value
+        held |= {column: (row[column], last) for column, last in merged.get(number, {}).items() if column < len(row)}
+        yield row
 
 
 def _cell(value: Any, decimal: str) -> Any:
