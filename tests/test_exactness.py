@@ -63,6 +63,20 @@ def test_a_huge_stand_in_for_minus_infinity_acts_like_it(model):
     assert_allclose(results[2:], results[:2], rtol=1e-13, atol=0)
 
 
+@pytest.mark.parametrize("spread", [1, 30, 68, 75, 300])
+def test_bayes_is_exact_on_both_sides_of_its_shortcuts_limits(spread):
+    """The leader changes often and from far behind, and sometimes abstains. Plain logarithms give the answer."""
+    random = np.random.default_rng(spread)
+    logs = random.uniform(-spread, spread, (3000, 5))
+    logs[:, :4][random.random((3000, 4)) < 0.2] = np.nan
+    weights, losses = np.zeros(5), []
+    for row in logs:
+        spoke = ~np.isnan(row)
+        losses.append(np.logaddexp.reduce(weights[spoke]) - np.logaddexp.reduce((weights + row)[spoke]))
+        weights[spoke] += row[spoke] + losses[-1]
+    assert_allclose(esp_cli.mix(np.exp(logs), "bayes", as_="density").loss, losses, rtol=0, atol=1e-9)
+
+
 def test_a_long_sum_does_not_drift():
     found = esp_cli.mix(np.full((2_000_000, 1), 0.3), "fixed-mix", summary=True)
     assert_allclose(found.loss, -2_000_000 * math.log(0.3), rtol=5e-16, atol=0)

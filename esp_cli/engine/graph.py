@@ -88,6 +88,13 @@ class Graph(NamedTuple):
     power: float = 1.0  # after each row, raise the posterior to this power
     wear: float = 0.0  # replaces the clock: expert e keeps exp(-wear · loss) in slot 2e, the rest is in 2e+1
     follows_best: bool = False  # learn only who was best on each row: the ML conditioning trick
+    is_still: bool = False  # see `still`
+
+
+def still(weights: Floats) -> Graph:
+    """A node per expert, which keeps all that it has."""
+    node = np.arange(len(weights), dtype=np.int32)
+    return Graph(len(node), node, weights, connect(len(node), arcs(node, node, 1.0)), is_still=True)
 
 
 def banded(weights: Floats, enter: Floats, clock: Clock, shared_hub: bool = True) -> Graph:

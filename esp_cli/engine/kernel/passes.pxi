@@ -1,10 +1,10 @@
-# The forward and backward passes over a block. Each row takes the bands' shortcut if it can, and that
+# The forward and backward passes over a block. Each row takes its graph's shortcut if it can, and that
 # choice depends on the state and the row alone, so the size of the blocks never changes a bit.
 
 cdef class Pass(Walker):
     cdef const double[:, :] cells
     cdef const double[:] shift
-    cdef bint banded
+    cdef bint banded, still
     cdef Bands bands
     cdef Rows rows
     cdef double[::1] probability
@@ -15,6 +15,7 @@ cdef class Pass(Walker):
         Walker.__init__(self, graph)
         self.memory.append(clock)
         self.cells, self.shift, self.banded = cells, shift, graph.bands is not None
+        self.still = graph.is_still and self.keep == 1
         self.rows.cells, self.rows.cells_step = <const char*>&cells[0, 0], cells.strides[0]
         self.rows.clock = <const char*>&clock[0, 0]
         self.rows.clock_step = clock.strides[0] if clock.shape[0] > 1 else 0
@@ -50,10 +51,18 @@ cdef class Pass(Walker):
                 if record:
                     memcpy(&self.trace[t, 0], self.mass, self.nodes * sizeof(wide))
                     self.took_shortcut[t] = False
-                total = self.weigh_experts()
                 if predictive is not None:
+                    total = self.weigh_experts()
                     for e in range(self.experts):
                         predictive[t, e] = pack(self.weights[e])
+                if self.still:
+                    probability[t] = still_row(self.mass, <const char*>&self.cells[t, 0], self.cells.strides[1],
+                                               self.experts)
+                    if probability[t]:
+                        t += 1
+                        continue
+                if predictive is None:
+                    total = self.weigh_experts()
                 mean = weighted_mean(self.weights, self.cells, t, self.credited, &spoken)
                 if not live(mean):
                     break

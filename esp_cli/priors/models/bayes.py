@@ -1,7 +1,7 @@
 import numpy as np
 
 from ...engine.arrays import Floats, log
-from ...engine.graph import Graph, arcs, connect
+from ...engine.graph import Graph, still
 from ...engine.paths import Path, relative
 from ..comparators import BEST_EXPERT, Comparator
 from ..parameters import choice
@@ -16,8 +16,7 @@ class Bayes(Prior):
     method = choice("exact", "trim")
 
     def graph(self, weights: Floats, rows: int) -> Graph:
-        node = np.arange(len(weights), dtype=np.int32)
-        return Graph(len(node), emits=node, start=weights, arcs=connect(len(node), arcs(node, node, 1.0)))
+        return still(weights)
 
     def most_probable(self, logs: Floats, weights: Floats) -> Path:
         best = int(np.argmax(relative(logs).sum(axis=0) + log(weights)))
