@@ -130,11 +130,9 @@ def _ranked(standings: Standings, options: Options) -> Iterator[list[Any]]:
         rows, loss, shared, excess, _ = standings[key]
         if not shared:
             return math.inf, math.inf
-        return (
-            (excess, 0.0)
-            if math.isfinite(excess)
-            else (-math.inf if excess < 0 and loss < math.inf else math.inf, loss / rows)
-        )
+        if math.isfinite(excess):
+            return excess, 0.0
+        return -math.inf if excess < 0 and loss < math.inf else math.inf, loss / rows
 
     order = sorted(standings, key=lambda key: (key[1] == "oracle", not standings[key][2], merit(key)))
     ranked = [merit(key) for key in order if key[1] != "oracle" and standings[key][2]]

@@ -13,7 +13,8 @@ from ..tables.batches import Batch, Block
 from ..tables.outcomes import UNKNOWN
 from .report import COUNT, NUMBER, TEXT, Report, series_table
 from .run import Run
-from .scorer import Scorer, Scores
+from .scorer import Scorer
+from .scores import Scores
 
 if TYPE_CHECKING:
     from ..resume.resumption import Resumption
@@ -60,17 +61,13 @@ def _summary(run: Run) -> Iterator[pa.RecordBatch]:
     unit = run.options.plain_unit
 
     def row(scorer: Scorer) -> list[Any]:
-        regrets, loss = scorer.regrets, scorer.loss.value / unit
-        found: list[Any] = [run.model.name, regrets.rows, len(scorer.fitted.columns), loss, None, None, None, None]
+        regrets, columns, loss = scorer.regrets, scorer.fitted.columns, scorer.loss.value / unit
+        mix_loss = [scorer.mix_loss.value / run.options.unit] if "mix_loss" in types else []
+        against: list[Any] = [None] * 4
         if leader := regrets.leader():
             best, regret = leader
-            found[4:] = (
-                loss / regrets.rows,
-                scorer.fitted.columns[best],
-                regrets.rows - regrets.gaps[best],
-                regret / unit,
-            )
-        return [*found, scorer.mix_loss.value / run.options.unit][: len(types)]
+            against = [loss / regrets.rows, columns[best], regrets.rows - regrets.gaps[best], regret / unit]
+        return [run.model.name, regrets.rows, len(columns), loss, *against, *mix_loss]
 
     yield series_table(run.log, types, ((series, row(scorer)) for series, scorer in run.score_all().items()))
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..engine.arrays import Flags, Floats, Likelihoods, plain
 from ..engine.tree import credited_logs
-from ..tables.scoring import Evidence
-from .scorer import Scorer, Scores
+from ..tables.evidence import Evidence
+from .scorer import Scorer
+from .scores import Scores
 
 
 class Replay:

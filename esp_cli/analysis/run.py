@@ -43,11 +43,8 @@ class Run:
         self.models = [Model(spec, options.modelling) for spec in specs]
         self.model = self.models[0]
         self.scorers: dict[Series, Scorer] = {}
-        reading, known = (
-            (resumption.reading(options.reading), resumption.known())
-            if resumption
-            else (options.reading, options.known)
-        )
+        reading = resumption.reading(options.reading) if resumption else options.reading
+        known = resumption.known() if resumption else options.known
         self.log = Log(data, reading, known, labelled, live and not options.resuming.rebuild)
         safe = self._safe()
         for model in self.models:

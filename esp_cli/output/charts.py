@@ -8,7 +8,7 @@ from matplotlib.colors import PowerNorm
 
 from .digest import Digest, Part
 from .grids import Grid, sequence_grid, weight_grid
-from .time_axis import TimeAxis
+from .time_axis import TimeAxis, shorten
 from .views import claim_name
 
 _BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#8C8C8C"
@@ -16,11 +16,6 @@ _KINDS = {"model": (_BLUE, "o"), "expert": (_ORANGE, "s"), "oracle": (_GREY, "D"
 _MOST_LINES = 30
 _MOST_COLUMNS = 800
 _INCHES_PER_LINE = 0.22
-
-
-def shorten(text: str, width: int = 44) -> str:
-    text = "".join(c if c.isprintable() else " " for c in text)
-    return text if len(text) <= width else text[: width - 1] + "…"
 
 
 def _lines(axes: Axes, names: list[str]) -> float:
@@ -37,7 +32,7 @@ def _curves(axes: Axes, digest: Digest, part: Part, names: list[str]) -> None:
         axes.plot(time.place(time.rows), part.numbers(name), color=colour, lw=1.2, marker=marker, label=shorten(name))
     axes.margins(x=0 if not marker else 0.05)
     axes.grid(axis="y", alpha=0.3)
-    time.label(axes, shorten)
+    time.label(axes)
 
 
 def regret(axes: Axes, digest: Digest, part: Part) -> float:
@@ -67,7 +62,7 @@ def _grid(axes: Axes, digest: Digest, part: Part, grid: Grid, meaning: str | Non
     axes.hlines(edges[1][1:-1], edges[0][0], edges[0][-1], color="white", lw=1.5)
     if meaning:
         axes.figure.colorbar(mesh, label=meaning, cax=axes.inset_axes((1.015, 0, 0.015, 1)))
-    time.label(axes, shorten)
+    time.label(axes)
     return _lines(axes, names)
 
 

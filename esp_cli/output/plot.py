@@ -10,21 +10,22 @@ from matplotlib.figure import Figure
 from . import charts
 from .digest import Digest
 from .files import replacing
+from .time_axis import shorten
 
-# For each shape of table, its chart in charts.py and the figure's title.
+# For each shape of table, its chart and the figure's title.
 _CHARTS = {
-    "mix": ("regret", "Regret of {}"),
-    "pending": ("forecasts", "Waiting forecasts of {}"),
-    "mix summary": ("totals", "Total loss of {}"),
-    "posterior": ("weights", "Weights under {}"),
-    "next": ("next_weights", "Next weights under {}"),
-    "map": ("timeline", "Most probable experts under {}"),
-    "map rows": ("timeline", "Most probable experts under {}"),
-    "map summary": ("totals", "Loss of the most probable experts under {}"),
-    "bound": ("bounds", "Regret and its bound: {}"),
-    "plan": ("bounds", "Worst-case regret"),
-    "compare": ("ranking", "Ranking"),
-    "pooled": ("ranking", "Ranking over all series"),
+    "mix": (charts.regret, "Regret of {}"),
+    "pending": (charts.forecasts, "Waiting forecasts of {}"),
+    "mix summary": (charts.totals, "Total loss of {}"),
+    "posterior": (charts.weights, "Weights under {}"),
+    "next": (charts.next_weights, "Next weights under {}"),
+    "map": (charts.timeline, "Most probable experts under {}"),
+    "map rows": (charts.timeline, "Most probable experts under {}"),
+    "map summary": (charts.totals, "Loss of the most probable experts under {}"),
+    "bound": (charts.bounds, "Regret and its bound: {}"),
+    "plan": (charts.bounds, "Worst-case regret"),
+    "compare": (charts.ranking, "Ranking"),
+    "pooled": (charts.ranking, "Ranking over all series"),
 }
 _STYLE: Any = {
     "text.parse_math": False,  # an expert may be called $5 to $10
@@ -38,12 +39,12 @@ _STYLE: Any = {
 
 
 def draw(digest: Digest, path: str) -> None:
-    name, title = _CHARTS[digest.report.shape]
-    parts = digest.parts()[: 1 if name == "totals" else None]
-    own = [getattr(charts, name), *([charts.weights] if name == "regret" and digest.report.experts else [])]
+    main, title = _CHARTS[digest.report.shape]
+    parts = digest.parts()[: 1 if main is charts.totals else None]
+    own = [main, *([charts.weights] if main is charts.regret and digest.report.experts else [])]
     panels = [(part, chart) for part in parts for chart in own]
-    title = charts.shorten(title.format(digest.report.model), 90)
-    if len(parts) < len(digest.series) and name != "totals":
+    title = shorten(title.format(digest.report.model), 90)
+    if len(parts) < len(digest.series) and main is not charts.totals:
         title += f" (the first {len(parts)} of {len(digest.series):,} series)"
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(), replacing(path) as file:
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -53,7 +54,7 @@ def draw(digest: Digest, path: str) -> None:
             axes = figure.add_subplot(rows[i])
             heights.append(chart(axes, digest, part))
             axes.set_title(
-                charts.shorten(part.title, 80) if chart is own[0] and name != "totals" else "", loc="left", size=9
+                shorten(part.title, 80) if chart is main and main is not charts.totals else "", loc="left", size=9
             )
         rows.set_height_ratios([height - 0.8 for height in heights] or [1])
         figure.set_size_inches(9, sum(heights) or 1)

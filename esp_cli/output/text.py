@@ -45,9 +45,8 @@ def json_rows(batch: pa.RecordBatch, before: str, after: str) -> pa.Buffer:
                 written = pc.replace_substring(pc.replace_substring_regex(written, "^(-?inf)$", r'"\1"'), "nan", "null")
         else:
             codes, distinct = cells.encode(cells.text(column))
-            written = pa.array([json.dumps(v, ensure_ascii=False) for v in distinct.to_pylist()], pa.string()).take(
-                codes
-            )
+            spelled = [json.dumps(value, ensure_ascii=False) for value in distinct.to_pylist()]
+            written = pa.array(spelled, pa.string()).take(codes)
         parts += [("," if i else before + "{") + json.dumps(name, ensure_ascii=False) + ":", written.fill_null("null")]
     return _joined([*parts, "}" + after])
 

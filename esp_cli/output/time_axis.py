@@ -16,6 +16,11 @@ _DAY = 86_400e6  # in microseconds
 _UNIX_EPOCH = 719_163  # as an ordinal
 
 
+def shorten(text: str, width: int = 44) -> str:
+    text = "".join(c if c.isprintable() else " " for c in text)
+    return text if len(text) <= width else text[: width - 1] + "…"
+
+
 def _days(labels: list[str]) -> Floats | None:
     """Since 1970, if the labels are dates that never run backwards."""
     if not all(label[:1].isalnum() and not label.replace(".", "", 1).isdigit() for label in labels):
@@ -53,7 +58,7 @@ class TimeAxis:
     def place(self, rows: Floats) -> Floats:
         return rows if self.days is None else np.interp(rows, self.rows, self.days)
 
-    def label(self, axes: Axes, shorten: Any) -> None:
+    def label(self, axes: Axes) -> None:
         axes.set_xlabel(shorten(self.name))
         if self.days is not None:
             locator = date_ticks.AutoDateLocator(minticks=3)  # type: ignore[no-untyped-call]
@@ -64,7 +69,7 @@ class TimeAxis:
         def tick(row: float, position: int) -> str:
             if self.labels is None:
                 return f"{row:,.0f}"
-            return str(shorten(self.labels[int(abs(self.rows - row).argmin())], 16))
+            return shorten(self.labels[int(abs(self.rows - row).argmin())], 16)
 
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
         axes.xaxis.set_major_formatter(FuncFormatter(tick))

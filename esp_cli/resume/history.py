@@ -12,7 +12,7 @@ import pyarrow as pa
 from ..engine.arrays import Flags
 from ..errors import listed
 from ..tables import cells
-from ..tables.scoring import Evidence
+from ..tables.evidence import Evidence
 
 Hashes = np.ndarray
 _ODD = np.uint64(0x9E3779B97F4A7C15)

@@ -23,6 +23,10 @@ from .track import Track
 class Changed(EspError):
     """The input, the options or the output no longer go with the state."""
 
+    def __init__(self, what: str, remedy: str) -> None:
+        super().__init__(f"{what}. {remedy}")
+        self.what = what
+
 
 class Resumption:
     def __init__(self, store: Store, options: Resuming) -> None:
@@ -35,15 +39,11 @@ class Resumption:
         self.tracks: dict[Series, Track] = {}
 
     def changed(self, what: str) -> NoReturn:
-        replay = (
-            "run once on the whole log with --rebuild in place of --new-rows"
-            if self.options.new_rows
-            else "add --rebuild"
-        )
-        raise Changed(
-            f"{what}. The state {self.store.name} is left as it is. Undo the change, or {replay} to score "
-            "everything again."
-        )
+        replay = "add --rebuild"
+        if self.options.new_rows:
+            replay = "run once on the whole log with --rebuild in place of --new-rows"
+        remedy = f"Undo the change, or {replay} to score everything again."
+        raise Changed(what, f"The state {self.store.name} is left as it is. {remedy}")
 
     def attempt(self, step: Callable[[], Any]) -> None:
         """Runs a check against the state. Under --rebuild, a change drops the state."""
@@ -52,7 +52,7 @@ class Resumption:
         except Changed as change:
             if not self.options.rebuild:
                 raise
-            warn(f"scoring the whole log again, because {str(change).partition('. The state ')[0]}.")
+            warn(f"scoring the whole log again, because {change.what}.")
             self.saved, self.is_rebuilding, self.scored_rows = None, True, 0
             self.tracks.clear()
             self.log.experts = self.log.layout.experts
@@ -100,7 +100,7 @@ class Resumption:
             if not log.roles.names_from:
                 self._sieve.check_experts(saved.experts, log.experts, "the experts")
             log.experts = tuple(dict.fromkeys([*saved.experts, *log.experts]))
-        change = settings.difference(saved.settings, settings.settings(log, self.model, log.scoring.options))
+        change = settings.difference(saved.settings, settings.settings(log, self.model))
         if change and self.scored_rows:
             self.changed(f"the options have changed: {change}")
         # A series with nothing scored has no history. Only --new-rows needs to remember its waiting rows.
@@ -114,10 +114,8 @@ class Resumption:
             self.changed("the --by columns have changed their type")
         keys = zip(*(column.to_pylist() for column in by), strict=True) if by else [()]
         for series, record in zip(keys, records, strict=False):
-            self.tracks[series] = Track(
-                self._new_scorer(tuple(record.experts) if self.scored_rows else log.experts or tuple(record.experts)),
-                record.key,
-            )
+            experts = tuple(record.experts) if self.scored_rows else log.experts or tuple(record.experts)
+            self.tracks[series] = Track(self._new_scorer(experts), record.key)
             try:
                 self.tracks[series].restore(record)
             except ValueError:
@@ -141,16 +139,20 @@ class Resumption:
         return self.options.new_rows or all(track.rows_seen >= track.rows for track in self.tracks.values())
 
     def commit(self, output: dict[str, Any] | None = None) -> None:
-        if self.may_advance:
-            log, model = self.log, self.model
-            now = settings.settings(log, model, log.scoring.options)
-            series = [track.record() for track in self.tracks.values()]
-            read = log.layout.reader
-            labels = list(dict.fromkeys([*log.roles.labels, *read.types, *(f.column for f in log.roles.filters)]))
-            kept = (
-                list(log.experts),
-                read.numbers,
-                [n for n in labels if n not in read.numbers],
-                list(log.scoring.classes),
-            )
-            self.store.save(Saved(now, model.name, model.pins(), *kept, series, self.style, output))
+        if not self.may_advance:
+            return
+        log, reader = self.log, self.log.layout.reader
+        texts = dict.fromkeys([*log.roles.labels, *reader.types, *(f.column for f in log.roles.filters)])
+        saved = Saved(
+            settings=settings.settings(log, self.model),
+            model=self.model.name,
+            pins=self.model.pins(),
+            experts=list(log.experts),
+            numbers=reader.numbers,
+            labels=[name for name in texts if name not in reader.numbers],
+            classes=list(log.scoring.classes),
+            series=[track.record() for track in self.tracks.values()],
+            style=self.style,
+            output=output,
+        )
+        self.store.save(saved)

@@ -3,13 +3,13 @@
 from typing import Any
 
 from ..errors import quoted
-from ..options import Reading, flag
+from ..options import flag
 from ..priors.model import Model
 from ..tables.log import Log
 
 
-def settings(log: Log, model: Model, reading: Reading) -> dict[str, Any]:
-    roles, options = log.roles, model.options
+def settings(log: Log, model: Model) -> dict[str, Any]:
+    roles, reading, options = log.roles, log.scoring.options, model.options
     uses_safe = (
         any(node.has_safe for node in model.fit(log.experts, log.experts, 1).nodes) or "safe" in model.named_experts()
     )

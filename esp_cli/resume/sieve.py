@@ -74,9 +74,8 @@ class Sieve:
             experts, block.experts, f"the experts{self._of(track)}", may_lack=self.options.new_rows or not track.rows
         )
         place = {name: i for i, name in enumerate(block.experts)}
-        return block._replace(
-            experts=experts, evidence=self.log.scoring.of_experts(block.evidence, [place.get(n, -1) for n in experts])
-        )
+        evidence = block.evidence.of_experts([place.get(n, -1) for n in experts], self.log.scoring.options.missing)
+        return block._replace(experts=experts, evidence=evidence)
 
     def _recognise(self, block: Block, track: Track, times: Hashes) -> int:
         old = min(track.rows - track.rows_seen, len(times))

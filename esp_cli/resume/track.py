@@ -32,7 +32,7 @@ class Track:
             "regrets": scorer.regrets.totals,
             "levels": np.array([[state.rows, state.alive] for state in scorer.states]),
         }
-        for level, (state, recent) in enumerate(zip(scorer.states, scorer.recent, strict=True)):
+        for level, (state, recent) in enumerate(zip(scorer.states, scorer.delay.recent, strict=True)):
             # A graph that grows may have been built longer than this series needs.
             arrays[f"mass{level}"] = state.mass[: np.flatnonzero(state.mass[:, 0])[-1] + 1]
             arrays[f"recent{level}"] = recent
@@ -50,7 +50,7 @@ class Track:
     def count_waiting_rows(self) -> None:
         """Those that are not sent again still have their row numbers, and their places in --delay's queue."""
         self.scorer.rows += len(self.waiting_times)
-        self.scorer.waiting = len(self.waiting_times) if self.scorer.log.roles.outcome else 0
+        self.scorer.delay.waiting = len(self.waiting_times) if self.scorer.log.roles.outcome else 0
 
     def restore(self, record: SeriesRecord) -> None:
         """Raises ValueError if the record does not fit the model."""
@@ -59,11 +59,8 @@ class Track:
         if not record.scored_rows:
             return
         for name, fresh in self._arrays().items():
-            rows_vary = name.startswith(("mass", "recent"))
-            if name not in arrays or (arrays[name].shape[rows_vary:], arrays[name].dtype) != (
-                fresh.shape[rows_vary:],
-                fresh.dtype,
-            ):
+            fixed, stored = slice(1 if name.startswith(("mass", "recent")) else 0, None), arrays.get(name)
+            if stored is None or stored.shape[fixed] != fresh.shape[fixed] or stored.dtype != fresh.dtype:
                 raise ValueError(name)
         self.rows, scorer.regrets.rows = arrays["rows"].tolist()
         scorer.rows, self.history.sums = self.rows, arrays["history"].copy()
@@ -71,4 +68,4 @@ class Track:
         scorer.regrets.gaps, scorer.regrets.totals = arrays["gaps"].copy(), arrays["regrets"].copy()
         levels = list(enumerate(arrays["levels"].tolist()))
         scorer.states = [State(rows, arrays[f"mass{level}"], bool(alive)) for level, (rows, alive) in levels]
-        scorer.recent = [arrays[f"recent{level}"] for level, _ in levels]
+        scorer.delay.recent = [arrays[f"recent{level}"] for level, _ in levels]

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 
 from ..engine.arrays import Flags, Integers
+from .evidence import Evidence
 from .known import Series
-from .scoring import Evidence
 
 
 class Block(NamedTuple):

@@ -97,9 +97,8 @@ class Delimited(Table):
         if piece.has_quoted_breaks:
             self._check_for_swallowed_rows(piece)
         types = dict.fromkeys(numbers, pa.float64()) | dict.fromkeys(texts, pa.string())
-        if (
-            b'"' in piece.data and b" " in piece.data and self.dialect.delimiter.encode() + b' "' in piece.data
-        ):  # Arrow keeps these quotes
+        # Arrow keeps the quotes of a field that begins with a space. Single bytes are much the quicker to find.
+        if b'"' in piece.data and b" " in piece.data and self.dialect.delimiter.encode() + b' "' in piece.data:
             return self._forgiving(piece, types)
         chunk = self._by_arrow(piece, types) if numbers else None
         return chunk or self._by_arrow(piece, dict.fromkeys(types, pa.string())) or self._forgiving(piece, types)
