@@ -43,6 +43,17 @@ def test_a_model_that_gives_probability_zero_has_infinite_loss():
     assert esp_cli.compare(log.assign(C=0.5), ["expert(A)"]).name[0] == "C"
 
 
+def test_an_expert_that_never_spoke_is_no_oracle():
+    log = pd.DataFrame({"A": [0.9] * 20 + [0.1] * 20, "B": [0.1] * 20 + [0.8] * 20, "absent": np.nan})
+    table = esp_cli.compare(log, "switch").set_index("name")
+    assert_allclose(table.loss["best expert"], -20 * np.log(0.09), **CLOSE)
+
+
+def test_rounding_error_breaks_no_tie():
+    table = esp_cli.compare(random_log(0, 200, 1), as_="logprob").dropna(subset="rank")
+    assert (set(table["rank"]), set(table.excess)) == ({1}, {0})
+
+
 def test_pooling_adds_up_the_series():
     log = pd.concat([random_log(seed, 40, 2).assign(s=str(seed)) for seed in range(3)], ignore_index=True)
     each, pooled = (esp_cli.compare(log, "switch", by="s", as_="logprob", pool=pool) for pool in (False, True))

@@ -19,7 +19,7 @@ from test_program import line_from
 from esp_cli.analysis.report import Report
 from esp_cli.output.digest import Digest, Part
 from esp_cli.output.grids import weight_grid
-from esp_cli.output.verdict import verdict
+from esp_cli.output.ranking import verdict
 
 SAMPLE = ROOT / "sample_data" / "elnino.csv"
 SHAPES = ["mix --weights", "mix --summary", "posterior", "posterior --next", "map", "map --per-row", "bound", "compare"]
@@ -103,24 +103,74 @@ def test_compare_ends_with_its_verdict():
     )
 
 
+BEST = ("model", 90, 0, 0)
+NOISE = "which may be noise (standard error 2)"
+
+
 @pytest.mark.parametrize(
-    ("first", "second", "sentence"),
+    ("entries", "sentence"),
     [
-        (("model", 0, 0), ("model", 5, 2), "a wins, 5 nats ahead of b, which is more than noise (standard error 2)."),
+        ([BEST, ("model", 90, 5, 2)], "a wins, 5 nats ahead of b, which is more than noise (standard error 2)."),
         (
-            ("expert", -3, 2),
-            ("model", 0, 0),
-            "The expert a wins, 3 nats ahead of b, which may be noise (standard error 2).",
+            [BEST, ("model", 90, 5, 2), ("model", 90, 6, 4)],
+            "a wins, 5 nats ahead of b, which is more than noise (standard error 2), though its lead over c may be noise.",  # noqa: E501
         ),
-        (("model", 0, 0), ("model", 0, 0), "a and b tie."),
-        (("model", 0, 0), ("expert", np.inf, None), "a wins: b gave probability 0 to something that happened."),
+        ([("expert", 90, -3, 2), BEST], f"The expert a wins, 3 nats ahead of b, {NOISE}."),
+        ([("model", 50, -3, 2), BEST], f"a wins, 3 nats ahead of b on the 50 rows that both answered, {NOISE}."),
+        (
+            [("expert", 3, -1, 0.1), BEST, ("model", 90, 1, 2)],
+            f"b wins, 1 nats ahead of c, {NOISE}; a ranks higher, but on under half of the rows.",
+        ),
+        (
+            [("model", 9, 0, 0), ("model", 9, 5, 2)],
+            "a wins, 5 nats ahead of b, on too few rows to tell that from noise.",
+        ),
+        ([BEST, BEST], "a and b tie."),
+        ([BEST, ("expert", 90, np.inf, None)], "a wins: b gave probability 0 to something that happened."),
     ],
 )
-def test_verdicts(first, second, sentence):
-    table = pd.DataFrame([first, second], columns=["kind", "excess", "excess_se"]).assign(
-        rank=[1, 2], name=["a", "b"], rows=9
-    )
+def test_verdicts(entries, sentence):
+    table = pd.DataFrame(entries, columns=["kind", "rows", "excess", "excess_se"])
+    table = table.assign(rank=table.index + 1, name=list("abc")[: len(table)], loss=1.0)
     assert verdict(Part("", pa.table(table)), "nats") == sentence
+
+
+def test_nothing_wins_if_everything_gave_probability_zero(esp):
+    assert "Nothing wins" in esp.text("compare", "--format", "table", stdin="A,B\n.5,.4\n0,0\n")
+
+
+def test_models_are_shown_however_many_experts_outrank_them(esp, write):
+    log = pd.DataFrame(np.where(np.eye(100), 0.9, np.nan)).add_prefix("lucky").assign(A=0.2, B=0.3)
+    shown = esp.text("compare", write(log.to_parquet()), "-m", "bayes(A,B)", "--format", "table")
+    assert len(re.findall(r"(?m)^ *\d* *bayes\(A,B\) ", shown)) == 2  # in the table, and as a bar
+    assert "and 87 more experts" in shown
+
+
+def test_a_narrow_screen_keeps_the_bound_and_says_where_there_is_none(esp):
+    shown = esp.text("bound", SAMPLE, "-m", "decreasing-share", "-m", "soft-bayes", "--format", "table")
+    assert re.search(r"regret .* bound +holds", shown)
+    assert "no bound" in shown
+
+
+def test_infinite_regret_leaves_a_gap_in_its_place(esp):
+    log = "A,B\n" + ".9,.1\n" * 25 + "0,.5\n.5,0\n" + ".5,.5\n" * 73
+    curve = re.findall(r"\|(.*)\|", esp.text("mix", "-m", "fixed-share", "--format", "table", stdin=log))
+    assert max(len(line.rstrip()) for line in curve) / len(curve[0]) == pytest.approx(0.26, abs=0.02)
+
+
+@pytest.mark.parametrize("shape", ["map", "map --per-row"])
+def test_the_shortest_segment_leaves_a_mark(esp, shape):
+    log = "A,B\n" + ".9,.1\n" * 10_001 + "1e-9,.9\n" + ".9,.1\n" * 9000
+    shown = esp.text(
+        *shape.split(),
+        "-m",
+        "fixed-share",
+        "--format",
+        "table",
+        stdin=log,
+        env={"LC_ALL": "", "LC_CTYPE": "", "LANG": "C"},
+    )
+    assert re.search(r"B \| +\. +\|", shown)
 
 
 def test_long_work_shows_a_progress_bar_on_a_terminal_only(esp, write):
@@ -135,14 +185,15 @@ def test_without_input_on_a_terminal_it_does_not_wait():
     assert (code, "Give a FILE" in shown) == (2, True)
 
 
-def test_a_long_result_is_thinned_evenly_in_bounded_memory():
+@pytest.mark.parametrize("batch_rows", [7001, 10**6])
+def test_a_long_result_is_averaged_in_bounded_memory(batch_rows):
     rows = np.arange(1, 100_002)
-    batches = pa.table({"row": rows, "A": (rows > 75_000) * 1.0}).to_batches(7001)
-    digest = Digest(Report("posterior", iter(batches)))
-    assert len(list(digest.watch())) == len(batches)
+    table = pa.table({"row": rows, "late": (rows > 75_000) * 1.0, "every other": rows % 2 * 1.0})
+    digest = Digest(Report("posterior", iter(table.to_batches(batch_rows)), experts=["late", "every other"]))
+    assert sum(map(len, digest.watch())) == len(rows)
     (part,) = digest.parts()
     assert list(part.numbers("row")) == list(range(1, 100_002, 16))
-    assert_allclose(weight_grid(part, ["A"], 4).shares, [[0, 0, 0, 1]], rtol=0, atol=1e-3)
+    assert_allclose(weight_grid(part, 4).shares, [[0, 0, 0, 1], [0.5] * 4], rtol=0, atol=1e-3)
 
 
 def svg_texts(name):
@@ -163,6 +214,15 @@ def test_dates_go_on_the_axis(esp):
         esp.text("map", SAMPLE, "--plot", name)
     assert {"1960", "2000", "month"} <= set(svg_texts("out.svg"))
     assert Path("out.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("flags", "ticks"), [(["--date-format", "%m/%d/%Y"], {"Mar", "Nov", "2025"}), ([], {"02/01/2024"})]
+)
+def test_the_axis_follows_the_date_format_to_the_last_rows_end_and_does_not_guess(esp, flags, ticks):
+    log = "date,A\n" + "".join(f"{month:02}/01/2024,0.5\n" for month in range(1, 13))
+    esp.text("posterior", "--time", "date", *flags, "--plot", "out.svg", stdin=log)
+    assert ticks <= set(svg_texts("out.svg"))
 
 
 def test_a_plot_that_cannot_be_written_leaves_the_output_and_state_alone(esp):

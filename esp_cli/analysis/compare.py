@@ -31,6 +31,7 @@ DEFAULT_MODELS = (
     "bayes",
     "fixed-mix",
 )
+_ROUNDING = 1e-13  # losses this close on every row are the same
 _PARTITIONS = {comparators.BEST_EXPERT: 1, "best 4 segments": 4, "best 16 segments": 16}
 _TYPES = {"rank": COUNT, "name": TEXT, "kind": TEXT, "rows": COUNT}
 _TYPES |= dict.fromkeys(("loss", "mean_loss", "excess", "excess_se"), NUMBER)
@@ -86,8 +87,10 @@ def _standings(run: Run, contest: Contest, best_model: int | None) -> Standings:
     for name, own in zip(contest.block.experts, experts.T, strict=True):
         standings[name, "expert"] = _standing(own, best)
     scored = ~np.isnan(best)
-    if scored.any():
-        credited = np.where(np.isnan(experts), best[:, None], experts)[scored]
+    gaps = np.isnan(experts)
+    spoke = ~gaps[scored].all(axis=0)  # one that never did would be the best model under another name
+    if spoke.any():
+        credited = np.where(gaps, best[:, None], experts)[scored][:, slice(None) if spoke.all() else spoke]
         for name, own in _oracles(credited, is_log_loss=evidence.losses is None):
             standings[name, "oracle"] = _standing(own, best[scored])
     return standings
@@ -106,7 +109,9 @@ def _standing(own: Floats, best: Floats) -> Floats:
     shared = answered & ~np.isnan(best)
     with np.errstate(invalid="ignore"):
         excess = own[shared] - best[shared]
-        variance = variance_of_sum(excess) if excess.any() else 0.0
+        if is_tie := bool((abs(excess) <= _ROUNDING * (1 + abs(best[shared]))).all() and np.isfinite(excess).all()):
+            excess[:] = 0
+        variance = 0.0 if is_tie else variance_of_sum(excess)
         return np.array([answered.sum(), own[answered].sum(), len(excess), excess.sum(), variance])
 
 

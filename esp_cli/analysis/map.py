@@ -43,7 +43,9 @@ def report(data: Any, options: Options, *, model: str, per_row: bool, summary: b
         for batch in run.batches(whole=True):
             yield table(run, batch, run.each(partial(_find, marginal=marginal), run.scorers_for(batch)))
 
-    return run.report(shape, tables())
+    names_models = not (marginal or summary) and any(fit.nodes[1:] for fit in run.fits)
+    remark = "These are its children; --marginal names the experts." if names_models else ""
+    return run.report(shape, tables())._replace(remark=remark)
 
 
 def _find(scorer: Scorer, block: Block, marginal: bool) -> Found:

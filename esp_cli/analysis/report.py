@@ -26,12 +26,21 @@ class Overview(NamedTuple):
     is_long: bool
     cells: str
     description: str
+    date_format: str | None
 
     @classmethod
     def of(cls, log: Log) -> "Overview":
-        roles, counts = log.roles, (len(log.experts), log.rows_read)
-        is_long = bool(roles.names_from)
-        return cls(roles.by, roles.time, roles.labels, *counts, is_long, log.scoring.describe(), log.describe())
+        return cls(
+            by=log.roles.by,
+            time=log.roles.time,
+            labels=log.roles.labels,
+            experts=len(log.experts),
+            rows_read=log.rows_read,
+            is_long=bool(log.roles.names_from),
+            cells=log.scoring.describe(),
+            description=log.describe(),
+            date_format=log.scoring.options.date_format,
+        )
 
 
 class Report(NamedTuple):
@@ -43,6 +52,7 @@ class Report(NamedTuple):
     experts: Sequence[str] = ()  # the columns that hold weights
     kind: str = ""  # of those weights
     columns: Sequence[str] = ()  # of the whole table, under --append
+    remark: str = ""  # for a person who reads it
     is_streaming: Callable[[], bool] = bool  # whether the input has paused, and so may never end
 
 

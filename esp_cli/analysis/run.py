@@ -53,8 +53,8 @@ class Run:
             resumption.attach(self.log, self.model, lambda experts: self._scorer(self.model, experts, None))
         experts = self.log.experts
         # Fitting every model now finds a bad name before any work is done.
-        self._fits = [model.fit(experts, experts, 1) for model in self.models if experts]
-        self.columns = self._fits[0].columns if experts else ()
+        self.fits = [model.fit(experts, experts, 1) for model in self.models if experts]
+        self.columns = self.fits[0].columns if experts else ()
 
     def _safe(self) -> str | float | None:
         given = self.options.modelling.safe
@@ -77,7 +77,7 @@ class Run:
             batches = self.log.batches(self.knows_length, may_be_empty=self.options.known.shard is not None)
         for batch in batches:
             rows = batch.size if self.knows_length or self.log.roles.time else self.log.layout.estimated_rows
-            meter.expected = rows and rows * passes * sum(len(fit.nodes) for fit in self._fits)
+            meter.expected = rows and rows * passes * sum(len(fit.nodes) for fit in self.fits)
             yield batch
 
     def _scorer(self, model: Model, experts: tuple[str, ...], rows: int | None) -> Scorer:
@@ -142,4 +142,6 @@ class Run:
             else ()
         )
         overview = partial(Overview.of, self.log)
-        return Report(shape, batches, overview, models, unit, experts, kind, columns, self.log.is_streaming)
+        return Report(
+            shape, batches, overview, models, unit, experts, kind, columns, is_streaming=self.log.is_streaming
+        )

@@ -23,12 +23,12 @@ class Bar:
     def _draw(self) -> None:
         if self._stopping.wait(_SECONDS_BEFORE_SHOWING):
             return
-        import locale
-
         from rich.console import Console
         from rich.progress import BarColumn, Progress, ProgressColumn, TaskProgressColumn, TimeElapsedColumn
 
-        bar = [BarColumn()] if "utf" in locale.getencoding().lower() else []
+        from ..output.screen import is_ascii
+
+        bar = [] if is_ascii() else [BarColumn()]
         columns: tuple[str | ProgressColumn, ...] = "esp: working", *bar, TaskProgressColumn(), TimeElapsedColumn()
         with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
             task = progress.add_task("", total=None)

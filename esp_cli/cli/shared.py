@@ -58,7 +58,7 @@ def _group(title: str) -> Callable[..., Option]:
     return option
 
 
-def _modelling(several: str | None) -> list[Option]:
+def _modelling(several: str | None, delays: bool) -> list[Option]:
     option = _group("Model")
     text = "NAME[:key=value]...[(child,...)]; see `esp models`."
     model: dict[str, Any] = {"multiple": True} if several else {"default": DEFAULT_MODEL}
@@ -72,7 +72,7 @@ def _modelling(several: str | None) -> list[Option]:
         option("--prior-weights A=5,B=3", "Experts' prior weights; unnamed ones weigh 1.", multiple=True),
         option("--safe COLUMN|NUMBER", "The safe expert, or the constant probability that it gives."),
         option("--guard SPEC", "First combine each expert with the safe one.", shell_complete=complete_model),
-        option("--delay D", "Outcomes arrive D scored rows late."),
+        option("--delay D", "Outcomes arrive D scored rows late.", hidden=not delays),
     ]
 
 
@@ -142,7 +142,7 @@ def table_command(
     parameters = [
         click.Argument(["files"], nargs=-1, metavar="[FILE]...", type=click.Path(readable=False, allow_dash=True)),
         *own,
-        *_modelling(several_models),
+        *_modelling(several_models, delays=name not in ("map", "bound")),
         *_reading(),
         *(_resuming() if resumes else ()),
         _group("Many series")("--jobs N", "Spread series and models over this many cores."),

@@ -8,13 +8,14 @@ from matplotlib.colors import PowerNorm
 
 from .digest import Digest, Part
 from .grids import Grid, sequence_grid, weight_grid
+from .ranking import leaders
 from .time_axis import TimeAxis, shorten
 from .views import claim_name
 
 _BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#8C8C8C"
 _KINDS = {"model": (_BLUE, "o"), "expert": (_ORANGE, "s"), "oracle": (_GREY, "D")}
 _MOST_LINES = 30
-_MOST_COLUMNS = 800
+_MOST_COLUMNS = 600  # no more than there are pixels, or some would not be drawn
 _INCHES_PER_LINE = 0.22
 
 
@@ -67,13 +68,12 @@ def _grid(axes: Axes, digest: Digest, part: Part, grid: Grid, meaning: str | Non
 
 
 def weights(axes: Axes, digest: Digest, part: Part) -> float:
-    prefix, width = "w_" if digest.report.shape == "mix" else "", min(len(part.table), _MOST_COLUMNS)
-    grid = weight_grid(part, digest.report.experts, width, prefix)
+    grid = weight_grid(part, min(len(part.table), _MOST_COLUMNS))
     return _grid(axes, digest, part, grid, f"{digest.report.kind} weight".strip())
 
 
 def timeline(axes: Axes, digest: Digest, part: Part) -> float:
-    return _grid(axes, digest, part, sequence_grid(part, digest.report.shape == "map rows", 2 * _MOST_COLUMNS), None)
+    return _grid(axes, digest, part, sequence_grid(part, digest.report.shape == "map rows", _MOST_COLUMNS), None)
 
 
 def _finite(values: list[float | None]) -> list[float]:
@@ -91,7 +91,9 @@ def _bars(axes: Axes, amounts: dict[str, float | None], meaning: str) -> float:
 def next_weights(axes: Axes, digest: Digest, part: Part) -> float:
     (row,) = part.table.to_pylist()
     heaviest = sorted((name for name in digest.report.experts if row[name] is not None), key=lambda name: -row[name])
-    return _bars(axes, {name: round(row[name], 4) for name in heaviest[:_MOST_LINES]}, "weight for the next row")
+    shown = {name: weight for name in heaviest[:_MOST_LINES] if (weight := round(row[name], 4))}
+    rest = f"; the other {len(heaviest) - len(shown)} experts have {max(1 - sum(map(row.get, shown)), 0):.2g}"
+    return _bars(axes, shown, "weight for the next row" + rest * (len(shown) < len(heaviest)))
 
 
 def totals(axes: Axes, digest: Digest, part: Part) -> float:
@@ -119,13 +121,13 @@ def bounds(axes: Axes, digest: Digest, part: Part) -> float:
     axes.set_xlabel(digest.report.unit)
     if shown:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    return _lines(axes, [claim_name(row, len({row["model"] for row in rows}) > 1) for row in rows])
+    several = len({row["model"] for row in rows}) > 1
+    return _lines(axes, [claim_name(row, several) + " (no bound)" * (row["bound"] is None) for row in rows])
 
 
 def ranking(axes: Axes, digest: Digest, part: Part) -> float:
     every = [row for row in part.table.to_pylist() if row["rows"]]
-    experts = [row for row in every if row["kind"] == "expert"]
-    rows = [row for row in every if not any(row is other for other in experts[_MOST_LINES // 2 :])]
+    rows = [every[i] for i in leaders(every, most_experts=_MOST_LINES // 2)]
     for kind, (colour, marker) in _KINDS.items():
         lines = [line for line, row in enumerate(rows) if row["kind"] == kind]
         excess, error = (np.array(_finite([rows[line][name] for line in lines])) for name in ("excess", "excess_se"))

@@ -1,6 +1,6 @@
 """As much of a report as a screen or a picture can show, gathered in bounded memory as it goes by."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..tables.known import Series
 PER_ROW = ("mix", "pending", "posterior", "map rows")
 SERIES_SHOWN = 6
 _ENDS = 200  # rows kept from each end
-_MOST_POINTS = 8192  # per series; beyond it, every other one is dropped
+_MOST_POINTS = 8192  # per series; beyond it, neighbours are merged
 
 
 class Part(NamedTuple):
@@ -23,6 +23,7 @@ class Part(NamedTuple):
 
     title: str
     table: pa.Table
+    held: Mapping[str, Floats] = {}  # each expert's mean weight, from each sampled row to the next
 
     def numbers(self, name: str) -> Floats:
         return np.asarray(self.table[name].cast(pa.float64()).to_numpy())
@@ -31,19 +32,53 @@ class Part(NamedTuple):
         return [value or "" for value in cells.text(cells.whole(self.table[name])).to_pylist()]
 
 
-class _Thinned:
+class _Buckets:
+    """A series in buckets of `stride` rows: each one's first row, and what the experts hold over all its rows.
+
+    A sample alone would miss short spells, and fall in step with experts that take turns.
+    """
+
     def __init__(self) -> None:
-        self.pieces: list[pa.RecordBatch] = []
+        self.firsts: list[pa.RecordBatch] = []
         self.last: list[pa.RecordBatch] = []
         self.seen, self.stride = 0, 1
+        self.experts: dict[str, int] = {}
+        self.sums = np.zeros((0, 2))  # [expert, bucket]
 
-    def add(self, batch: pa.RecordBatch, rows: Integers, thin: bool) -> None:
-        while thin and (self.seen + len(rows)) // self.stride > _MOST_POINTS:
-            held = pa.concat_batches(self.pieces or [batch[:0]])
-            self.pieces, self.stride = [held.take(np.arange(0, len(held), 2))], 2 * self.stride
-        self.pieces.append(batch.take(rows[-self.seen % self.stride :: self.stride]))
+    def add(self, batch: pa.RecordBatch, rows: Integers, report: Report) -> None:
+        while report.shape in PER_ROW and (self.seen + len(rows)) // self.stride > _MOST_POINTS:
+            held = pa.concat_batches(self.firsts or [batch[:0]])
+            self.firsts, self.stride = [held.take(np.arange(0, len(held), 2))], 2 * self.stride
+            self.sums = np.pad(self.sums[:, 0::2] + self.sums[:, 1::2], ((0, 0), (0, self.sums.shape[1] // 2)))
+        self.firsts.append(batch.take(rows[-self.seen % self.stride :: self.stride]))
+        first, buckets = self.seen // self.stride, (self.seen % self.stride + np.arange(len(rows))) // self.stride
+        for name, held in _holdings(batch, rows, report):
+            self._add_sums(name, first, np.asarray(np.bincount(buckets, held), float))
         self.seen += len(rows)
         self.last = [batch.take(rows[-1:])] if (self.seen - 1) % self.stride else []
+
+    def _add_sums(self, name: str, first: int, sums: Floats) -> None:
+        expert, room, stop = self.experts.setdefault(name, len(self.experts)), self.sums.shape, first + len(sums)
+        if expert >= room[0] or stop > room[1]:
+            self.sums = np.pad(self.sums, ((0, (expert + 1) * (expert >= room[0])), (0, 2 * stop * (stop > room[1]))))
+        self.sums[expert, first:stop] += sums
+
+    def part(self, title: str) -> Part:
+        sizes = np.diff(np.arange(0, self.seen, self.stride), append=self.seen)
+        means = {name: self.sums[i, : len(sizes)] / sizes for name, i in self.experts.items()}
+        return Part(title, pa.Table.from_batches(self.firsts + self.last), means)
+
+
+def _holdings(batch: pa.RecordBatch, rows: Integers, report: Report) -> Iterator[tuple[str, Floats]]:
+    """Each expert's weight on these rows, or in a sequence 1 where it is chosen."""
+    if report.shape == "map rows":
+        codes, names = cells.encode(batch["expert"].take(rows))
+        yield from ((name, 1.0 * (codes == code)) for code, name in enumerate(names.to_pylist()) if name is not None)
+    elif report.shape in ("mix", "posterior"):
+        for column in report.experts:
+            weights = batch[column].to_numpy(zero_copy_only=False)[rows]
+            if not np.isnan(weights[0]):  # a series that lacks the expert has no weight for it on any row
+                yield column.removeprefix("w_" if report.shape == "mix" else ""), weights
 
 
 class Digest:
@@ -52,7 +87,7 @@ class Digest:
 
     def __init__(self, report: Report) -> None:
         self.report, self.rows = report, 0
-        self.series: dict[Series, _Thinned | None] = {}
+        self.series: dict[Series, _Buckets | None] = {}
         self.keys = len(report.overview().by) if report.overview and report.shape != "pooled" else 0
 
     def watch(self) -> Iterator[pa.RecordBatch]:
@@ -69,24 +104,19 @@ class Digest:
         codes, keys = groups(batch.columns[: self.keys]) if self.keys else (np.zeros(len(batch), int), [()])
         for code, key in enumerate(keys):
             if key not in self.series:
-                self.series[key] = _Thinned() if len(self.series) < SERIES_SHOWN else None
+                self.series[key] = _Buckets() if len(self.series) < SERIES_SHOWN else None
             if kept := self.series[key]:
-                kept.add(batch, np.flatnonzero(codes == code), thin=self.report.shape in PER_ROW)
+                kept.add(batch, np.flatnonzero(codes == code), self.report)
 
     def parts(self) -> list[Part]:
         names: list[Any] = self.head.schema.names[: self.keys]
-        return [
-            Part(", ".join(map("{}={}".format, names, key)), pa.Table.from_batches(kept.pieces + kept.last))
-            for key, kept in self.series.items()
-            if kept
-        ]
+        return [kept.part(", ".join(map("{}={}".format, names, key))) for key, kept in self.series.items() if kept]
 
     def labels(self) -> list[str]:
         """The labels' names in the output, the likeliest to be a time first."""
         log, names = self.report.overview and self.report.overview(), self.head.schema.names
         if log is None:
             return []
-        if self.report.shape == "map":
-            return sorted(log.labels, key=lambda name: name not in log.time)
-        written = dict(zip(log.labels, names[self.keys + 1 :], strict=False))
-        return [written[name] for name in sorted(written, key=lambda name: name not in log.time)]
+        in_output = log.labels if self.report.shape == "map" else names[self.keys + 1 :]
+        written = dict(zip(log.labels, in_output, strict=False))
+        return [written[name] for name in dict.fromkeys([*log.time, *written]) if name in written]

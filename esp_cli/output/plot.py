@@ -7,6 +7,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
+from ..errors import warn
 from . import charts
 from .digest import Digest
 from .files import replacing
@@ -46,8 +47,9 @@ def draw(digest: Digest, path: str) -> None:
     title = shorten(title.format(digest.report.model), 90)
     if len(parts) < len(digest.series) and main is not charts.totals:
         title += f" (the first {len(parts)} of {len(digest.series):,} series)"
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(), replacing(path) as file:
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    kind = Path(path).suffix[1:].lower()
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(record=True) as caught, replacing(path) as file:
+        warnings.filterwarnings("always", "Glyph .* missing")
         figure = Figure(layout="constrained")
         rows, heights = figure.add_gridspec(len(panels) or 1), []
         for i, (part, chart) in enumerate(panels):
@@ -59,5 +61,6 @@ def draw(digest: Digest, path: str) -> None:
         rows.set_height_ratios([height - 0.8 for height in heights] or [1])
         figure.set_size_inches(9, sum(heights) or 1)
         figure.suptitle(title if panels else f"{title}: there are no rows to draw", weight="bold", size=11)
-        kind = Path(path).suffix[1:].lower()
         figure.savefig(file, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None)
+    if kind == "png" and any(str(warning.message).startswith("Glyph") for warning in caught):
+        warn(f"the font lacks some characters, which {path} shows as boxes. Plot to .svg, where the viewer picks one.")

@@ -28,11 +28,16 @@ def written(values: Sequence[Any]) -> list[str]:
     return list(map(cell, values))
 
 
+def is_ascii() -> bool:
+    """Python writes UTF-8 even in the C locale, and unless LC_ALL says C, it swaps that locale for another."""
+    was_swapped = sys.flags.utf8_mode and os.environ.get("LANG") in ("C", "POSIX") and not os.environ.get("LC_ALL")
+    return bool(was_swapped) or not all("utf" in name.lower() for name in (locale.getencoding(), sys.stdout.encoding))
+
+
 class Screen:
     def __init__(self, sink: IO[bytes]) -> None:
         self.sink = sink
-        # Python writes UTF-8 even in the C locale, so ask the locale itself as well.
-        self.is_ascii = not all("utf" in name.lower() for name in (locale.getencoding(), sys.stdout.encoding))
+        self.is_ascii = is_ascii()
         self.width = max(shutil.get_terminal_size().columns, 40) if sink.isatty() else 80
         self.ellipsis = "~" if self.is_ascii else "…"
         self._console = Console(
@@ -51,8 +56,9 @@ class Screen:
 
     def fit(self, text: str, width: int, right: bool = False) -> str:
         text = self.safe(text)
-        if cell_len(text) > width:
-            return set_cell_size(text, width - 1) + self.ellipsis
+        if cell_len(text) > width:  # names that begin alike differ at their ends
+            end = (width - 1) // 2
+            return set_cell_size(text, width - 1 - end) + self.ellipsis + set_cell_size(text[::-1], end)[::-1]
         padding = " " * (width - cell_len(text))
         return padding + text if right else text + padding
 

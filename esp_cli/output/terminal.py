@@ -9,9 +9,13 @@ from ..analysis.report import Overview, Report
 from ..tables import cells
 from .columns import Columns
 from .digest import PER_ROW, Digest
+from .ranking import leaders, verdict
 from .screen import Screen, written
-from .verdict import verdict
-from .views import VIEWS
+from .views import VIEWS, legend
+
+_SERIES_DRAWN = 3
+_RANKINGS = ("compare", "pooled")
+_BOUNDS_SPARE = ("comparator_loss", "loss", "mix_loss", "prior_cost")  # the first to go from a narrow screen
 
 
 def show(report: Report, sink: IO[bytes]) -> None:
@@ -22,14 +26,18 @@ def show(report: Report, sink: IO[bytes]) -> None:
     else:
         (_catalog if report.shape == "models" else _table)(screen, digest)
     parts = digest.parts()
-    for part in parts[:3] if report.shape in VIEWS else ():
+    for part in parts[:_SERIES_DRAWN] if report.shape in VIEWS else ():
         screen.line()
         screen.paragraph(part.title, "bold")
         VIEWS[report.shape](screen, digest, part)
+    if report.experts and report.shape in ("mix", "posterior"):
+        screen.paragraph(legend(screen), "dim")
+    if report.shape in VIEWS and len(digest.series) > _SERIES_DRAWN:
+        screen.paragraph(f"Those are the first {_SERIES_DRAWN} series. Pick another with --where.", "dim")
     if report.overview:
         screen.line()
         screen.paragraph(_closing(digest, report.overview()), "dim")
-    if report.shape in ("compare", "pooled") and parts:
+    if report.shape in _RANKINGS and parts:
         pool = (
             f" That is for {parts[0].title}; --pool ranks all series together." if digest.series.keys() != {()} else ""
         )
@@ -43,13 +51,13 @@ def _closing(digest: Digest, log: Overview) -> str:
     return (
         f"{log.rows_read:,} {'lines' if log.is_long else 'rows'}{series}, "
         f"{log.experts:,} experts; cells read as {log.cells}. "
-        f"Losses in {report.unit}.{model}"
+        f"Losses in {report.unit}.{model} {report.remark}"
     )
 
 
-def _written(batch: pa.RecordBatch) -> list[tuple[str, ...]]:
+def _written(batch: pa.RecordBatch | pa.Table) -> list[tuple[str, ...]]:
     keeps = (pa.types.is_floating, pa.types.is_integer, pa.types.is_boolean)
-    columns = [column if any(keep(column.type) for keep in keeps) else cells.text(column) for column in batch.columns]
+    columns = [c if any(keep(c.type) for keep in keeps) else cells.text(c) for c in map(cells.whole, batch.columns)]
     return list(zip(*(written(column.to_pylist()) for column in columns), strict=True))
 
 
@@ -62,15 +70,21 @@ def _ends(digest: Digest) -> tuple[list[tuple[str, ...]], int]:
 
 
 def _table(screen: Screen, digest: Digest) -> None:
-    rows, left_out = _ends(digest)
-    columns = Columns(screen, digest.head.schema, rows)
-    if len(columns.widths) < len(columns.names) and digest.rows == 1 and len(columns.names) <= 24:
-        margin = min(max(map(screen.size, columns.names)), screen.width // 2)
-        for name, value in zip(columns.names, rows[0], strict=True):
+    (rows, left_out), names = _ends(digest), digest.head.schema.names
+    if is_abridged := left_out and digest.report.shape in _RANKINGS and len(digest.series) == 1:
+        ranking = digest.parts()[0].table
+        rows, left_out = _written(ranking.take(leaders(ranking.to_pylist(), most_experts=15))), 0
+    spare = _BOUNDS_SPARE if digest.report.shape in ("bound", "plan") else ()
+    columns = Columns(screen, digest.head.schema, rows, spare)
+    if columns.hidden and digest.rows == 1 and len(names) <= 24:
+        margin = min(max(map(screen.size, names)), screen.width // 2)
+        for name, value in zip(names, rows[0], strict=True):
             screen.line((screen.fit(name, margin), "bold"), "  ", screen.fit(value, screen.width - margin - 2))
         return
     columns.print_headings()
     columns.print_rows(rows, left_out)
+    if is_abridged:
+        screen.paragraph(f"and {digest.rows - len(rows):,} more experts; pipe or use -o for all", "dim")
     columns.say_what_is_hidden()
 
 

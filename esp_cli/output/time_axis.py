@@ -1,12 +1,13 @@
 """A plot's horizontal axis: dates where a label has them in order, and otherwise rows."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from matplotlib import dates as date_ticks
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
 from ..engine.arrays import Floats
 from ..tables import dates
@@ -18,27 +19,27 @@ _UNIX_EPOCH = 719_163  # as an ordinal
 
 def shorten(text: str, width: int = 44) -> str:
     text = "".join(c if c.isprintable() else " " for c in text)
-    return text if len(text) <= width else text[: width - 1] + "…"
+    return text if len(text) <= width else text[: width // 2] + "…" + text[-((width - 1) // 2) :]
 
 
-def _days(labels: list[str]) -> Floats | None:
-    """Since 1970, if the labels are dates that never run backwards."""
-    if not all(label[:1].isalnum() and not label.replace(".", "", 1).isdigit() for label in labels):
+def _days(labels: list[str], date_format: str | None) -> Floats | None:
+    """Since 1970, if the labels can be read in only one way as dates that never run backwards."""
+    if date_format:
+        readings = [dates.formatted_moments(pa.array(labels), date_format) / _DAY]
+    elif all(label[:1].isalnum() and not label.replace(".", "", 1).isdigit() for label in labels):
+        months = all(re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", label) for label in labels)
+        column = pa.array([label + "-01" * months for label in labels])
+        readings = [dates.moments(column, order) / _DAY - _UNIX_EPOCH for order in dates.ORDERS]
+    else:
         return None
-    if all(
-        len(label) == 7 and label[4] == "-" and label[:4].isdigit() and "01" <= label[5:] <= "12" for label in labels
-    ):
-        labels = [label + "-01" for label in labels]
-    for order in dates.ORDERS:
-        days = dates.moments(pa.array(labels), order) / _DAY - _UNIX_EPOCH
-        if days.min() > -400_000 and days[-1] > days[0] and (np.diff(days) >= 0).all():
-            return days
-    return None
+    rising = [days for days in readings if days.min() > -400_000 and days[-1] > days[0] and (np.diff(days) >= 0).all()]
+    return rising[0] if rising and all((days == rising[0]).all() for days in rising) else None
 
 
 class TimeAxis:
     def __init__(self, digest: Digest, part: Part) -> None:
         is_segments = digest.report.shape == "map"
+        date_format = digest.report.overview().date_format if digest.report.overview else None
 
         def column(read: Any, name: str, plain: bool = False) -> Any:
             if not is_segments:
@@ -48,7 +49,7 @@ class TimeAxis:
 
         self.rows = np.array(column(part.numbers, "row", plain=True))
         labels = {name: column(part.texts, name) for name in digest.labels()}
-        dated = {name: days for name, texts in labels.items() if (days := _days(texts)) is not None}
+        dated = {name: days for name, texts in labels.items() if (days := _days(texts, date_format)) is not None}
         self.name = next(iter(dated or labels), "row")
         self.days: Floats | None = dated.get(self.name)
         self.labels = labels.get(self.name)
@@ -56,7 +57,14 @@ class TimeAxis:
             self.name, self.labels = "row", None
 
     def place(self, rows: Floats) -> Floats:
-        return rows if self.days is None else np.interp(rows, self.rows, self.days)
+        """A date's rows share the time up to the next date, and the last date lasts as long as most do."""
+        if self.days is None:
+            return rows
+        days, first = np.unique(self.days, return_index=True)
+        per_row = np.median(np.diff(days) / np.diff(self.rows[first]))
+        end = self.rows[-1] + 1
+        last = days[-1] + per_row * (end - self.rows[first[-1]])
+        return np.interp(rows, np.append(self.rows[first], end), np.append(days, last))
 
     def label(self, axes: Axes) -> None:
         axes.set_xlabel(shorten(self.name))
@@ -71,5 +79,6 @@ class TimeAxis:
                 return f"{row:,.0f}"
             return shorten(self.labels[int(abs(self.rows - row).argmin())], 16)
 
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        few = FixedLocator(self.rows.tolist())
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True) if self.rows[-1] - self.rows[0] > 5 else few)
         axes.xaxis.set_major_formatter(FuncFormatter(tick))

@@ -7,11 +7,21 @@ import numpy as np
 
 from .digest import Digest, Part
 from .grids import Grid, sequence_grid, weight_grid
+from .ranking import leaders
 from .screen import Screen
 
 _MOST_LINES = 12
 _NAME_WIDTH = 20
 _INK = "cyan"
+_SHADE_STEPS = (0.05, 0.3, 0.6, 0.85)
+
+
+def _shades(screen: Screen) -> str:
+    return " .:+#" if screen.is_ascii else " ░▒▓█"
+
+
+def legend(screen: Screen) -> str:
+    return "Weights from " + ", ".join(map("{:.0%} {}".format, _SHADE_STEPS, _shades(screen)[1:]))
 
 
 def _name_width(screen: Screen, names: list[str]) -> int:
@@ -21,10 +31,9 @@ def _name_width(screen: Screen, names: list[str]) -> int:
 def _strips(screen: Screen, make: Callable[[int], Grid], ends: tuple[str, str]) -> None:
     margin = _name_width(screen, make(1).names)
     grid = make(screen.width - margin - 3)
-    shades = " .:+#" if screen.is_ascii else " ░▒▓█"
     shown = grid.strongest(_MOST_LINES)
     for name, shares in zip(shown.names, shown.shares, strict=True):
-        strip = "".join(shades[level] for level in np.digitize(shares, [0.05, 0.3, 0.6, 0.85]))
+        strip = "".join(_shades(screen)[level] for level in np.digitize(shares, _SHADE_STEPS))
         screen.line(screen.fit(name, margin), (" |", "dim"), (strip, _INK), ("|", "dim"))
     _axis(screen, margin, ends)
     if len(grid.names) > len(shown.names):
@@ -48,8 +57,7 @@ def _ends(digest: Digest, part: Part) -> tuple[str, str]:
 
 
 def _weights(screen: Screen, digest: Digest, part: Part) -> None:
-    prefix = "w_" if digest.report.shape == "mix" else ""
-    _strips(screen, lambda width: weight_grid(part, digest.report.experts, width, prefix), _ends(digest, part))
+    _strips(screen, lambda width: weight_grid(part, width), _ends(digest, part))
 
 
 def _timeline(screen: Screen, digest: Digest, part: Part) -> None:
@@ -58,14 +66,17 @@ def _timeline(screen: Screen, digest: Digest, part: Part) -> None:
 
 def _regret(screen: Screen, digest: Digest, part: Part) -> None:
     regret = part.numbers("regret")
-    regret = regret[np.isfinite(regret)]
-    if len(regret) > 1:
-        height, low, high = 5, min(regret.min(), 0), max(regret.max(), 0)
+    finite = regret[np.isfinite(regret)]
+    if len(finite) > 1:
+        height, low, high = 5, min(finite.min(), 0), max(finite.max(), 0)
         ticks = [f"{high:.4g}", "", "regret", "", f"{low:.4g}"]
         margin = max(map(len, ticks))
-        points = np.interp(np.linspace(0, len(regret) - 1, screen.width - margin - 3), range(len(regret)), regret)
+        rows = part.numbers("row")
+        columns = np.linspace(rows[0], rows[-1], screen.width - margin - 3)
+        points = np.interp(columns, rows, np.where(np.isfinite(regret), regret, np.nan))
         marks = "_-^" if screen.is_ascii else "⣀⠤⠒⠉"
-        steps = np.round((points - low) / ((high - low) or 1) * (height * len(marks) - 1)).astype(int)
+        steps = np.round((points - low) / ((high - low) or 1) * (height * len(marks) - 1))
+        steps = np.nan_to_num(steps, nan=-1).astype(int)  # a gap is below every line
         for level, tick in zip(reversed(range(height)), ticks, strict=True):
             curve = "".join(marks[step % len(marks)] if step // len(marks) == level else " " for step in steps)
             screen.line(tick.rjust(margin), (" |", "dim"), (curve, _INK), ("|", "dim"))
@@ -75,17 +86,21 @@ def _regret(screen: Screen, digest: Digest, part: Part) -> None:
 
 
 def _bars(screen: Screen, bars: list[tuple[str, float, float, str]]) -> None:
-    """Each has a name, a solid length, a hollow length and a note."""
+    """Each has a name, a solid length that may be negative, a hollow reach and a note."""
     margin = min(max(screen.size(bar[0]) for bar in bars), screen.width * 2 // 5)
     room = max(screen.width - margin - max(len(bar[3]) for bar in bars) - 2, 1)
-    longest = max((length for bar in bars for length in bar[1:3] if math.isfinite(length)), default=0)
+    lengths = [length for bar in bars for length in bar[1:3] if math.isfinite(length)]
+    low, high = min([0, *lengths]), max([0, *lengths])
     solid, hollow = "#." if screen.is_ascii else "█░"
-    for name, *lengths, note in bars:
-        filled, reach = (round(room * min(length / longest, 1)) if length > 0 < longest else 0 for length in lengths)
-        rest = hollow * (reach - filled)
-        screen.line(
-            screen.fit(name, margin), " ", (solid * filled, _INK), (rest.ljust(room - filled), "dim"), " " + note
-        )
+
+    def place(length: float) -> int:
+        return round(room * (min(max(length, low), high) - low) / ((high - low) or 1))
+
+    for name, length, reach, note in bars:
+        start, stop = sorted([place(0), place(length)])
+        rest = hollow * (place(reach) - stop)
+        parts = (" " * start + solid * (stop - start), _INK), (rest.ljust(room - stop), "dim")
+        screen.line(screen.fit(name, margin), " ", *parts, " " + note)
 
 
 def _next(screen: Screen, digest: Digest, part: Part) -> None:
@@ -105,14 +120,17 @@ def _bounds(screen: Screen, digest: Digest, part: Part) -> None:
 
     def note(row: dict[str, float | None]) -> str:
         regret, bound = (None if row[name] is None else f"{row[name]:.4g}" for name in ("regret", "bound"))
-        return " <= ".join(filter(None, [regret, bound])) if (row["holds"] is not False) else f"{regret} > {bound}"
+        if bound is None:
+            return f"{regret}, no bound" if regret else "no bound"
+        return f"{regret} > {bound}" if row["holds"] is False else " <= ".join(filter(None, [regret, bound]))
 
     screen.line(("Regret (solid) within its bound:" if digest.report.shape == "bound" else "Worst-case regret:", "dim"))
     _bars(screen, [(claim_name(row, several), row["regret"] or 0, row["bound"] or 0, note(row)) for row in rows])
 
 
 def _ranking(screen: Screen, digest: Digest, part: Part) -> None:
-    rows = [row for row in part.table.to_pylist() if row["rank"] and row["excess"] is not None][:_MOST_LINES]
+    ranked = [row for row in part.table.to_pylist() if row["rank"] and row["excess"] is not None]
+    rows = [ranked[i] for i in leaders(ranked, most_experts=5)]
     if rows:
         screen.line(("Excess loss (solid), and two standard errors more:", "dim"))
         reaches = [row["excess"] + 2 * (row["excess_se"] or 0) for row in rows]
