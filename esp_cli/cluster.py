@@ -21,6 +21,7 @@ from .tables.known import Known, Series, Shard
 from .tables.roles import assign
 from .tables.rows import RowReader
 from .tables.sample import Sample
+from .tables.times import date_readings, fitting_orders
 
 _TASKS_PER_THREAD = 3
 _SECONDS_TO_WAIT = 20
@@ -33,6 +34,7 @@ class _FileSurvey(NamedTuple):
     series: list[Series]
     names: list[Series]
     outcomes: list[str]
+    date_orders: dict[str, tuple[str, ...]]
 
 
 class _Result(NamedTuple):
@@ -48,16 +50,31 @@ def _survey(paths: list[str], options: Options, task: int, tasks: int) -> list[_
         raise UsageError("--scheduler reads Parquet only. Convert the log, or use --jobs.")
     roles = assign(sample, options.reading)
     outcome = [roles.outcome] if roles.outcome and roles.names_from else []
-    reader = RowReader(
-        sample, [], [*roles.by, *roles.names_from, *outcome], roles.filters, [*roles.by, *roles.names_from]
-    )
+    dates = [name for name in roles.time if cells.is_text(sample.type(name)) and not options.reading.date_format]
+    wanted = [*roles.by, *roles.names_from, *outcome, *dates]
+    reader = RowReader(sample, [], wanted, roles.filters, repeating=wanted)
     found = []
     for file, chunk in reader.chunks(range(task, len(sample.tables), tasks)):
         texts = reader.rows(file, chunk).texts
         series, names = (groups([texts[n] for n in key])[1] if key else [] for key in (roles.by, roles.names_from))
-        outcomes = cells.text(cells.encode(texts[outcome[0]])[1]).to_pylist() if outcome else []
-        found.append(_FileSurvey(file, series, names, outcomes))
+        outcomes = _distinct(texts[outcome[0]]).to_pylist() if outcome else []
+        orders = {name: fitting_orders(date_readings(_distinct(texts[name]).drop_null(), None)) for name in dates}
+        found.append(_FileSurvey(file, series, names, outcomes, orders))
     return found
+
+
+def _distinct(column: pa.Array) -> pa.Array:
+    return cells.text(cells.encode(column)[1])
+
+
+def _date_orders(surveys: Sequence[_FileSurvey]) -> dict[str, tuple[str, ...]]:
+    """Those that fit all files. If none does, the earlier files' stand, and a task then names the date."""
+    common: dict[str, tuple[str, ...]] = {}
+    for survey in surveys:
+        for name, own in survey.date_orders.items():
+            so_far = common.get(name) or own
+            common[name] = tuple(order for order in so_far if order in own) or so_far
+    return common
 
 
 def _shards(surveys: Sequence[_FileSurvey], count: int) -> list[Shard]:
@@ -77,9 +94,9 @@ def _shards(surveys: Sequence[_FileSurvey], count: int) -> list[Shard]:
     ]
 
 
-def _work(command: Command, paths: list[str], options: Options, shard: Shard) -> _Result:
+def _work(command: Command, paths: list[str], options: Options, known: Known) -> _Result:
     with collected_warnings() as warnings:
-        report = command(paths, options._replace(known=Known(shard=shard)))
+        report = command(paths, options._replace(known=known))
         batches = list(report.batches)
     assert report.overview
     bare = report._replace(batches=iter(()), overview=None, is_streaming=bool)
@@ -98,13 +115,18 @@ def _gather(address: str, command: Command, paths: list[str], options: Options) 
             count = _TASKS_PER_THREAD * sum(client.nthreads().values()) or 1
             asked = [client.submit(_survey, paths, options, i, count, pure=False) for i in range(count)]
             surveys = sorted((survey for future in asked for survey in future.result()), key=lambda s: s.file)
-            tasks = [client.submit(_work, command, paths, options, s, pure=False) for s in _shards(surveys, count)]
+            known = Known(date_orders=_date_orders(surveys))
+            tasks = [
+                client.submit(_work, command, paths, options, known._replace(shard=shard), pure=False)
+                for shard in _shards(surveys, count)
+            ]
             return [task.result() for task in tasks]
     except EspError:
         raise
     except (OSError, ValueError, ImportError, dask.KilledWorker, dask.CancelledError) as error:
+        reason = str(error).partition("\n")[0].rstrip(". ") or type(error).__name__
         raise EspError(
-            f"the cluster at {address} failed: {str(error).splitlines()[0] if str(error) else type(error).__name__}. "
+            f"the cluster at {address} failed: {reason}. "
             "Check that its scheduler and workers run, with this version of esp and enough memory."
         ) from None
 

@@ -192,6 +192,32 @@ def test_a_plain_output_is_not_continued_if_that_would_double_or_mix_rows(esp, l
     assert "--rebuild" in esp.fails(1, *APPEND)
 
 
+@pytest.mark.parametrize("source", ["two runs", "another model"])
+def test_a_plain_output_with_the_right_number_of_lines_is_not_enough(esp, log, source):
+    if source == "two runs":
+        for stop in (1, 2):
+            log(stop, waiting=f"{stop},.5,.5,\n")
+            esp.text(*APPEND[:-1])
+    else:
+        log(2)
+        esp.text(*APPEND[:-3])
+        esp.text("mix", *READ, "-m", "fixed-mix", "-o", "out.csv")
+    log(3)
+    assert "did not write" in esp.fails(1, *APPEND)
+
+
+def test_rebuild_does_not_wipe_the_output_for_an_empty_log_nor_replace_rows_in_silence(esp, log):
+    log(10)
+    esp.text(*APPEND)
+    log(0)
+    before = files()
+    assert "has no rows" in esp.fails(1, *APPEND, "--rebuild")
+    assert files() == before
+    Path("s").unlink()
+    log(2)
+    assert "--rebuild replaces out.csv" in esp(*APPEND, "--rebuild").err
+
+
 def test_forgetting_append_does_not_wipe_the_output(esp, log):
     log(10)
     esp.text(*APPEND)

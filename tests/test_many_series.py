@@ -149,6 +149,14 @@ def test_a_long_folder_partitioned_by_series_with_different_experts(esp, cluster
     assert esp.text(*arguments, "--scheduler", cluster.address) == esp.text(*arguments)
 
 
+def test_all_series_share_one_order_of_day_and_month(esp, cluster, tmp_path):
+    days = ["01/02/2024", "02/01/2024", "25/03/2024", "01/02/2024", "02/01/2024", "03/25/2024"]
+    log, options = frame(1, 6).assign(s=list("pppqqq"), t=days), ["--by", "s", "--time", "t"]
+    agreeing, differing = save(log[:5], tmp_path / "agreeing", 2), save(log, tmp_path / "differing", 2)
+    assert esp.text("mix", agreeing, *options, "--scheduler", cluster.address) == esp.text("mix", agreeing, *options)
+    assert "'03/25/2024' is not a date" in esp.fails(1, "mix", differing, *options, "--scheduler", cluster.address)
+
+
 def test_a_workers_error_and_warning_reach_the_user(esp, cluster, tmp_path):
     log = frame(4, 10)
     arguments = ["--by", "s", "--scheduler", cluster.address]

@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import os
 import select
 import signal
 import subprocess
@@ -138,6 +139,20 @@ def test_a_closed_pipe_ends_it_silently(esp, write, source):
         line_from(process)
         process.stdout.close()
         assert (process.wait(30), process.stderr.read()) == (141, b"")
+
+
+def test_a_closed_pipe_ends_a_run_that_is_waiting_for_input(esp):
+    with esp.start("mix") as process:
+        process.stdin.write(b"A\n0.5\n")
+        assert [line_from(process)[:2] for _ in range(2)] == ["ro", "1,"]
+        process.stdout.close()
+        assert (process.wait(30), process.stderr.read()) == (141, b"")
+
+
+def test_without_a_stdout_only_a_file_can_be_written(esp):
+    esp.text("mix", SAMPLE, "-o", "out.csv", preexec_fn=lambda: os.close(1))
+    assert Path("out.csv").read_text() == esp.text("mix", SAMPLE)
+    assert "cannot write" in esp.fails(1, "mix", SAMPLE, preexec_fn=lambda: os.close(1))
 
 
 @pytest.mark.parametrize(("ending", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])

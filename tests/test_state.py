@@ -119,12 +119,10 @@ def test_new_rows_skips_the_old_with_a_count_and_needs_unique_times():
         esp_cli.mix(log.iloc[[14, 15, 15]].reset_index(drop=True), **options)
 
 
-def test_a_few_new_rows_keep_their_columns_roles_and_their_dates_order(write):
+def test_a_few_new_rows_keep_their_columns_roles(write):
     options = {"time": "d", "state": "s", "new_rows": True}
     esp_cli.mix(write("d,note,A,B\n31/01/2024,x,0.5,0.25\n"), **options)
     assert list(esp_cli.mix(write("d,note,A,B\n01/02/2024,,1,0.25\n"), **options).row) == [2]
-    with pytest.raises(esp_cli.EspError, match="--date-format"):
-        esp_cli.mix(write("d,note,A,B\n02/01/2024,,1,0.25\n"), **options)
 
 
 def test_waiting_rows_that_are_not_sent_again_keep_their_numbers_and_their_place_in_the_queue():
@@ -145,6 +143,33 @@ def test_a_waiting_row_keeps_its_number_between_rows_that_are_sent_again(delay):
         expected = esp_cli.mix(log[: sent[-1] + 1], **options).loc[sent].reset_index(drop=True)
         assert_frame_equal(esp_cli.mix(log.loc[sent], state="s", new_rows=True, **options), expected, check_exact=True)
     assert esp_cli.mix(log, state="s", **options).empty  # the whole log has the same history
+
+
+@pytest.mark.parametrize("sent", [[], [5], [4, 6]])
+def test_the_next_row_comes_after_all_waiting_rows_whichever_are_sent_again(sent):
+    log = np.exp(random_log(0, 7, 2)).assign(t=range(7), y=[1, 0, 1, 1, np.nan, np.nan, np.nan])
+    options = {"outcome": "y", "time": "t", "delay": 4, "next": True}
+    esp_cli.posterior(log, state="s", **options)
+    found = esp_cli.posterior(log.loc[sent], state="s", new_rows=True, **options)
+    assert_frame_equal(found, esp_cli.posterior(log, **options), check_exact=True)
+
+
+def test_new_rows_remembers_which_part_of_a_date_comes_first(write):
+    def add(*dates):
+        log = write("d,A\n" + "".join(f"{date},0.5\n" for date in dates))
+        return list(esp_cli.mix(log, time="d", state="s", new_rows=True).d)
+
+    add("25/12/2023", "10/01/2024")
+    assert add("01/03/2024", "05/02/2024") == ["05/02/2024", "01/03/2024"]
+    with pytest.raises(esp_cli.EspError, match="not a date like the others"):
+        add("03/14/2024")
+
+
+def test_new_rows_warns_of_a_series_that_pandas_has_respelled(write):
+    options = {"by": "s", "time": "t", "state": "s", "new_rows": True}
+    esp_cli.mix(write("s,t,A\n1,1,0.5\n"), **options)
+    with pytest.warns(esp_cli.EspWarning, match="two series"):
+        esp_cli.mix(write("s,t,A\n1.0,2,0.5\n"), **options)
 
 
 def test_new_rows_in_json_lines_may_leave_keys_out_or_be_none_at_all(write):

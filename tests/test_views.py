@@ -170,7 +170,7 @@ def test_the_shortest_segment_leaves_a_mark(esp, shape):
         stdin=log,
         env={"LC_ALL": "", "LC_CTYPE": "", "LANG": "C"},
     )
-    assert re.search(r"B \| +\. +\|", shown)
+    assert re.search(r"B \| +\.+ +\|", shown)
 
 
 def test_long_work_shows_a_progress_bar_on_a_terminal_only(esp, write):

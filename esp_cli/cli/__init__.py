@@ -16,6 +16,8 @@ def main() -> NoReturn:
     for ending in (signal.SIGTERM, signal.SIGHUP):  # unwind, so that no draft file is left
         if signal.getsignal(ending) == signal.SIG_DFL:
             signal.signal(ending, lambda number, frame: sys.exit(128 + number))
+    # With stdout closed, -o should work, and writing to stdout should fail as on any bad file.
+    sys.stdout = sys.stdout or os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
     try:
         code = _run()
         sys.stdout.flush()

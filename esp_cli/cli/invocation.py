@@ -37,6 +37,7 @@ def invoke(command: str, files: Sequence[str] | None, shared: dict[str, Any], **
     from ..analysis.dispatch import make_report
     from ..output.deliver import Delivery, deliver
     from ..resume import resuming, state_files
+    from ..tables.streams import stop_waiting_once_closed
 
     is_verbose, is_quiet = shared.pop("verbose", False), shared.pop("quiet", False)
     show_warnings(is_quiet)
@@ -47,6 +48,8 @@ def invoke(command: str, files: Sequence[str] | None, shared: dict[str, Any], **
         raise click.UsageError("Give a FILE, or pipe a table in.")
     data = None if files is None else list(files or ["-"])
     delivery.check(data or [], state_files(options.resuming), options.resuming.append)
+    if not delivery.path:
+        stop_waiting_once_closed(sys.stdout.fileno())
     bar = Bar(wanted=not is_quiet and not delivery.streams_to_terminal)
     try:
         with resuming(options.resuming) as resumption:

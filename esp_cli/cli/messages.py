@@ -1,5 +1,6 @@
 """What goes to stderr."""
 
+import logging
 import sys
 import warnings
 
@@ -21,3 +22,4 @@ def show_warnings(quiet: bool) -> None:
 
     warnings.simplefilter("ignore" if quiet else "always", EspWarning)
     warnings.showwarning = show
+    logging.disable()  # Dask logs a traceback for a failure that then gets a plain message

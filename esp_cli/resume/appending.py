@@ -8,6 +8,7 @@ import os
 import shutil
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any
@@ -48,6 +49,18 @@ def refuse_to_replace(resumption: Resumption, path: str) -> None:
         with writing(path), Path(path).open("rb") as file:
             if _ends_as(file, record["size"], record["tail"]):
                 raise UsageError(f"this state appends to {path}, which -o alone would replace. Add --append.")
+
+
+def _recognition(file: IO[bytes], rows: int) -> dict[str, int]:
+    return {"rows": rows, "size": _size(file), "tail": zlib.crc32(_last_bytes(file, _size(file)))}
+
+
+def remember_if_complete(resumption: Resumption, path: str, rows_written: int) -> None:
+    """Notes a plain output that has every scored row and no other, so that --append may later continue it."""
+    rows = sum(track.scorer.regrets.rows for track in resumption.tracks.values())
+    if rows_written == rows and not resumption.scored_rows and Path(path).is_file():
+        with suppress(OSError), Path(path).open("rb") as file:
+            resumption.written = _recognition(file, rows)
 
 
 class Appender:
@@ -111,7 +124,7 @@ class Appender:
             return 0
         with self.path.open("rb") as file:
             fits = saved.style == self.style and file.read(len(header)) == header
-            return _size(file) if fits and sum(line.endswith(b"\n") for line in file) == rows else 0
+            return _size(file) if fits and saved.written == _recognition(file, rows) else 0
 
     def _describe(self, journal: IO[bytes], start: int, replaces: bool) -> dict[str, Any]:
         """The output as it will be. Opening it here finds a bad path before anything is committed."""
@@ -122,6 +135,7 @@ class Appender:
                 replaces = self.resumption.options.rebuild and journal_has_every_row
                 if not replaces:
                     self.resumption.changed(f"the output {self.path} has rows that this state did not write")
+                warn(f"--rebuild replaces {self.path}, which has rows that this state did not write.")
             before = _last_bytes(file, start)
         tail = zlib.crc32((before + _last_bytes(journal, added))[-_TAIL_BYTES:])
         entry = {"start": start, "before": zlib.crc32(before), "checksum": _checksum(journal), "replaces": replaces}

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from ..analysis.report import Report
 from ..output.deliver import Delivery, deliver, plotted
-from .appending import Appender, refuse_to_replace
+from .appending import Appender, refuse_to_replace, remember_if_complete
 from .resumption import Resumption
 
 
@@ -15,12 +15,26 @@ def deliver_and_commit(report: Report, delivery: Delivery, resumption: Resumptio
     resumption.style = f"{report.kind} {report.shape} in {report.unit}, {delivery.kind}".strip()
     if resumption.options.append:
         _append(report, delivery, resumption)
-        return
-    if delivery.path:
-        refuse_to_replace(resumption, delivery.path)
-    elif delivery.kind in ("csv", "tsv", "jsonl", "table"):  # these are whole after any row
-        report = report._replace(batches=_committing_at_pauses(report, resumption))
-    deliver(report, delivery)
+    elif delivery.path:
+        _replace(report, delivery, resumption)
+    else:
+        if delivery.kind in ("csv", "tsv", "jsonl", "table"):  # these are whole after any row
+            report = report._replace(batches=_committing_at_pauses(report, resumption))
+        deliver(report, delivery)
+        resumption.commit()
+
+
+def _replace(report: Report, delivery: Delivery, resumption: Resumption) -> None:
+    def counted() -> Iterator[pa.RecordBatch]:
+        for batch in report.batches:
+            sizes.append(len(batch))
+            yield batch
+
+    assert delivery.path
+    sizes: list[int] = []
+    refuse_to_replace(resumption, delivery.path)
+    deliver(report._replace(batches=counted()), delivery)
+    remember_if_complete(resumption, delivery.path, sum(sizes))
     resumption.commit()
 
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import re
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +41,8 @@ class Saved(NamedTuple):
     series: list[SeriesRecord]
     style: str  # what the rows of the last run's output meant
     output: dict[str, Any] | None
+    written: dict[str, int] | None = None  # a plain -o file that has the scored rows, which --append may continue
+    date_orders: Mapping[str, Sequence[str]] = {}
 
 
 def encode(saved: Saved) -> bytes:

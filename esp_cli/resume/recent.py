@@ -29,7 +29,7 @@ class Timeline:
                 log.places.refuser(batch.places(), name)(row - len(remembered), problem)
 
             both = [pa.array([time[i] for time in remembered], pa.string()), cells.text(batch.labels[name])]
-            return log.layout.time_keys(name, pa.concat_arrays(both), refuse)
+            return log.layout.time_columns[name].keys(pa.concat_arrays(both), refuse)
 
         ranks = combined([keys(*pair) for pair in enumerate(log.roles.time)])
         self.ranks: Integers = ranks[len(remembered) :]

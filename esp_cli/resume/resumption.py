@@ -33,6 +33,7 @@ class Resumption:
         self.store, self.options = store, options
         self.saved = store.load()
         self.output = self.saved.output if self.saved else None
+        self.written = self.saved.written if self.saved else None
         self.may_advance = options.append or self.output is None
         self.scored_rows = sum(record.scored_rows for record in self.saved.series) if self.saved else 0
         self.is_rebuilding, self.style = False, ""
@@ -52,8 +53,13 @@ class Resumption:
         except Changed as change:
             if not self.options.rebuild:
                 raise
+            if self.scored_rows and not self.log.rows_read:
+                raise EspError(
+                    f"{self.log.name} has no rows, so --rebuild would only wipe the {self.scored_rows:,} that are "
+                    f"scored. Check the log, or remove the state {self.store.name} to begin again."
+                ) from None
             warn(f"scoring the whole log again, because {change.what}.")
-            self.saved, self.is_rebuilding, self.scored_rows = None, True, 0
+            self.saved, self.written, self.is_rebuilding, self.scored_rows = None, None, True, 0
             self.tracks.clear()
             self.log.experts = self.log.layout.experts
             self.model.pin({})
@@ -61,7 +67,7 @@ class Resumption:
     def known(self) -> Known:
         """A whole log shows its own roles, as it would in one run."""
         saved = self.saved if self.options.new_rows and self.scored_rows else None
-        return Known(saved.experts, saved.numbers, saved.labels) if saved else Known()
+        return Known(saved.experts, saved.numbers, saved.labels, saved.date_orders) if saved else Known()
 
     def reading(self, reading: Reading) -> Reading:
         """Keeps the classes and their order, which a few new rows or reordered columns would not give."""
@@ -126,10 +132,7 @@ class Resumption:
         for batch in self.log.batches(whole, may_be_empty=True) if self._whole_log is None else self._whole_log:
             self._sieve.split(batch)
             yield self._sieve.unseen(batch)
-        if not self.options.new_rows:
-            self._sieve.check_all_seen()
-        if skipped := self._sieve.skipped:
-            warn(f"skipped {skipped:,} row{'s' * (skipped > 1)} at or before the last scored time.")
+        self._sieve.finish()
         if batch is None:
             yield self.log.empty_batch()
 
@@ -154,5 +157,7 @@ class Resumption:
             series=[track.record() for track in self.tracks.values()],
             style=self.style,
             output=output,
+            written=None if output else self.written,
+            date_orders={name: list(column.orders) for name, column in log.layout.time_columns.items()},
         )
         self.store.save(saved)

@@ -8,12 +8,13 @@ import pyarrow as pa
 
 from ..analysis.scorer import Scorer
 from ..engine.arrays import Flags
-from ..errors import listed, quoted
+from ..errors import listed, quoted, warn
 from ..options import Resuming
 from ..tables import cells
 from ..tables.batches import Batch, Block
 from ..tables.known import Series
 from ..tables.log import Log
+from ..tables.names import warn_of_lookalikes
 from .history import Hashes, text_hashes
 from .recent import Timeline
 from .track import Track
@@ -51,7 +52,7 @@ class Sieve:
             self._blocks = list(map(timeline.with_absent_rows, self._blocks, self._old, tracks))
             self.skipped += sum(self._old)
             for track in tracks:
-                track.count_waiting_rows()
+                track.count_waiting_rows(later_too=False)
         else:
             self._old = [
                 self._recognise(b, track, self._times[b.rows]) for b, track in zip(self._blocks, tracks, strict=True)
@@ -89,6 +90,17 @@ class Sieve:
                 self.changed(f"the history{self._of(track)} has changed: {change}")
         track.waiting_times = []
         return old
+
+    def finish(self) -> None:
+        """After the last batch is scored."""
+        if not self.options.new_rows:
+            self.check_all_seen()
+            return
+        for track in self.tracks.values():
+            track.count_waiting_rows(later_too=True)
+        warn_of_lookalikes("series", (", ".join(map(str, track.key)) for track in self.tracks.values()))
+        if self.skipped:
+            warn(f"skipped {self.skipped:,} row{'s' * (self.skipped > 1)} at or before the last scored time.")
 
     def check_all_seen(self) -> None:
         for track in self.tracks.values():

@@ -47,10 +47,11 @@ class Track:
             self._arrays(),
         )
 
-    def count_waiting_rows(self) -> None:
+    def count_waiting_rows(self, later_too: bool) -> None:
         """Those that are not sent again still have their row numbers, and their places in --delay's queue."""
-        self.scorer.rows += len(self.waiting_times)
-        self.scorer.delay.waiting = len(self.waiting_times) if self.scorer.log.roles.outcome else 0
+        uncounted = self.rows + len(self.waiting_times) + len(self.waiting_later) * later_too - self.scorer.rows
+        self.scorer.rows += uncounted
+        self.scorer.delay.waiting += uncounted if self.scorer.log.roles.outcome else 0
 
     def restore(self, record: SeriesRecord) -> None:
         """Raises ValueError if the record does not fit the model."""

@@ -5,6 +5,7 @@ pyarrow.compute is imported inside the functions that need it: tidy Parquet runs
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -160,13 +161,14 @@ def _parse(strings: pa.Array, notation: Notation) -> tuple[Floats, Flags | None]
     def floats(column: pa.Array, skipped: Flags) -> Floats:
         return np.asarray(pc.if_else(skipped, None, column).cast(pa.float64()).to_numpy(zero_copy_only=False))
 
+    if notation.decimal != ",":
+        with suppress(pa.ArrowInvalid):
+            return np.asarray(strings.cast(pa.float64()).to_numpy(zero_copy_only=False)), None
     strings = pc.utf8_trim_whitespace(strings)
     missing = is_missing(strings, notation.na)
     if notation.decimal != ",":
-        try:
+        with suppress(pa.ArrowInvalid):
             return floats(strings, missing), None
-        except pa.ArrowInvalid:
-            pass
     readable = matches(strings, _ANY)
     strings = pc.replace_substring_regex(pc.replace_substring(strings, "\u2212", "-"), _GAP, "")
     strings = pc.replace_substring(strings, "%", "e-2")  # rounds as the same number written plainly would

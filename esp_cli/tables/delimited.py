@@ -17,6 +17,7 @@ from .records import Piece, Text, record_ends
 from .streams import Stream
 from .table import Chunk, Table, name_index
 
+_BLOCK_BYTES = 1 << 20
 _FRACTION = re.compile(r"\s*-?\d*[.,]\d+(e-?\d+)?\s*")
 
 
@@ -140,7 +141,11 @@ class Delimited(Table):
         try:
             table = pyarrow.csv.read_csv(
                 pa.py_buffer(piece.data),
-                pyarrow.csv.ReadOptions(column_names=[str(i) for i in range(dialect.fields)], block_size=1 << 20),
+                pyarrow.csv.ReadOptions(
+                    column_names=[str(i) for i in range(dialect.fields)],
+                    block_size=_BLOCK_BYTES,
+                    use_threads=len(piece.data) > _BLOCK_BYTES,
+                ),
                 pyarrow.csv.ParseOptions(delimiter=dialect.delimiter, newlines_in_values=piece.has_quoted_breaks),
                 pyarrow.csv.ConvertOptions(
                     column_types={field: types[name] for field, name in wanted.items()} | unnamed,

@@ -1,6 +1,6 @@
 """What is known about a log from outside the rows at hand: from a state file, or from a survey of its files."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 Series = tuple[Any, ...]  # the values of the --by columns
@@ -19,4 +19,5 @@ class Known(NamedTuple):
     experts: Sequence[str] = ()
     numbers: Sequence[str] = ()  # the columns read as cells and as text, whose roles a few rows may not show
     labels: Sequence[str] = ()
+    date_orders: Mapping[str, Sequence[str]] = {}  # per --time column, those that fit its other dates
     shard: Shard | None = None

@@ -6,19 +6,18 @@ from functools import partial
 from typing import TypeVar
 
 import numpy as np
-import pyarrow as pa
 
 from ..engine.arrays import Integers
 from ..errors import quoted, warn
 from ..options import Reading
 from .batches import Batch
-from .codes import Keys, combined, groups
+from .codes import combined, groups
 from .pile import regrouped
 from .roles import Roles
 from .rows import RowReader, Rows
 from .sample import Sample
 from .scoring import Scoring
-from .times import Refuse, time_keys
+from .times import TimeColumn
 
 T = TypeVar("T")
 _CHUNKS_AHEAD = 4
@@ -39,7 +38,10 @@ class Layout:
         self.is_live = any(table.is_live for table in self.tables) and not roles.time
         self.rows_read = 0
         self._event_seen = False
-        self._categories = {name: sample.categories(name) for name in roles.time}
+        self.time_columns = {
+            name: TimeColumn(options.date_format, sample.categories(name), sample.known.date_orders.get(name, ()))
+            for name in roles.time
+        }
 
     @property
     def estimated_rows(self) -> int | None:
@@ -70,10 +72,7 @@ class Layout:
     def times(self, rows: Rows) -> Integers:
         """A code for each row, ordered and equal as the --time columns are."""
         refuser = partial(self.places.refuser, rows.places)
-        return combined([self.time_keys(name, rows.texts[name], refuser(name)) for name in self.roles.time])
-
-    def time_keys(self, name: str, column: pa.Array, refuse: Refuse) -> Keys:
-        return time_keys(column, self.options.date_format, self._categories[name], refuse)
+        return combined([column.keys(rows.texts[name], refuser(name)) for name, column in self.time_columns.items()])
 
     def outcomes(self, rows: Rows) -> Integers | None:
         name, outcomes = self.roles.outcome, self.scoring.outcomes

@@ -20,6 +20,7 @@ _CODECS = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd"}
 _FIRST_PAUSE = 0.25  # seconds of silence that show a pipe to be live, and let its first rows settle the roles
 _LATER_PAUSE = 0.005
 _LONGEST_WAIT = 8  # in pauses: a pipe that trickles without pause is answered this often
+_watched_outputs: list[int] = []
 
 
 @contextmanager
@@ -27,6 +28,8 @@ def reading(name: str) -> Iterator[None]:
     """Turns the failures of the system and of Arrow into errors that name the input."""
     try:
         yield
+    except BrokenPipeError:  # the output's: see `_wait_for`
+        raise
     except (OSError, pa.ArrowException) as error:
         if reason := getattr(error, "strerror", None):
             raise EspError(f"cannot read {name}: {reason}. Check the path and its permissions.") from None
@@ -39,6 +42,26 @@ def _self_closing(descriptor: int) -> io.FileIO:
     file = io.FileIO(descriptor, closefd=False)
     weakref.finalize(file, os.close, descriptor)
     return file
+
+
+def stop_waiting_once_closed(output: int) -> None:
+    """With this pipe's reader gone, as after `| head`, no reading waits for a row that it could not answer."""
+    if stat.S_ISFIFO(os.fstat(output).st_mode):
+        _watched_outputs.append(output)
+
+
+def _wait_for(file: io.RawIOBase) -> None:
+    if _watched_outputs:
+        events = select.poll()
+        events.register(file, select.POLLIN)
+        events.register(_watched_outputs[0], 0)  # errors are always reported
+        if file.fileno() not in dict(events.poll()):
+            raise BrokenPipeError
+    select.select([file], [], [])
+
+
+def _has_more(file: io.RawIOBase, seconds: float) -> bool:
+    return bool(select.select([file], [], [], seconds)[0])
 
 
 class Stream:
@@ -98,17 +121,15 @@ class Stream:
         held = bytearray(self._taken)
         while True:
             pause = _LATER_PAUSE if self._is_settled and self.has_paused else _FIRST_PAUSE
+            if not held:
+                _wait_for(file)
             deadline = time.monotonic() + _LONGEST_WAIT * pause
-            while len(held) < limits.PIECE_BYTES and not (held and time.monotonic() > deadline):
-                if not select.select([file], [], [], pause if held else None)[0]:
-                    break
-                if not held:
-                    deadline = time.monotonic() + _LONGEST_WAIT * pause
+            while len(held) < limits.PIECE_BYTES and time.monotonic() < deadline and _has_more(file, pause):
                 if not (more := file.read(limits.PIECE_BYTES)):
                     yield bytes(held)
                     return
                 held += more
-            self.has_paused |= len(held) < limits.PIECE_BYTES or not select.select([file], [], [], pause)[0]
+            self.has_paused |= len(held) < limits.PIECE_BYTES or not _has_more(file, pause)
             yield bytes(held)
             held.clear()
 
