@@ -10,14 +10,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from functools import cache, partial
-from itertools import count
+from itertools import count, islice
 from queue import Empty, PriorityQueue
 from typing import Any, Generic, NamedTuple, TypeVar
 
 Result = TypeVar("Result")
 Tasks = Sequence[tuple[Any, ...]]
 
-_ROUNDS_AHEAD_PER_JOB = 8
+_TASKS_AHEAD_PER_JOB = 8
 
 
 class Round(NamedTuple, Generic[Result]):
@@ -36,7 +36,7 @@ def in_order(rounds: Iterable[Round[Result]], jobs: int, early: bool = False) ->
     if jobs == 1:
         return (join([work(*task) for task in tasks]) for work, tasks, join in rounds)
     crew = _crew(min(jobs, 2 * (os.cpu_count() or 1)))
-    return crew.in_order(iter(rounds), _ROUNDS_AHEAD_PER_JOB * crew.jobs if early else 0)
+    return crew.in_order(iter(rounds), _TASKS_AHEAD_PER_JOB * crew.jobs if early else 0)
 
 
 class _Crew:
@@ -51,7 +51,8 @@ class _Crew:
         failure, has_more = None, True
         try:
             while has_more or started:
-                if has_more and len(started) <= ahead:
+                tasks_ahead = sum(len(futures) or 1 for _, futures in islice(started, 1, None))
+                if has_more and (not started or tasks_ahead < ahead):
                     try:
                         coming = next(rounds)
                     except Exception as error:  # one job would first finish the rounds before

@@ -1,4 +1,7 @@
-"""The compiled loops. They see arrays only, and release the GIL. Each part is in kernel/."""
+"""The compiled loops, whose parts are in kernel/. They see arrays only.
+
+All release the GIL, except two quick ones for which getting it back would cost more than the loop.
+"""
 
 from libc.math cimport INFINITY, NAN, exp, expm1, fabs, floor, isnan, ldexp, log, pow
 from libc.stdlib cimport qsort

@@ -47,7 +47,7 @@ class Wide(Layout):
             """Interleaved series need large batches, or each would get only a few rows at a time."""
             if whole or self.roles.time:
                 return math.inf
-            return 0 if self.is_live else min(interleaved // 64, 16) * limits.BATCH_CELLS
+            return 0 if self.is_live else min(interleaved // 16, 16) * limits.BATCH_CELLS
 
         for rows in self.read(least_cells):
             yield (batch := self._batch(rows))

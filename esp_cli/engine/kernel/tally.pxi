@@ -64,10 +64,7 @@ def tally_regret(const double[:, :] cells, const double[::1] probability, double
 
 
 def between(const double[::1] numbers, double low, double high):
-    cdef bint inside
-    with nogil:
-        inside = all_between(&numbers[0], numbers.shape[0], low, high)
-    return inside
+    return all_between(&numbers[0], numbers.shape[0], low, high)
 
 
 def log_ratios(const double[:, ::1] products):
@@ -81,14 +78,13 @@ def accumulate(const double[:] terms, double[::1] total, double[::1] running):
     """Adds the terms to total[0], keeping the rounding error in total[1] (Knuth's two-sum)."""
     cdef Py_ssize_t t
     cdef double high = total[0], low = total[1], term, added, taken
-    with nogil:
-        for t in range(terms.shape[0]):
-            term = terms[t]
-            added = high + term
-            if fabs(added) < INFINITY:
-                taken = added - high
-                low += (high - (added - taken)) + (term - taken)
-            high = added
-            if running is not None:
-                running[t] = high + low
+    for t in range(terms.shape[0]):
+        term = terms[t]
+        added = high + term
+        if fabs(added) < INFINITY:
+            taken = added - high
+            low += (high - (added - taken)) + (term - taken)
+        high = added
+        if running is not None:
+            running[t] = high + low
     total[0], total[1] = high, low
