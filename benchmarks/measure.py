@@ -4,11 +4,12 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 ESP = str(Path(sys.executable).with_name("esp"))
+_QUIET = 0.05
 
 # A child inherits its parent's peak memory, so a small process stands between.
 _LAUNCHER = """
@@ -51,8 +52,28 @@ def call(function: Callable[[], object]) -> Work:
     return timed
 
 
+def _stolen_seconds() -> float:
+    """For how long a virtual machine's host has kept its cores from running, where Linux says."""
+    counts = Path("/proc/stat")
+    return int(counts.read_text().split()[8]) / 100 if counts.exists() else 0
+
+
+def _round(rivals: Sequence[Work]) -> tuple[float, list[Cost]]:
+    """The share of its time that was stolen, and the rivals' costs."""
+    began, stolen = time.perf_counter(), _stolen_seconds()
+    costs = [work() for work in rivals]
+    return (_stolen_seconds() - stolen) / (time.perf_counter() - began), costs
+
+
 def race(*rivals: Work, rounds: int = 5) -> list[Cost]:
-    runs = [[work() for work in rivals] for _ in range(rounds + 1)][1:]  # the first warms the caches
+    """A busy host leaves less than two cores, so its rounds are run again, up to a point."""
+    _round(rivals)  # warms the caches
+    tried = [_round(rivals) for _ in range(rounds)]
+    while len(tried) < 2 * rounds and sum(stolen < _QUIET for stolen, _ in tried) < rounds:
+        tried.append(_round(rivals))
+    thefts, runs = zip(*sorted(tried)[:rounds], strict=True)
+    if (stolen := statistics.median(thefts)) >= _QUIET:
+        print(f"(the host took {stolen:.0%} of a core during the next measurement)")
     return [
         Cost(statistics.median(cost.seconds for cost in own), max(cost.megabytes for cost in own))
         for own in zip(*runs, strict=True)

@@ -32,6 +32,12 @@ def engine(board: Scoreboard) -> None:
         board.faster(
             f"fixed-share, {rows:,} x {experts}, against hmmlearn", *race(call(ours), call(theirs), rounds=9), target
         )
+    cells, start = logs.probabilities(10**6, 10), np.full(10, 0.1)
+    rivals = (
+        partial(esp_cli.mix, cells, "bayes", summary=True),
+        partial(_hmmc.forward_scaling, start, np.eye(10), cells),
+    )
+    board.faster("bayes, 1,000,000 x 10, against hmmlearn", *race(*map(call, rivals), rounds=9), 1)
 
 
 def parquet(board: Scoreboard) -> None:
@@ -115,11 +121,12 @@ def resuming(board: Scoreboard) -> None:
 
 
 def jobs(board: Scoreboard) -> None:
-    log = logs.wide(10**7, series=500)
-    runs = (esp("mix", "--summary", "-m", "run-length", "--by", "series", log, "--jobs", n) for n in (2, 1))
-    two, one, both, alone = race(*runs, python(HASH, 2), python(HASH, 1), rounds=3)
+    command = ("mix", "-m", "run-length", "--by", "series", logs.wide(10**7, series=500))
+    runs = [esp(*command, "--summary", "--jobs", n) for n in (2, 1)]
+    two, one, both, alone = race(*runs, python(HASH, 2), python(HASH, 1), rounds=9)
     board.faster("500 run-length series of 20,000 x 10, two jobs against one", two, one, 1.6)
     board.note("  the machine itself: two threads that only hash", f"{alone.seconds / both.seconds:.2f}x as fast")
+    board.faster("  writing every row", *race(*(esp(*command, "--jobs", n) for n in (2, 1)), rounds=3), 1.6)
 
 
 GROUPS = {
