@@ -6,7 +6,7 @@ cdef extern from "vectors.h" nogil:
     bint all_between(const double* numbers, Py_ssize_t count, double low, double high)
 
 cdef enum:
-    STRETCH = 32
+    STRETCH = 64
 
 
 cdef inline bint multiply(wide* product, double packed, double credit) noexcept nogil:

@@ -24,20 +24,34 @@ INLINE vec gather(const char *row, const ptrdiff_t *at) {
                  *(const double *)(row + at[2]), *(const double *)(row + at[3])};
 }
 
+#define CHAINS 3 /* vectors multiplied side by side, to hide each one's wait for its last product */
+
+INLINE void multiply_vectors(double *products, const char *cells, ptrdiff_t rows, ptrdiff_t row_step,
+                             const ptrdiff_t *at, int vectors, int adjacent, double least) {
+    vec product[CHAINS];
+    mask small[CHAINS] = {{0}};
+    for (int v = 0; v < vectors; v++) product[v] = ((vec *)products)[v];
+    for (const char *row = cells; rows--; row += row_step) {
+        for (int v = 0; v < vectors; v++) {
+            product[v] *= v < adjacent ? *(const vec *)(row + at[v * LANES]) : gather(row, at + v * LANES);
+            small[v] |= (mask)(product[v] < least);
+        }
+    }
+    for (int v = 0; v < vectors; v++) ((vec *)products)[v] = (vec)((mask)product[v] | small[v]);
+}
+
 /* Multiplies each column's cells into its product. One that ever falls below `least`, or meets a gap, ends as NaN. */
 CHOSEN_AT_RUN_TIME static void multiply_columns(double *products, const char *cells, ptrdiff_t rows, ptrdiff_t row_step,
                                                 ptrdiff_t columns, ptrdiff_t column_step, double least) {
-    for (ptrdiff_t first = 0; first < columns; first += LANES) {
-        ptrdiff_t at[LANES];
-        for (int i = 0; i < LANES; i++) at[i] = (first + i < columns ? first + i : first) * column_step;
-        vec product = *(vec *)(products + first);
-        mask small = {0};
-        if (column_step == sizeof(double) && first + LANES <= columns) {
-            for (ptrdiff_t t = 0; t < rows; t++) small |= (mask)((product *= *(const vec *)(cells + t * row_step + at[0])) < least);
-        } else {
-            for (ptrdiff_t t = 0; t < rows; t++) small |= (mask)((product *= gather(cells + t * row_step, at)) < least);
-        }
-        *(vec *)(products + first) = (vec)((mask)product | small);
+    for (ptrdiff_t first = 0; first < columns; first += CHAINS * LANES) {
+        ptrdiff_t at[CHAINS * LANES], left = columns - first;
+        for (int i = 0; i < CHAINS * LANES; i++) at[i] = (first + (i < left ? i : 0)) * column_step;
+#define MULTIPLY(vectors, adjacent) multiply_vectors(products + first, cells, rows, row_step, at, vectors, adjacent, least)
+        if (left <= LANES) MULTIPLY(1, 0);
+        else if (left <= 2 * LANES) MULTIPLY(2, 0);
+        else if (column_step != sizeof(double)) MULTIPLY(3, 0);
+        else if (left < 3 * LANES) MULTIPLY(3, 2);
+        else MULTIPLY(3, 3);
     }
 }
 
