@@ -1,4 +1,4 @@
-"""Timing on a noisy machine: rivals take turns, and each one's median counts."""
+"""Timing on a noisy machine: rivals take turns, and the median of their ratios, round by round, counts."""
 
 import statistics
 import subprocess
@@ -25,6 +25,11 @@ sys.exit(status != 0)
 class Cost(NamedTuple):
     seconds: float
     megabytes: float = 0
+    rounds: Sequence[float] = ()  # the seconds of each
+
+    def over(self, other: "Cost") -> float:
+        """The machine's speed drifts, but little within one round."""
+        return statistics.median(ours / theirs for ours, theirs in zip(self.rounds, other.rounds, strict=True))
 
 
 Work = Callable[[], Cost]
@@ -74,10 +79,8 @@ def race(*rivals: Work, rounds: int = 5) -> list[Cost]:
     thefts, runs = zip(*sorted(tried)[:rounds], strict=True)
     if (stolen := statistics.median(thefts)) >= _QUIET:
         print(f"(the host took {stolen:.0%} of a core during the next measurement)")
-    return [
-        Cost(statistics.median(cost.seconds for cost in own), max(cost.megabytes for cost in own))
-        for own in zip(*runs, strict=True)
-    ]
+    each = (zip(*own, strict=True) for own in zip(*runs, strict=True))
+    return [Cost(statistics.median(seconds), max(megabytes), seconds) for seconds, megabytes, _ in each]
 
 
 class Scoreboard:
@@ -92,11 +95,11 @@ class Scoreboard:
         self.note(what, result, f"{'meets' if is_met else 'MISSES'} {target}")
 
     def within(self, what: str, ours: Cost, theirs: Cost, limit: float) -> None:
-        ratio = ours.seconds / theirs.seconds
+        ratio = ours.over(theirs)
         self.check(what, f"{ratio:.2f}x ({ours.seconds:.3f} s, {theirs.seconds:.3f} s)", ratio <= limit, f"<= {limit}x")
 
     def faster(self, what: str, ours: Cost, theirs: Cost, least: float) -> None:
-        ratio = theirs.seconds / ours.seconds
+        ratio = theirs.over(ours)
         result = f"{ratio:.2f}x as fast ({ours.seconds:.3f} s, {theirs.seconds:.3f} s)"
         self.check(what, result, ratio >= least, f">= {least}x")
 

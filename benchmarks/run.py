@@ -75,7 +75,7 @@ def grids(board: Scoreboard) -> None:
         error = abs(runs[0]().cum_loss - runs[1]().cum_loss).max()
         board.note(
             f"{model}, 5,000 x 10, grid against exact",
-            f"{exact.seconds / grid.seconds:.0f}x as fast, off by {error:.0e} nats",
+            f"{exact.over(grid):.0f}x as fast, off by {error:.0e} nats",
         )
 
 
@@ -125,8 +125,8 @@ def jobs(board: Scoreboard) -> None:
     runs = [esp(*command, "--summary", "--jobs", n) for n in (2, 1)]
     two, one, both, alone = race(*runs, python(HASH, 2), python(HASH, 1), rounds=9)
     board.faster("500 run-length series of 20,000 x 10, two jobs against one", two, one, 1.6)
-    board.note("  the machine itself: two threads that only hash", f"{alone.seconds / both.seconds:.2f}x as fast")
-    board.faster("  writing every row", *race(*(esp(*command, "--jobs", n) for n in (2, 1)), rounds=3), 1.6)
+    board.note("  the machine itself: two threads that only hash", f"{alone.over(both):.2f}x as fast")
+    board.faster("  writing every row", *race(*(esp(*command, "--jobs", n) for n in (2, 1))), 1.6)
 
 
 GROUPS = {

@@ -26,6 +26,10 @@ class Round(NamedTuple, Generic[Result]):
     join: Callable[[list[Any]], Result]  # takes their results
 
 
+def fills_every_core(jobs: int) -> bool:
+    return jobs >= (os.cpu_count() or 1)
+
+
 def each(work: Callable[..., Result], tasks: Tasks, jobs: int) -> list[Result]:
     (results,) = in_order([Round(work, tasks, list[Result])], jobs)
     return results

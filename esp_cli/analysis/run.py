@@ -121,6 +121,8 @@ class Run:
     def _in_order(self, rounds: Iterable[crew.Round[Result]]) -> Iterator[Result]:
         """A batch may hold only one series, so other jobs start on later ones, unless those must wait for it."""
         must_wait = self.resumption or self.log.layout.is_live
+        if not must_wait and crew.fills_every_core(self.options.jobs):
+            self.log.layout.has_spare_core = False
         return crew.in_order(rounds, self.options.jobs, early=not must_wait)
 
     def each(self, work: Callable[..., Result], tasks: crew.Tasks) -> list[Result]:

@@ -1,5 +1,6 @@
 """What the wide and the long layout share: reading rows, decoded ahead of their use."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -26,6 +27,7 @@ _CHUNKS_AHEAD = 4
 class Layout:
     experts: tuple[str, ...]
     scoring: Scoring
+    has_spare_core = True  # while batches are being scored
 
     def __init__(self, sample: Sample, roles: Roles, options: Reading, numbers: Sequence[str], labelled: bool) -> None:
         """Without `labelled`, the labels that only the output would use are not even decoded."""
@@ -55,7 +57,8 @@ class Layout:
     def read(self, least_cells: Callable[[], float]) -> Iterator[Rows]:
         chunks = self.reader.chunks(self.shard and self.shard.files)
         # A thread that waits on a pipe could not be stopped.
-        if not any(table.is_pipe or table.is_matrix for table in self.tables):
+        may_run_ahead = not any(table.is_pipe or table.is_matrix for table in self.tables)
+        if may_run_ahead and (self.has_spare_core or least_cells() == math.inf):
             chunks = _ahead(chunks)
         parts = (self._kept(self.reader.rows(*chunk)) for chunk in chunks)
         for rows in regrouped(parts, least_cells, self.estimated_rows or 0):
