@@ -27,7 +27,7 @@ class Round(NamedTuple, Generic[Result]):
 
 
 def fills_every_core(jobs: int) -> bool:
-    return jobs >= (os.cpu_count() or 1)
+    return jobs >= max(os.cpu_count() or 1, 2)
 
 
 def each(work: Callable[..., Result], tasks: Tasks, jobs: int) -> list[Result]:
@@ -46,14 +46,13 @@ def in_order(rounds: Iterable[Round[Result]], jobs: int, early: bool = False) ->
 class _Crew:
     def __init__(self, jobs: int) -> None:
         self.jobs, self._helpers = jobs, ThreadPoolExecutor(jobs - 1)
-        self._ready: PriorityQueue[tuple[int, int, Future[Any], Callable[[], Any]]] = PriorityQueue()
+        self._ready: PriorityQueue[tuple[int, Future[Any], Callable[[], Any]]] = PriorityQueue()
         self._numbers = count()
 
     def in_order(self, rounds: Iterator[Round[Result]], ahead: int) -> Iterator[Result]:
         started: deque[tuple[Round[Result], list[Future[Any]]]] = deque()
         latest: dict[int, Future[Any]] = {}  # by the identity of a first argument, which `started` keeps alive
         failure, has_more = None, True
-        urgency = -next(self._numbers)  # a later stage, such as writing, goes first, and the earlier fills its gaps
         try:
             while has_more or started:
                 tasks_ahead = sum(len(futures) or 1 for _, futures in islice(started, 1, None))
@@ -63,10 +62,7 @@ class _Crew:
                     except Exception as error:  # one job would first finish the rounds before
                         failure, has_more = None if isinstance(error, StopIteration) else error, False
                         continue
-                    futures = [
-                        self._start(partial(coming.work, *task), urgency, after=latest.get(id(task[0])))
-                        for task in coming.tasks
-                    ]
+                    futures = [self._start(partial(coming.work, *t), latest.get(id(t[0]))) for t in coming.tasks]
                     latest.update(zip((id(task[0]) for task in coming.tasks), futures, strict=True))
                     started.append((coming, futures))
                     continue
@@ -84,9 +80,9 @@ class _Crew:
                 for future in futures:
                     future.cancel()
 
-    def _start(self, work: Callable[[], Any], urgency: int, after: Future[Any] | None) -> Future[Any]:
+    def _start(self, work: Callable[[], Any], after: Future[Any] | None) -> Future[Any]:
         future: Future[Any] = Future()
-        entry = urgency, next(self._numbers), future, partial(copy_context().run, work)
+        entry = next(self._numbers), future, partial(copy_context().run, work)
 
         def release(_: object = None) -> None:
             if not future.cancelled():
@@ -104,7 +100,7 @@ class _Crew:
     def _work_until(self, is_over: Callable[[], bool]) -> None:
         while not is_over():
             try:
-                *_, future, work = self._ready.get_nowait()
+                _, future, work = self._ready.get_nowait()
             except Empty:
                 return
             if future.set_running_or_notify_cancel():

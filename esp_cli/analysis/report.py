@@ -52,6 +52,7 @@ class Report(NamedTuple):
     experts: Sequence[str] = ()  # the columns that hold weights
     kind: str = ""  # of those weights
     columns: Sequence[str] = ()  # of the whole table, under --append
+    may_run_ahead: bool = False  # whether later batches can be asked for before this one is written
     remark: str = ""  # for a person who reads it
     is_streaming: Callable[[], bool] = bool  # whether the input has paused, and so may never end
 

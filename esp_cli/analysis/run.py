@@ -46,6 +46,8 @@ class Run:
         reading = resumption.reading(options.reading) if resumption else options.reading
         known = resumption.known() if resumption else options.known
         self.log = Log(data, reading, known, labelled, live and not options.resuming.rebuild)
+        # A state commits a batch when the next is asked for, and a live pipe's next may never come.
+        self.may_run_ahead = not (resumption or self.log.layout.is_live)
         safe = self._safe()
         for model in self.models:
             model.options = model.options._replace(safe=safe)
@@ -119,11 +121,9 @@ class Run:
         return self._in_order(map(filling, batches))
 
     def _in_order(self, rounds: Iterable[crew.Round[Result]]) -> Iterator[Result]:
-        """A batch may hold only one series, so other jobs start on later ones, unless those must wait for it."""
-        must_wait = self.resumption or self.log.layout.is_live
-        if not must_wait and crew.fills_every_core(self.options.jobs):
-            self.log.layout.has_spare_core = False
-        return crew.in_order(rounds, self.options.jobs, early=not must_wait)
+        """A batch may hold only one series, so other jobs start on later ones."""
+        self.log.layout.has_spare_core = not (self.may_run_ahead and crew.fills_every_core(self.options.jobs))
+        return crew.in_order(rounds, self.options.jobs, early=self.may_run_ahead)
 
     def each(self, work: Callable[..., Result], tasks: crew.Tasks) -> list[Result]:
         return crew.each(work, tasks, self.options.jobs)
@@ -143,7 +143,5 @@ class Run:
             if self.options.resuming.append
             else ()
         )
-        overview = partial(Overview.of, self.log)
-        return Report(
-            shape, batches, overview, models, unit, experts, kind, columns, is_streaming=self.log.is_streaming
-        )
+        report = Report(shape, batches, partial(Overview.of, self.log), models, unit, experts, kind, columns)
+        return report._replace(may_run_ahead=self.may_run_ahead, is_streaming=self.log.is_streaming)

@@ -74,7 +74,7 @@ def deliver(report: Report, delivery: Delivery) -> None:
 
             show(report, sink)
         else:
-            delivery.writer.write(report.batches, sink)
+            delivery.writer.write(report.batches, sink, early=report.may_run_ahead)
 
 
 def plotted(report: Report, path: str | None) -> Iterator[pa.RecordBatch]:

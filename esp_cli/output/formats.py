@@ -36,11 +36,14 @@ class Writer(NamedTuple):
     raw_text: bool
     jobs: int
 
-    def write(self, batches: Iterable[pa.RecordBatch], sink: IO[bytes], header: bool = True) -> None:
+    def write(
+        self, batches: Iterator[pa.RecordBatch], sink: IO[bytes], header: bool = True, early: bool = False
+    ) -> None:
+        """Unless later batches may be asked for `early`, each is written first."""
         if self.kind == "parquet":
             _write_parquet(batches, sink)
             return
-        pieces = self._pieces(batches, header)
+        pieces = self._pieces(batches, header, early)
         for piece in _json_array(pieces) if self.kind == "json" else pieces:
             sink.write(piece)
             sink.flush()  # a live pipe's reader is waiting
@@ -48,14 +51,17 @@ class Writer(NamedTuple):
     def header(self, schema: pa.Schema) -> bytes:
         return text.delimited_header(schema, DELIMITERS[self.kind], self.raw_text) if self.kind in DELIMITERS else b""
 
-    def _pieces(self, batches: Iterable[pa.RecordBatch], header: bool) -> Iterator[pa.Buffer]:
-        """A batch is written before the next is asked for, which is when a state may advance."""
-        for number, batch in enumerate(batches):
-            if header and not number and (names := self.header(batch.schema)):
-                yield names
-            parts = (batch[span] for span in spans(len(batch), max(_CELLS_AT_ONCE // batch.num_columns, 64)))
-            rounds = (crew.Round(self._rows, [(part,)], itemgetter(0)) for part in parts)
+    def _pieces(self, batches: Iterator[pa.RecordBatch], header: bool, early: bool) -> Iterator[pa.Buffer]:
+        if header:
+            batches = chain([first := next(batches)], batches)
+            yield from filter(None, [self.header(first.schema)])
+        stretches = [chain.from_iterable(map(self._rounds, batches))] if early else map(self._rounds, batches)
+        for rounds in stretches:
             yield from crew.in_order(rounds, self.jobs, early=True)
+
+    def _rounds(self, batch: pa.RecordBatch) -> Iterator[crew.Round[pa.Buffer]]:
+        for span in spans(len(batch), max(_CELLS_AT_ONCE // batch.num_columns, 64)):
+            yield crew.Round(self._rows, [(batch[span],)], itemgetter(0))
 
     def _rows(self, batch: pa.RecordBatch) -> pa.Buffer:
         if self.kind in DELIMITERS:
