@@ -39,7 +39,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """For a task on a cluster, whose warnings belong on the client. Safe beside other threads."""
+    """For a task in another process, whose warnings belong with the caller. Safe beside other threads."""
     messages: list[str] = []
     token = _collected.set(messages)
     try:

@@ -1,6 +1,8 @@
 """--jobs, and --scheduler on a real cluster on loopback, give the bytes of a plain run."""
 
 import json
+import os
+import signal
 import socket
 import subprocess
 import sys
@@ -14,8 +16,8 @@ import pandas as pd
 import pytest
 
 import esp_cli
-from esp_cli import crew
 from esp_cli.analysis import mix
+from esp_cli.jobs import crew
 from esp_cli.options import collect
 
 DASK = str(Path(sys.executable).with_name("dask"))
@@ -101,6 +103,30 @@ def test_two_jobs_run_two_tasks_at_once_and_no_more():
     assert len(threads) == 2
 
 
+@pytest.mark.parametrize("command", ["map", "bound"])
+def test_forked_jobs_give_the_warnings_and_first_error_of_one(esp, write, command):
+    log = frame(300, 4).sort_values("s", ignore_index=True)
+    log.loc[[701, 1101], list("ABC")] = 0
+    arguments = [command, write(log.to_parquet()), "--by", "s", "-m", "bayes(universal-share:horizon=2)"]
+    one, three = (esp.fails(1, *arguments, "--jobs", jobs) for jobs in (1, 3))
+    assert three == one
+    assert ("past its horizon" in one, "row 702" in one) == (True, True)
+
+
+@pytest.mark.skipif(not Path("/proc/thread-self/children").exists(), reason="needs Linux, to fork and to find the job")
+@pytest.mark.parametrize(("victim", "code"), [("job", 1), ("run", 143)])
+def test_a_killed_job_is_an_error_and_a_stopped_run_leaves_none_behind(esp, write, victim, code):
+    log = write(frame(12, 3000).to_parquet())
+    with esp.start("bound", log, "--by", "s", "-m", "run-length:method=exact", "--segments", 1, "--jobs", 2) as run:
+        children = Path(f"/proc/{run.pid}/task/{run.pid}/children")
+        wait_until(children.read_text)
+        job = int(children.read_text())
+        os.kill(job, signal.SIGKILL) if victim == "job" else run.terminate()
+        output, errors = run.communicate(timeout=120)
+    assert (run.returncode, output, b"was killed" in errors) == (code, b"", victim == "job")
+    assert not Path(f"/proc/{job}").exists()
+
+
 class Cluster:
     def __init__(self, folder, stack):
         self.folder, self.stack = folder, stack
@@ -184,7 +210,7 @@ def test_a_worker_killed_mid_run_loses_nothing(esp, cluster, tmp_path):
 
 
 def test_no_cluster_is_a_plain_error(tmp_path, monkeypatch):
-    monkeypatch.setattr("esp_cli.cluster._SECONDS_TO_WAIT", 0.3)
+    monkeypatch.setattr("esp_cli.jobs.cluster._SECONDS_TO_WAIT", 0.3)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         with pytest.raises(esp_cli.EspError, match=r"cluster at .* failed"):

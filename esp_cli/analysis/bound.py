@@ -32,7 +32,7 @@ def report(data: Any, options: Options, *, model: str | Sequence[str], segments:
     def tables() -> Iterator[pa.RecordBatch]:
         for batch in run.batches(whole=True, passes=1 + len(limits)):
             tasks = [(block, each) for block in batch.blocks for each in run.models]
-            found = run.each(lambda block, each: _rows(run, block, each, limits), tasks)
+            found = run.each(lambda block, each: _rows(run, block, each, limits), tasks, batch)
             rows = ((block.series, row) for (block, _), own in zip(tasks, found, strict=True) for row in own)
             yield series_table(run.log, _types(options), rows)
 

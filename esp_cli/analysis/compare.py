@@ -52,10 +52,10 @@ def report(data: Any, options: Options, *, model: str | Sequence[str], pool: boo
     def tables() -> Iterator[pa.RecordBatch]:
         for batch in run.batches(whole=True):
             tasks = [(run, block, each) for block in batch.blocks for each in run.models]
-            losses = iter(run.each(_model_losses, tasks))
+            losses = iter(run.each(_model_losses, tasks, batch))
             contests = [Contest(block, [next(losses) for _ in run.models]) for block in batch.blocks]
             overall = _best_model(contests) if pool else None
-            standings = run.each(_standings, [(run, contest, overall) for contest in contests])
+            standings = run.each(_standings, [(run, contest, overall) for contest in contests], batch)
             if pool:
                 yield series_table(None, _TYPES, (((), row) for row in _ranked(_pooled(standings), options)))
             else:

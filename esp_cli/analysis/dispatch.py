@@ -19,7 +19,7 @@ def make_report(command: str, data: Any, options: Options, resumption: "Resumpti
     if options.scheduler and data is not None:
         if resumption or own.get("pool"):
             raise UsageError("--scheduler cannot go with --state or --pool, which span the series. Use --jobs.")
-        from ..cluster import distributed_report
+        from ..jobs.cluster import distributed_report
 
         return distributed_report(build, data, options)
     if resumption and command not in RESUMABLE:

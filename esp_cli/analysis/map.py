@@ -41,7 +41,7 @@ def report(data: Any, options: Options, *, model: str, per_row: bool, summary: b
 
     def tables() -> Iterator[pa.RecordBatch]:
         for batch in run.batches(whole=True):
-            yield table(run, batch, run.each(partial(_find, marginal=marginal), run.scorers_for(batch)))
+            yield table(run, batch, run.each(partial(_find, marginal=marginal), run.scorers_for(batch), batch))
 
     names_models = not (marginal or summary) and any(fit.nodes[1:] for fit in run.fits)
     remark = "These are its children; --marginal names the experts." if names_models else ""

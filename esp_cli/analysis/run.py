@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import pyarrow as pa
 
-from .. import crew
 from ..engine.arrays import Floats
 from ..errors import UsageError
+from ..jobs import crew, forks
 from ..options import Options, as_names
 from ..priors.model import Model
 from ..progress import meter
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 Result = TypeVar("Result")
 Columns = Callable[[Scorer, Block], Iterable[tuple[int, Floats]]]  # each with its place among the names
+
+_SHORT_SERIES_ROWS = 20_000
 
 
 class Run:
@@ -125,8 +127,11 @@ class Run:
         self.log.layout.has_spare_core = not (self.may_run_ahead and crew.fills_every_core(self.options.jobs))
         return crew.in_order(rounds, self.options.jobs, early=self.may_run_ahead)
 
-    def each(self, work: Callable[..., Result], tasks: crew.Tasks) -> list[Result]:
-        return crew.each(work, tasks, self.options.jobs)
+    def each(self, work: Callable[..., Result], tasks: crew.Tasks, batch: Batch) -> list[Result]:
+        """For tasks on whole series of this batch, of which only the results are needed."""
+        jobs = crew.usable(self.options.jobs)
+        are_short = batch.size < _SHORT_SERIES_ROWS * len(batch.blocks)
+        return (forks.each if jobs > 1 and are_short and forks.is_allowed else crew.each)(work, tasks, jobs)
 
     def report(
         self,

@@ -35,12 +35,14 @@ def invoke(command: str, files: Sequence[str] | None, shared: dict[str, Any], **
     """`files` is None for a command that reads nothing. `own` are the arguments of the command's report."""
     _start_arrow_without_pandas()
     from ..analysis.dispatch import make_report
+    from ..jobs import forks
     from ..output.deliver import Delivery, deliver
     from ..resume import resuming, state_files
     from ..tables.streams import stop_waiting_once_closed
 
     is_verbose, is_quiet = shared.pop("verbose", False), shared.pop("quiet", False)
     show_warnings(is_quiet)
+    forks.allow()
     writing = {name: shared.pop(name) for name in ("output", "format", "raw_text", "plot") if name in shared}
     options = collect(shared, append=shared.pop("append", False))
     delivery = Delivery(**writing, jobs=options.jobs)

@@ -8,9 +8,9 @@ from typing import IO, NamedTuple
 
 import pyarrow as pa
 
-from .. import crew
 from ..engine.arrays import spans
 from ..errors import UsageError
+from ..jobs import crew
 from . import text
 
 DELIMITERS = {"csv": ",", "tsv": "\t"}

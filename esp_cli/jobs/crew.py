@@ -26,6 +26,10 @@ class Round(NamedTuple, Generic[Result]):
     join: Callable[[list[Any]], Result]  # takes their results
 
 
+def usable(jobs: int) -> int:
+    return min(jobs, 2 * (os.cpu_count() or 1))
+
+
 def fills_every_core(jobs: int) -> bool:
     return jobs >= max(os.cpu_count() or 1, 2)
 
@@ -39,7 +43,7 @@ def in_order(rounds: Iterable[Round[Result]], jobs: int, early: bool = False) ->
     """Later rounds may start `early`. A task still follows those of earlier rounds that have its first argument."""
     if jobs == 1:
         return (join([work(*task) for task in tasks]) for work, tasks, join in rounds)
-    crew = _crew(min(jobs, 2 * (os.cpu_count() or 1)))
+    crew = _crew(usable(jobs))
     return crew.in_order(iter(rounds), _TASKS_AHEAD_PER_JOB * crew.jobs if early else 0)
 
 

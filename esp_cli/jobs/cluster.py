@@ -11,17 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from .analysis.report import PLACE, Overview, Report
-from .errors import EspError, UsageError, collected_warnings, warn
-from .options import Options
-from .tables import cells
-from .tables.codes import groups
-from .tables.formats import open_tables
-from .tables.known import Known, Series, Shard
-from .tables.roles import assign
-from .tables.rows import RowReader
-from .tables.sample import Sample
-from .tables.times import date_readings, fitting_orders
+from ..analysis.report import PLACE, Overview, Report
+from ..errors import EspError, UsageError, collected_warnings, warn
+from ..options import Options
+from ..tables import cells
+from ..tables.codes import groups
+from ..tables.formats import open_tables
+from ..tables.known import Known, Series, Shard
+from ..tables.roles import assign
+from ..tables.rows import RowReader
+from ..tables.sample import Sample
+from ..tables.times import date_readings, fitting_orders
 
 _TASKS_PER_THREAD = 3
 _SECONDS_TO_WAIT = 20
