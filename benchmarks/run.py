@@ -6,7 +6,7 @@ from functools import partial
 
 import logs
 import numpy as np
-from measure import Scoreboard, Work, call, esp, python, race
+from measure import ESP, Scoreboard, Work, call, esp, process, python, race
 
 import esp_cli
 
@@ -16,8 +16,7 @@ READ = {
     "csv": "import sys, pyarrow.csv as csv; csv.read_csv(sys.argv[1])",
     "parquet": "import sys, pyarrow.parquet as pq; pq.ParquetFile(sys.argv[1]).read()",
 }
-HASH = """import sys, hashlib, concurrent.futures as futures
-with futures.ThreadPoolExecutor(int(sys.argv[1])) as pool: list(pool.map(hashlib.sha256, [bytes(10**7)] * 400))"""
+TWICE_AT_ONCE = ("/bin/sh", "-c", '"$@" & "$@" && wait $!', "sh", ESP)
 LONG = ("--names-from", "model", "--values-from", "p", "--time", "day", "--by", "place")
 
 
@@ -123,9 +122,9 @@ def resuming(board: Scoreboard) -> None:
 def jobs(board: Scoreboard) -> None:
     command = ("mix", "-m", "run-length", "--by", "series", logs.wide(10**7, series=500))
     runs = [esp(*command, "--summary", "--jobs", n) for n in (2, 1)]
-    two, one, both, alone = race(*runs, python(HASH, 2), python(HASH, 1), rounds=9)
+    two, one, both = race(*runs, process(*TWICE_AT_ONCE, *command, "--summary"), rounds=9)
     board.faster("500 run-length series of 20,000 x 10, two jobs against one", two, one, 1.6)
-    board.note("  the machine itself: two threads that only hash", f"{alone.over(both):.2f}x as fast")
+    board.note("  the machine itself: two separate runs at once", f"{2 * one.over(both):.2f}x as fast")
     board.faster("  writing every row", *race(*(esp(*command, "--jobs", n) for n in (2, 1))), 1.6)
     short = ("compare", "--by", "series", logs.wide(10**6, series=1000))
     two, one = race(*(esp(*short, "--jobs", n) for n in (2, 1)), rounds=3)

@@ -13,6 +13,7 @@ from ..engine.paths import best_partitions
 from ..options import Options
 from ..priors import comparators
 from ..priors.model import Model
+from ..progress import meter
 from ..tables.batches import Block
 from .noise import variance_of_sum
 from .oracles import best_mix
@@ -32,6 +33,7 @@ DEFAULT_MODELS = (
     "fixed-mix",
 )
 _ROUNDING = 1e-13  # losses this close on every row are the same
+_PASSES_FOR_STANDINGS = 2  # about what the oracles and errors cost, for the progress bar
 _PARTITIONS = {comparators.BEST_EXPERT: 1, "best 4 segments": 4, "best 16 segments": 16}
 _TYPES = {"rank": COUNT, "name": TEXT, "kind": TEXT, "rows": COUNT}
 _TYPES |= dict.fromkeys(("loss", "mean_loss", "excess", "excess_se"), NUMBER)
@@ -50,7 +52,7 @@ def report(data: Any, options: Options, *, model: str | Sequence[str], pool: boo
     run = Run(data, model or DEFAULT_MODELS, options, labelled=False)
 
     def tables() -> Iterator[pa.RecordBatch]:
-        for batch in run.batches(whole=True):
+        for batch in run.batches(whole=True, passes=1 + _PASSES_FOR_STANDINGS):
             tasks = [(run, block, each) for block in batch.blocks for each in run.models]
             losses = iter(run.each(_model_losses, tasks, batch))
             contests = [Contest(block, [next(losses) for _ in run.models]) for block in batch.blocks]
@@ -93,6 +95,7 @@ def _standings(run: Run, contest: Contest, best_model: int | None) -> Standings:
         credited = np.where(gaps, best[:, None], experts)[scored][:, slice(None) if spoke.all() else spoke]
         for name, own in _oracles(credited, is_log_loss=evidence.losses is None):
             standings[name, "oracle"] = _standing(own, best[scored])
+    meter.done += _PASSES_FOR_STANDINGS * len(best) * run.levels
     return standings
 
 

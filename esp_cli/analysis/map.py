@@ -43,7 +43,7 @@ def report(data: Any, options: Options, *, model: str, per_row: bool, summary: b
         for batch in run.batches(whole=True):
             yield table(run, batch, run.each(partial(_find, marginal=marginal), run.scorers_for(batch), batch))
 
-    names_models = not (marginal or summary) and any(fit.nodes[1:] for fit in run.fits)
+    names_models = run.levels > 1 and not (marginal or summary or options.modelling.guard)
     remark = "These are its children; --marginal names the experts." if names_models else ""
     return run.report(shape, tables())._replace(remark=remark)
 

@@ -57,8 +57,8 @@ class Run:
             resumption.attach(self.log, self.model, lambda experts: self._scorer(self.model, experts, None))
         experts = self.log.experts
         # Fitting every model now finds a bad name before any work is done.
-        self.fits = [model.fit(experts, experts, 1) for model in self.models if experts]
-        self.columns = self.fits[0].columns if experts else ()
+        fits = [model.fit(experts, experts, 1) for model in self.models if experts]
+        self.columns, self.levels = fits[0].columns if fits else (), sum(len(fit.nodes) for fit in fits)
 
     def _safe(self) -> str | float | None:
         given = self.options.modelling.safe
@@ -81,7 +81,7 @@ class Run:
             batches = self.log.batches(self.knows_length, may_be_empty=self.options.known.shard is not None)
         for batch in batches:
             rows = batch.size if self.knows_length or self.log.roles.time else self.log.layout.estimated_rows
-            meter.expected = rows and rows * passes * sum(len(fit.nodes) for fit in self.fits)
+            meter.expected = rows and rows * passes * self.levels
             yield batch
 
     def _scorer(self, model: Model, experts: tuple[str, ...], rows: int | None) -> Scorer:
