@@ -12,7 +12,8 @@ from contextvars import copy_context
 from functools import cache, partial
 from itertools import count, islice
 from queue import Empty, PriorityQueue
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, NoReturn, TypeVar
+from weakref import WeakValueDictionary
 
 Result = TypeVar("Result")
 Tasks = Sequence[tuple[Any, ...]]
@@ -44,7 +45,19 @@ def in_order(rounds: Iterable[Round[Result]], jobs: int, early: bool = False) ->
     if jobs == 1:
         return (join([work(*task) for task in tasks]) for work, tasks, join in rounds)
     crew = _crew(usable(jobs))
-    return crew.in_order(iter(rounds), _TASKS_AHEAD_PER_JOB * crew.jobs if early else 0)
+    return crew.in_order(rounds, _TASKS_AHEAD_PER_JOB * crew.jobs if early else 0)
+
+
+def _failing_in_turn(rounds: Iterable[Round[Result]]) -> Iterator[Round[Result]]:
+    """An error in making a round, such as a bad cell, waits for the rounds before it, as under one job."""
+
+    def fail(error: Exception, results: list[Any]) -> NoReturn:
+        raise error
+
+    try:
+        yield from rounds
+    except Exception as error:
+        yield Round(fail, [], partial(fail, error))
 
 
 class _Crew:
@@ -53,32 +66,24 @@ class _Crew:
         self._ready: PriorityQueue[tuple[int, Future[Any], Callable[[], Any]]] = PriorityQueue()
         self._numbers = count()
 
-    def in_order(self, rounds: Iterator[Round[Result]], ahead: int) -> Iterator[Result]:
+    def in_order(self, rounds: Iterable[Round[Result]], ahead: int) -> Iterator[Result]:
+        def oldest() -> Result:
+            done, futures = started[0]
+            results = [self._result(future) for future in futures]
+            started.popleft()  # only now, so that an error cancels the rest of it
+            return done.join(results)
+
         started: deque[tuple[Round[Result], list[Future[Any]]]] = deque()
-        latest: dict[int, Future[Any]] = {}  # by the identity of a first argument, which `started` keeps alive
-        failure, has_more = None, True
+        latest: WeakValueDictionary[int, Future[Any]] = WeakValueDictionary()  # by a first argument's identity
         try:
-            while has_more or started:
-                tasks_ahead = sum(len(futures) or 1 for _, futures in islice(started, 1, None))
-                if has_more and (not started or tasks_ahead < ahead):
-                    try:
-                        coming = next(rounds)
-                    except Exception as error:  # one job would first finish the rounds before
-                        failure, has_more = None if isinstance(error, StopIteration) else error, False
-                        continue
-                    futures = [self._start(partial(coming.work, *t), latest.get(id(t[0]))) for t in coming.tasks]
-                    latest.update(zip((id(task[0]) for task in coming.tasks), futures, strict=True))
-                    started.append((coming, futures))
-                    continue
-                oldest, futures = started[0]
-                results = [self._result(future) for future in futures]
-                for task, future in zip(oldest.tasks, futures, strict=True):
-                    if latest.get(id(task[0])) is future:
-                        del latest[id(task[0])]
-                started.popleft()
-                yield oldest.join(results)
-            if failure:
-                raise failure
+            for coming in _failing_in_turn(rounds):
+                futures = [self._start(partial(coming.work, *task), latest.get(id(task[0]))) for task in coming.tasks]
+                latest.update(zip((id(task[0]) for task in coming.tasks), futures, strict=True))
+                started.append((coming, futures))
+                while started and sum(len(later) or 1 for _, later in islice(started, 1, None)) >= ahead:
+                    yield oldest()
+            while started:
+                yield oldest()
         finally:
             for _, futures in reversed(started):  # after an error or Ctrl-C, nothing more starts
                 for future in futures:
