@@ -29,7 +29,7 @@ def engine(board: Scoreboard) -> None:
         theirs = partial(_hmmc.forward_scaling, start, 0.99 * np.eye(experts) + 0.01 / experts, cells)
         np.testing.assert_allclose(ours().loss[0], -theirs()[0], rtol=1e-10)
         board.faster(
-            f"fixed-share, {rows:,} x {experts}, against hmmlearn", *race(call(ours), call(theirs), rounds=9), target
+            f"fixed-share, {rows:,} x {experts}, against hmmlearn", *race(call(ours), call(theirs), rounds=15), target
         )
     cells, start = logs.probabilities(10**6, 10), np.full(10, 0.1)
     rivals = (

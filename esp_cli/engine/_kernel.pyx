@@ -3,6 +3,7 @@
 All release the GIL, except two quick ones for which getting it back would cost more than the loop.
 """
 
+from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, NAN, exp, expm1, fabs, floor, isnan, ldexp, log, pow
 from libc.stdlib cimport qsort
 from libc.string cimport memcpy

@@ -27,9 +27,11 @@ def log(numbers: Floats | float) -> Floats:
 
 
 def log_of_packed(packed: Floats) -> Floats:
-    if packed.size and all_between(packed, 5e-324, np.inf):
-        return np.log(packed)
-    return np.where(packed < 0, packed, log(np.abs(packed)))
+    packed = np.require(packed, requirements="F" if packed.strides[0] < packed.strides[-1] else "C")
+    logs = np.empty_like(packed)
+    if packed.size:
+        _kernel.log_all(packed.ravel("K"), logs.ravel("K"))
+    return logs
 
 
 def plain(packed: Floats) -> Floats:

@@ -71,11 +71,12 @@ INLINE double credit_gaps(const Bands *z) {
 }
 
 /* x(b,e) <- stay(b) v(b,e) + enter(b) w(e) Σ leave(b') v(b',e'), where v = x p / P. */
-INLINE int step_shared(const Bands *z, ptrdiff_t count, double scale, const double *stay) {
-    vec leaving = z->leaving[0] * z->cell[0];
-    for (ptrdiff_t v = 1; v < z->vectors; v++) leaving += z->leaving[v] * z->cell[v];
-    double hub = sum(leaving);
-    if (!(hub * scale * z->least >= 2 * TINY)) return 0;
+INLINE int step_shared(const Bands *z, ptrdiff_t count, vec seen, vec scale, const double *stay) {
+    vec hub = z->leaving[0] * z->cell[0];
+    for (ptrdiff_t v = 1; v < z->vectors; v++) hub += z->leaving[v] * z->cell[v];
+    if (count == 1) hub = stay[count] * seen; /* a lone band has all the mass, which spares that sum */
+    else hub = sum_in_every_lane(hub);
+    if (!((count == 1 ? stay[count] : hub[0] * scale[0]) * z->least >= 2 * TINY)) return 0;
     const double *restrict enter = z->enter;
     for (ptrdiff_t v = 0; v < z->vectors; v++) {
         if (count <= 2) { /* each row waits for the last one's division, so the scale comes last */
@@ -91,7 +92,7 @@ INLINE int step_shared(const Bands *z, ptrdiff_t count, double scale, const doub
 }
 
 /* x(b,e) <- stay(b) v(b,e) + leave(b) w(e) Σ v(b,e'). Bands drift apart, so each has its own exponent. */
-INLINE void step_apart(const Bands *z, ptrdiff_t count, double scale, const double *stay, const double *leave) {
+INLINE void step_apart(const Bands *z, ptrdiff_t count, vec scale, const double *stay, const double *leave) {
     const ptrdiff_t vectors = z->vectors;
     vec *ratio = z->cell, *weights = z->weights;
     for (ptrdiff_t v = 0; v < vectors; v++) ratio[v] *= scale;
@@ -109,7 +110,7 @@ INLINE void step_apart(const Bands *z, ptrdiff_t count, double scale, const doub
 }
 
 /* Band 0 forecasts and band 1 sleeps. Each becomes its own blend of v, band 1 and w. */
-INLINE int step_remembering(const Bands *z, double scale, const double *clock) {
+INLINE int step_remembering(const Bands *z, vec scale, const double *clock) {
     const double *awake = clock, *asleep = clock + 3;
     mask small = {0};
     for (int commit = 0; commit < 2; commit++) {
@@ -144,12 +145,14 @@ INLINE ptrdiff_t run(const Bands *z, const Rows r, ptrdiff_t t, ptrdiff_t stop, 
             z->share[v] = share, z->cell[v] = cell;
             joint = v ? joint + share * cell : share * cell;
         }
-        double mean = sum(joint), scale;
-        if (__builtin_expect(mean >= TINY && mean <= 1 / TINY, 1)) scale = 1 / mean;
-        else if (!isnan(mean)) break;
-        else if (isnan(mean = credit_gaps(z))) scale = 1;
-        else if (mean >= TINY && mean <= 1 / TINY) scale = 1 / mean;
-        else break;
+        vec seen = sum_in_every_lane(joint);
+        double mean = seen[0];
+        if (__builtin_expect(!(mean >= TINY && mean <= 1 / TINY), 0)) {
+            if (isnan(mean)) mean = credit_gaps(z);
+            if (mean < TINY || mean > 1 / TINY) break;
+            seen = (vec){0} + (isnan(mean) ? 1 : mean);
+        }
+        const vec scale = 1 / seen;
         if (r.predictive) {
             for (ptrdiff_t v = 0; v < z->vectors; v++) z->shown[v] = z->share[v];
             memcpy(r.predictive + t * z->experts, z->shown, z->experts * sizeof(double));
@@ -158,7 +161,7 @@ INLINE ptrdiff_t run(const Bands *z, const Rows r, ptrdiff_t t, ptrdiff_t stop, 
             for (ptrdiff_t i = 0; i < count * z->vectors; i++) ((vec *)(r.trace + t * r.trace_step))[i] = z->mass[i];
         }
         if (wiring == APART) step_apart(z, count, scale, stay, leave);
-        else if (wiring == SHARED ? !step_shared(z, count, scale, stay) : !step_remembering(z, scale, stay)) break;
+        else if (wiring == SHARED ? !step_shared(z, count, seen, scale, stay) : !step_remembering(z, scale, stay)) break;
         r.probability[t] = mean;
     }
     return t;

@@ -1,8 +1,8 @@
 # Running loss and regret. Regret is kept as products of probabilities, which spares a logarithm per cell.
 
-cdef extern from "vectors.h" nogil:
+cdef extern from "tally.h" nogil:
     void multiply_columns(double* products, const char* cells, Py_ssize_t rows, Py_ssize_t row_step,
-                          Py_ssize_t columns, Py_ssize_t column_step, double least)
+                          Py_ssize_t columns, Py_ssize_t column_step, const double* extra, double* own, double least)
     bint all_between(const double* numbers, Py_ssize_t count, double low, double high)
 
 cdef enum:
@@ -19,19 +19,27 @@ cdef inline bint multiply(wide* product, double packed, double credit) noexcept 
     return isnan(packed)
 
 
+cdef inline bint rescale(wide* product, double mantissa) noexcept nogil:
+    if mantissa < INFINITY:
+        product[0] = times(wide(1, product.e), split(mantissa))
+    return mantissa < INFINITY
+
+
 cdef void multiply_stretch(wide* product, long long* gaps, const char* cells, Py_ssize_t row_step, Py_ssize_t k,
-                           Py_ssize_t column_step, const double* credit, double* scratch) noexcept nogil:
-    """The same for STRETCH rows of k columns, to the same bit, with one rescaling in place of many."""
+                           Py_ssize_t column_step, const double* ours, double* scratch) noexcept nogil:
+    """The same for STRETCH rows of k experts and the model, to the same bit, with one rescaling in place of many."""
     cdef Py_ssize_t t, e
+    cdef double own = product[k].m
     for e in range(k):
         scratch[e] = product[e].m
-    multiply_columns(scratch, cells, STRETCH, row_step, k, column_step, DEEP)
+    multiply_columns(scratch, cells, STRETCH, row_step, k, column_step, ours, &own, DEEP)
     for e in range(k):
-        if scratch[e] < INFINITY:
-            product[e] = times(wide(1, product[e].e), widen(scratch[e]))
-            continue
+        if not rescale(&product[e], scratch[e]):
+            for t in range(STRETCH):
+                gaps[e] += multiply(&product[e], (<const double*>(cells + t * row_step + e * column_step))[0], ours[t])
+    if not rescale(&product[k], own):
         for t in range(STRETCH):
-            gaps[e] += multiply(&product[e], (<const double*>(cells + t * row_step + e * column_step))[0], credit[t])
+            multiply(&product[k], ours[t], ours[t])
 
 
 def tally_regret(const double[:, :] cells, const double[::1] probability, double[:, ::1] products,
@@ -40,15 +48,11 @@ def tally_regret(const double[:, :] cells, const double[::1] probability, double
     cdef Py_ssize_t t = 0, e, n = cells.shape[0], k = cells.shape[1]
     cdef wide* product = <wide*>&products[0, 0]
     cdef double[::1] scratch = np.zeros(k + LANES)
-    cdef const double* ours
-    cdef long long no_gaps = 0
     cdef wide best
     with nogil:
         while regret is None and t + STRETCH <= n:
-            ours = &probability[t]
             multiply_stretch(product, &gaps[0], <const char*>&cells[t, 0], cells.strides[0], k, cells.strides[1],
-                             ours, &scratch[0])
-            multiply_stretch(&product[k], &no_gaps, <const char*>ours, sizeof(double), 1, 0, ours, &scratch[0])
+                             &probability[t], &scratch[0])
             t += STRETCH
         for t in range(t, n):
             for e in range(k):
@@ -75,15 +79,14 @@ def log_ratios(const double[:, ::1] products):
 
 
 def accumulate(const double[:] terms, double[::1] total, double[::1] running):
-    """Adds the terms to total[0], keeping the rounding error in total[1] (Knuth's two-sum)."""
+    """Adds the terms to total[0], keeping the rounding error in total[1] (Neumaier's sum)."""
     cdef Py_ssize_t t
-    cdef double high = total[0], low = total[1], term, added, taken
+    cdef double high = total[0], low = total[1], term, added
     for t in range(terms.shape[0]):
         term = terms[t]
         added = high + term
         if fabs(added) < INFINITY:
-            taken = added - high
-            low += (high - (added - taken)) + (term - taken)
+            low += (high - added) + term if fabs(high) >= fabs(term) else (term - added) + high
         high = added
         if running is not None:
             running[t] = high + low

@@ -13,6 +13,9 @@ cdef extern from *:
     const double LOG_UP "177.44567822334599921"
     const double DEEP "1e-300"  # a packed number below this is stored as its logarithm
 
+cdef extern from "logarithm.h" nogil:
+    void logs_of_packed(const double* packed, double* logs, Py_ssize_t count)
+
 
 cdef inline wide zero() noexcept nogil:
     return wide(0, -INFINITY)
@@ -48,15 +51,21 @@ cdef inline wide plus(wide a, wide b) noexcept nogil:
 cdef inline bint below(wide a, wide b) noexcept nogil:
     return a.e < b.e or (a.e == b.e and a.m < b.m)
 
+cdef inline wide split(double normal) noexcept nogil:
+    """Takes the exponent from the number's bits, because branches on it could not be predicted."""
+    cdef long long bits, e
+    memcpy(&bits, &normal, 8)
+    e = ((bits >> 52) - 1023 + 128) >> 8
+    bits -= e * (<long long>1 << 60)
+    memcpy(&normal, &bits, 8)
+    return wide(normal, e)
+
 cdef inline wide widen(double x) noexcept nogil:
-    cdef wide a = wide(x, 0)
     if LOW <= x < HIGH:
-        return a
+        return wide(x, 0)
     if not 0 < x < INFINITY:
         return zero()
-    while not LOW <= a.m < HIGH:
-        a = tidy(a.m, a.e)
-    return a
+    return split(x) if x >= DBL_MIN else times(split(x * UP), wide(1, -1))
 
 cdef inline double narrow(wide a) noexcept nogil:
     if a.e == 0:
@@ -79,6 +88,11 @@ cdef inline wide unpack(double packed) noexcept nogil:
 cdef inline double pack(wide a) noexcept nogil:
     cdef double x = narrow(a)
     return x if x >= DEEP or not live(a) else log_of(a)
+
+
+def log_all(const double[::1] packed, double[::1] logs):
+    with nogil:
+        logs_of_packed(&packed[0], &logs[0], packed.shape[0])
 
 
 def widen_all(const double[::1] numbers):
