@@ -13,6 +13,7 @@ INTERRUPTED, CLOSED_PIPE = 130, 141
 def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads only slow the start
     gc.set_threshold(100_000)  # so does collecting garbage during the imports
+    bytes(8 << 20)  # once glibc has freed a block this large, it reuses each batch's memory in place of mapping more
     for ending in (signal.SIGTERM, signal.SIGHUP):  # unwind, so that no draft file is left
         if signal.getsignal(ending) == signal.SIG_DFL:
             signal.signal(ending, lambda number, frame: sys.exit(128 + number))

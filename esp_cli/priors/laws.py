@@ -36,7 +36,7 @@ class Law(NamedTuple):
             tails = np.append(np.cumsum(masses[::-1])[::-1], 0)
             at = np.minimum(d.astype(int) - 1, len(masses))
             pair = np.append(tails[1:] / tails[:-1], 1)[at], np.append(masses / tails[:-1], 0)[at]
-        return np.stack(pair, axis=1)
+        return np.stack(pair).T
 
 
 def law(text: str) -> Law:
