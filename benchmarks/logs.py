@@ -21,6 +21,20 @@ def probabilities(rows: int, experts: int, seed: int = 0) -> np.ndarray:
     return cells
 
 
+def dense_hmm(states: int) -> tuple[Path, np.ndarray]:
+    """The file of an HMM that has a state for each expert and every possible arc, and its matrix."""
+    matrix = 0.1 * np.random.default_rng(0).dirichlet(np.ones(states), states) + 0.9 * np.eye(states)
+
+    def table(chances: np.ndarray) -> str:
+        return "{" + ", ".join(f"s{i} = {chance!r}" for i, chance in enumerate(chances.tolist())) + "}"
+
+    lines = [f'states.s{i} = {{ expert = "{i + 1}", next = {table(row)} }}' for i, row in enumerate(matrix)]
+    path = FOLDER / f"dense-{states}.toml"
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    path.write_text("\n".join([f"start = {table(np.full(states, 1 / states))}", *lines]))
+    return path, matrix
+
+
 def _kept(name: str, tables: Callable[[], Iterator[pa.Table]]) -> Path:
     path, draft = FOLDER / name, FOLDER / "draft"
     if not path.exists():

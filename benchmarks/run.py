@@ -23,20 +23,22 @@ LONG = ("--names-from", "model", "--values-from", "p", "--time", "day", "--by", 
 def engine(board: Scoreboard) -> None:
     from hmmlearn import _hmmc
 
-    for rows, experts, target in ((10**6, 10, 4), (10**5, 100, 30)):
-        cells, start = logs.probabilities(rows, experts), np.full(experts, 1 / experts)
-        ours = partial(esp_cli.mix, cells, model="fixed-share:alpha=0.01", summary=True)
-        theirs = partial(_hmmc.forward_scaling, start, 0.99 * np.eye(experts) + 0.01 / experts, cells)
-        np.testing.assert_allclose(ours().loss[0], -theirs()[0], rtol=1e-10)
+    def against_hmmlearn(name: str, model: str, matrix: np.ndarray, rows: int, target: float) -> None:
+        experts = len(matrix)
+        cells = logs.probabilities(rows, experts)
+        ours = partial(esp_cli.mix, cells, model=model, summary=True)
+        theirs = partial(_hmmc.forward_scaling, np.full(experts, 1 / experts), matrix, cells)
+        if name != "bayes":  # where hmmlearn's weights underflow, and its total is wrong
+            np.testing.assert_allclose(ours().loss[0], -theirs()[0], rtol=1e-10)
         board.faster(
-            f"fixed-share, {rows:,} x {experts}, against hmmlearn", *race(call(ours), call(theirs), rounds=15), target
+            f"{name}, {rows:,} x {experts}, against hmmlearn", *race(call(ours), call(theirs), rounds=15), target
         )
-    cells, start = logs.probabilities(10**6, 10), np.full(10, 0.1)
-    rivals = (
-        partial(esp_cli.mix, cells, "bayes", summary=True),
-        partial(_hmmc.forward_scaling, start, np.eye(10), cells),
-    )
-    board.faster("bayes, 1,000,000 x 10, against hmmlearn", *race(*map(call, rivals), rounds=9), 1)
+
+    for rows, experts, target in ((10**6, 10, 4), (10**5, 100, 30)):
+        against_hmmlearn("fixed-share", "fixed-share:alpha=0.01", 0.99 * np.eye(experts) + 0.01 / experts, rows, target)
+        path, matrix = logs.dense_hmm(experts)
+        against_hmmlearn("a user's dense HMM", f"@{path}", matrix, rows, 1)
+    against_hmmlearn("bayes", "bayes", np.eye(10), 10**6, 1)
 
 
 def parquet(board: Scoreboard) -> None:

@@ -2,9 +2,12 @@ import json
 import re
 import shutil
 import subprocess
+from collections import defaultdict
+from decimal import Decimal
 
 import numpy as np
 import oracle
+import pandas as pd
 import pytest
 from cases import DATA, random_log
 from hypothesis import HealthCheck, given, settings
@@ -15,6 +18,7 @@ import esp_cli
 from esp_cli.analysis.models import example_nodes
 from esp_cli.output.dot import dot
 from esp_cli.priors.registry import model_names
+from esp_cli.tables import limits
 
 SHARE = (DATA / "share.toml").read_text()
 reusing_files = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -86,6 +90,43 @@ def test_any_hmm_matches_enumeration(write, hmm, seed):
         assert len(set(emitting.values())) < len(emitting), "with a state per expert, nothing is ambiguous"
     else:
         assert_allclose(found, float(max(expected.joint.values()).ln()), rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("rare", [1e-3, 1e-38, 1e-69, 1e-200])
+@pytest.mark.parametrize("spread", [1, 40, 69, 75])
+def test_an_hmm_is_exact_on_both_sides_of_its_shortcuts_limits(rare, spread, write, monkeypatch):
+    """State p3 is reached only by six rare steps, and at the end it is the only one left. Decimals give the answer."""
+    random = np.random.default_rng(spread)
+    emitting = {"p0": "e0", "p1": "e1", "p2": "e0", "p3": "e2", "p4": "e1"}
+    common = ["p0", "p1", "p2", "p4"]
+    onward = dict.fromkeys(emitting, "s0") | {f"s{i}": f"s{i + 1}" for i in range(4)} | {"s4": "p3"}
+    arcs = {
+        state: dict(zip(common, (random.dirichlet([1] * 4) * (1 - rare)).tolist(), strict=True)) | {to: rare}
+        for state, to in onward.items()
+    }
+    cells = np.exp(random.uniform(-spread, spread, (300, 3)))
+    cells[::2, 2] = 0
+    cells[np.arange(300), random.integers(3, size=300)] *= random.choice([1, np.nan], 300)
+    cells[[0, -2, -1]] = (1, 1, 1), (1, 1, 0), (0, 0, 1)
+
+    mass, losses = {"p0": Decimal(1)}, []
+    for row in cells:
+        given = {state: Decimal(row[int(emitting[state][1])]) for state in mass}
+        spoke = [state for state in mass if not given[state].is_nan()]
+        mean = sum(mass[s] * given[s] for s in spoke) / sum(mass[s] for s in spoke)
+        losses.append(-float(mean.ln()))
+        seen, mass = {s: m * given[s] / mean if s in spoke else m for s, m in mass.items()}, defaultdict(Decimal)
+        for state in arcs:
+            amount = seen.get(state, 0) if state in emitting else mass.pop(state)
+            for to, chance in arcs[state].items():
+                mass[to] += amount * Decimal(chance)
+
+    log = pd.DataFrame(cells, columns=["e0", "e1", "e2"])
+    options = {"model": "@" + write(as_toml(emitting, {"p0": 1}, arcs), "rare.toml"), "as_": "density"}
+    found = esp_cli.mix(log, **options).loss
+    assert_allclose(found, losses, rtol=1e-14, atol=1e-13)
+    monkeypatch.setattr(limits, "batch_rows", lambda columns: 7)
+    assert esp_cli.mix(log, **options).loss.equals(found)
 
 
 @reusing_files

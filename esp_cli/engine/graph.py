@@ -12,6 +12,9 @@ from .arrays import Floats, Integers
 SILENT = -1  # a node that passes its mass on at once; its arcs to other silent nodes go to higher numbers
 ASLEEP = -2  # a node that sits the row out: it has no say, and is credited with the row's probability
 
+_ENTRIES_PER_ARC = 16  # the kernel multiplies about so many of a matrix's entries while it would follow one arc
+_LEAST_ARC = 1e-70
+
 # Maps t, the rows scored so far (1 in the first update), to a row of numbers each. One row serves all t.
 Clock = Callable[[Floats], Floats]
 
@@ -89,12 +92,22 @@ class Graph(NamedTuple):
     wear: float = 0.0  # replaces the clock: expert e keeps exp(-wear · loss) in slot 2e, the rest is in 2e+1
     follows_best: bool = False  # learn only who was best on each row: the ML conditioning trick
     is_still: bool = False  # see `still`
+    matrix: Floats | None = None  # the arcs again, from row to column; see `steady`
 
 
 def still(weights: Floats) -> Graph:
     """A node per expert, which keeps all that it has."""
     node = np.arange(len(weights), dtype=np.int32)
     return Graph(len(node), node, weights, connect(len(node), arcs(node, node, 1.0)), is_still=True)
+
+
+def steady(experts: int, emits: Integers, start: Floats, links: Arcs) -> Graph:
+    """Any graph with no clock and no sleepers. It gets a matrix if multiplying by one is quicker, and as exact."""
+    nodes, matrix = len(emits), None
+    if nodes**2 <= _ENTRIES_PER_ARC * len(links.base) and links.base.min() >= _LEAST_ARC:
+        matrix = np.zeros((nodes, nodes))
+        np.add.at(matrix, (np.repeat(np.arange(nodes), np.diff(links.first)), links.target), links.base)
+    return Graph(experts, emits, start, links, matrix=matrix)
 
 
 def banded(weights: Floats, enter: Floats, clock: Clock, shared_hub: bool = True) -> Graph:

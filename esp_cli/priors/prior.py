@@ -106,11 +106,10 @@ class Prior:
 
     def chain(self, weights: Floats) -> Chain:
         def build(rows: int) -> Graph:
-            keep = self.keep if self.method == "trim" else 1.0
             graph = self.graph(weights, rows)
-            # Trimming leaves zeros, which the bands' shortcut does not take.
-            bands = graph.bands if keep == 1 else None
-            return graph._replace(keep=keep, bands=bands, follows_best=self.method == "ml")
+            if self.method == "trim" and self.keep < 1:  # none of the kernel's shortcuts trims
+                return graph._replace(keep=self.keep, bands=None, is_still=False, matrix=None)
+            return graph._replace(follows_best=self.method == "ml")
 
         return Chain(build)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..engine.arrays import Floats
-from ..engine.graph import SILENT, Graph, arcs, connect
+from ..engine.graph import SILENT, Graph, arcs, connect, steady
 from ..engine.paths import Path
 from ..errors import quoted
 from .hmm_file import Hmm
@@ -32,7 +32,7 @@ class UserHmm(Prior):
         for state, chance in hmm.start:
             start[state] = chance
         own = ((state, to, chance) for state, out in enumerate(hmm.arcs) for to, chance in out)
-        return Graph(len(column), emits, start, connect(len(emits), arcs(*zip(*own, *more, strict=True))))
+        return steady(len(column), emits, start, connect(len(emits), arcs(*zip(*own, *more, strict=True))))
 
     def most_probable(self, logs: Floats, weights: Floats) -> Path:
         """Exact if the next expert always decides the next emitting state.

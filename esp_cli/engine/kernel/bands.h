@@ -27,19 +27,6 @@ INLINE vec read_cells(const Bands *z, const char *row, ptrdiff_t v) {
     return only(~(mask)(p < 0), p); /* a packed logarithm counts as 0 here */
 }
 
-/* Σ factor[b] * x[b], in two interleaved sums to hide the latency of addition. */
-INLINE vec weighted(const vec *x, const double *factor, ptrdiff_t count) {
-    vec even = factor[0] * x[0];
-    if (count == 1) return even;
-    vec odd = factor[1] * x[1];
-    for (ptrdiff_t b = 2; b + 1 < count; b += 2) {
-        even += factor[b] * x[b];
-        odd += factor[b + 1] * x[b + 1];
-    }
-    if (count % 2) even += factor[count - 1] * x[count - 1];
-    return even + odd;
-}
-
 /* Σ x[b] and Σ factor[b] * x[b] at once. */
 INLINE vec plain_and_weighted(const vec *x, const double *factor, ptrdiff_t count, vec *weighted) {
     vec even = x[0], odd = {0}, even_weighted = factor[0] * x[0], odd_weighted = {0};

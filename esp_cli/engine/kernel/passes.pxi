@@ -6,6 +6,7 @@ cdef class Pass(Walker):
     cdef const double[:] shift
     cdef bint banded, still
     cdef Bands bands
+    cdef Dense dense
     cdef Rows rows
     cdef double[::1] probability
     cdef double[:, ::1] trace
@@ -15,15 +16,24 @@ cdef class Pass(Walker):
         Walker.__init__(self, graph)
         self.memory.append(clock)
         self.cells, self.shift, self.banded = cells, shift, graph.bands is not None
-        self.still = graph.is_still and self.keep == 1
+        self.still = graph.is_still
         self.rows.cells, self.rows.cells_step = <const char*>&cells[0, 0], cells.strides[0]
         self.rows.clock = <const char*>&clock[0, 0]
         self.rows.clock_step = clock.strides[0] if clock.shape[0] > 1 else 0
         if self.banded:
             self.bands = prepare_bands(self, graph.bands, cells.strides[1])
+        if graph.matrix is not None:
+            self.dense = prepare_dense(self, graph.matrix)
 
     cdef inline const double* clock_at(self, Py_ssize_t t) noexcept nogil:
         return <const double*>(self.rows.clock + t * self.rows.clock_step)
+
+    cdef inline double quick_row(self, Py_ssize_t t) noexcept nogil:
+        """The row's probability, if a shortcut for single rows has taken it. Otherwise 0."""
+        cdef const char* row = <const char*>&self.cells[t, 0]
+        if self.still:
+            return still_row(self.mass, row, self.cells.strides[1], self.experts)
+        return dense_row(self, &self.dense, row, self.cells.strides[1]) if self.dense.matrix else 0
 
     def forward(self, double[:, ::1] state, double[::1] probability, double[:, ::1] predictive, bint record):
         """Advances `state` in place. Returns the number of rows before one of probability 0."""
@@ -55,12 +65,10 @@ cdef class Pass(Walker):
                     total = self.weigh_experts()
                     for e in range(self.experts):
                         predictive[t, e] = pack(self.weights[e])
-                if self.still:
-                    probability[t] = still_row(self.mass, <const char*>&self.cells[t, 0], self.cells.strides[1],
-                                               self.experts)
-                    if probability[t]:
-                        t += 1
-                        continue
+                probability[t] = self.quick_row(t)
+                if probability[t]:
+                    t += 1
+                    continue
                 if predictive is None:
                     total = self.weigh_experts()
                 mean = weighted_mean(self.weights, self.cells, t, self.credited, &spoken)

@@ -7,13 +7,17 @@ cdef extern from *:
     const double GREATEST_CELL "1e30"
 
 
+cdef inline bint is_moderate(double cell) noexcept nogil:
+    return LEAST_CELL <= cell <= GREATEST_CELL or cell == 0
+
+
 cdef inline double still_row(wide* mass, const char* row, Py_ssize_t step, Py_ssize_t experts) noexcept nogil:
     """Advances the masses and returns the row's probability, or returns 0 and leaves the row to graph.pxi."""
     cdef Py_ssize_t e
     cdef double p, share, scale, spoken = 0, joint = 0
     for e in range(experts):
         p = (<const double*>(row + e * step))[0]
-        if LEAST_CELL <= p <= GREATEST_CELL or p == 0:
+        if is_moderate(p):
             share = mass[e].m * band_gain(mass[e].e)
             spoken += share
             joint += share * p

@@ -27,3 +27,16 @@ INLINE vec gather(const char *row, const ptrdiff_t *at) {
     return (vec){*(const double *)(row + at[0]), *(const double *)(row + at[1]),
                  *(const double *)(row + at[2]), *(const double *)(row + at[3])};
 }
+
+/* Σ factor[b] * x[b], in two interleaved sums to hide the latency of addition. */
+INLINE vec weighted(const vec *x, const double *factor, ptrdiff_t count) {
+    vec even = factor[0] * x[0];
+    if (count == 1) return even;
+    vec odd = factor[1] * x[1];
+    for (ptrdiff_t b = 2; b + 1 < count; b += 2) {
+        even += factor[b] * x[b];
+        odd += factor[b + 1] * x[b + 1];
+    }
+    if (count % 2) even += factor[count - 1] * x[count - 1];
+    return even + odd;
+}
