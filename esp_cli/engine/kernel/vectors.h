@@ -6,7 +6,8 @@
 
 #define LANES 4
 #define INLINE static inline __attribute__((always_inline))
-#if defined(__x86_64__) && defined(__GLIBC__) && __has_attribute(target_clones)
+/* Clang refuses a clone that passes vectors to the functions below, although they are always inlined. */
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
 #define CHOSEN_AT_RUN_TIME __attribute__((target_clones("avx2", "default")))
 #else
 #define CHOSEN_AT_RUN_TIME
