@@ -4,10 +4,13 @@ import gzip
 import io
 import json
 import os
+import resource
 import select
 import signal
 import subprocess
 import sys
+import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -164,10 +167,41 @@ def test_a_signal_ends_a_waiting_run(esp, ending, code):
         assert (process.wait(30), process.stderr.read()) == (code, b"")
 
 
-def test_a_full_disk_is_an_error(esp):
-    with Path("/dev/full").open("wb") as full, esp.start("mix", SAMPLE, stdout=full) as process:
+@pytest.mark.parametrize("name", ["out.csv", "out.parquet", "out.csv.gz"])
+def test_ctrl_c_ends_a_run_whose_reader_has_stalled(esp, write, name):
+    log = write(pd.DataFrame({"A": np.random.default_rng(0).random(100_000)}).to_parquet(), "log.parquet")
+    os.mkfifo(name)
+    with (
+        Path(name).open("r+b", buffering=0) as pipe,
+        esp.start("mix", log, "-o", name, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process,
+    ):
+        while process.poll() is None and select.select([], [pipe], [], 0)[1]:
+            time.sleep(0.01)
+        time.sleep(0.2)  # from filling the pipe to waiting on it
+        process.send_signal(signal.SIGINT)
+        try:
+            assert (process.wait(30), process.stderr.read()) == (130, b"")
+        finally:
+            process.kill()
+
+
+@pytest.mark.parametrize("arguments", [("mix", SAMPLE), ("mix", SAMPLE, "--summary"), ("mix", "--help")])
+def test_a_full_disk_is_one_line_of_error(esp, arguments):
+    # Development mode shows what finalisers raise, as Python does anyway since 3.13.
+    env = os.environ | {"PYTHONDEVMODE": "1", "PYTHONWARNINGS": "ignore"}
+    with Path("/dev/full").open("wb") as full, esp.start(*arguments, stdout=full, env=env) as process:
         assert process.wait(30) == 1
-        assert b"No space left" in process.stderr.read()
+        (line,) = process.stderr.readlines()
+        assert b"No space left" in line
+
+
+@pytest.mark.parametrize("name", ["out.parquet", "out.csv.gz"])
+def test_a_file_that_lacks_room_for_its_last_byte_is_an_error(esp, name):
+    esp.text("mix", SAMPLE, "-o", name)
+    whole = Path(name).read_bytes()
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (len(whole) - 1,) * 2)
+    assert "cannot write" in esp.fails(1, "mix", SAMPLE, "-o", name, preexec_fn=limit)
+    assert Path(name).read_bytes() == whole
 
 
 def test_models_lists_them_all(esp):

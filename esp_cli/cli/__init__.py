@@ -55,6 +55,11 @@ def _run() -> int:
     except EspError as error:
         say(f"esp: error: {error}")
         return error.exit_code
+    except BrokenPipeError:
+        raise
+    except OSError as error:  # such as a full disk under --help, which click writes itself
+        say(f"esp: error: {error}")
+        return 1
     except MemoryError:
         say("esp: error: out of memory. Use a shorter log or a cheaper model; `mix` without --time needs the least.")
         return 1

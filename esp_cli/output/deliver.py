@@ -1,7 +1,6 @@
 """Sends a report where the options say."""
 
 import importlib.util
-import io
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -13,7 +12,7 @@ import pyarrow as pa
 from ..analysis.report import Report
 from ..errors import UsageError
 from . import formats
-from .files import replacing, writing
+from .files import Severable, replacing, streaming, writing
 
 _PICTURES = (".png", ".svg")
 
@@ -93,15 +92,12 @@ def plotted(report: Report, path: str | None) -> Iterator[pa.RecordBatch]:
 @contextmanager
 def opened(path: str | None) -> Iterator[IO[bytes]]:
     if path is None:
-        with writing("the output"):
-            # Buffered even under PYTHONUNBUFFERED, where a raw write may be cut short.
-            sink = io.BufferedWriter(io.FileIO(sys.stdout.fileno(), "w", closefd=False))
+        with writing("the output"), streaming(sys.stdout.fileno()) as sink:
             yield sink
-            sink.flush()
         return
     with replacing(path) as file:
         if codec := formats.CODECS.get(Path(path).suffix.lower()):
-            with pa.CompressedOutputStream(io.FileIO(file.fileno(), "w", closefd=False), codec) as packed:
+            with pa.CompressedOutputStream(severable := Severable(file), codec) as packed, severable:
                 yield packed
         else:
             yield file

@@ -1,5 +1,6 @@
-"""Files that are replaced whole or not at all."""
+"""Places to write to, where a failure neither hangs nor leaves a part that passes for the whole."""
 
+import io
 import os
 import stat
 from collections.abc import Iterator
@@ -32,6 +33,37 @@ def sync_folder(path: Path) -> None:
 
 
 @contextmanager
+def streaming(device: int | str | Path) -> Iterator[IO[bytes]]:
+    """Buffered, because a raw write may be cut short. A failure drops the buffer: the reader may be stalled."""
+    with io.FileIO(device, "w", closefd=False) if isinstance(device, int) else io.FileIO(device, "a") as raw:
+        yield (sink := io.BufferedWriter(raw))
+        sink.flush()
+
+
+class Severable:
+    """Arrow ends a Parquet or compressed file even after a failure. Leaving this context on one cuts that off."""
+
+    closed = False
+
+    def __init__(self, sink: IO[bytes]) -> None:
+        self.sink: IO[bytes] | None = sink
+
+    def __enter__(self) -> None: ...
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        if failure:
+            self.sink = None
+
+    def write(self, data: bytes) -> None:
+        with self:  # Arrow writes again before it passes this failure on
+            if self.sink:
+                self.sink.write(data)
+                self.sink.flush()
+
+    def close(self) -> None: ...
+
+
+@contextmanager
 def replacing(name: str | Path, draft: Path | None = None) -> Iterator[IO[bytes]]:
     """Writes beside the file and renames on success. A device or a pipe is written to directly.
 
@@ -40,7 +72,7 @@ def replacing(name: str | Path, draft: Path | None = None) -> Iterator[IO[bytes]
     with writing(name):
         old = Path(name).stat() if Path(name).exists() else None
         if old and (not stat.S_ISREG(old.st_mode) or str(name).startswith(("/dev/stdout", "/dev/fd/"))):
-            with Path(name).open("ab") as device:
+            with streaming(name) as device:
                 yield device
             return
         target = Path(name).resolve()

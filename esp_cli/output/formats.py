@@ -1,6 +1,6 @@
 """A stream of batches written in one of the data formats."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import chain
 from operator import itemgetter
 from pathlib import Path
@@ -12,6 +12,7 @@ from ..engine.arrays import spans
 from ..errors import UsageError
 from ..jobs import crew
 from . import text
+from .files import Severable
 
 DELIMITERS = {"csv": ",", "tsv": "\t"}
 CODECS = {".gz": "gzip", ".zst": "zstd"}
@@ -77,31 +78,11 @@ def _json_array(pieces: Iterator[pa.Buffer]) -> Iterator[pa.Buffer]:
         yield from chain([b"[", first[1:]], pieces, [b"\n]\n"])
 
 
-class _Severable:
-    """Arrow ends a Parquet file even after an error. Cutting it off keeps a part from passing for the whole."""
-
-    closed = False
-
-    def __init__(self, sink: IO[bytes]) -> None:
-        self.sink: IO[bytes] | None = sink
-
-    def write(self, data: bytes) -> int:
-        return self.sink.write(data) if self.sink else len(data)
-
-
-def _write_parquet(batches: Iterable[pa.RecordBatch], sink: IO[bytes]) -> None:
+def _write_parquet(batches: Iterator[pa.RecordBatch], sink: IO[bytes]) -> None:
     import pyarrow.parquet
 
-    severable, writer = _Severable(sink), None
-    try:
-        for batch in batches:
-            if writer is None:
-                repeating = [field.name for field in batch.schema if field.type != pa.float64() and field.name != "row"]
-                writer = pyarrow.parquet.ParquetWriter(severable, batch.schema, use_dictionary=repeating)
+    first, severable = next(batches), Severable(sink)
+    repeating = [field.name for field in first.schema if field.type != pa.float64() and field.name != "row"]
+    with pyarrow.parquet.ParquetWriter(severable, first.schema, use_dictionary=repeating) as writer, severable:
+        for batch in chain([first], batches):
             writer.write_batch(batch)
-    except BaseException:
-        severable.sink = None
-        raise
-    finally:
-        if writer:
-            writer.close()
