@@ -17,6 +17,12 @@ ROOT = Path(__file__).parents[1]
 ESP = str(Path(sys.executable).with_name("esp"))
 
 
+def read_csv(file, **options):
+    """To the last bit. Older pandas must be asked for that, and newer pandas objects to being asked."""
+    is_exact = pd.read_csv(io.StringIO("x\n0.07796154146971193")).x[0] == 0.07796154146971193
+    return pd.read_csv(file, **options, **({} if is_exact else {"float_precision": "round_trip"}))
+
+
 class Program:
     """The real program, run in a folder of its own."""
 
@@ -34,7 +40,7 @@ class Program:
         return done.out
 
     def table(self, *arguments, **more):
-        return pd.read_csv(io.StringIO(self.text(*arguments, **more)))
+        return read_csv(io.StringIO(self.text(*arguments, **more)))
 
     def fails(self, code, *arguments, **more):
         done = self(*arguments, **more)

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT
+from conftest import ROOT, read_csv
 from pandas.testing import assert_frame_equal
 
 import esp_cli
@@ -33,7 +33,7 @@ def test_a_command_writes_its_functions_table_to_the_last_bit(esp, command):
 
 
 READERS = {
-    "tsv": lambda data: pd.read_csv(io.BytesIO(data), sep="\t"),
+    "tsv": lambda data: read_csv(io.BytesIO(data), sep="\t"),
     "json": lambda data: pd.DataFrame(json.loads(data)),
     "jsonl": lambda data: pd.DataFrame(map(json.loads, data.splitlines())),
     "parquet": lambda data: pd.read_parquet(io.BytesIO(data)),

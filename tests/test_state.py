@@ -141,7 +141,8 @@ def test_a_waiting_row_keeps_its_number_between_rows_that_are_sent_again(delay):
     esp_cli.mix(log[:8].assign(y=log.y[:2]), state="s", new_rows=True, **options)
     for sent in ([2, 4, 6], [8]):
         expected = esp_cli.mix(log[: sent[-1] + 1], **options).loc[sent].reset_index(drop=True)
-        assert_frame_equal(esp_cli.mix(log.loc[sent], state="s", new_rows=True, **options), expected, check_exact=True)
+        found = esp_cli.mix(log.loc[sent].reset_index(drop=True), state="s", new_rows=True, **options)
+        assert_frame_equal(found, expected, check_exact=True)
     assert esp_cli.mix(log, state="s", **options).empty  # the whole log has the same history
 
 
