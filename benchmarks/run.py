@@ -127,7 +127,7 @@ def jobs(board: Scoreboard) -> None:
     two, one, both = race(*runs, process(*TWICE_AT_ONCE, *command, "--summary"), rounds=9)
     board.faster("500 run-length series of 20,000 x 10, two jobs against one", two, one, 1.6)
     board.note("  the machine itself: two separate runs at once", f"{2 * one.over(both):.2f}x as fast")
-    board.faster("  writing every row", *race(*(esp(*command, "--jobs", n) for n in (2, 1))), 1.6)
+    board.faster("  writing every row", *race(*(esp(*command, "--jobs", n) for n in (2, 1)), rounds=9), 1.6)
     short = ("compare", "--by", "series", logs.wide(10**6, series=1000))
     two, one = race(*(esp(*short, "--jobs", n) for n in (2, 1)), rounds=3)
     board.note("compare, 1,000 series of 1,000 x 10, two jobs against one", f"{one.over(two):.2f}x as fast")
