@@ -23,12 +23,14 @@ LONG = ("--names-from", "model", "--values-from", "p", "--time", "day", "--by", 
 def engine(board: Scoreboard) -> None:
     from hmmlearn import _hmmc
 
-    def against_hmmlearn(name: str, model: str, matrix: np.ndarray, rows: int, target: float) -> None:
+    def against_hmmlearn(
+        name: str, model: str, matrix: np.ndarray, rows: int, target: float, agree: bool = True
+    ) -> None:
         experts = len(matrix)
         cells = logs.probabilities(rows, experts)
         ours = partial(esp_cli.mix, cells, model=model, summary=True)
         theirs = partial(_hmmc.forward_scaling, np.full(experts, 1 / experts), matrix, cells)
-        if name != "bayes":  # where hmmlearn's weights underflow, and its total is wrong
+        if agree:
             np.testing.assert_allclose(ours().loss[0], -theirs()[0], rtol=1e-10)
         board.faster(
             f"{name}, {rows:,} x {experts}, against hmmlearn", *race(call(ours), call(theirs), rounds=15), target
@@ -38,7 +40,7 @@ def engine(board: Scoreboard) -> None:
         against_hmmlearn("fixed-share", "fixed-share:alpha=0.01", 0.99 * np.eye(experts) + 0.01 / experts, rows, target)
         path, matrix = logs.dense_hmm(experts)
         against_hmmlearn("a user's dense HMM", f"@{path}", matrix, rows, 1)
-    against_hmmlearn("bayes", "bayes", np.eye(10), 10**6, 1)
+    against_hmmlearn("bayes", "bayes", np.eye(10), 10**6, 1, agree=False)  # hmmlearn's weights underflow
 
 
 def parquet(board: Scoreboard) -> None:

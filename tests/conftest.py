@@ -2,6 +2,7 @@ import io
 import os
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -16,11 +17,9 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).parents[1]
 ESP = str(Path(sys.executable).with_name("esp"))
 
-
-def read_csv(file, **options):
-    """To the last bit. Older pandas must be asked for that, and newer pandas objects to being asked."""
-    is_exact = pd.read_csv(io.StringIO("x\n0.07796154146971193")).x[0] == 0.07796154146971193
-    return pd.read_csv(file, **options, **({} if is_exact else {"float_precision": "round_trip"}))
+# Reads to the last bit. Older pandas must be asked for that, and newer pandas objects to being asked.
+_IS_EXACT = pd.read_csv(io.StringIO("x\n0.07796154146971193")).x[0] == 0.07796154146971193
+read_csv = pd.read_csv if _IS_EXACT else partial(pd.read_csv, float_precision="round_trip")
 
 
 class Program:

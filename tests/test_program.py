@@ -22,6 +22,7 @@ from pandas.testing import assert_frame_equal
 import esp_cli
 from esp_cli.priors.registry import model_names
 
+heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background test run ignores it
 SAMPLE = ROOT / "sample_data" / "elnino.csv"
 
 
@@ -160,7 +161,7 @@ def test_without_a_stdout_only_a_file_can_be_written(esp):
 
 @pytest.mark.parametrize(("ending", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
 def test_a_signal_ends_a_waiting_run(esp, ending, code):
-    with esp.start("mix", preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+    with esp.start("mix", preexec_fn=heed_ctrl_c) as process:
         process.stdin.write(b"A\n0.5\n")
         line_from(process)
         process.send_signal(ending)
@@ -173,7 +174,7 @@ def test_ctrl_c_ends_a_run_whose_reader_has_stalled(esp, write, name):
     os.mkfifo(name)
     with (
         Path(name).open("r+b", buffering=0) as pipe,
-        esp.start("mix", log, "-o", name, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process,
+        esp.start("mix", log, "-o", name, preexec_fn=heed_ctrl_c) as process,
     ):
         while process.poll() is None and select.select([], [pipe], [], 0)[1]:
             time.sleep(0.01)

@@ -13,7 +13,7 @@ SILENT = -1  # a node that passes its mass on at once; its arcs to other silent 
 ASLEEP = -2  # a node that sits the row out: it has no say, and is credited with the row's probability
 
 _ENTRIES_PER_ARC = 16  # the kernel multiplies about so many of a matrix's entries while it would follow one arc
-_LEAST_ARC = 1e-70
+_LEAST_ARC = 1e-70  # with a smaller one, a product in kernel/dense.pxi could underflow
 
 # Maps t, the rows scored so far (1 in the first update), to a row of numbers each. One row serves all t.
 Clock = Callable[[Floats], Floats]

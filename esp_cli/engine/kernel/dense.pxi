@@ -14,9 +14,9 @@ ctypedef struct Dense:
 cdef Dense prepare_dense(Walker walker, matrix) except *:
     padded = np.zeros((walker.nodes, (walker.nodes + LANES - 1) // LANES * LANES))
     padded[:, :walker.nodes] = matrix
-    walker.memory.append(padded.reshape(walker.nodes, -1, LANES).swapaxes(0, 1).ravel())
-    cdef const double* by_vectors = reals(walker.memory[len(walker.memory) - 1])
-    return Dense(by_vectors, walker.allocate(walker.nodes), walker.allocate(walker.nodes + LANES))
+    by_vectors = padded.reshape(walker.nodes, -1, LANES).swapaxes(0, 1).ravel()
+    walker.memory.append(by_vectors)
+    return Dense(reals(by_vectors), walker.allocate(walker.nodes), walker.allocate(walker.nodes + LANES))
 
 
 cdef inline double dense_row(Walker graph, const Dense* z, const char* row, Py_ssize_t step) noexcept nogil:

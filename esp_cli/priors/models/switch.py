@@ -30,7 +30,8 @@ class Switch(Prior):
     def graph(self, weights: Floats, rows: int) -> Graph:
         def unstable_and_stable(t: Floats) -> Floats:
             clock = np.empty((len(t), 4))
-            (clock[:, 0], clock[:, 2]), clock[:, 1], clock[:, 3] = self._hazard(t).T, 1, 0
+            clock[:, 0], clock[:, 2] = self._hazard(t).T
+            clock[:, 1], clock[:, 3] = 1, 0
             return clock
 
         return banded(weights, np.array([self.theta, 1 - self.theta]), unstable_and_stable)
