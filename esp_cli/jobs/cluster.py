@@ -15,6 +15,7 @@ from ..analysis.report import PLACE, Overview, Report
 from ..errors import EspError, UsageError, collected_warnings, warn
 from ..options import Options
 from ..tables import cells
+from ..tables.account import Account
 from ..tables.codes import groups
 from ..tables.formats import open_tables
 from ..tables.known import Known, Series, Shard
@@ -45,7 +46,7 @@ class _Result(NamedTuple):
 
 
 def _survey(paths: list[str], options: Options, task: int, tasks: int) -> list[_FileSurvey]:
-    sample = Sample(open_tables(paths, options.reading, live=False), Known())
+    sample = Sample(open_tables(paths, options.reading, live=False, account=Account()), Known())
     if any(table.description != "Parquet" for table in sample.tables):
         raise UsageError("--scheduler reads Parquet only. Convert the log, or use --jobs.")
     roles = assign(sample, options.reading)

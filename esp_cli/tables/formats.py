@@ -8,6 +8,7 @@ from typing import Any
 
 from ..errors import EspError
 from ..options import Reading
+from .account import Account
 from .streams import Stream
 from .table import Table
 
@@ -20,21 +21,22 @@ _UNREAD = {
 }
 
 
-def open_tables(data: Any, options: Reading, live: bool) -> list[Table]:
+def open_tables(data: Any, options: Reading, live: bool, account: Account) -> list[Table]:
     """`data` is a path, several paths, or a table in memory."""
     paths = [data] if isinstance(data, str | os.PathLike) else data
     if not (isinstance(paths, list | tuple) and paths and all(isinstance(p, str | os.PathLike) for p in paths)):
         from .memory import in_memory
 
         return [in_memory(data, options)]
-    return [table for path in paths for table in _open(os.fspath(path), options, live)]
+    return [table for path in paths for table in _open(os.fspath(path), options, live, account)]
 
 
-def _open(path: str, options: Reading, live: bool) -> Iterator[Table]:
+def _open(path: str, options: Reading, live: bool, account: Account) -> Iterator[Table]:
     if path != "-" and Path(path).is_dir():
-        from .parquet import Parquet, folder_files
+        from .folders import folder_files
+        from .parquet import Parquet
 
-        yield from (Parquet(file, file, options, keys) for file, keys in folder_files(path))
+        yield from (Parquet(file, file, options, keys) for file, keys in folder_files(path, account))
         return
     stream = Stream(path, live)
     for magic, what in _UNREAD.items():

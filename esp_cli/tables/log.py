@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from ..errors import EspError, listed
 from ..options import Reading
+from .account import Account
 from .batches import Batch
 from .formats import open_tables
 from .known import Known, Series
@@ -19,7 +20,8 @@ from .sample import Sample
 class Log:
     def __init__(self, data: Any, options: Reading, known: Known, labelled: bool, live: bool) -> None:
         """With `live`, a pipe's rows are passed on as they arrive."""
-        self.tables = open_tables(data, options, live and not options.time)
+        self.account = Account()
+        self.tables = open_tables(data, options, live and not options.time, self.account)
         self.name = self.tables[0].name + (f" and {len(self.tables) - 1} more" if self.tables[1:] else "")
         for table in self.tables:
             table.expect([*known.labels, *known.numbers])

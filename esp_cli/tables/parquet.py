@@ -1,15 +1,12 @@
 """Parquet files, alone or in a folder whose subfolders may be named column=value."""
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
-from ..errors import EspError
 from ..options import Reading
 from . import limits
 from .cells import Notation
@@ -87,25 +84,3 @@ def _periods(column: pa.Array, kind: str) -> pa.Array:
 
     counts, frequency = getattr(column, "storage", column).to_pylist(), kind.removeprefix("period[").removesuffix("]")
     return pa.array([None if n is None else str(pandas.Period(ordinal=n, freq=frequency)) for n in counts], pa.string())
-
-
-def folder_files(folder: str) -> list[tuple[str, dict[str, str | None]]]:
-    """The folder's data files with the columns that their paths give them, part-2 before part-10."""
-    from urllib.parse import unquote
-
-    from .times import natural_order
-
-    def fail(error: OSError) -> None:
-        raise error
-
-    found = []
-    with reading(folder):
-        for parent, folders, files in os.walk(folder, onerror=fail, followlinks=True):
-            folders[:] = [name for name in folders if not name.startswith(".") and ("=" in name or name[0] != "_")]
-            pairs = [part.split("=", 1) for part in Path(parent).relative_to(folder).parts if "=" in part]
-            keys = {unquote(k): None if v == "__HIVE_DEFAULT_PARTITION__" else unquote(v) for k, v in pairs}
-            paths = [Path(parent, name) for name in files if not name.startswith((".", "_"))]
-            found += [(str(path), keys) for path in paths if path.suffix.lower() in (".parquet", ".pq", ".parq", "")]
-    if not found:
-        raise EspError(f"the folder {folder} has no Parquet files. To read other files, list them: {folder}/*.csv")
-    return sorted(found, key=lambda entry: natural_order(entry[0]))
