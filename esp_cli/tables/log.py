@@ -25,7 +25,7 @@ class Log:
         self.name = self.tables[0].name + (f" and {len(self.tables) - 1} more" if self.tables[1:] else "")
         for table in self.tables:
             table.expect([*known.labels, *known.numbers])
-        sample = Sample(self.tables, known)
+        sample = Sample(self.tables, known, self.account)
         if not sample.names:
             raise EspError(f"{self.name} is empty. Give a table with a column per expert and a row per outcome.")
         roles = assign(sample, options)

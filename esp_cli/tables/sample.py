@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from ..engine.arrays import Floats
 from . import cells, limits
+from .account import Account
 from .known import Known
 from .table import Table
 from .times import natural_order
@@ -31,8 +32,8 @@ def has_fractions(values: Floats) -> bool:
 class Sample:
     """A column that first appears in a later file is sampled there."""
 
-    def __init__(self, tables: Sequence[Table], known: Known) -> None:
-        self.tables, self.known = tables, known
+    def __init__(self, tables: Sequence[Table], known: Known, account: Account | None = None) -> None:
+        self.tables, self.known, self.account = tables, known, account or Account()
         self.names = dict.fromkeys(name for table in tables for name in table.names)
         limits.check_width(len(self.names), "the log")
         self.index_names = {name for table in tables for name in table.index_names}
