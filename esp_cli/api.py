@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from .analysis.dispatch import make_report
+from .analysis.guard import protect_inputs
 from .options import DEFAULT_MODEL, DEFAULT_SEGMENTS, collect
-from .resume import resuming
+from .resume import resuming, state_files
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -69,6 +70,7 @@ def compare(data: Any, model: str | Sequence[str] = (), *, pool: bool = False, *
 
 def _frame(command: str, data: Any, keywords: dict[str, Any], **own: Any) -> "DataFrame":
     options = collect(keywords)
+    protect_inputs(data, options.specs(own["model"]), state_files(options.resuming))
     with resuming(options.resuming) as resumption:
         report = make_report(command, data, options, resumption, **own)
         frame: DataFrame = pa.Table.from_batches(list(report.batches)).to_pandas()

@@ -15,6 +15,9 @@ KINDS = ("smoothed", "filtered", "predictive")
 DEFAULT_MODEL = "switch"
 DEFAULT_SEGMENTS = "1,2,4,8,16"
 
+# Every message that offers --as loss says this, because forecasts read as losses crown whoever forecast the least.
+NO_POINT_FORECASTS = "Point forecasts cannot be combined as they are: replace each by its error first."
+
 Names = tuple[str, ...]
 
 
@@ -76,6 +79,10 @@ class Options(NamedTuple):
         """The same for amounts that --eta does not scale: a mean of other losses, and a log probability."""
         return math.log(2) if self.units == "bits" else 1.0
 
+    def specs(self, models: str | Iterable[str]) -> list[str]:
+        """The specs of these models, and of the guard."""
+        return [*as_names("model", models), *filter(None, [self.modelling.guard])]
+
     def refuse_delay(self, what: str, instead: str) -> None:
         if self.modelling.delay:
             raise UsageError(f"{what} has no meaning under --delay, which no theorem covers. Use {instead}.")
@@ -103,19 +110,22 @@ def _check_together(reading: Reading, resuming: Resuming, units: str) -> None:
     rules = [
         (
             is_loss and reading.eta is None,
-            "--as loss needs a learning rate, such as --eta 1. If the cells are log losses, use --as logloss.",
+            "--as loss is for cells that are errors, and needs a learning rate, such as --eta 1. If they are log "
+            f"losses, use --as logloss. {NO_POINT_FORECASTS}",
         ),
-        (reading.eta is not None and not is_loss, "--eta goes with --as loss. Add that, or leave --eta out."),
+        (
+            reading.eta is not None and not is_loss,
+            f"--eta goes with --as loss. Add that if the cells are errors, or leave --eta out. {NO_POINT_FORECASTS}",
+        ),
         (is_loss and units != "nats", "--as loss reports in the cells' own units. Leave --units out."),
         (is_loss and reading.floor is not None, "--floor is for probabilities. Leave it out with --as loss."),
         (reading.as_ == "odds" and not has_outcome, "--as odds needs --outcome COL, to know what happened."),
         (
             has_outcome and reading.as_ not in (None, "prob", "odds"),
             f"with --outcome the cells are probabilities or odds, not {reading.as_}. "
-            "If they are already scored, use --keep in place of --outcome.",
+            f"If they are already scored, use --keep in place of --outcome. {NO_POINT_FORECASTS}",
         ),
         (not has_outcome and (reading.event is not None or reading.classes), "--event and --classes need --outcome."),
-        (reading.event is not None and reading.classes, "give --event for one event or --classes for several."),
         (reading.event is not None and reading.as_ == "odds", "--as odds needs every class. Leave --event out."),
         (
             bool(reading.names_from) != (reading.values_from is not None),

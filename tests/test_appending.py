@@ -7,7 +7,9 @@ import sys
 import time
 from pathlib import Path
 
+import pandas as pd
 import pytest
+from cases import DATA
 from test_program import line_from
 
 HEADER = "t,A,B,y\n"
@@ -286,3 +288,20 @@ def test_a_short_soak():
     )
     assert done.returncode == 0, done.stdout + done.stderr
     assert "12 rounds" in done.stdout
+
+
+@pytest.mark.parametrize("new_rows", [False, True])
+@pytest.mark.parametrize("kind", ["csv", "jsonl"])
+def test_a_version_1_state_still_continues_its_appended_file(esp, write, kind, new_rows):
+    """Both were written by format version 1 from the first 20 rows of states/log.csv. Never write them again."""
+    stored, name = DATA / "states", f"appended.{kind}"
+    before, lines = (stored / "1" / name).read_bytes(), (stored / "log.csv").read_text().splitlines(keepends=True)
+    write((stored / "1" / f"appended-{kind}.state").read_bytes(), "s"), write(before, name)
+    write("".join(lines[:1] + lines[21 if new_rows else 1 :]))
+    options = ["--outcome", "y", "--by", "s", "--time", "t", "-m", "auto", "--weights"]
+    esp.text("mix", "log.csv", *options, *["--new-rows"] * new_rows, "--state", "s", "-o", name, "--append")
+    assert Path(name).read_bytes().startswith(before)
+    found = pd.read_csv(name) if kind == "csv" else pd.read_json(name, lines=True, precise_float=True)
+    whole = esp.table("mix", stored / "log.csv", *options).dropna(subset="loss")
+    rows = [table.sort_values(["s", "row"], ignore_index=True) for table in (found, whole)]
+    pd.testing.assert_frame_equal(*rows, check_dtype=False, rtol=1e-11, atol=1e-12)

@@ -1,6 +1,7 @@
 """The checks that a model inherits by being registered."""
 
 import math
+import re
 
 import numpy as np
 import oracle
@@ -10,8 +11,12 @@ from cases import CASES, case_id, random_log, random_weights
 from numpy.testing import assert_allclose
 
 import esp_cli
+from esp_cli.engine.chain import Chain
+from esp_cli.engine.graph import Graph
 
 pytestmark = pytest.mark.parametrize("case", CASES, ids=case_id)
+SHORTCUTS = ("bands", "is_still", "matrix")
+WITHOUT_A_SHORTCUT = r"exact|max=|@|universal-mix|overconfident|variable|forgetting|=(0|1e-200)$|theta=1"
 KINDS = ("predictive", "filtered", "smoothed")
 
 
@@ -107,12 +112,28 @@ def test_the_block_size_changes_no_bit(case, rows, block_size, monkeypatch):
         pd.testing.assert_frame_equal(found, wanted, check_exact=True)
 
 
-def test_the_shortcut_agrees_with_the_general_pass(case, monkeypatch):
+def on_graphs(change, monkeypatch, log, case):
+    """All weights, from graphs that `change` has rewritten."""
+    with monkeypatch.context() as patch:
+        patch.setattr(Chain, "graph", lambda *arguments, graph=Chain.graph: change(graph(*arguments)))
+        return np.array([esp_cli.posterior(log, kind=kind, **case.options) for kind in KINDS])
+
+
+def test_the_shortcuts_agree_with_the_general_pass(case, monkeypatch):
+    def general(graph):
+        return graph._replace(**{name: Graph._field_defaults[name] for name in SHORTCUTS})
+
+    def bent(graph):
+        """Only the general pass follows the arcs, so only it sees them bent."""
+        tilt = 1 + 0.01 * (np.arange(len(graph.arcs.base)) % 5)
+        return graph._replace(arcs=graph.arcs._replace(base=graph.arcs.base * tilt, slope=graph.arcs.slope * tilt))
+
     log = long_log(case, seed=2)
-    expected = [esp_cli.posterior(log, kind=kind, **case.options) for kind in KINDS]
-    monkeypatch.setattr("esp_cli.engine.graph.Bands", lambda *fields: None)
-    for kind, wanted in zip(KINDS, expected, strict=True):
-        assert_allclose(esp_cli.posterior(log, kind=kind, **case.options), wanted, rtol=0, atol=1e-12)
+    usual, slow = (on_graphs(change, monkeypatch, log, case) for change in (lambda graph: graph, general))
+    assert_allclose(usual, slow, rtol=0, atol=1e-12)
+    # The comparison can fail: where a shortcut and its graph's arcs disagree, so do the two runs.
+    usual, slow = (on_graphs(change, monkeypatch, log, case) for change in (bent, lambda graph: general(bent(graph))))
+    assert abs(usual - slow).max() > 1e-6 or re.search(WITHOUT_A_SHORTCUT, case.spec)
 
 
 def test_a_forecast_uses_earlier_rows_only(case):

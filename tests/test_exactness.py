@@ -29,7 +29,9 @@ INF = math.inf
 )
 def test_totals(model, logs, total, write):
     write("0 1", "two.txt")
-    found = esp_cli.mix(np.array(logs), model, as_="logprob", safe=0.5, summary=True)
+    found = esp_cli.mix(
+        np.array(logs), model, as_="logprob", safe=0.5 if "overconfident" in model else None, summary=True
+    )
     assert_allclose(found.loss, total, rtol=0, atol=1e-10)
 
 
@@ -86,3 +88,14 @@ def test_trimming_has_no_guarantee():
     """It drops the second expert at a weight of 1e-6, for good."""
     found = esp_cli.mix(np.array(X), "bayes:method=trim", as_="logprob", summary=True)
     assert_allclose(found.loss, 0.1 * 2000 + 1.1 * 3000 + math.log(2), rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("options", [{"as_": "logloss"}, {"as_": "loss", "eta": 1}], ids=str)
+def test_a_huge_loss_that_all_share_hides_no_difference(options):
+    def results(shared):
+        log = np.array([[0.1, 2, 1], [shared] * 3, [0.2, 1.5, 1], [0.1, 2.5, 1]])
+        ranking = esp_cli.compare(log, ["fixed-mix", "bayes"], **options)
+        regrets = [esp_cli.bound(log, "auto", **options).regret, esp_cli.mix(log, **options).regret]
+        return np.concatenate([*regrets, ranking.excess])
+
+    assert_allclose(results(3.4028235e38), results(0), rtol=0, atol=1e-12)

@@ -135,7 +135,7 @@ class Cluster:
             lambda: (folder / "scheduler.json").exists() and (folder / "scheduler.json").read_text().endswith("}")
         )
         self.address = json.loads((folder / "scheduler.json").read_text())["address"]
-        self.add_worker()
+        self.worker = self.add_worker()
 
     def start(self, *arguments):
         process = subprocess.Popen([DASK, *arguments, *LOCAL], cwd=self.folder, stderr=subprocess.DEVNULL)
@@ -207,6 +207,25 @@ def test_a_worker_killed_mid_run_loses_nothing(esp, cluster, tmp_path):
             victim.kill()
             output, errors = run.communicate(timeout=120)
     assert (run.returncode, errors, output.decode()) == (0, b"", esp.text(*arguments))
+
+
+def test_the_death_of_the_last_worker_ends_the_wait(tmp_path, monkeypatch):
+    from distributed import Client
+
+    def kill_once_busy():
+        wait_until(lambda: any(watcher.processing().values()))
+        cluster.worker.kill()
+
+    with ExitStack() as stack:
+        cluster = Cluster(tmp_path, stack)
+        watcher = stack.enter_context(Client(cluster.address, set_as_default=False))
+        watcher.wait_for_workers(1, timeout=90)
+        monkeypatch.setattr("esp_cli.jobs.cluster._SECONDS_TO_WAIT", 2)
+        log = save(frame(12, 20_000), tmp_path / "log")
+        (killer := threading.Thread(target=kill_once_busy)).start()
+        with pytest.raises(esp_cli.EspError, match=r"cluster at .* failed.*workers"):
+            esp_cli.mix(log, "universal-share", by="s", summary=True, scheduler=cluster.address)
+        killer.join()
 
 
 def test_no_cluster_is_a_plain_error(tmp_path, monkeypatch):

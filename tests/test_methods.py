@@ -31,7 +31,7 @@ def changing_pace(calm_first):
 )
 def test_grid_agrees_with_exact_when_the_rate_changes_sharply(model, tolerance, calm_first):
     """Run-length's tolerance is 1e-9 for each of 800 segments."""
-    logs, options = changing_pace(calm_first), {"as_": "logprob", "safe": 0.5}
+    logs, options = changing_pace(calm_first), {"as_": "logprob", "safe": 0.5 if "overconfident" in model else None}
     grid, exact = (f"{model}:method={method}" for method in ("grid", "exact"))
     assert_allclose(
         esp_cli.mix(logs, grid, **options).cum_loss,
@@ -80,7 +80,7 @@ def test_past_the_horizon_it_warns_and_leaves_holds_empty():
 )
 def test_past_its_budget_exact_names_the_method_that_works(model, instead):
     with pytest.raises(esp_cli.UsageError, match=f"budget.*{instead}"):
-        esp_cli.mix(np.full((200_000, 5), 0.5), model, safe=0.5, summary=True)
+        esp_cli.mix(np.full((200_000, 5), 0.5), model, safe=0.5 if "overconfident" in model else None, summary=True)
 
 
 @pytest.mark.parametrize(

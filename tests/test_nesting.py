@@ -108,3 +108,27 @@ def test_rows_that_a_models_own_experts_skip_are_not_scored():
         total = esp_cli.mix(log, "expert(A)", summary=True).iloc[0]
     assert (total.rows, total.best_expert) == (2, "B")
     assert_allclose([total.loss, total.regret], [-math.log(0.1), math.log(1.6)], **CLOSE)
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        ({"model": "switch(A,B)", "prior_weights": "C=3"}, "--prior-weights has no effect on 'C'"),
+        ({"model": "overconfident", "safe": "C", "prior_weights": "C=3"}, "--prior-weights has no effect on 'C'"),
+        ({"model": "@h.toml", "prior_weights": "A=0"}, "--prior-weights has no effect on 'A'"),
+        ({"safe": 0.5}, "--safe has no effect"),
+        ({"safe": "C"}, "--safe has no effect"),
+    ],
+)
+def test_an_option_that_no_model_uses_is_named(write, options, named):
+    write('start = {a=1}\nstates.a = {expert="A", next={a=1}}', "h.toml")
+    with pytest.warns(esp_cli.EspWarning, match=named):
+        esp_cli.mix(write("A,B,C\n0.5,0.4,0.3\n"), **options)
+
+
+def test_a_state_tells_an_expert_from_the_model_of_that_name(write):
+    log = write("bayes,B\n0.5,0.4\n0.3,0.6\n")
+    esp_cli.mix(log, "switch(bayes,B)", state="s")
+    with pytest.warns(esp_cli.EspWarning, match="--model was"):
+        replayed = esp_cli.mix(log, "switch(bayes(),B)", state="s", rebuild=True)
+    assert_allclose(replayed.loss[0], -np.log((0.45 + 0.4) / 2), rtol=1e-14, atol=0)

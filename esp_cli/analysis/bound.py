@@ -7,6 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from ..engine.arrays import log_of_packed
 from ..errors import UsageError, quoted
 from ..options import Options, as_names, as_whole
 from ..priors.model import Model
@@ -44,14 +45,15 @@ def _types(options: Options) -> dict[str, pa.DataType]:
     return {"model": TEXT, "comparator": TEXT, "segments": COUNT, **dict.fromkeys(amounts, NUMBER), "holds": TRUTH}
 
 
-def _row(model: Model, claim: Claim, loss: float, rounding: float, options: Options) -> list[Any]:
+def _row(model: Model, claim: Claim, loss: float, shared: float, rounding: float, options: Options) -> list[Any]:
+    """`shared` is the part of the loss that both the model and the comparator have left out."""
     regret = loss - claim.loss
     holds = (
         bool(regret <= claim.bound + rounding)
         if claim.is_covered and not (math.isnan(regret) or math.isnan(claim.bound))
         else None
     )
-    amounts = claim.loss, loss, regret, claim.prior_cost, claim.bound
+    amounts = claim.loss + shared, loss + shared, regret, claim.prior_cost, claim.bound
     return [model.name, claim.comparator, claim.segments, *(amount / options.unit for amount in amounts), holds]
 
 
@@ -63,10 +65,10 @@ def _rows(run: Run, block: Block, model: Model, limits: Sequence[int]) -> list[l
         raise UsageError(
             f"on {replay.rows:,} rows, --segments can be at most {max(MAX_SEGMENT_ROWS // replay.rows, 16):,}."
         )
-    losses = replay.scores.mix_loss
+    losses, shared = -log_of_packed(replay.scores.passes[-1].probability), -float(replay.given.block.shift.sum())
     rounding = 1e-10 + 1e-13 * float(abs(losses).sum() + len(losses))  # several bounds are met with equality
     claims = observed(replay, replay.nodes[-1], limits)
-    return [_row(model, claim, math.fsum(losses), rounding, run.options) for claim in claims]
+    return [_row(model, claim, math.fsum(losses), shared, rounding, run.options) for claim in claims]
 
 
 def _plan(specs: Sequence[str], options: Options, limits: Sequence[int], plan: Any) -> pa.RecordBatch:
@@ -84,5 +86,5 @@ def _plan(specs: Sequence[str], options: Options, limits: Sequence[int], plan: A
             raise UsageError(f"{quoted(spec)} names {len(named)} experts, but --plan has only {count}.")
         experts = tuple(dict.fromkeys([*named, *(str(i + 1) for i in range(count))]))[:count]
         top = model.fit(experts, experts, 1).nodes[-1]
-        found += [_row(model, claim, math.nan, 0, options) for claim in planned(top, rows, limits)]
+        found += [_row(model, claim, math.nan, 0, 0, options) for claim in planned(top, rows, limits)]
     return series_table(None, _types(options), (((), row) for row in found))

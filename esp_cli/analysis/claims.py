@@ -57,7 +57,7 @@ def _with_children(
 
 
 def observed(replay: Replay, node: Node, limits: Sequence[int]) -> list[Claim]:
-    logs, gaps = replay.credited(next(level for level, other in enumerate(replay.nodes) if other is node))
+    logs, gaps = replay.unshifted(next(level for level, other in enumerate(replay.nodes) if other is node))
     rows, is_covered = len(logs), len(logs) <= node.prior.accurate_rows
     costs: dict[bytes, float] = {}
 

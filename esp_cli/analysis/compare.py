@@ -75,7 +75,8 @@ def _model_losses(run: Run, block: Block, model: Model) -> Floats:
 def _best_model(contests: Sequence[Contest]) -> int:
     """Of the models that scored the most rows, so that none wins by skipping, the one that lost least."""
     losses = np.hstack([contest.losses for contest in contests])
-    totals = np.nansum(losses, axis=1)
+    least = np.fmin.reduce(losses, axis=0)  # a huge loss that all share would swallow their differences
+    totals = np.nansum(losses - np.where(np.isfinite(least) & ~np.isnan(losses).any(axis=0), least, 0), axis=1)
     return int(np.lexsort([totals, np.isnan(losses).sum(axis=1), np.isinf(totals)])[0])
 
 

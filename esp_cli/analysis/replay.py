@@ -32,6 +32,10 @@ class Replay:
         """The log likelihoods of a level's children on the scored rows, and where they abstained."""
         return credited_logs(self.seen_by(level), lambda: self.scores.passes[level].probability)
 
+    def unshifted(self, level: int) -> tuple[Floats, Flags]:
+        """The same without the rows' shifts. A huge loss that all experts share would swallow their differences."""
+        return credited_logs(Likelihoods.of(self.seen_by(level).cells), lambda: self.scores.passes[level].probability)
+
     def smoothed(self) -> Floats:
         """The columns' weights on every row: the top level's smoothed ones, over its children's filtered ones."""
         scores, top = self.scores, self.nodes[-1]

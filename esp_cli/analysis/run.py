@@ -1,15 +1,16 @@
 """What every command does first: open the log, check the models against it, and share out the series."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import pyarrow as pa
 
 from ..engine.arrays import Floats
-from ..errors import UsageError
+from ..errors import UsageError, listed, warn
 from ..jobs import crew, forks
 from ..options import Options, as_names
+from ..priors.fitting import SAFE, Fitted
 from ..priors.model import Model
 from ..progress import meter
 from ..tables.batches import Batch, Block
@@ -53,12 +54,34 @@ class Run:
         safe = self._safe()
         for model in self.models:
             model.options = model.options._replace(safe=safe)
+        self._known: tuple[tuple[str, ...], dict[str, None]] = (), {}
         if resumption:
             resumption.attach(self.log, self.model, lambda experts: self._scorer(self.model, experts, None))
         experts = self.log.experts
         # Fitting every model now finds a bad name before any work is done.
-        fits = [model.fit(experts, experts, 1) for model in self.models if experts]
+        fits = [model.fit(experts, self.known_experts, 1) for model in self.models if experts]
+        if fits:
+            self._warn_of_idle_options(fits, safe)
         self.columns, self.levels = fits[0].columns if fits else (), sum(len(fit.nodes) for fit in fits)
+
+    @property
+    def known_experts(self) -> Collection[str]:
+        """The log's experts, which a state may still change, in a form that is quick to search."""
+        if self._known[0] is not self.log.experts:
+            self._known = self.log.experts, dict.fromkeys(self.log.experts)
+        return self._known[1]
+
+    def _warn_of_idle_options(self, fits: Sequence[Fitted], safe: str | float | None) -> None:
+        modelling, nodes = self.options.modelling, [node for fit in fits for node in fit.nodes]
+        weighted = set().union(*(fit.weighted for fit in fits))
+        if idle := [name for name, weight in modelling.prior_weights if weight != 1 and name not in weighted]:
+            warn(
+                f"--prior-weights has no effect on {listed(idle)}: a weight counts only where a model chooses among "
+                "experts, and not for the safe expert or in an HMM file, which has its own start. Leave it out."
+            )
+        is_named = not isinstance(safe, str) and any(SAFE in node.children for node in nodes)
+        if modelling.safe is not None and not (is_named or any(node.has_safe for node in nodes)):
+            warn("--safe has no effect here. Add --guard SPEC or use an overconfident model, or leave it out.")
 
     def _safe(self) -> str | float | None:
         given = self.options.modelling.safe
@@ -85,7 +108,7 @@ class Run:
             yield batch
 
     def _scorer(self, model: Model, experts: tuple[str, ...], rows: int | None) -> Scorer:
-        return Scorer(self.log, model, model.fit(experts, self.log.experts, rows), experts)
+        return Scorer(self.log, model, model.fit(experts, self.known_experts, rows), experts)
 
     def new_scorer(self, block: Block, model: Model) -> Scorer:
         return self._scorer(model, block.experts, len(block.evidence.cells) if self.knows_length else None)

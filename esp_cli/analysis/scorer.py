@@ -73,8 +73,9 @@ class Scorer:
         theirs, ours = scores.block.cells, probability
         if scores.evidence.losses is not None:
             theirs, used = scores.evidence.losses[scores.rows], scores.used[scores.rows]
-            terms = used * np.where(used > 0, theirs, 0)
-            scores.loss = ours = np.where(probability == 0, np.inf, np.cumsum(terms, axis=1)[:, -1])
+            least = np.where(used > 0, theirs, np.inf).min(axis=1, keepdims=True)  # so that equal losses stay exact
+            terms = used * np.subtract(theirs, least, out=np.zeros(used.shape), where=(used > 0) & (theirs > least))
+            scores.loss = ours = np.where(probability == 0, np.inf, least[:, 0] + np.cumsum(terms, axis=1)[:, -1])
             self.mix_loss.add(scores.mix_loss)
         self.loss.add(scores.loss, scores.cum_loss if running else None)
         self.regrets.add(theirs, ours, scores.regret if running else None)

@@ -2,10 +2,11 @@
 
 import gc
 import os
-import signal
 import sys
 from contextlib import suppress
 from typing import NoReturn
+
+from . import signals
 
 INTERRUPTED, CLOSED_PIPE = 130, 141
 
@@ -14,9 +15,7 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads only slow the start
     gc.set_threshold(100_000)  # so does collecting garbage during the imports
     bytes(8 << 20)  # once glibc has freed a block this large, it reuses each batch's memory in place of mapping more
-    for ending in (signal.SIGTERM, signal.SIGHUP):  # unwind, so that no draft file is left
-        if signal.getsignal(ending) == signal.SIG_DFL:
-            signal.signal(ending, lambda number, frame: sys.exit(128 + number))
+    signals.end_on_signals()
     # With stdout closed, -o should work, and writing to stdout should fail as on any bad file.
     sys.stdout = sys.stdout or os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
     try:
@@ -28,6 +27,8 @@ def main() -> NoReturn:
         code = CLOSED_PIPE
     except SystemExit as stop:
         code = stop.code if isinstance(stop.code, int) else 1
+    if signals.received:  # a library may have caught the exception, or turned it into another
+        code = 128 + signals.received[0]
     with suppress(OSError, AttributeError):
         sys.stderr.flush()
     os._exit(code)  # all is written; tearing the interpreter down takes time, and would wait for threads
@@ -57,10 +58,18 @@ def _run() -> int:
         return error.exit_code
     except BrokenPipeError:
         raise
-    except OSError as error:  # such as a full disk under --help, which click writes itself
-        say(f"esp: error: {error}")
-        return 1
-    except MemoryError:
-        say("esp: error: out of memory. Use a shorter log or a cheaper model; `mix` without --time needs the least.")
+    except (MemoryError, OSError, ImportError, RuntimeError) as error:
+        if _is_out_of_memory(error):
+            say("esp: error: out of memory. Use a shorter log or a cheaper model; `mix` without --time needs least.")
+        elif isinstance(error, OSError):  # such as a full disk under --help, which click writes itself
+            say(f"esp: error: {error}")
+        else:
+            raise
         return 1
     return 0
+
+
+def _is_out_of_memory(error: Exception) -> bool:
+    """Under a limit on memory, loading a library or starting a thread may be the first thing to fail."""
+    signs = ("allocate memory", "failed to map segment", "start new thread", "launch worker thread", "bad_alloc")
+    return isinstance(error, MemoryError) or any(sign in str(error) for sign in signs)

@@ -35,6 +35,7 @@ def invoke(command: str, files: Sequence[str] | None, shared: dict[str, Any], **
     """`files` is None for a command that reads nothing. `own` are the arguments of the command's report."""
     _start_arrow_without_pandas()
     from ..analysis.dispatch import make_report
+    from ..analysis.guard import protect_inputs
     from ..jobs import forks
     from ..output.deliver import Delivery, deliver
     from ..resume import resuming, state_files
@@ -49,7 +50,8 @@ def invoke(command: str, files: Sequence[str] | None, shared: dict[str, Any], **
     if files is not None and not files and (sys.stdin is None or sys.stdin.isatty()):
         raise click.UsageError("Give a FILE, or pipe a table in.")
     data = None if files is None else list(files or ["-"])
-    delivery.check(data or [], state_files(options.resuming), options.resuming.append)
+    delivery.check(state_files(options.resuming), options.resuming.append)
+    protect_inputs(data, options.specs(own.get("model", ())), [*delivery.files, *state_files(options.resuming)])
     if not delivery.path:
         stop_waiting_once_closed(sys.stdout.fileno())
     bar = Bar(wanted=not is_quiet and not delivery.streams_to_terminal)

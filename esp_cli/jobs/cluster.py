@@ -5,6 +5,7 @@ series, reading only the files that hold them. Only keys and results come back.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,6 +27,7 @@ from ..tables.times import date_readings, fitting_orders
 
 _TASKS_PER_THREAD = 3
 _SECONDS_TO_WAIT = 20
+_SECONDS_BETWEEN_LOOKS = 1
 
 Command = Callable[[Any, Options], Report]  # must pickle
 
@@ -104,6 +106,14 @@ def _work(command: Command, paths: list[str], options: Options, known: Known) ->
     return _Result(bare, report.overview(), batches, warnings)
 
 
+def _awaited(client: Any, future: Any) -> Any:
+    """The future's result. Dask itself would wait for ever for a worker to replace the last one."""
+    while True:
+        with suppress(TimeoutError):
+            return future.result(timeout=_SECONDS_BETWEEN_LOOKS)
+        client.wait_for_workers(1, timeout=_SECONDS_TO_WAIT)
+
+
 def _gather(address: str, command: Command, paths: list[str], options: Options) -> list[_Result]:
     try:
         import distributed
@@ -115,13 +125,13 @@ def _gather(address: str, command: Command, paths: list[str], options: Options) 
             client.wait_for_workers(1, timeout=_SECONDS_TO_WAIT)
             count = _TASKS_PER_THREAD * sum(client.nthreads().values()) or 1
             asked = [client.submit(_survey, paths, options, i, count, pure=False) for i in range(count)]
-            surveys = sorted((survey for future in asked for survey in future.result()), key=lambda s: s.file)
+            surveys = sorted((survey for future in asked for survey in _awaited(client, future)), key=lambda s: s.file)
             known = Known(date_orders=_date_orders(surveys))
             tasks = [
                 client.submit(_work, command, paths, options, known._replace(shard=shard), pure=False)
                 for shard in _shards(surveys, count)
             ]
-            return [task.result() for task in tasks]
+            return [_awaited(client, task) for task in tasks]
     except EspError:
         raise
     except (OSError, ValueError, ImportError, dask.KilledWorker, dask.CancelledError) as error:

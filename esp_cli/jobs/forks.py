@@ -8,8 +8,8 @@ import os
 import pickle
 import signal
 import sys
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import IO, Any, NamedTuple
 
 from ..errors import EspError, collected_warnings, warn
@@ -53,7 +53,8 @@ def each(work: Callable[..., Result], tasks: Tasks, jobs: int) -> list[Result]:
         cleanup.callback(os.close, tickets)
         with os.fdopen(dispenser, "wb") as pipe:
             pipe.write(bytes(range(lots)))
-        answers = [_fork(take_lots, cleanup) for _ in range(jobs - 1)]
+        with _signals_put_off():
+            answers = [_fork(take_lots, cleanup) for _ in range(jobs - 1)]
         outcomes = take_lots()
         for answer in filter(None, answers):
             try:
@@ -68,6 +69,21 @@ def each(work: Callable[..., Result], tasks: Tasks, jobs: int) -> list[Result]:
             raise error
         results += outcomes[lot].results
     return results
+
+
+@contextmanager
+def _signals_put_off() -> Iterator[None]:
+    """A run that ended between a fork and its bookkeeping would leave that job behind."""
+    waiting: list[int] = []
+    endings = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+    handlers = {ending: signal.signal(ending, lambda number, frame: waiting.append(number)) for ending in endings}
+    try:
+        yield
+    finally:
+        for ending, handler in handlers.items():
+            signal.signal(ending, handler)
+        for number in waiting:
+            signal.raise_signal(number)
 
 
 def _attempt(work: Callable[..., Any], tasks: Tasks) -> _Outcome:

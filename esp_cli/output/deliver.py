@@ -42,7 +42,12 @@ class Delivery(NamedTuple):
     def streams_to_terminal(self) -> bool:
         return self.kind != "table" and not self.path and sys.stdout.isatty()
 
-    def check(self, inputs: Sequence[str], state_files: Sequence[Path], appends: bool) -> None:
+    @property
+    def files(self) -> list[Path]:
+        """What it writes to. The shell may have pointed stdout at a file."""
+        return [Path(name) for name in (self.path or "/dev/stdout", self.plot) if name]
+
+    def check(self, state_files: Sequence[Path], appends: bool) -> None:
         """Refuses, before any work, what could only end badly."""
         if self.kind == "parquet" and self.streams_to_terminal:
             raise UsageError("Parquet is not for a terminal. Add -o FILE.parquet.")
@@ -59,10 +64,6 @@ class Delivery(NamedTuple):
         written = [Path(name).resolve() for name in (self.path, self.plot, *state_files) if name]
         if len(set(written)) < len(written):
             raise UsageError("-o, --plot and --state each need a file of their own.")
-        for source in (Path("/dev/stdin" if name == "-" else name) for name in inputs):
-            for file in written:
-                if file.is_file() and source.exists() and source.samefile(file):
-                    raise UsageError(f"writing {file.name} would replace the input. Choose another name.")
 
 
 def deliver(report: Report, delivery: Delivery) -> None:

@@ -63,6 +63,26 @@ class Severable:
     def close(self) -> None: ...
 
 
+def inherit_access(descriptor: int, model: Path) -> None:
+    """Gives an open file the owner and mode of another, if that exists, so that a run as root locks nobody out."""
+    with suppress(FileNotFoundError):
+        status = model.stat()
+        for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
+            with suppress(OSError):  # only root may give a file away
+                os.fchown(descriptor, owner, group)
+        with suppress(PermissionError):
+            os.fchmod(descriptor, stat.S_IMODE(status.st_mode))
+
+
+def _descriptor(path: Path) -> int | None:
+    """The open descriptor that an existing path such as /dev/stderr stands for, through any links."""
+    while path.parent.resolve() != Path("/dev/fd").resolve():
+        if not path.is_symlink():
+            return None
+        path = path.parent / path.readlink()
+    return int(path.name)
+
+
 @contextmanager
 def replacing(name: str | Path, draft: Path | None = None) -> Iterator[IO[bytes]]:
     """Writes beside the file and renames on success. A device or a pipe is written to directly.
@@ -71,16 +91,16 @@ def replacing(name: str | Path, draft: Path | None = None) -> Iterator[IO[bytes]
     """
     with writing(name):
         old = Path(name).stat() if Path(name).exists() else None
-        if old and (not stat.S_ISREG(old.st_mode) or str(name).startswith(("/dev/stdout", "/dev/fd/"))):
-            with streaming(name) as device:
+        descriptor = _descriptor(Path(name).absolute()) if old else None
+        if descriptor is not None or (old and not stat.S_ISREG(old.st_mode)):
+            with streaming(name if descriptor is None else descriptor) as device:
                 yield device
             return
         target = Path(name).resolve()
         draft = draft or target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.tmp")
         try:
             with draft.open("wb") as file:
-                if old:
-                    os.fchmod(file.fileno(), stat.S_IMODE(old.st_mode))
+                inherit_access(file.fileno(), target)
                 yield file
                 file.flush()
                 os.fsync(file.fileno())

@@ -1,6 +1,6 @@
 """Lays a model over a series' experts: which names are models, which are experts, and the tree that they make."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -41,6 +41,7 @@ class Fitted(NamedTuple):
     nodes: list[Node]  # one per level of the tree
     tree: Tree
     accurate_rows: float  # the least of the grids' horizons
+    weighted: set[str]  # the children whose prior weights count somewhere
 
 
 def may_be_model(child: Spec) -> bool:
@@ -49,11 +50,12 @@ def may_be_model(child: Spec) -> bool:
 
 
 class Fitter:
-    def __init__(self, model: "Model", experts: tuple[str, ...], known: Sequence[str], rows: int | None) -> None:
+    def __init__(self, model: "Model", experts: tuple[str, ...], known: Collection[str], rows: int | None) -> None:
         self.model, self.experts, self.rows = model, experts, rows
-        self.known = dict.fromkeys(known)
+        self.known = known
         self.nodes: list[Node] = []
         self.guarded: dict[str, Node] = {}
+        self.weighted: set[str] = set()
         for name in dict(model.options.prior_weights):
             self._require(name, "--prior-weights")
         self.safe = self._safe_name(model.options.safe)
@@ -85,7 +87,8 @@ class Fitter:
             Level(node.chain, tuple(place[c if isinstance(c, str) else id(c)] for c in node.children), node.has_safe)
             for node in self.nodes
         ]
-        return Fitted(columns, self.nodes, Tree(len(columns), levels), min(n.prior.accurate_rows for n in self.nodes))
+        accurate_rows = min(node.prior.accurate_rows for node in self.nodes)
+        return Fitted(columns, self.nodes, Tree(len(columns), levels), accurate_rows, self.weighted)
 
     def _node(self, spec: Spec, pool: list[Node | str] | None, name: str = "", guarding: bool = False) -> Node:
         """`pool` is what a model without children combines, if that is not simply all the experts."""
@@ -98,8 +101,11 @@ class Fitter:
             children = [*(child for child in children if child != safe), safe]
         names = [child if isinstance(child, str) else child.name for child in children]
         weighted = names[: len(names) - prior.takes_safe]
-        given = {} if guarding else dict(self.model.options.prior_weights)
+        takes_weights = not guarding and prior.default_children() is None
+        given = dict(self.model.options.prior_weights) if takes_weights else {}
         weights = np.array([given.get(child, 1.0) for child in weighted])
+        if takes_weights:
+            self.weighted.update(weighted)
         if not weighted:
             spec.fail("there is no expert to combine, besides the safe one.")
         if not weights.any():

@@ -1,6 +1,6 @@
 """A spec with its models and their parameters checked, before there is any data."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from ..errors import quoted, suggestion
@@ -68,12 +68,22 @@ class Model:
 
         return list(dict.fromkeys([*within(self.spec), *dict(self.options.prior_weights)]))
 
-    def fit(self, experts: tuple[str, ...], known: Sequence[str], rows: int | None) -> Fitted:
-        """For a series with these experts and at most that many rows, in a log that knows those."""
+    def fit(self, experts: tuple[str, ...], known: Collection[str], rows: int | None) -> Fitted:
+        """For a series with these experts and at most that many rows, in a log that knows those.
+
+        `known` is searched for each name, so for many experts it should be a dict or a set.
+        """
         key = experts, rows if self._depends_on_length else None
         if key not in self._fits:
             self._fits[key] = Fitter(self, experts, known, rows).fitted()
         return self._fits[key]
+
+
+def expert_children(spec: Spec, experts: Collection[str]) -> list[bool]:
+    """For each child at any depth, whether it is an expert. That tells `bayes` from `bayes()` beside such a name."""
+    children = spec.children or ()
+    own = [child.is_bare and child.name.text in experts for child in children]
+    return own + [below for child in children for below in expert_children(child, experts)]
 
 
 def _make_prior(spec: Spec, defaults: dict[str, Any]) -> Prior:

@@ -16,7 +16,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from ..errors import UsageError, quoted, warn
-from ..output.files import replacing, sync_folder, writing
+from ..output.files import inherit_access, replacing, sync_folder, writing
 from ..output.formats import Writer
 from .resumption import Resumption
 
@@ -99,6 +99,8 @@ class Appender:
             start = old["size"] if old else 0 if replaces else self._adopted_size(self.writer.header(first.schema))
         try:
             with writing(self.journal), self.journal.open("w+b") as journal:
+                if os.geteuid() == 0:
+                    inherit_access(journal.fileno(), self.resumption.store.files.state)
                 ordered = (batch.select(columns) for batch in chain([first], batches))
                 self.writer.write(ordered, journal, header=not (old or start))
                 os.fsync(journal.fileno())

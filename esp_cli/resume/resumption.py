@@ -6,9 +6,10 @@ from typing import Any, NoReturn
 import pyarrow as pa
 
 from ..analysis.scorer import Scorer
-from ..errors import EspError, warn
+from ..errors import EspError, quoted, warn
 from ..options import Reading, Resuming
-from ..priors.model import Model
+from ..priors.model import Model, expert_children
+from ..priors.spec import parse
 from ..tables import names
 from ..tables.batches import Batch
 from ..tables.known import Known, Series
@@ -107,6 +108,9 @@ class Resumption:
                 self._sieve.check_experts(saved.experts, log.experts, "the experts")
             log.experts = tuple(dict.fromkeys([*saved.experts, *log.experts]))
         change = settings.difference(saved.settings, settings.settings(log, self.model))
+        was, now = (expert_children(spec, log.experts) for spec in (parse(saved.model), self.model.spec))
+        if not change and was != now:
+            change = f"--model was {quoted(saved.model)} and is now {quoted(self.model.name)}"
         if change and self.scored_rows:
             self.changed(f"the options have changed: {change}")
         # A series with nothing scored has no history. Only --new-rows needs to remember its waiting rows.

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from ..errors import EspError, StateLocked
-from ..output.files import replacing, writing
+from ..output.files import inherit_access, replacing, writing
 from ..tables.streams import reading
 from .format import Saved, decode, encode
 
@@ -34,7 +34,10 @@ class Store:
         # The state is replaced by renaming, so the lock needs a file of its own. That is never removed,
         # or two runs could each lock a different one.
         with writing(self.files.lock):
+            is_new = not self.files.lock.exists()
             self._lock = os.open(self.files.lock, os.O_RDWR | os.O_CREAT, 0o666)
+            if is_new and os.geteuid() == 0:
+                inherit_access(self._lock, self.files.state)
             try:
                 fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
