@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..engine.arrays import Floats
-from ..errors import EspError, listed, quoted
+from ..errors import EspError, UsageError, listed, quoted
 from ..options import Reading
 from . import cells, names
 from .outcomes import TRUTH, Outcomes, canonical
@@ -39,10 +39,22 @@ def unseen_classes(experts: dict[str, list[str]], columns: Collection[str]) -> l
     return sorted(set.intersection(*endings)) if endings else []
 
 
+def stated_outcomes(options: Reading) -> Outcomes:
+    """What the options say by themselves. Beside --event, --classes lists the outcomes and names no columns."""
+    classes = tuple(names.items(options.classes))
+    if options.event is None:
+        return Outcomes(classes, None, options.outcome)
+    outcomes = Outcomes((), options.event, options.outcome, classes)
+    if not outcomes.allows(options.event):
+        raise UsageError(f"--event {quoted(options.event)} is not among --classes. List every outcome there.")
+    return outcomes
+
+
 def find_outcomes(seen: pa.Array, columns: Sequence[str], peek: Peek | None, options: Reading, place: str) -> Outcomes:
     """Settles the classes from the outcomes seen, the columns' names and, with `peek`, their sums."""
-    if options.classes:
-        return _with_classes(names.items(options.classes), columns, place)
+    stated = stated_outcomes(options)
+    if stated.classes:
+        return stated._replace(classes=_checked(stated.classes, columns, options, place))
     distinct = cells.encode(seen)[1]
     values = [v.strip() for v in cells.text(distinct.filter(~cells.is_missing(distinct, options.na))).to_pylist()]
     siblings = _sibling_classes(columns, values, peek, options)
@@ -52,17 +64,20 @@ def find_outcomes(seen: pa.Array, columns: Sequence[str], peek: Peek | None, opt
                 f"{place}: the columns forecast the classes {listed(siblings)}, and under --event each would be an "
                 "expert on that one event. Leave --event out, or pick its columns with --experts."
             )
-        return Outcomes((), options.event)
+        return stated
     if siblings:
-        return Outcomes(siblings, None)
+        return stated._replace(classes=siblings)
     classes = _named_in(values[:2000], columns)
     experts = class_columns(columns, classes) if classes else {}
     is_categorical = experts and (len(classes) > 1 or unseen_classes(experts, columns))
-    if options.as_ != "odds" and (all(canonical(value) in TRUTH for value in values) or not is_categorical):
-        return Outcomes((), None)
+    truths = [canonical(value) in TRUTH for value in values]
+    # A tie among 0 and 1 is reported on its own line, even if some column's name ends in 1.
+    is_binary = all(truths) or (any(truths) and len(classes) < 2)
+    if options.as_ != "odds" and (is_binary or not is_categorical):
+        return stated
     if own := next(iter(experts.values()), None):
         classes = [each for _, each in sorted(zip(map(columns.index, own), classes, strict=True))]
-    return _with_classes(classes, columns, place)
+    return stated._replace(classes=_checked(classes, columns, options, place))
 
 
 def _sibling_classes(
@@ -74,7 +89,8 @@ def _sibling_classes(
         return ()
     for pattern in (rf"(.*[{_SEPARATORS}])(.+)", r"(.+)(.)"):
         endings: dict[str, list[str]] = {}
-        for found in filter(None, (re.fullmatch(pattern, name) for name in columns)):
+        # Without a header, columns 10 and 11 are not an expert's classes 0 and 1.
+        for found in filter(None, (re.fullmatch(pattern, name) for name in columns if not name.isdigit())):
             endings.setdefault(found[1], []).append(found[2])
         for classes, _ in Counter(tuple(own) for own in endings.values() if len(own) > 1).most_common(1):
             matches = [Outcomes(classes, None).class_of(value) is not None for value in values]
@@ -100,15 +116,17 @@ def _named_in(values: Sequence[str], columns: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(form for form in forms if form))
 
 
-def _with_classes(classes: Sequence[str], columns: Sequence[str], place: str) -> Outcomes:
+def _checked(classes: Sequence[str], columns: Sequence[str], options: Reading, place: str) -> tuple[str, ...]:
+    one_event = "" if options.as_ == "odds" else " If the cells are the chances of one outcome, name it with --event."
     if len(classes) < 2:
+        source = "--classes shows" if options.classes else "the first rows and the columns' names show"
         raise EspError(
-            f"{place}: the first rows and the columns' names show fewer than two classes. Name the columns "
-            "<expert>_<class>, and list the classes with --classes."
+            f"{place}: {source} fewer than two classes. Name the columns <expert>_<class>, and list every class "
+            f"in --classes.{one_event}"
         )
     if not class_columns(columns, classes):
         raise EspError(
             f"{place}: no expert has a column for each of the classes {listed(classes)}, such as "
-            f"{quoted('A_' + classes[0])}. List the classes with --classes, or name one event with --event."
+            f"{quoted('A_' + classes[0])}. In --classes, list the endings that each expert's columns have.{one_event}"
         )
-    return Outcomes(tuple(classes), None)
+    return tuple(classes)

@@ -8,11 +8,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..engine.arrays import Integers
-from ..errors import quoted, warn
+from ..engine.arrays import Floats, Integers
 from ..options import Reading
 from .batches import Batch
 from .codes import combined, groups
+from .complements import ComplementWatch
+from .events import OutcomeWatch
+from .idle import doubt_idle_filters, doubt_idle_format_options
 from .pile import regrouped
 from .roles import Roles
 from .rows import RowReader, Rows
@@ -39,7 +41,13 @@ class Layout:
         self.places = self.reader.places
         self.is_live = any(table.is_live for table in self.tables) and not roles.time
         self.rows_read = 0
-        self._event_seen = False
+        self._is_whole_log = not (self.shard or sample.known.experts)
+        self._outcomes, self._complements = (
+            OutcomeWatch(options, sample.account),
+            ComplementWatch(options, sample.account),
+        )
+        doubt_idle_filters(roles.filters, sample)
+        doubt_idle_format_options(sample, options)
         self.time_columns = {
             name: TimeColumn(options.date_format, sample.categories(name), sample.known.date_orders.get(name, ()))
             for name in roles.time
@@ -81,13 +89,16 @@ class Layout:
         name, outcomes = self.roles.outcome, self.scoring.outcomes
         if name is None or outcomes is None:
             return None
-        decoded = outcomes.decode(rows.texts[name], self.options.na, self.places.refuser(rows.places, name))
-        self._event_seen |= bool((decoded == 1).any() or (decoded < 0).all())
-        return decoded
+        see = partial(self._outcomes.see, experts=self.experts)
+        return outcomes.decode(rows.texts[name], self.options.na, self.places.refuser(rows.places, name), see)
+
+    def doubt_complements(self, values: Floats, experts: Sequence[str]) -> None:
+        if not self._outcomes.has_rivals:  # or their names have already given them away
+            self._complements.see(values, experts)
 
     def warn_if_event_never_happened(self) -> None:
-        if self.options.event is not None and self.rows_read and not (self._event_seen or self.shard):
-            warn(f"the event {quoted(self.options.event)} is never the outcome. Check its spelling in --event.")
+        if self._is_whole_log:
+            self._outcomes.finish()
 
 
 def _ahead(items: Iterator[T]) -> Iterator[T]:

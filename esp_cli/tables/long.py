@@ -9,17 +9,16 @@ import numpy as np
 import pyarrow as pa
 
 from ..engine.arrays import Floats, Integers, spans
-from ..errors import EspError, quoted
+from ..errors import EspError, listed, quoted
 from ..options import Reading
 from . import cells
 from .batches import Batch, Block
-from .classes import find_outcomes
+from .classes import find_outcomes, stated_outcomes
 from .codes import combined, compact, first_rows, groups
 from .experts import pick_experts
 from .known import Series
 from .layout import Layout
-from .names import items
-from .outcomes import UNKNOWN, Outcomes
+from .outcomes import UNKNOWN, dropping
 from .roles import Roles, check_names
 from .rows import Rows
 from .sample import Sample
@@ -33,33 +32,32 @@ class Long(Layout):
         check_names(roles.candidates, sample, options)
         super().__init__(sample, roles, options, roles.candidates, labelled)
         self.is_live, self._batches = False, list[Batch]()
-        classes = tuple(items(options.classes))
-        outcomes = None if roles.outcome is None else Outcomes(classes, options.event)
+        outcomes = None if roles.outcome is None else stated_outcomes(options)
         self.experts, self.scoring = (), Scoring(options, outcomes)  # unless there are lines
-        self._earlier_experts = sample.known.experts  # --experts may name one that these lines lack
         for lines in self.read(lambda: math.inf):
-            chosen, columns = self._choose_experts(lines, sample.tables[0].name)
+            chosen, columns = self._choose_experts(lines, sample)
             if len(columns):
                 self._batches.append(self._pivot(chosen, columns))
 
     def batches(self, whole: bool) -> Iterator[Batch]:
         return iter(self._batches)
 
-    def _choose_experts(self, lines: Rows, source: str) -> tuple[Rows, Integers]:
+    def _choose_experts(self, lines: Rows, sample: Sample) -> tuple[Rows, Integers]:
         """Returns the chosen experts' lines, and for each its column: expert · classes + class."""
         roles, outcomes = self.roles, None
         codes, keys = groups([lines.texts[name] for name in roles.names_from])
         names = _joined_names(keys)
         for code, name in enumerate(names):
             if not name.strip("_"):
-                problem = "the expert's name is missing. Fill it in, or drop the line with --where."
+                problem = f"the expert's name is missing. Fill it in, or add {dropping(roles.names_from[0], '')}."
                 self.places.refuser(lines.places, roles.names_from[0])(int((codes == code).argmax()), problem)
         every_name = _joined_names(self.shard.names) if self.shard else names
         if roles.outcome is not None:
             seen = pa.array(self.shard.outcomes, pa.string()) if self.shard else lines.texts[roles.outcome]
-            place = f"{source}, column {quoted(roles.outcome)}"
+            place = f"{sample.tables[0].name}, column {quoted(roles.outcome)}"
             outcomes = find_outcomes(seen, every_name, None, self.options, place)
-        experts = pick_experts(every_name, self._earlier_experts, outcomes, self.options, source)
+        earlier = sample.known.experts  # --experts may name one that these lines lack
+        experts = pick_experts(every_name, earlier, outcomes, self.options, sample)
         self.experts, self.scoring = tuple(experts), Scoring(self.options, outcomes)
         place_of = {name: i for i, name in enumerate(name for own in experts.values() for name in own)}
         column_of = np.array([place_of.get(name, -1) for name in names], np.int32)
@@ -108,12 +106,14 @@ class Long(Layout):
                 place = lines.places[found[0] if len(found) else first[top + at]]
                 return f"{self.places.describe(place, roles.candidates[0])}, expert {quoted(names[column // width])}"
 
+            matrix = values[row_starts[top] : row_starts[bottom]].reshape(bottom - top, -1)
             evidence = self.scoring.evidence(
-                values[row_starts[top] : row_starts[bottom]].reshape(bottom - top, -1),
+                matrix,
                 None if outcomes is None else outcomes[top:bottom],
                 lines.places[first[top:bottom]],
                 locate,
             )
+            self.doubt_complements(matrix, names)
             for i in range(done, done + count):
                 own = evidence.take(slice(edges[i] - top, edges[i + 1] - top))
                 blocks.append(Block(keys[i], names, slice(edges[i], edges[i + 1]), own))
@@ -150,11 +150,28 @@ class Long(Layout):
         other, line = sorted([line, int((kept & (key == key[line])).argmax())])
         ours, theirs = (quoted(lines.texts[outcome][i] if outcome else lines.values[i, 0]) for i in (line, other))
         what = "outcome for the same time" if outcome else "value for the same expert and time"
+        differing = self._differing(lines.places[[other, line]], outcome)
+        hint = f" The lines also differ in {listed(differing)}." if differing else ""
         raise EspError(
             f"{self.places.describe(lines.places[line], outcome or self.roles.candidates[0])}: {ours} differs from "
-            f"{theirs}, the {what} at {self.places.describe(lines.places[other])}. Tell such lines apart with "
-            "--by, --time or --names-from, or choose among them with --where."
+            f"{theirs}, the {what} at {self.places.describe(lines.places[other])}.{hint} Choose one kind of line, such "
+            "as one horizon, with --where COL=VALUE, or score each kind apart with --by COL. Add a column to --time "
+            "only if it marks another outcome, and to --names-from only if it marks another expert or a class."
         )
+
+    def _differing(self, places: Integers, outcome: str | None) -> list[str]:
+        """The other columns in which two lines differ, if their files can be read again."""
+        found = []
+        for place in places:
+            table, line = self.places.locate(place)
+            for chunk in () if table.is_pipe else table.chunks([], table.names):
+                if len(at := np.flatnonzero(chunk.lines == line)):
+                    found.append({name: cells.text(own[at[0] :][:1]) for name, own in chunk.columns.items()})
+                    break
+        if len(found) < 2:
+            return []
+        said = {outcome, *self.roles.candidates, *self.roles.names_from, *self.roles.time}
+        return [name for name, cell in found[0].items() if name not in said and cell != found[1].get(name, cell)]
 
 
 def _spelled(values: Sequence[Any]) -> list[str | None]:

@@ -22,9 +22,12 @@ class Places:
         self.tables = tables
 
     def describe(self, place: int, column: str | None = None) -> str:
-        number, line = divmod(int(place), 1 << _LINE_BITS)
-        table = self.tables[number]
+        table, line = self.locate(place)
         return f"{table.name}, {table.unit} {line}" + ("" if column is None else f", column {quoted(column)}")
+
+    def locate(self, place: int) -> tuple[Table, int]:
+        number, line = divmod(int(place), 1 << _LINE_BITS)
+        return self.tables[number], line
 
     def refuser(self, places: Integers, column: str) -> Refuse:
         def refuse(row: int, problem: str) -> NoReturn:

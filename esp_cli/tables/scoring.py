@@ -8,12 +8,13 @@ import numpy as np
 
 from ..engine.arrays import Flags, Floats, Integers, Likelihoods, all_between, log
 from ..errors import EspError, UsageError, quoted
-from ..options import Reading
+from ..options import NO_POINT_FORECASTS, Reading
 from .evidence import Evidence
 from .outcomes import UNKNOWN, Outcomes
 
 _LARGEST = float(np.finfo(float).max)
 _CLASS_SUM_TOLERANCE = 0.02 + 1e-12
+_MOST_MARKS = 3
 
 Locate = Callable[[int, int], str]  # describes the place of a cell, given its row and column
 
@@ -80,22 +81,39 @@ class Scoring:
             row, column = divmod(int(wrong.argmax()), values.shape[1])
             value = float(values[row, column])
             written = repr(value).removesuffix(".0")
+            # A mark for a gap is one value, repeated among good cells. Many values show another scale.
+            kinds = len(np.unique(values[wrong]))
+            is_mark = kinds == 1 and wrong.sum() > 1 and ((values >= low) & (values <= high)).any()
+            advice = [
+                f"If it stands for a missing value, add --na={written}." if kinds <= _MOST_MARKS else "",
+                "Otherwise mend it, or check --as." if is_mark else self._other_scales(value),
+            ]
             raise EspError(
-                f"{locate(row, column)}: {quoted(written)} is not {self.scale.expected}. {self._advice(value)}"
-                f"If it stands for a missing value, add --na={written}."
+                f"{locate(row, column)}: {quoted(written)} is not {self.scale.expected}. "
+                + " ".join(filter(None, advice))
             )
         return True
 
-    def _advice(self, value: float) -> str:
-        if self.options.as_ == "odds":
-            return "For probabilities, use --as prob. " if 0 <= value < 1 else ""
+    def _other_scales(self, value: float) -> str:
+        scale = self.options.as_ or "prob"
+        if scale == "odds":
+            return "For probabilities, use --as prob." if 0 <= value < 1 else "Convert other odds to decimal ones."
+        if self.outcomes and value > 1:
+            return (
+                "Decimal odds need --as odds and a column for each class, and percentages need a % sign. "
+                "If this column is no forecast, leave it out with --exclude."
+            )
         if self.outcomes:
-            return "For decimal odds, use --as odds; percentages need a % sign. " if value > 1 else ""
-        if value < 0 and self.options.as_ in (None, "prob", "density"):
-            return "For log probabilities, use --as logprob. "
-        if self.options.as_ in (None, "prob"):
-            return "Use --as density for densities, --as logloss for log losses or --as loss for other losses. "
-        return "For the opposite sign, use --as " + ("logloss. " if value > 0 else "logprob. ")
+            return "With --outcome the cells must be chances, so convert any logarithms, logits or margins first."
+        if value < 0 and scale in ("prob", "density"):
+            return f"If every cell is a log probability or log density, use --as logprob. {NO_POINT_FORECASTS}"
+        if scale == "prob":
+            return (
+                "Percentages need a % sign. Use --as density if the cells are densities at what happened, --as logloss "
+                f"if they are log losses, or --as loss --eta RATE if they are other errors. {NO_POINT_FORECASTS}"
+            )
+        opposite = {"logprob": "logloss", "logloss": "logprob"}.get(scale)
+        return f"If every cell has the opposite sign, use --as {opposite}." if opposite else "Otherwise mend it."
 
     def _forecasts(self, values: Floats, locate: Locate) -> Floats:
         if not self.classes:
@@ -110,8 +128,8 @@ class Scoring:
             terms = " + ".join(f"{p:.6g}" for p in forecasts[row, expert, :8])
             raise EspError(
                 f"{locate(row, expert * len(self.classes))}: this expert's class probabilities sum to "
-                f"{sums[row, expert, 0]:.6g} ({terms}), more than 2% from 1. Mend them, or list all the classes "
-                "with --classes."
+                f"{sums[row, expert, 0]:.6g} ({terms}), more than 2% from 1. Mend them or, if the experts "
+                "have columns for more classes, list them all with --classes."
             )
         return np.asarray(forecasts / sums)
 

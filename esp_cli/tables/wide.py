@@ -28,7 +28,7 @@ class Wide(Layout):
         if roles.outcome is not None:
             place = f"{source}, column {quoted(roles.outcome)}"
             outcomes = find_outcomes(sample.texts(roles.outcome), roles.candidates, sample.numbers, options, place)
-        experts = pick_experts(roles.candidates, roles.spare, outcomes, options, source)
+        experts = pick_experts(roles.candidates, roles.spare, outcomes, options, sample)
         columns = [name for own in experts.values() for name in own]
         check_names(columns, sample, options)
         if not (options.experts or (outcomes and outcomes.classes)):
@@ -67,6 +67,7 @@ class Wide(Layout):
         evidence = self.scoring.evidence(
             values, outcomes, places, lambda row, column: self.places.describe(places[row], self.reader.numbers[column])
         )
+        self.doubt_complements(values, self.experts)
         edges = [0, size] if len(series) == 1 else [0, *np.bincount(codes).cumsum().tolist()]
         blocks = [
             Block(key, self.experts, span if order is None else order[span], evidence.take(span))
