@@ -60,8 +60,9 @@ def invoke(command: str, files: Sequence[str] | None, shared: dict[str, Any], **
             report = make_report(command, data, options, resumption, **own)
             if report.is_streaming():
                 bar.stop()
-            if is_verbose and report.overview:
-                say(f"esp: {report.overview().description}")
+            said: set[str] = set()
+            if is_verbose:
+                _tell_account(report, said)
             report = report._replace(batches=_under_bar(report, bar))
             if resumption:
                 from ..resume.committing import deliver_and_commit
@@ -69,8 +70,19 @@ def invoke(command: str, files: Sequence[str] | None, shared: dict[str, Any], **
                 deliver_and_commit(report, delivery, resumption)
             else:
                 deliver(report, delivery)
+            if is_verbose and report.overview:
+                _tell_account(report, said)
+                say(f"esp: lines read and kept: {report.overview().rows_read:,}")
     finally:
         bar.stop()
+
+
+def _tell_account(report: "Report", said: set[str]) -> None:
+    """Says what is new in the reader's account. A pipe may never end, so the start does not wait for the rest."""
+    for line in report.overview().description.split("\n") if report.overview else ():
+        if line not in said:
+            said.add(line)
+            say(f"esp: {line}")
 
 
 def _under_bar(report: "Report", bar: Bar) -> Iterator[Any]:

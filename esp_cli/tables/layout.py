@@ -72,6 +72,8 @@ class Layout:
         for rows in regrouped(parts, least_cells, self.estimated_rows or 0):
             self.rows_read += len(rows.places)
             yield rows
+        for watch in self.reader.watches:
+            watch.finish()
 
     def _kept(self, rows: Rows) -> Rows:
         """What is held of a chunk's rows: on a cluster, only this task's series."""

@@ -1,7 +1,8 @@
 """A forecast log, from its files to its batches."""
 
 from collections.abc import Iterator
-from typing import Any
+from contextlib import contextmanager
+from typing import Any, NoReturn
 
 import pyarrow as pa
 
@@ -9,12 +10,16 @@ from ..errors import EspError, listed
 from ..options import Reading
 from .account import Account
 from .batches import Batch
+from .census import Census
 from .formats import open_tables
+from .headers import check_headers
 from .known import Known, Series
 from .layout import Layout
 from .names import warn_of_lookalikes
 from .roles import assign
 from .sample import Sample
+from .slips import check_date_format, check_options
+from .suspicions import check_for_an_outcome, long_layout_advice
 
 
 class Log:
@@ -28,18 +33,53 @@ class Log:
         sample = Sample(self.tables, known, self.account)
         if not sample.names:
             raise EspError(f"{self.name} is empty. Give a table with a column per expert and a row per outcome.")
-        roles = assign(sample, options)
+        self._sample, self._options = sample, options
+        for table in self.tables if self.tables[1:] else ():
+            self.account.note(f"{table.name}: {table.description}")
+        check_options(sample, options)
+        self._given_roles = roles = assign(sample, options)
         self.layout: Layout
-        if roles.names_from:
-            from .long import Long
+        with self._advising():
+            if roles.names_from:
+                from .long import Long
 
-            self.layout = Long(sample, roles, options, labelled)
-        else:
-            from .wide import Wide
+                self.layout = Long(sample, roles, options, labelled)
+            else:
+                from .wide import Wide
 
-            self.layout = Wide(sample, roles, options, labelled)
+                self.layout = Wide(sample, roles, options, labelled)
         self.roles, self.experts, self.scoring = self.layout.roles, self.layout.experts, self.layout.scoring
         self.places, self.types = self.layout.places, self.layout.reader.types
+        self._census = Census(self.account, options, self.places)
+        self._note_columns()
+        self._are_experts_in_doubt = check_headers(sample, self.roles, options, self.layout.reader.numbers)
+
+    @contextmanager
+    def _advising(self) -> Iterator[None]:
+        """A long table that is read as a wide one fails in many ways, and their own remedies lead astray."""
+        try:
+            yield
+        except EspError as error:
+            if advice := long_layout_advice(self._sample, self._given_roles, self._options):
+                error.args = (f"{error}\nBut first, the table looks long. {advice}",)
+            raise
+
+    def _note_columns(self) -> None:
+        roles, numbers = self.roles, self.layout.reader.numbers
+        parts = {
+            "cells": numbers,
+            "experts' names": roles.names_from,
+            "outcome": [] if roles.outcome is None else [roles.outcome],
+            "series": roles.by,
+            "time": roles.time,
+            "labels": [name for name in roles.labels if name not in roles.time],
+            "--where": list(dict.fromkeys(condition.column for condition in roles.filters)),
+        }
+        used = {name for own in parts.values() for name in own}
+        parts["nothing"] = [name for name in self._sample.names if name not in used]
+        for role, own in parts.items():
+            if own:
+                self.account.note(f"columns used for {role}: {listed(own, len(own))}")
 
     @property
     def rows_read(self) -> int:
@@ -53,20 +93,62 @@ class Log:
 
     def batches(self, whole: bool = False, may_be_empty: bool = False) -> Iterator[Batch]:
         series: dict[Series, None] = {}
-        for batch in self.layout.batches(whole):
-            series |= dict.fromkeys(block.series for block in batch.blocks)
-            yield batch
+        with self._advising():
+            for batch in self.layout.batches(whole):
+                if not series:  # not sooner, so that a refusal comes alone
+                    self._check_shape()
+                for block in batch.blocks:
+                    series[block.series] = None
+                    self._census.count(block)
+                yield batch
         warn_of_lookalikes("series", (", ".join(map(str, key)) for key in series))
         self.layout.warn_if_event_never_happened()
         if not (self.rows_read or may_be_empty):
-            if self.roles.filters:
-                raise EspError(f"no row of {self.name} passes --where. Check its values; all of them must hold.")
+            self._refuse_no_rows()
+        self._close_account()
+
+    def _check_shape(self) -> None:
+        sample, options = self._sample, self._options
+        check_date_format(sample, self.roles, options)
+        if advice := long_layout_advice(sample, self._given_roles, options):
+            self.account.doubt(
+                f"{self.name} looks long, but is read as wide, with the experts {listed(self.experts)}. {advice} "
+                "If not, name its series in --by, or its experts in --experts."
+            )
+        else:
+            check_for_an_outcome(sample, self.roles, options, self.layout.reader.numbers)
+
+    def _refuse_no_rows(self) -> NoReturn:
+        if not self.layout.reader.filtered:
             raise EspError(f"{self.name} has no rows of data. If its first line is data, add --no-header.")
+        for trial in self.layout.reader.trials:
+            if trial.condition.equal and not trial.has_matched:
+                remedy = trial.remedy() or f"Choose from {listed(trial.values)}."
+                raise EspError(f"no row of {self.name} passes --where: {trial.absence()}. {remedy}")
+        raise EspError(f"no row of {self.name} passes --where. Check its values; all of them must hold.")
+
+    def _close_account(self) -> None:
+        reader, known = self.layout.reader, self._sample.known
+        self._census.check_unscored(is_part=known.shard is not None)
+        if known.shard is not None:  # the rest takes the whole log to judge
+            return
+        if not (self._are_experts_in_doubt or known.experts):
+            self._census.check_company()
+        for trial in reader.trials:
+            if remedy := trial.remedy():
+                effect = "keeps no row" if trial.condition.equal else "drops no row"
+                self.account.doubt(f"--where {effect}: {trial.absence()}. {remedy} Mend it, or leave it out.")
+            elif not trial.has_matched:
+                self.account.note(f"--where: {trial.absence()}")
+        if reader.trials:
+            self.account.note(f"dropped by --where: {reader.filtered:,}")
+        self.account.note(self._census.describe())
 
     def describe(self) -> str:
-        """How the input was read, for -v."""
+        """How the input was read, for -v: a summary, and then the account so far, an entry to a line."""
         labels = f"; labels {listed(self.roles.labels)}" if self.roles.labels else ""
-        return (
+        summary = (
             f"{self.name}: {self.tables[0].description}; experts {listed(self.experts)}{labels}; "
             f"cells read as {self.scoring.describe()}"
         )
+        return "\n".join([summary, *self.account.entries])

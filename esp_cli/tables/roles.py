@@ -24,6 +24,7 @@ class Roles(NamedTuple):
     filters: list[Filter]
     candidates: list[str]  # the columns that may hold experts' cells
     spare: list[str]  # labels that --experts may still name
+    named: frozenset[str]  # the columns to which an option other than --experts gives a role
 
 
 def assign(sample: Sample, options: Reading) -> Roles:
@@ -57,7 +58,8 @@ def assign(sample: Sample, options: Reading) -> Roles:
         carried |= set(spare)
         candidates = [name for name in free if name not in carried]
     labels = [name for name in known if name in carried]
-    return Roles(by, time, labels, outcome[0] if outcome else None, names_from, filters, candidates, spare)
+    named = frozenset([*structural, *keep, *(condition.column for condition in filters)])
+    return Roles(by, time, labels, outcome[0] if outcome else None, names_from, filters, candidates, spare, named)
 
 
 def _single(option: str, name: str | None, sample: Sample) -> list[str]:
@@ -74,8 +76,11 @@ def _is_label(name: str, sample: Sample, is_condition: bool) -> bool:
         return is_condition and sample.holds(name) is Holds.WHOLE
     if name in sample.index_names or sample.holds(name) is Holds.TEXT:
         return True
-    is_counter = name.lower() in _COUNTERS or name.lower().endswith("_id")
-    return sample.holds(name) is Holds.WHOLE and (is_counter or is_condition)
+    return sample.holds(name) is Holds.WHOLE and (is_counter(name) or is_condition)
+
+
+def is_counter(name: str) -> bool:
+    return name.lower() in _COUNTERS or name.lower().endswith("_id")
 
 
 def check_names(columns: list[str], sample: Sample, options: Reading) -> None:

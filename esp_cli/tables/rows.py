@@ -1,6 +1,6 @@
 """Chunks as filtered rows of numbers and labels, each of which remembers where it came from."""
 
-from collections.abc import Collection, Container, Iterable, Iterator, Sequence
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..errors import EspError, quoted
 from . import cells
 from .filters import Filter
 from .sample import Sample
+from .slips import Trial
 from .table import Chunk, Table
 from .times import Refuse
 
@@ -47,6 +48,18 @@ class Rows(NamedTuple):
         )
 
 
+class Watch:
+    """A check that sees every row that passes --where, in the files' order."""
+
+    columns: Sequence[str] = ()  # those that it still needs decoded
+
+    def see(self, table: Table, columns: Mapping[str, pa.Array], values: Floats) -> None:
+        raise NotImplementedError
+
+    def finish(self) -> None:
+        """After the last row."""
+
+
 class RowReader:
     def __init__(
         self,
@@ -60,9 +73,12 @@ class RowReader:
         self.tables, self.numbers, self.filters, self.repeating = sample.tables, list(numbers), filters, repeating
         self.types = {name: sample.type(name) for name in texts}
         self.places = Places(self.tables)
+        self.watches: Sequence[Watch] = ()
+        self.trials, self.filtered = [Trial(condition) for condition in filters], 0
 
     def chunks(self, files: Container[int] | None = None) -> Iterator[tuple[int, Chunk]]:
-        texts = dict.fromkeys([*self.types, *(condition.column for condition in self.filters)])
+        watched = (name for watch in self.watches for name in watch.columns)
+        texts = dict.fromkeys([*self.types, *(condition.column for condition in self.filters), *watched])
         for number, table in enumerate(self.tables):
             has = set(table.names)
             numbers, others = [n for n in self.numbers if n in has and n not in texts], [n for n in texts if n in has]
@@ -77,9 +93,12 @@ class RowReader:
         chunk = Chunk({name: cells.plain(column) for name, column in chunk.columns.items()}, places)
         if self.filters:
             passes = np.ones(len(places), bool)
-            for condition in self.filters:
-                passes &= condition.passes(_column(chunk, condition.column), table.notation)
+            for trial in self.trials:
+                column = _column(chunk, trial.condition.column)
+                trial.see(column, own := trial.condition.passes(column, table.notation))
+                passes &= own
             places = places[passes]
+            self.filtered += len(passes) - len(places)
             chunk = Chunk({name: column.filter(passes) for name, column in chunk.columns.items()}, places)
         values = np.empty((len(places), len(self.numbers)), order="F")
         for i, name in enumerate(self.numbers):
@@ -87,6 +106,8 @@ class RowReader:
             if bad is not None:
                 written = cells.text(chunk.columns[name])[int(bad.argmax())].as_py()
                 self.places.refuser(places, name)(int(bad.argmax()), _not_a_number(written))
+        for watch in self.watches if len(places) else ():
+            watch.see(table, chunk.columns, values)
         return Rows(values, self._texts(chunk, table), places)
 
     def _texts(self, chunk: Chunk, table: Table) -> dict[str, pa.Array]:

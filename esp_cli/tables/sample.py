@@ -51,6 +51,12 @@ class Sample:
                     rows[name] += len(sampled[name])
         return parts
 
+    @cached_property
+    def is_whole(self) -> bool:
+        """Whether the log is so short that looking at all of it costs nothing."""
+        rows = max(sum(len(column) for _, column in parts) for parts in self.parts.values())
+        return rows < limits.sample_rows(len(self.names))
+
     def type(self, name: str) -> pa.DataType:
         """The type that the column is carried in: text, if the files differ."""
         types = {column.type for _, column in self.parts[name]} - {pa.null()}

@@ -1,40 +1,96 @@
-"""Warnings about a wide log that reads without error, but perhaps not as it was meant."""
+"""Signs that a log has another shape than the options say: a long layout, or an outcome that was not named."""
 
-from ..errors import quoted, warn
+import re
+from collections.abc import Collection, Sequence
+
+import pyarrow as pa
+
+from ..errors import listed, quoted
 from ..options import Reading
-from . import cells
+from . import cells, names
 from .codes import groups
-from .roles import Roles
-from .sample import Sample
-from .times import first_step_back
+from .roles import Roles, is_counter
+from .sample import Holds, Sample
 
-_SUMMARY_WORDS = {"total", "totals", "grand total", "sum", "mean", "average"}
-
-
-def warn_if_last_row_is_a_total(sample: Sample, roles: Roles) -> None:
-    for name in set(roles.labels) - {condition.column for condition in roles.filters}:
-        column = sample.parts[name][-1][1]
-        last = (column[-1].as_py() or "") if cells.is_text(column.type) and len(column) else ""
-        if last.lower().strip(" :") in _SUMMARY_WORDS and column.to_pylist().count(last) == 1:
-            warn(
-                f"the row {quoted(last)} is scored like any other. To drop it, add --where {quoted(f'{name}!={last}')}."
-            )
+_WHO = re.compile(
+    r"(model|expert|forecaster|predictor|method|algorithm|pollster|bookmaker|variable)([ _.]?(name|id))?|id", re.I
+)
+_WHEN = re.compile(r"date|time|day|week|month|quarter|year", re.I)
+_WHAT_HAPPENED = re.compile(r"outcome|result|truth|actual|observed|winner|won|y(_true)?", re.I)
+_ANSWERS = ({"true", "false"}, {"yes", "no"})
+_PAIRS = ({"1", "0"}, {"y", "n"}, {"t", "f"}, {"w", "l"}, {"win", "loss"}, {"win", "lose"}, {"won", "lost"})
+_MOST_CLASSES = 10
 
 
-def warn_if_dates_run_backwards(sample: Sample, roles: Roles, options: Reading) -> None:
-    keys = [*roles.by, *(condition.column for condition in roles.filters)]  # dates start over with these
-    steps = {}
-    for name in roles.labels:
-        tables, parts = zip(*sample.parts[name], strict=True)
-        if cells.is_number(parts[0].type) or any(tuple(t for t, _ in sample.parts[key]) != tables for key in keys):
-            continue
-        series = groups([sample.texts(key) for key in keys])[0] if keys else None
-        step = first_step_back(parts[0] if len(parts) == 1 else sample.texts(name), series, options.date_format)
-        if step is not None:
-            steps[name] = step
-    if steps and -1 not in steps.values():
-        name, step = next(iter(steps.items()))
-        warn(
-            f"the dates in column {quoted(name)} run backwards, first at {quoted(sample.texts(name)[step])}, and "
-            f"rows are scored in file order. To score them in date order, add --time {quoted(name)}."
+def long_layout_advice(sample: Sample, roles: Roles, options: Reading) -> str | None:
+    """The options to add, if the log seems to have a line per expert and time."""
+    if roles.names_from or options.experts or sample.tables[0].is_matrix:
+        return None
+    values = [name for name in roles.candidates if sample.holds(name) is Holds.FRACTIONS]
+    free = [name for name in roles.spare if name not in {condition.column for condition in roles.filters}]
+    named = [name for name in (*free, *roles.candidates) if _WHO.fullmatch(name) and name not in values]
+    others = [name for name in free if len(values) == 1 and not _is_time(sample, name) and name not in named]
+    if not (values and (named or others)):
+        return None
+    times = roles.time or [name for name in sample.names if name in free and _is_time(sample, name)] or free
+    for who in [*named, *others][:5]:
+        is_sure = who in named and (who.lower() != "id" or len(values) == 1)
+        for when in [name for name in times if name != who][:3]:
+            if (is_sure or who in others) and _is_crossed(sample, who, when, is_sure, len(values)):
+                cell = quoted(values[0]) if len(values) == 1 else f"COL (one of {listed(values, 4)})"
+                time = "" if roles.time else f" --time {quoted(when)}"
+                return f"If each line is one expert's, add --names-from {quoted(who)} --values-from {cell}{time}."
+    return None
+
+
+def _is_time(sample: Sample, name: str) -> bool:
+    if name.lower().endswith("id"):
+        return False
+    first = sample.parts[name][0][1][:20]
+    return bool(is_counter(name) or _WHEN.search(name) or cells.matches(cells.text(first), r"\d+[-/.]\w.*").any())
+
+
+def _is_crossed(sample: Sample, who: str, when: str, is_sure: bool, values: int) -> bool:
+    """Whether times recur under several names. Unless the column's own name is a sign, nearly all must."""
+    both = [sample.texts(who), sample.texts(when)]
+    rows = min(map(len, both))
+    if not rows:
+        return False
+    experts, times = (len(column[:rows].unique()) for column in both)
+    pairs = len(groups([column[:rows] for column in both])[1])
+    if who.lower() == "id":  # as often a row's own number
+        return pairs >= 1.5 * max(experts, times)
+    if is_sure:  # a log that is sorted by expert may show only the first
+        return pairs > times or (experts == values == 1 and not sample.is_whole)
+    return min(experts, times) > 1 and pairs == rows and pairs >= 0.75 * experts * times and pairs > times
+
+
+def check_for_an_outcome(sample: Sample, roles: Roles, options: Reading, numbers: Sequence[str]) -> None:
+    """Forecasts of an event read just as well as the probabilities of what happened, and give another loss."""
+    if options.outcome is not None or options.as_ is not None or sample.tables[0].is_matrix:
+        return
+    settled = {*numbers, *roles.named, *sample.index_names} | names.excluded(sample.names, options.exclude)
+    unread = [name for name in sample.names if name not in settled and not is_counter(name)]
+    if suspects := [name for name in unread if _is_like_an_outcome(sample, name, numbers)]:
+        first = quoted(suspects[0])
+        others = f" So could {listed(suspects[1:])}." if suspects[1:] else ""
+        sample.account.doubt(
+            f"the column {first} could be an outcome, but the cells are read as the probability given to what "
+            f"happened.{others} If they forecast it, add --outcome {first}. If not, add --as prob."
         )
+
+
+def _is_like_an_outcome(sample: Sample, name: str, numbers: Collection[str]) -> bool:
+    kind = sample.parts[name][0][1].type
+    if pa.types.is_temporal(kind) or len((distinct := sample.texts(name).unique())) > _MOST_CLASSES:
+        return False
+    written = distinct.filter(~cells.is_missing(distinct, sample.tables[0].notation.na)).to_pylist()
+    values = {value.strip().lower().removesuffix(".0") for value in written}
+    if not values or sample.holds(name) is Holds.FRACTIONS:
+        return False
+    if any(values <= pair or pair <= values for pair in _ANSWERS) or values in _PAIRS:
+        return True
+    is_text = sample.holds(name) is Holds.TEXT
+    are_classes = is_text and all(any(column.endswith(value) for column in numbers) for value in written)
+    is_scored = all(name in column for column in numbers)  # as prob_observed is, beside observed
+    return len(values) > 1 and bool(are_classes or (_WHAT_HAPPENED.fullmatch(name) and not is_scored))

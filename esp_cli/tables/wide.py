@@ -19,7 +19,7 @@ from .roles import Roles, check_for_counts, check_names
 from .rows import Rows
 from .sample import Sample
 from .scoring import Scoring
-from .suspicions import warn_if_dates_run_backwards, warn_if_last_row_is_a_total
+from .watches import watches
 
 
 class Wide(Layout):
@@ -36,9 +36,7 @@ class Wide(Layout):
         roles = roles._replace(labels=[n for n in roles.labels if n not in columns])
         super().__init__(sample, roles, options, columns, labelled)
         self.experts, self.scoring = tuple(experts), Scoring(options, outcomes)
-        warn_if_last_row_is_a_total(sample, roles)
-        if not roles.time:
-            warn_if_dates_run_backwards(sample, roles, options)
+        self.reader.watches = watches(sample, roles, options, columns)
 
     def batches(self, whole: bool) -> Iterator[Batch]:
         interleaved = 0
