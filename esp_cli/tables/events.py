@@ -24,6 +24,7 @@ class OutcomeWatch:
         self._event = canonical(options.event or "")
         self._others: dict[str, str] = {}  # the outcomes that count against the event, as written
         self._has_happened = self._has_known = self.has_rivals = False
+        self._none: str | None = None  # how that word for a gap is written, if it occurs
         self._is_settled = bool(options.classes)  # by the user, or by one warning
         low, high = (1, float("inf")) if options.as_ == "odds" else (0, 1)
         self._blanked = {value for value in map(number, options.na) if value is not None and low <= value <= high}
@@ -40,6 +41,7 @@ class OutcomeWatch:
             return
         self._has_happened |= 1 in classes.values()
         self._has_known |= any(found != UNKNOWN for found in classes.values())
+        self._none = next((value for value in classes if canonical(value) == "none"), self._none)
         others = {canonical(value): value for value, found in classes.items() if found == 0}
         if new := {plain: value for plain, value in others.items() if plain not in self._others}:
             self.has_rivals = self.has_rivals or self._doubt_rival_experts(new, experts)
@@ -53,6 +55,14 @@ class OutcomeWatch:
             self.account.doubt(
                 f"the event {quoted(self.options.event)} is never the outcome. Check its spelling in --event, or "
                 "confirm it by listing every outcome in --classes."
+            )
+
+        # Python writes a gap as None. Otherwise the word is more likely the opposite of rain or of damage.
+        is_result = self._none and self._event not in TRUTH and (self._none != "None" or not self._others)
+        if is_result and not self.options.classes and "none" not in map(canonical, self.options.na):
+            self.account.doubt(
+                f"rows with the outcome {quoted(self._none)} are read as unknown, and are not scored. If it counts "
+                f"against the event, list it with every other outcome in --classes. Otherwise add --na {self._none}."
             )
 
     def _doubt_others(self, new: Mapping[str, str]) -> None:

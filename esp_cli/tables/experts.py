@@ -1,12 +1,11 @@
 """Picks the experts, each with its columns: one, or one per class."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
-from ..errors import EspError, listed, quoted
+from ..errors import EspError, listed, quoted, suggestion
 from ..options import Reading
 from . import names
 from .classes import class_columns, unseen_classes
-from .idle import doubt_idle_exclusions
 from .outcomes import TRUTH, Outcomes, canonical
 from .sample import Sample
 
@@ -27,7 +26,7 @@ def pick_experts(
     chosen = names.select(usual, options.experts, every) if options.experts else list(usual)
     unwanted = names.excluded(every, options.exclude)
     experts = {name: every[name] for name in chosen if name not in unwanted}
-    doubt_idle_exclusions(every, candidates, sample, options)
+    _doubt_idle_exclusions(every, candidates, sample, options)
     if not experts:
         found = f" Its columns {listed(spare)} hold text or labels." if spare else ""
         raise EspError(
@@ -38,6 +37,20 @@ def pick_experts(
     if classes:
         _check_classes(experts, usual, candidates, classes, options, sample)
     return experts
+
+
+def _doubt_idle_exclusions(
+    experts: Collection[str], candidates: Sequence[str], sample: Sample, options: Reading
+) -> None:
+    if not options.exclude or sample.known.experts:  # a few new rows may well lack whoever is left out
+        return
+    known = dict.fromkeys([*experts, *candidates, *sample.names])
+    for item in names.items(options.exclude, known):
+        if not names.matching(item, known):
+            sample.account.doubt(
+                f"--exclude: {quoted(item)} matches no column or expert, so it leaves nothing out. Mend it or remove "
+                f"it. {suggestion(item, experts)}"
+            )
 
 
 def _check_classes(

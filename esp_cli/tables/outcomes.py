@@ -77,7 +77,8 @@ class Outcomes(NamedTuple):
             elif _as_event(value) == _as_event(self.event):
                 found = 1
             else:
-                found = 0 if not is_missing and self.allows(value) else None
+                is_listed = _as_event(value) in map(_as_event, self.allowed)  # as "none" may be
+                found = 0 if is_listed or (not is_missing and self.allows(value)) else None
             if found is None and not is_missing:
                 known = [other for other in values if canonical(other) not in missing]
                 refuse(int((codes == code).argmax()), self._complaint(value, known))
