@@ -231,7 +231,7 @@ def test_several_files_are_one_log_matched_by_name(write):
         write("A,B\n", "3.csv"),
         write('{"B": 0.9}\n', "4.jsonl"),
     ]
-    rows = esp_cli.mix(files, "fixed-mix", weights=True)
+    rows = esp_cli.mix(files, "fixed-mix", experts="A,B,C", weights=True)
     assert list(rows.id.fillna("-")) == ["1", "2", "-"]
     assert_allclose(rows[["w_A", "w_B", "w_C"]], [[0.5, 0.5, 0], [0.5, 0, 0.5], [0, 1, 0]], rtol=1e-15, atol=0)
     assert_allclose(rows.loss, -np.log([0.4, 0.4, 0.9]), rtol=1e-14, atol=0)

@@ -59,7 +59,7 @@ class Census:
         )
 
     def check_company(self) -> None:
-        if len(self._speakers) > 1 and not self._has_company:
+        if len(self._speakers) > 1 and not self._has_company and self.scored > _FEW_ROWS:
             self.account.doubt(
                 "no row has more than one expert, so nothing is combined. Put the forecasts of one outcome on one "
                 "row, or read a line per expert with --names-from and a --time that they share. To score one "

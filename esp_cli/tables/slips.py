@@ -32,17 +32,13 @@ def check_options(sample: Sample, options: Reading) -> None:
         if re.fullmatch(r"[^,\s]+(,[^,\s]+)+", spelling) and not cells.NUMBER.fullmatch(spelling):
             apart = " ".join(f"--na={quoted(part)}" for part in spelling.split(","))
             doubt(f"--na {quoted(spelling)} is one spelling, commas and all. For several, give {apart}.")
-    if options.sheet:
-        from .workbook import Workbook
-
-        if not any(isinstance(table, Workbook) for table in sample.tables):
-            doubt(f"--sheet does nothing, because {sample.tables[0].name} is no workbook. Leave it out.")
 
 
 def check_date_format(sample: Sample, roles: Roles, options: Reading) -> None:
     if not options.date_format:
         return
-    from .dates import NOT_A_DATE, formatted_moments
+    from .dates import NOT_A_DATE
+    from .patterns import formatted_moments
 
     for name in roles.time or roles.labels:
         first = sample.texts(name).drop_null().unique()[:100]

@@ -73,20 +73,21 @@ def check_for_an_outcome(sample: Sample, roles: Roles, options: Reading, numbers
     unread = [name for name in sample.names if name not in settled and not is_counter(name)]
     if suspects := [name for name in unread if _is_like_an_outcome(sample, name, numbers)]:
         first = quoted(suspects[0])
-        others = f" So could {listed(suspects[1:])}." if suspects[1:] else ""
+        others, which = (f" So could {listed(suspects[1:])}.", "COL") if suspects[1:] else ("", first)
         sample.account.doubt(
             f"the column {first} could be an outcome, but the cells are read as the probability given to what "
-            f"happened.{others} If they forecast it, add --outcome {first}. If not, add --as prob."
+            f"happened.{others} If they forecast it, add --outcome {which}. If not, add --as prob."
         )
 
 
 def _is_like_an_outcome(sample: Sample, name: str, numbers: Collection[str]) -> bool:
-    kind = sample.parts[name][0][1].type
-    if pa.types.is_temporal(kind) or len((distinct := sample.texts(name).unique())) > _MOST_CLASSES:
+    if pa.types.is_temporal(sample.parts[name][0][1].type) or sample.holds(name) is Holds.FRACTIONS:
+        return False
+    if len(distinct := sample.texts(name).unique()) > _MOST_CLASSES:
         return False
     written = distinct.filter(~cells.is_missing(distinct, sample.tables[0].notation.na)).to_pylist()
     values = {value.strip().lower().removesuffix(".0") for value in written}
-    if not values or sample.holds(name) is Holds.FRACTIONS:
+    if not values:
         return False
     if any(values <= pair or pair <= values for pair in _ANSWERS) or values in _PAIRS:
         return True

@@ -10,14 +10,15 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pyarrow as pa
 
-from ..engine.arrays import Floats
+from ..engine.arrays import Floats, Integers
 from ..errors import listed, quoted
 from ..options import Reading
 from . import cells, names
-from .codes import groups
+from .codes import groups, sorting
 from .roles import Roles, is_counter
 from .rows import Watch
 from .sample import Holds, Sample, has_fractions
+from .suspicions import long_layout_advice
 from .table import Table
 from .times import first_step_back
 
@@ -34,15 +35,15 @@ _SHORT_TEXT = 40  # bytes
 _LEADING_LABELS = 3
 
 
-def watches(sample: Sample, roles: Roles, options: Reading, columns: Sequence[str]) -> list[Watch]:
-    """`columns` hold the experts' cells."""
+def watches(sample: Sample, roles: Roles, options: Reading, columns: Sequence[str], may_count: bool) -> list[Watch]:
+    """`columns` hold the experts' cells. With `may_count`, nothing but their numbers says that they do."""
     texts = [name for name in roles.labels if cells.is_text(sample.parts[name][0][1].type)]
     short = [name for name in texts if sample.is_whole or _is_short(sample.parts[name][0][1])]
     leading = short if sample.is_whole else short[:_LEADING_LABELS]
     found: list[Watch] = [TotalRows(sample, roles, leading), LateForecasts(sample, roles, options, texts, leading)]
-    if not roles.time:
+    if not (roles.time or long_layout_advice(sample, roles, options)):  # --time alone would not mend a long table
         found.append(DateOrder(sample, roles, options, short))
-    if not (options.experts or sample.tables[0].is_matrix):
+    if may_count and not sample.tables[0].is_matrix:
         found.append(LateCounts(sample, options, columns))
     return found
 
@@ -64,9 +65,7 @@ class TotalRows(Watch):
     def see(self, table: Table, columns: Mapping[str, pa.Array], values: Floats) -> None:
         for name in self.columns:
             if name in columns and cells.is_text((column := columns[name]).type):
-                import pyarrow.compute as pc
-
-                rows = np.flatnonzero(cells.flags(pc.is_in(column, pa.array(_SUMMARY_SPELLINGS))))
+                rows = _summary_rows(column)
                 if len(rows):
                     codes, words = cells.encode(column.take(rows))
                     for code, word in enumerate(words.to_pylist()):
@@ -85,6 +84,14 @@ class TotalRows(Watch):
                 )
 
 
+def _summary_rows(column: pa.Array) -> Integers:
+    import pyarrow.compute as pc
+
+    if pa.types.is_dictionary(column.type) and not len(_summary_rows(column.dictionary)):
+        return np.zeros(0, np.int64)
+    return np.flatnonzero(cells.flags(pc.is_in(cells.text(column), pa.array(_SUMMARY_SPELLINGS))))
+
+
 class LateForecasts(Watch):
     """A column that was taken for a label, because it began with a placeholder such as a dash."""
 
@@ -101,8 +108,11 @@ class LateForecasts(Watch):
 
     def see(self, table: Table, columns: Mapping[str, pa.Array], values: Floats) -> None:
         for name in [name for name in self.columns if name in columns]:
-            distinct = cells.encode(columns[name] if name in self._repeating else columns[name][-_GLANCE:])[1]
-            if cells.is_text(distinct.type) or cells.is_number(distinct.type):
+            distinct = (columns[name] if name in self._repeating else columns[name][-_GLANCE:]).unique()
+            distinct = cells.decoded(distinct)
+            if cells.is_text(distinct.type):  # parsing is dear, and a fraction has one of these marks
+                distinct = distinct.filter(cells.matches(distinct, r".*([.,]\d|%|\d[eE]-).*"))
+            if len(distinct) and (cells.is_text(distinct.type) or cells.is_number(distinct.type)):
                 numbers = cells.numbers(distinct, table.notation)[0]
                 if has_fractions(numbers):
                     self._warn(name, table, numbers[np.floor(numbers) < numbers][0])
@@ -190,7 +200,7 @@ class DateOrder(Watch):
             last = np.empty(len(distinct), np.int64)
             last[series] = np.arange(len(series))
         self._held[name] = [[column.take(last) if keys else column[-1:] for column in (dates, *keys)]]
-        step = None if _rises_as_iso_text(dates) else first_step_back(dates, series, self.date_format)
+        step = None if _rises_as_iso_text(dates, series) else first_step_back(dates, series, self.date_format)
         if step is None or step < 0:
             return
         self._backwards[name] = cells.text(dates[step : step + 1])[0].as_py()
@@ -211,11 +221,15 @@ def _joined(parts: Sequence[pa.Array]) -> pa.Array:
     return pa.concat_arrays(parts if len({part.type for part in parts}) == 1 else list(map(cells.text, parts)))
 
 
-def _rises_as_iso_text(dates: pa.Array) -> bool:
+def _rises_as_iso_text(dates: pa.Array, series: Integers | None) -> bool:
     """Such dates sort as their text does, and comparing is far cheaper than parsing."""
     if not cells.is_text(dates.type) or dates.null_count:
         return False
     import pyarrow.compute as pc
 
-    is_iso = cells.matches(dates[:_GLANCE], r"\d{4}-\d\d-\d\d([ T][\d:.]+Z?)?").all()
-    return bool(is_iso and not pc.any(pc.less(dates[1:], dates[:-1])).as_py())
+    if not cells.matches(dates[-_GLANCE:], r"\d{4}-\d\d-\d\d([ T][\d:.]+Z?)?").all():
+        return False
+    if series is not None and (order := sorting([series])) is not None:
+        dates, series = dates.take(order), series[order]
+    falls = cells.flags(pc.less(dates[1:], dates[:-1]))
+    return not (falls if series is None else falls & (np.diff(series) == 0)).any()

@@ -31,12 +31,12 @@ class Wide(Layout):
         experts = pick_experts(roles.candidates, roles.spare, outcomes, options, sample)
         columns = [name for own in experts.values() for name in own]
         check_names(columns, sample, options)
-        if not (options.experts or (outcomes and outcomes.classes)):
+        if may_count := not (options.experts or (outcomes and outcomes.classes)):
             check_for_counts(columns, sample, options)
         roles = roles._replace(labels=[n for n in roles.labels if n not in columns])
         super().__init__(sample, roles, options, columns, labelled)
         self.experts, self.scoring = tuple(experts), Scoring(options, outcomes)
-        self.reader.watches = watches(sample, roles, options, columns)
+        self.reader.watches = watches(sample, roles, options, columns, may_count)
 
     def batches(self, whole: bool) -> Iterator[Batch]:
         interleaved = 0
