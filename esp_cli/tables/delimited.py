@@ -9,26 +9,35 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ..engine.arrays import Integers
-from ..errors import EspError, quoted
+from ..errors import EspError, listed, quoted
 from ..options import Reading
 from . import cells, limits
-from .dialect import Dialect, Record, detect, records
-from .records import Piece, Text, record_ends
+from .account import Account
+from .dialect import Dialect, Record, account_for_titles, detect, header_names, records
+from .records import Piece, Text, line_ends, record_ends
 from .streams import Stream
 from .table import Chunk, Table, name_index
 
 _BLOCK_BYTES = 1 << 20
+_PROBES = 4  # the columns that are searched for a repeated header
 _FRACTION = re.compile(r"\s*-?\d*[.,]\d+(e-?\d+)?\s*")
 
 
 class Delimited(Table):
     unit = "line"
     is_typed = False
+    settings: Sequence[str] = ("delimiter", "encoding", "header")
 
-    def __init__(self, stream: Stream, options: Reading) -> None:
+    def __init__(self, stream: Stream, options: Reading, account: Account, earlier: Sequence[str] = ()) -> None:
+        """`earlier` is the header of the file before this one."""
         self.name, self.is_pipe, self.is_live = stream.name, not stream.rereadable, stream.live
-        self.text = Text(stream, options.encoding)
-        head = self._find_dialect(options)
+        self.text, self.account = Text(stream, options.encoding, account), account
+        head = self._find_dialect(options, earlier)
+        account_for_titles(self.dialect, self.name, self.unit, options, account)
+        self.has_names, missing = self.dialect.has_names, cells.missing_spellings(options.na)
+        self.header = self.dialect.names if self.has_names else ()
+        # No cell of numbers can be taken for one of these names.
+        self._words = {n for n in self.dialect.names if n.lower() not in missing and not cells.NUMBER.fullmatch(n)}
         self.size = stream.size and stream.size * head.breaks // max(len(head.data), 1)
         names, index = name_index(self.dialect.names)
         self.position = {name: i for i, name in enumerate(names) if name}
@@ -49,10 +58,10 @@ class Delimited(Table):
             f"{encoding} text, delimiter {self.dialect.delimiter!r}, data from line {self.dialect.first_line}"
         )
 
-    def _find_dialect(self, options: Reading) -> Piece:
+    def _find_dialect(self, options: Reading, earlier: Sequence[str]) -> Piece:
         head = self.text.head(1000, least=1)
         while True:
-            dialect = detect(head.data, self.name, options)
+            dialect = detect(head.data, self.name, options, earlier, self.account)
             if not self.is_live or (dialect and _has_numbers(head, dialect)):
                 break
             # A live pipe may pause after its title or header.
@@ -70,6 +79,11 @@ class Delimited(Table):
         if not self.names:  # nothing at all was sent
             self.names, self.position = list(names), {name: i for i, name in enumerate(names)}
             self.dialect = self.dialect._replace(names=self.names)
+        elif names and not self.has_names and not set(names) & set(self.names):
+            self.account.doubt(
+                f"{self.name} has no header, so its columns are numbered, and are not matched with "
+                f"{listed(names)} of the earlier runs. Copy their header above its first line."
+            )
 
     def sample(self) -> Mapping[str, pa.Array]:
         rows = limits.sample_rows(len(self.names))
@@ -84,7 +98,8 @@ class Delimited(Table):
 
     def chunks(self, numbers: Sequence[str], texts: Sequence[str]) -> Iterator[Chunk]:
         for piece in self._after_header(self.text.pieces()):
-            yield self._parse(piece, numbers, texts)
+            for part in self.text.split(piece, len(self.dialect.names)):
+                yield self._parse(part, numbers, texts)
 
     def _after_header(self, pieces: Iterable[Piece]) -> Iterator[Piece]:
         for data, line, breaks, has_quoted_breaks in pieces:
@@ -100,9 +115,49 @@ class Delimited(Table):
         types = dict.fromkeys(numbers, pa.float64()) | dict.fromkeys(texts, pa.string())
         # Arrow keeps the quotes of a field that begins with a space. Single bytes are much the quicker to find.
         if b'"' in piece.data and b" " in piece.data and self.dialect.delimiter.encode() + b' "' in piece.data:
-            return self._forgiving(piece, types)
-        chunk = self._by_arrow(piece, types) if numbers else None
-        return chunk or self._by_arrow(piece, dict.fromkeys(types, pa.string())) or self._forgiving(piece, types)
+            return self._without_headers(self._forgiving(piece, types), piece)
+        if numbers and (chunk := self._by_arrow(piece, types)):
+            # A header would have failed to convert, unless the names are numbers too.
+            return self._without_headers(chunk, piece) if self._words.isdisjoint(numbers) else chunk
+        chunk = self._by_arrow(piece, dict.fromkeys(types, pa.string())) or self._forgiving(piece, types)
+        return self._without_headers(chunk, piece)
+
+    def _without_headers(self, chunk: Chunk, piece: Piece) -> Chunk:
+        """Files that were joined end to end, or a program that was restarted, repeat the header among the rows."""
+        probes = [c for name, c in chunk.columns.items() if name in self._words and c.type == pa.string()][:_PROBES]
+        if not probes:
+            return chunk
+        words = pa.array(self._words, pa.string())
+        hits = np.sum([cells.flags(pc.is_in(column, words)) for column in probes], axis=0)
+        suspects = np.flatnonzero(hits >= min(len(probes), 2))
+        if not len(suspects):
+            return chunk
+        starts, kept = np.append(0, line_ends(piece.data)), np.ones(len(chunk.lines), bool)
+        ends = np.append(record_ends(piece.data, self.text.separators or b""), len(piece.data) + 1)
+        for row, line in zip(suspects, chunk.lines[suspects].tolist(), strict=True):
+            start = starts[line - piece.line]
+            written = piece.data[start : ends[np.searchsorted(ends, start, "right")]].decode()
+            kept[row] = not any(map(self._repeats_header, records(written, self.dialect.delimiter, line)))
+        return Chunk({name: column.filter(kept) for name, column in chunk.columns.items()}, chunk.lines[kept])
+
+    def _repeats_header(self, record: Record) -> bool:
+        names = header_names(record, self.dialect.delimiter)
+        if names == self.dialect.names:
+            self.account.note(f"{self.name} repeats its header among the rows, where it is skipped.")
+            return True
+        # In a row of data, labels may be named like columns, but then a number or a gap stands beside them.
+        missing = cells.missing_spellings(self.notation.na)
+        is_whole = len(names) == len(self.dialect.names) and not missing & {name.lower() for name in names[1:]}
+        if (
+            not record.numbers
+            and len(self._words.intersection(names)) > 1
+            and (is_whole or names[0] == self.dialect.names[0])
+        ):
+            raise EspError(
+                f"{self.name}, {self.unit} {record.line}: {quoted(','.join(names))} is a header that differs from "
+                "the first. Give each table a file of its own, and list them all: columns are then matched by name."
+            )
+        return False
 
     def _check_last_line(self, piece: Piece) -> None:
         start = int(np.append(0, record_ends(piece.data, self.text.separators or b""))[-1])

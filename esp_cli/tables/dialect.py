@@ -8,9 +8,10 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from ..errors import EspError, quoted, warn
+from ..errors import EspError, quoted
 from ..options import Reading
 from . import limits
+from .account import Account
 from .cells import NUMBER, missing_spellings
 
 _LINES_TO_JUDGE_BY = 200
@@ -37,6 +38,8 @@ class Dialect(NamedTuple):
     names: list[str]  # "" where the header has none
     first_line: int  # of the data
     fields: int  # in most rows
+    has_names: bool = True  # False if the columns are only numbered
+    above: Sequence[Record] = ()  # the lines that were taken for titles
 
 
 def records(text: str, delimiter: str, first_line: int = 1) -> Iterator[Record]:
@@ -52,8 +55,8 @@ def records(text: str, delimiter: str, first_line: int = 1) -> Iterator[Record]:
         line = first_line + reader.line_num
 
 
-def detect(head: bytes, name: str, options: Reading) -> Dialect | None:
-    """None if there is nothing but empty lines."""
+def detect(head: bytes, name: str, options: Reading, earlier: Sequence[str], account: Account) -> Dialect | None:
+    """None if there is nothing but empty lines. A file without a header continues the `earlier` file's columns."""
     lines = head.split(b"\n", _LINES_TO_JUDGE_BY)[:_LINES_TO_JUDGE_BY]
     for mark in (options.delimiter,) if options.delimiter else "\t;,|":
         # Decimal commas double the count, and this is only to refuse a huge line before it is split.
@@ -65,20 +68,66 @@ def detect(head: bytes, name: str, options: Reading) -> Dialect | None:
         return None
     limits.check_width(max(record.width for record in found), name)
     start = _first_of_table(found)
-    first, rows = found[start], found[start + 1 :]
-    has_header = _is_header(first, rows, name, options) if options.header is None else options.header
+    first, rows, above = found[start], found[start + 1 :], found[:start]
+    width = max(record.width for record in found[start:])
+    may_continue = width <= len(earlier) <= max(len(record.cells) for record in found[start:])
+    has_header = options.header
+    if has_header is None:
+        is_stranger = may_continue and bool(first.numbers) and not {*earlier} & {*first.cells} - {""}
+        if is_stranger and not all(map(str.isdigit, first.numbers)) and not any(map(NUMBER.fullmatch, earlier)):
+            has_header = False
+        elif (has_header := _is_header(first, rows, name, options, account)) and is_stranger:
+            account.doubt(
+                f"{name}, line {first.line}: {quoted(','.join(first.cells))} is read as a header of new columns. "
+                "If it is one, add --header. If it is data, copy the earlier file's header above it."
+            )
     fields = Counter(len(record.cells) for record in rows or [first]).most_common(1)[0][0]
-    if not has_header:
-        width = max(record.width for record in found[start:])
-        return Dialect(delimiter, [str(i + 1) for i in range(width)], first.line, fields)
-    names = first.cells[: first.width]
-    return Dialect(delimiter, names[1:] if delimiter == " " and names[0] == "#" else names, first.last_line + 1, fields)
+    if has_header:
+        return Dialect(delimiter, header_names(first, delimiter), first.last_line + 1, fields, True, above)
+    if may_continue:
+        account.note(f"{name} has no header, so its columns are named as in the file before it.")
+    names = list(earlier) if may_continue else [str(i + 1) for i in range(width)]
+    return Dialect(delimiter, names, first.line, fields, may_continue, above)
+
+
+def header_names(header: Record, delimiter: str) -> list[str]:
+    names = header.cells[: header.width]
+    return names[1:] if delimiter == " " and names[0] == "#" else names
+
+
+def account_for_titles(dialect: Dialect, name: str, unit: str, options: Reading, account: Account) -> None:
+    if not dialect.above:
+        return
+    lines = [record for record in dialect.above if not record.cells[0].startswith("#")]
+    names = set(dialect.names)
+    has_own_header = any(record.width > 1 and names.issuperset(record.cells[: record.width]) for record in lines)
+    data = next(
+        (record for record in lines if record.numbers and (has_own_header or _is_more_than_a_title(record))), None
+    )
+    first, last = dialect.above[0].line, dialect.above[-1].last_line
+    span = f"{unit} {first}" if first == last else f"{unit}s {first} to {last}"
+    skipped = f"{name}, {span}: skipped as a title above the table"
+    if data and options.header is None:
+        account.doubt(
+            f"{skipped}, although {quoted(','.join(data.cells))} looks like data. If it is, give each table a file "
+            f"of its own. If not, add {'--header' if dialect.has_names else '--no-header'}."
+        )
+    else:
+        account.note(f"{skipped}.")
+
+
+def _is_more_than_a_title(record: Record) -> bool:
+    """A title may give a year, or a setting's name and value."""
+    has_words = any(cell and not (NUMBER.fullmatch(cell) or _DATE_LIKE.fullmatch(cell)) for cell in record.cells)
+    has_fractions = not all(map(str.isdigit, record.numbers))
+    return len(record.numbers) > 1 and has_fractions if has_words else has_fractions or record.width > 1
 
 
 def _delimiter(text: str, decimal: str | None) -> str:
     """The one that leaves most of the text in numbers."""
     header, _, body = text.strip().partition("\n")
-    if "," not in header and re.fullmatch(r"(\s*-?\d+(,\d+)?%?\s*\n)+", body + "\n") and decimal != ".":
+    values = [line.strip() for line in body.split("\n") if line.strip()]
+    if "," not in header and values and decimal != "." and all(re.fullmatch(r"-?\d+(,\d+)?%?", v) for v in values):
         return ";"  # one column, perhaps with decimal commas
 
     def score(delimiter: str) -> tuple[int, int]:
@@ -124,7 +173,7 @@ def _is_title_of_narrow_table(lines: Sequence[Record]) -> bool:
     return are_names and len(set(names)) == len(names) <= 2 and bool(lines[2].numbers)
 
 
-def _is_header(first: Record, rows: Sequence[Record], name: str, options: Reading) -> bool:
+def _is_header(first: Record, rows: Sequence[Record], name: str, options: Reading, account: Account) -> bool:
     missing = missing_spellings(options.na)
     cells = {i: cell for i, cell in enumerate(first.cells) if cell.lower() not in missing}
     words = {i: cell for i, cell in cells.items() if not NUMBER.fullmatch(cell)}
@@ -142,5 +191,8 @@ def _is_header(first: Record, rows: Sequence[Record], name: str, options: Readin
             f"{name}, line {first.line}: {quoted(','.join(first.cells))} may be a header or the first row. "
             "Say which with --header or --no-header."
         )
-    warn(f"{name}, line {first.line}: read as the header, although it holds numbers. If it is data, add --no-header.")
+    account.doubt(
+        f"{name}, line {first.line}: read as the header, although it holds numbers. If it is data, add --no-header; "
+        "if not, --header."
+    )
     return True

@@ -10,6 +10,7 @@ SAMPLE_ROWS = 10_000
 SAMPLE_CELLS = 5_000_000  # a very wide table's sample has fewer rows
 BATCH_CELLS = 1 << 18
 PIECE_BYTES = 4 << 20
+PIECE_CELLS = 5_000_000  # more than a piece of full rows holds
 
 
 def check_width(columns: int, name: str) -> None:

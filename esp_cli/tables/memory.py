@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,29 +15,49 @@ from . import limits
 from .cells import Notation, whole
 from .table import Chunk, Table, name_index, stored_index
 
+_NOT_A_TABLE = "the data must be a path, a DataFrame, an Arrow table or a 2-D array of numbers."
+
 
 def in_memory(data: Any, options: Reading) -> Table:
     pandas = sys.modules.get("pandas")
     table: Table
     if pandas and isinstance(data, pandas.DataFrame):
         table = _from_frame(data)
+    elif isinstance(data, Mapping) or (isinstance(data, np.ndarray) and data.dtype.names):
+        from pandas import DataFrame
+
+        try:
+            frame = DataFrame(dict(data) if isinstance(data, Mapping) else data)
+        except (TypeError, ValueError):
+            raise UsageError("the columns must be flat sequences, all of one length.") from None
+        table = _from_frame(frame)
     elif hasattr(data, "__arrow_c_stream__") and not (pandas and isinstance(data, pandas.Series)):
-        arrow = pa.table(data)
+        try:
+            arrow = pa.table(data)
+        except pa.ArrowInvalid:  # a single column offers the same interface
+            raise UsageError(_NOT_A_TABLE) from None
         table = _Columns("the table", arrow.column_names, arrow.columns, stored_index(arrow.schema))
     else:
-        table = _Matrix(data)
+        table = _Matrix(data, is_compared=bool(options.na))
     table.notation = Notation.of(options)
     return table
 
 
 def _from_frame(frame: Any) -> Table:
     def column(values: Any) -> pa.Array:
-        try:
-            is_span = str(values.dtype).startswith(("period", "interval"))  # Arrow would keep only their numbers
-            return pa.array(values.astype(str) if is_span else values, from_pandas=True)
-        except (pa.ArrowException, OverflowError):  # numbers mixed with text, which then meets the usual checks
-            return pa.array([str(value) for value in values], mask=np.asarray(values.isna()))
+        kind = str(values.dtype)
+        if kind.startswith("Sparse") or (isinstance(values.dtype, np.dtype) and not values.dtype.isnative):
+            values = np.asarray(values)
+            values = values.astype(values.dtype.newbyteorder("="))
+        elif kind.startswith(("period", "interval")):  # Arrow would keep only their numbers
+            values = values.astype(str)
+        with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError, TypeError, OverflowError, UnicodeError):
+            return pa.array(values, from_pandas=True)
+        # This is numbers mixed with text, which then meets the usual checks.
+        texts = [str(value).encode(errors="replace") for value in values]
+        return pa.array(texts, pa.string(), mask=np.asarray(sys.modules["pandas"].isna(values)))
 
+    limits.check_width(frame.shape[1], "the DataFrame")
     index, levels = frame.index, range(frame.index.nlevels)
     if index.name is None and type(index).__name__ == "RangeIndex":
         levels = range(0)
@@ -70,13 +91,17 @@ class _Matrix(Table):
     description = "in memory"
     is_matrix = True
 
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: Any, is_compared: bool) -> None:
+        """With `is_compared`, single floats stay single, since a widened one no longer equals its --na."""
         try:
-            self.values = np.ma.filled(np.asanyarray(data).astype(float, casting="same_kind", copy=False), np.nan)
-        except (TypeError, ValueError):
+            given = np.asanyarray(data)
+            kind = np.float32 if is_compared and given.dtype == np.float32 else float
+            casting: Any = "unsafe" if given.dtype == object else "same_kind"  # lists have None for a gap
+            self.values = np.ma.filled(given.astype(kind, casting=casting, copy=False), np.nan)
+        except (TypeError, ValueError, OverflowError):
             self.values = np.empty(0)
         if self.values.ndim != 2:
-            raise UsageError("the data must be a path, a DataFrame, an Arrow table or a 2-D array of numbers.")
+            raise UsageError(_NOT_A_TABLE)
         self.values = np.require(np.asarray(self.values), requirements="A")
         self.set_names([str(i + 1) for i in range(self.values.shape[1])])
 

@@ -4,14 +4,15 @@ import codecs
 import re
 from collections.abc import Generator, Iterator
 from contextlib import closing
-from itertools import chain
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ..engine.arrays import Integers
-from ..errors import EspError, UsageError, quoted, warn
+from ..errors import EspError, UsageError, quoted
 from . import _scan, limits
+from .account import Account
 from .streams import Stream
 
 _MARKS = {
@@ -52,8 +53,10 @@ def _marked_encoding(start: bytes) -> str | None:
 class Text:
     """`separators` may precede a quoted field, inside which a line end does not end the record."""
 
-    def __init__(self, stream: Stream, encoding: str | None, separators: bytes | None = _SEPARATORS) -> None:
-        self.stream, self.separators = stream, separators
+    def __init__(
+        self, stream: Stream, encoding: str | None, account: Account, separators: bytes | None = _SEPARATORS
+    ) -> None:
+        self.stream, self.account, self.separators = stream, account, separators
         self.encoding = encoding or _marked_encoding(stream.magic)
         self._guessed_code_page = False
         self._head: list[Piece] = []
@@ -79,12 +82,25 @@ class Text:
         self.stream.settle()
         return chain(self._head, self._rest) if self._rest else self._read()
 
+    def split(self, piece: Piece, columns: int) -> Iterator[Piece]:
+        """Short records under many columns take far more memory as a table than as text, so they come in parts."""
+        rows = max(limits.PIECE_CELLS // max(columns, 1), 1)
+        if piece.breaks <= rows:
+            yield piece
+            return
+        ends = record_ends(piece.data, self.separators) if self.separators else line_ends(piece.data)
+        line = piece.line
+        for start, stop in pairwise([0, *ends[rows - 1 : -1 : rows], len(piece.data)]):
+            data = piece.data[start:stop]
+            yield (part := Piece(data, line, _count_breaks(data), piece.has_quoted_breaks))
+            line += part.breaks
+
     def _read(self) -> Generator[Piece, None, None]:
         line, held, old_mac = 1, b"", None
         with closing(self.stream.chunks()) as chunks:
             for chunk in self._recoded(chunks):
                 chunk = chunk.removeprefix(codecs.BOM_UTF8) if line == 1 and not held else chunk
-                if old_mac is None and (first := re.search(rb"\r+[^\r]|\n", held + chunk[: 1 << 20])):
+                if old_mac is None and (first := re.search(rb"\r[^\r]|\n", held + chunk[: 1 << 20])):
                     old_mac = b"\n" not in first[0] and b"\n" not in chunk
                     held = held.replace(b"\r", b"\n") if old_mac else held
                 if b"\0" in chunk:
@@ -138,7 +154,8 @@ class Text:
     def _piece(self, data: bytes, line: int, records: int | None = None) -> Piece:
         """`records` is their number, if quotes made it necessary to count them."""
         if not data.isascii():
-            data = self._valid(data, line)
+            # Files that were joined end to end each bring their own byte-order mark.
+            data = self._valid(data, line).removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
         breaks = _count_breaks(data)
         return Piece(data, line, breaks, records not in (None, breaks))
 
@@ -148,7 +165,7 @@ class Text:
         except UnicodeDecodeError as error:
             if not self._guessed_code_page:
                 self._guessed_code_page, at = True, line + data.count(b"\n", 0, error.start)
-                warn(
+                self.account.doubt(
                     f"{self.stream.name}, line {at}: not UTF-8, so read as Windows-1252. "
                     "If names or labels look wrong, give --encoding."
                 )
@@ -158,6 +175,10 @@ class Text:
 
 def _count_breaks(data: bytes) -> int:
     return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))  # several times faster than bytes.count
+
+
+def line_ends(data: bytes) -> Integers:
+    return np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")) + 1
 
 
 def record_ends(data: bytes, separators: bytes) -> Integers:

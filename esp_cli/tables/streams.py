@@ -1,11 +1,14 @@
 """Bytes from a file or a pipe, unpacked if they are compressed."""
 
+import errno
 import io
 import os
+import re
 import select
 import stat
 import time
 import weakref
+import zlib
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,8 +18,16 @@ import pyarrow as pa
 
 from ..errors import EspError
 from . import limits
+from .packing import codec_of, unpacked
 
-_CODECS = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd"}
+# Arrow tells these failures from damage only by their wording.
+_NO_MEMORY = r"bad_alloc|[mr]e?alloc of size|Allocation error|[Oo]ut of memory|Failed to launch worker thread"
+_CAUSES = {
+    r"(?i)(en|de)crypt": "is encrypted. Save a copy without encryption",
+    r"Frame requires too much memory": "was packed with zstd --long. Pipe it through: zstd -dc --long=31",
+    r"Parquet file size is 0 bytes": "is empty, so it may still be being written. Wait for it, or leave it out",
+    r"(?i)codec.*not (built|implemented|supported)": "uses a codec that Arrow lacks. Save it with snappy or zstd",
+}
 _FIRST_PAUSE = 0.25  # seconds of silence that show a pipe to be live, and let its first rows settle the roles
 _LATER_PAUSE = 0.005
 _LONGEST_WAIT = 8  # in pauses: a pipe that trickles without pause is answered this often
@@ -28,11 +39,19 @@ def reading(name: str) -> Iterator[None]:
     """Turns the failures of the system and of Arrow into errors that name the input."""
     try:
         yield
-    except BrokenPipeError:  # the output's: see `_wait_for`
+    except (BrokenPipeError, MemoryError):  # neither is the input's fault; for the first, see `_wait_for`
         raise
-    except (OSError, pa.ArrowException) as error:
+    except (OSError, pa.ArrowException, zlib.error) as error:
+        code = getattr(error, "errno", None)
+        if code == errno.ENOMEM or (code is None and re.search(_NO_MEMORY, str(error))):
+            raise MemoryError from None
         if reason := getattr(error, "strerror", None):
-            raise EspError(f"cannot read {name}: {reason}. Check the path and its permissions.") from None
+            is_full = code in (errno.ENOSPC, errno.EDQUOT)
+            remedy = "Set TMPDIR to a folder with room for a copy" if is_full else "Check the path and its permissions"
+            raise EspError(f"cannot read {name}: {reason}. {remedy}.") from None
+        for wording, cause in _CAUSES.items():
+            if re.search(wording, str(error)):
+                raise EspError(f"{name} {cause}.") from None
         detail = str(error).splitlines()[0][:160] if str(error) else type(error).__name__
         raise EspError(f"{name} is truncated or corrupt ({detail}). Copy or export it again.") from None
 
@@ -82,7 +101,7 @@ class Stream:
                 file.close()
             else:
                 self._pipe = file
-        self.codec = next((codec for magic, codec in _CODECS.items() if self.magic.startswith(magic)), None)
+        self.codec = codec_of(self.magic)
         self._taken = self.magic
         self._started: Generator[bytes, None, None] | None = None
         self.size = Path(path).stat().st_size if self.rereadable and not self.codec else None
@@ -92,6 +111,7 @@ class Stream:
             self.magic = next(chunks, b"")
             if self.rereadable:
                 chunks.close()
+                self.magic = self.magic[:4096]  # a log may have thousands of files
             else:
                 self._started = chunks
 
@@ -113,9 +133,7 @@ class Stream:
             if self.live:
                 yield from self._live_chunks(file)
                 return
-            with pa.CompressedInputStream(source, self.codec) if self.codec else io.BufferedReader(source) as content:
-                while chunk := content.read(limits.PIECE_BYTES):
-                    yield chunk
+            yield from unpacked(io.BufferedReader(source), self.codec)
 
     def _live_chunks(self, file: io.RawIOBase) -> Iterator[bytes]:
         held = bytearray(self._taken)

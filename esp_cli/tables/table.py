@@ -31,6 +31,9 @@ class Table:
     is_typed = True  # strings are meant as strings
     is_pipe = False  # it can be read only once, and may keep the reader waiting
     is_live = False  # its rows are passed on as they arrive
+    header: Sequence[str] = ()  # as written, for a later file that has none
+    has_names = True  # False if its columns are only numbered, for want of a header
+    settings: Sequence[str] = ()  # the options about a file's form that this format heeds
     header_place = ""  # such as ", line 1"
     size: int | None = None  # in rows, where that is known or can be estimated
 
@@ -62,12 +65,14 @@ class Table:
 
 def name_index(names: Sequence[str], stored: Sequence[str] = ()) -> tuple[list[str], list[str]]:
     """The names with any unnamed pandas index given one, and the names of the index's columns."""
-    named, index = list(names), [name for name in stored if name in names]
+    named, taken = list(names), set(names)
+    index = [name for name in stored if name in taken]
     for i, name in enumerate(names):
         if (name == "" and i == 0) or name.startswith("__index_level_") or name == "Unnamed: 0":
             named[i] = INDEX
-            while named.count(named[i]) > 1:
+            while named[i] in taken:
                 named[i] += "_"
+            taken.add(named[i])
             index.append(named[i])
     return named, index
 

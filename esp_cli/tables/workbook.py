@@ -3,47 +3,72 @@
 import csv
 import datetime
 import io
-import re
+import operator
 import warnings
 import zipfile
 import zlib
 from collections.abc import Generator, Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import compress, count, islice, repeat
 from typing import IO, Any
 
 import openpyxl
-from openpyxl.utils import column_index_from_string
 
 from ..errors import EspError, UsageError, listed, quoted, suggestion
 from ..options import Reading
 from . import limits
+from .account import Account
+from .cells import NUMBER
 from .delimited import Delimited
+from .markup import RECALCULATE, Markup, Merged, scan
 from .streams import Stream
+from .table import Chunk
 
-_UNCALCULATED = re.compile(
-    rb'<c r="([A-Z]+\d+)"(?![^>]*t="str")[^>]*><f(?:[^>]*/>|[^>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
-)
-_MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d+):[A-Z]+(\d+)"')
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, KeyError, IndexError, ValueError, TypeError, SyntaxError)
-
-Merged = dict[int, dict[int, int]]  # by first row and then by column, the last row
+_OTHER_ARCHIVES = {
+    "content.xml": "an OpenDocument file. Save it as xlsx or CSV",
+    "xl/workbook.bin": "a binary workbook. Save it as xlsx or CSV",
+}
 
 
 class Workbook(Delimited):
     unit = "row"
+    settings = ("sheet", "header")
 
-    def __init__(self, stream: Stream, options: Reading) -> None:
+    def __init__(self, stream: Stream, options: Reading, account: Account, earlier: Sequence[str] = ()) -> None:
+        self.options = options
         try:
-            title, content = _sheet_as_csv(stream.seekable(), stream.name, options.sheet, options.decimal or ".")
+            title, content, self.markup = _sheet_as_csv(stream.seekable(), stream.name, options, account)
         except UsageError:
             raise
-        except _DAMAGE as error:
+        except (*_DAMAGE, RuntimeError) as error:  # the last is for a password, or an unknown compression
             raise EspError(
                 f"{stream.name} is truncated, corrupt or not an xlsx workbook ({quoted(error)}). "
                 "Save it again, or unpack it if it is a zip archive."
             ) from None
-        super().__init__(_Held(stream.name, content), options._replace(delimiter=",", encoding=None))
+        super().__init__(_Held(stream.name, content), options._replace(delimiter=",", encoding=None), account, earlier)
         self.description = f"xlsx, sheet {quoted(title)}, data from row {self.dialect.first_line}"
+        if hidden := sorted(row for row in self.markup.hidden_rows if row >= self.dialect.first_line):
+            say = account.note if options.where or options.sheet else account.doubt
+            say(
+                f"{self.name}: hidden rows are read like any other: {len(hidden)}, from row {hidden[0]}. "
+                f"Drop them with --where, or take the whole sheet with --sheet {quoted(title)}."
+            )
+
+    def chunks(self, numbers: Sequence[str], texts: Sequence[str]) -> Iterator[Chunk]:
+        """Only now is it known which columns matter."""
+        options, markup = self.options, self.markup
+        if hidden := [name for name in numbers if self.position[name] in markup.hidden_columns]:
+            say = self.account.note if options.experts or options.values_from or options.sheet else self.account.doubt
+            say(f"{self.name}: the hidden columns {listed(hidden)} are read too. Choose with --experts or --exclude.")
+        scored = {*numbers, options.outcome, options.values_from}
+        for name in (*numbers, *texts):
+            if (row := markup.placeholders.get(self.position[name], 0)) >= self.dialect.first_line:
+                place = f"{self.name}, row {row}, column {quoted(name)}"
+                remedy = f"{RECALCULATE}, or leave the column out with --exclude."
+                if name in scored and not (markup.has_results or options.where):  # a filter may drop those rows
+                    raise EspError(f"{place}: the formula has never been calculated, and holds only a 0. {remedy}")
+                self.account.doubt(f"{place}: the formula may never have been calculated, and is read as 0. {remedy}")
+        return super().chunks(numbers, texts)
 
 
 class _Held(Stream):
@@ -56,25 +81,36 @@ class _Held(Stream):
             yield self.content[start : start + limits.PIECE_BYTES]
 
 
-def _sheet_as_csv(source: str | IO[bytes], name: str, wanted: str | None, decimal: str) -> tuple[str, bytes]:
+def _sheet_as_csv(source: str | IO[bytes], name: str, options: Reading, account: Account) -> tuple[str, bytes, Markup]:
     with zipfile.ZipFile(source) as archive:  # it never unpacks more than the sizes that it declares
-        if sum(member.file_size for member in archive.infolist()) > limits.MAX_WORKBOOK_BYTES:
-            raise EspError(
-                f"{name} unpacks to more than the limit of {limits.MAX_WORKBOOK_BYTES >> 20} MiB. "
-                "Save the sheet as CSV."
-            )
+        members = set(archive.namelist())
+        for member, what in _OTHER_ARCHIVES.items():
+            if member in members:
+                raise EspError(f"{name} is {what}.")
+        if "[Content_Types].xml" not in members:
+            raise EspError(f"{name} is a zip archive, and not an xlsx workbook. Unpack it, and list its files.")
+        _check_size(sum(member.file_size for member in archive.infolist()), name)
         with warnings.catch_warnings(), open(source, "rb") if isinstance(source, str) else source as file:  # noqa: PTH123
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which go unused
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # the stored ones can be wrong, and would cut rows off
-            sheet = _choose_sheet(book.worksheets, name, wanted)
-            with archive.open(sheet._worksheet_path) as xml:
-                merged = _scan(xml, name)
-            content = io.StringIO()
-            rows = _filled_down(sheet.iter_rows(values_only=True), merged)
-            csv.writer(content).writerows([_cell(value, decimal) for value in row] for row in rows)
-    return sheet.title, content.getvalue().encode()
+            sheet = _choose_sheet(book.worksheets, name, options.sheet)
+            _account_for_others(book.worksheets, sheet, name, options.sheet, account)
+            markup = scan(archive, sheet._worksheet_path, name)
+            content, decimal = io.StringIO(), options.decimal or "."
+            writer, size = csv.writer(content), 0
+            for row in _filled_down(_trimmed(sheet.iter_rows(values_only=True)), markup.merged):
+                size += writer.writerow([_cell(value, decimal) for value in row])
+                _check_size(size, name)  # a shared text is stored once, but written out for every cell
+    return sheet.title, content.getvalue().encode(errors="replace"), markup
+
+
+def _check_size(size: int, name: str) -> None:
+    if size > limits.MAX_WORKBOOK_BYTES:
+        raise EspError(
+            f"{name} unpacks to more than the limit of {limits.MAX_WORKBOOK_BYTES >> 20} MiB. Save the sheet as CSV."
+        )
 
 
 def _choose_sheet(sheets: list[Any], name: str, wanted: str | None) -> Any:
@@ -87,8 +123,7 @@ def _choose_sheet(sheets: list[Any], name: str, wanted: str | None) -> Any:
         raise UsageError(f"--sheet: {name} has no sheet {quoted(wanted)}. {suggestion(wanted, titles)}")
 
     def has_numbers(sheet: Any) -> bool:
-        rows = islice(sheet.iter_rows(values_only=True), 200)
-        return any(isinstance(value, int | float) for row in rows for value in row)
+        return any(isinstance(value, int | float) for value in _first_values(sheet))
 
     tables = [sheet for sheet in sheets if sheet.sheet_state == "visible" and has_numbers(sheet)]
     if len(tables) > 1:
@@ -96,20 +131,29 @@ def _choose_sheet(sheets: list[Any], name: str, wanted: str | None) -> Any:
     return (tables or sheets)[0]
 
 
-def _scan(xml: IO[bytes], name: str) -> Merged:
-    """Finds what openpyxl's streaming reader would pass off as gaps: merged cells, and formulas without a value."""
-    merged: Merged = {}
-    text = b""
-    while more := xml.read(limits.PIECE_BYTES):
-        text = text[-16384:] + more
-        if b"<f" in text and (found := _UNCALCULATED.search(text)):
-            raise EspError(
-                f"{name}, cell {found[1].decode()}: the formula has never been calculated. "
-                "Open the workbook in a spreadsheet program and save it."
-            )
-        for column, first, last in _MERGED.findall(text):
-            merged.setdefault(int(first), {})[column_index_from_string(column.decode()) - 1] = int(last)
-    return merged
+def _first_values(sheet: Any) -> Iterator[Any]:
+    return (value for row in islice(sheet.iter_rows(values_only=True), 200) for value in row if value is not None)
+
+
+def _account_for_others(sheets: list[Any], chosen: Any, name: str, wanted: str | None, account: Account) -> None:
+    """A sheet that is hidden, or that stores its numbers as text, is never chosen unasked."""
+    if others := [sheet for sheet in sheets if sheet is not chosen]:
+        account.note(f"{name}: only the sheet {quoted(chosen.title)} is read, not {listed(s.title for s in others)}.")
+    rivals = (s.title for s in others if any(NUMBER.fullmatch(str(value)) for value in _first_values(s)))
+    if wanted is None and (titles := list(rivals)):
+        account.doubt(
+            f"{name}: the sheet {quoted(chosen.title)} is read, but there are numbers on {listed(titles)} too. "
+            "Pick one with --sheet."
+        )
+
+
+def _trimmed(rows: Iterable[Sequence[Any]]) -> Iterator[Sequence[Any]]:
+    """An empty cell that has a style pads its row, perhaps to the sheet's last column."""
+    width = 0
+    for row in rows:
+        if len(row) > width:
+            width = max([width, *compress(count(1), map(operator.is_not, row, repeat(None)))])
+        yield row[:width]
 
 
 def _filled_down(rows: Iterable[Sequence[Any]], merged: Merged) -> Iterator[list[Any]]:
@@ -131,4 +175,7 @@ def _cell(value: Any, decimal: str) -> Any:
         return repr(value).replace(".", decimal)
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date()
+    if isinstance(value, datetime.timedelta) and value.days > 0:  # as the sheet shows it, not as "1 day, 2:00:00"
+        hours, _, rest = str(value - datetime.timedelta(value.days)).partition(":")
+        return f"{24 * value.days + int(hours)}:{rest}"
     return value
