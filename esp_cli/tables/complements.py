@@ -28,7 +28,7 @@ class ComplementWatch:
         # The last rows show experts who have only just begun.
         spread = np.linspace(0, len(values) - 1, _ROWS // 2, dtype=int).tolist()
         rows = values[sorted({*spread, *range(len(values))[-_ROWS // 2 :]}), :_COLUMNS]
-        speaking = {experts[column] for column in np.flatnonzero((~np.isnan(rows)).sum(axis=0) >= _LEAST_ROWS)}
+        speaking = {experts[int(column)] for column in np.flatnonzero((~np.isnan(rows)).sum(axis=0) >= _LEAST_ROWS)}
         if speaking <= self._heard:
             return
         self._heard |= speaking
