@@ -14,7 +14,6 @@ from .batches import Batch
 from .codes import combined, groups
 from .complements import ComplementWatch
 from .events import OutcomeWatch
-from .idle import doubt_idle_filters, doubt_idle_format_options
 from .pile import regrouped
 from .roles import Roles
 from .rows import RowReader, Rows
@@ -46,8 +45,6 @@ class Layout:
             OutcomeWatch(options, sample.account),
             ComplementWatch(options, sample.account),
         )
-        doubt_idle_filters(roles.filters, sample)
-        doubt_idle_format_options(sample, options)
         self.time_columns = {
             name: TimeColumn(options.date_format, sample.categories(name), sample.known.date_orders.get(name, ()))
             for name in roles.time
