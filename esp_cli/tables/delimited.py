@@ -237,8 +237,9 @@ class Delimited(Table):
         return re.search(rb"\n%s+\r*\n" % filler, b"\n%s\n" % piece.data) is not None
 
     def _forgiving(self, piece: Piece, names: Iterable[str]) -> Chunk:
-        rows = list(records(piece.data.decode(), self.dialect.delimiter, piece.line))
         width, named = len(self.dialect.names), set(self.position.values())
+        found = records(piece.data.decode(), self.dialect.delimiter, piece.line)
+        rows = [row for row in found if not (any(row.cells[width:]) and self._repeats_header(row))]
         unnamed = [i for i in range(width) if i not in named]
         for row in rows:
             if len(row.cells) != width or unnamed:

@@ -19,7 +19,7 @@ _UNREAD = {
     rb"\x04\x22\x4d\x18": "packed with lz4. Pipe it through lz4cat",
     rb"\x1f\x8b|\x28\xb5\x2f\xfd": "packed twice. Unpack it once",
     rb"(?s).{257}ustar(\0|  \0)": "a tar archive. Unpack it, and list its files",
-    rb"ARROW1|FEA1[^ -~\r\n]|\xff\xff\xff\xff": "an Arrow IPC file. Save it as Parquet",
+    rb"ARROW1|\xff\xff\xff\xff": "an Arrow IPC file. Save it as Parquet",
     rb"(?s)PARE.{1,2}\0\0": "encrypted Parquet. Save a copy without encryption",
     rb"\x93NUMPY": "a NumPy file. Load it, and pass the array to esp_cli.mix",
     rb"SQLite format 3\0": "an SQLite database. Export a table with: sqlite3 -header -csv",
@@ -43,7 +43,7 @@ def open_tables(data: Any, options: Reading, live: bool, account: Account) -> li
             header = next((table.header for table in tables[-1:] if table.header), header)
         _account_for_files(tables, options, account)
     for setting in _SETTINGS:
-        if (value := getattr(options, setting)) is not None and not any(setting in t.settings for t in tables):
+        if (value := getattr(options, setting)) not in (None, "") and not any(setting in t.settings for t in tables):
             option = "--no-header" if value is False else f"--{setting}"
             account.doubt(
                 f"{option} does nothing, since it does not apply to the format of {tables[0].name}. Leave it out."
@@ -89,7 +89,9 @@ def _open(path: str, options: Reading, live: bool, account: Account, header: Seq
         if re.match(magic, stream.magic):
             raise EspError(f"{stream.name} is {what}.")
     start = stream.magic[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    if re.match(rb"PAR1[^ -~\t\r\n]", stream.magic) or (".parquet" in stream.suffixes[-1:] and not stream.codec):
+    if re.match(rb"(?s)PAR1([^ -~\t\r\n]|.{1,2}\0\0)", stream.magic) or (
+        ".parquet" in stream.suffixes[-1:] and not stream.codec
+    ):
         from .parquet import Parquet
 
         yield Parquet(stream.seekable(), stream.name, options, {})

@@ -64,10 +64,10 @@ class JsonLines(Table):
         """Left to infer types, Arrow would make a full column of every key at every depth, however rare."""
         if piece.breaks * len(kinds) > limits.PIECE_CELLS:
             return None
-        options = pyarrow.json.ParseOptions(pa.schema(kinds), unexpected_field_behavior=other_keys)
         try:
+            options = pyarrow.json.ParseOptions(pa.schema(kinds), unexpected_field_behavior=other_keys)
             return pyarrow.json.read_json(pa.py_buffer(piece.data), parse_options=options)
-        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError, UnicodeError):
             return None
 
     def _by_arrow(self, piece: Piece, numbers: Sequence[str], texts: Sequence[str]) -> Chunk | None:

@@ -17,13 +17,15 @@ from ..errors import EspError, UsageError, listed, quoted, suggestion
 from ..options import Reading
 from . import limits
 from .account import Account
-from .cells import NUMBER
+from .cells import NUMBER, matches, text
 from .delimited import Delimited
 from .markup import RECALCULATE, Markup, Merged, scan
 from .streams import Stream
 from .table import Chunk
+from .times import natural_order
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, KeyError, IndexError, ValueError, TypeError, SyntaxError)
+_DURATION = r"(\d+ days?, )?\d+:[\d:.]+|1900-0[12]-\d\d( [\d:.]+)?"
 _OTHER_ARCHIVES = {
     "content.xml": "an OpenDocument file. Save it as xlsx or CSV",
     "xl/workbook.bin": "a binary workbook. Save it as xlsx or CSV",
@@ -68,7 +70,27 @@ class Workbook(Delimited):
                 if name in scored and not (markup.has_results or options.where):  # a filter may drop those rows
                     raise EspError(f"{place}: the formula has never been calculated, and holds only a 0. {remedy}")
                 self.account.doubt(f"{place}: the formula may never have been calculated, and is read as 0. {remedy}")
-        return super().chunks(numbers, texts)
+        return self._with_sortable_times(super().chunks(numbers, texts))
+
+    def _with_sortable_times(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+        """openpyxl gives a duration as a time of day, but past 24 hours with its days, or as a date in 1900."""
+        times = {name for given in self.options.time for name in (given, *map(str.strip, given.split(",")))}
+        seen: dict[str, dict[str, int]] = {name: {} for name in times}
+        for chunk in chunks:
+            for name in times & chunk.columns.keys():
+                written = text(chunk.columns[name])
+                found = matches(written, _DURATION)
+                for value, row in zip(written.filter(found).to_pylist(), chunk.lines[found].tolist(), strict=True):
+                    seen[name].setdefault(value, row)
+            yield chunk
+        for name, rows in seen.items():
+            long = [value for value in rows if "day" in value or "-" in value]
+            is_out_of_order = any("day" in value for value in long) and long != sorted(long, key=natural_order)
+            if long and (len(long) < len(rows) or is_out_of_order):
+                raise EspError(
+                    f"{self.name}, row {rows[long[0]]}, column {quoted(name)}: a duration of 24 hours or more is "
+                    "no time of day, and cannot be sorted. Give the column the format Number, and save it."
+                )
 
 
 class _Held(Stream):
@@ -175,7 +197,4 @@ def _cell(value: Any, decimal: str) -> Any:
         return repr(value).replace(".", decimal)
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date()
-    if isinstance(value, datetime.timedelta) and value.days > 0:  # as the sheet shows it, not as "1 day, 2:00:00"
-        hours, _, rest = str(value - datetime.timedelta(value.days)).partition(":")
-        return f"{24 * value.days + int(hours)}:{rest}"
     return value
