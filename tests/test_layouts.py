@@ -101,7 +101,7 @@ def test_times_sort_as_what_they_are(times):
 @pytest.mark.parametrize(
     "times",
     [
-        ["1/30/2024 9:00 AM EST", "1/30/2024 1:00 PM EST"],
+        ["1/30/2024 9:00 AM IST", "1/30/2024 1:00 PM IST"],
         ["2024-01-01 9am", "2024-01-01 1pm"],
         ["12/23", "01/24"],
         ["30. Okt 2023", "1. Dez 2023"],

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from ..tables import cells
 from ..tables.batches import Batch
+from ..tables.codes import key_columns
 from ..tables.known import Series
 from ..tables.log import Log
 
@@ -94,8 +95,8 @@ def series_table(
 
 
 def with_series(log: Log | None, series: Sequence[Series], columns: Mapping[str, pa.Array]) -> pa.RecordBatch:
-    by = [(name, log.types[name]) for name in log.roles.by] if log else []
-    keys = {name: pa.array([key[i] for key in series], kind) for i, (name, kind) in enumerate(by)}
+    by = {name: log.types[name] for name in log.roles.by} if log else {}
+    keys = dict(zip(by, key_columns(series, list(by.values())), strict=True))
     return _assemble(keys, columns, {}, {})
 
 

@@ -1,7 +1,7 @@
 """As much of a report as a screen or a picture can show, gathered in bounded memory as it goes by."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +9,7 @@ import pyarrow as pa
 from ..analysis.report import Report
 from ..engine.arrays import Floats, Integers
 from ..tables import cells
-from ..tables.codes import groups
+from ..tables.codes import grouped, series_keys
 from ..tables.known import Series
 
 PER_ROW = ("mix", "pending", "posterior", "map rows")
@@ -32,13 +32,22 @@ class Part(NamedTuple):
         return [value or "" for value in cells.text(cells.whole(self.table[name])).to_pylist()]
 
 
+def _with_times_as_text(batch: pa.RecordBatch) -> pa.RecordBatch:
+    """The views take rows as Python objects, which cannot hold every time."""
+    for i, field in enumerate(batch.schema):
+        if cells.is_time(field.type):
+            batch = batch.set_column(i, field.name, cells.text(batch[i]))
+    return batch
+
+
 class _Buckets:
     """A series in buckets of `stride` rows: each one's first row, and what the experts hold over all its rows.
 
     A sample alone would miss short spells, and fall in step with experts that take turns.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, title: str) -> None:
+        self.title = title
         self.firsts: list[pa.RecordBatch] = []
         self.last: list[pa.RecordBatch] = []
         self.seen, self.stride = 0, 1
@@ -63,10 +72,10 @@ class _Buckets:
             self.sums = np.pad(self.sums, ((0, (expert + 1) * (expert >= room[0])), (0, 2 * stop * (stop > room[1]))))
         self.sums[expert, first:stop] += sums
 
-    def part(self, title: str) -> Part:
+    def part(self) -> Part:
         sizes = np.diff(np.arange(0, self.seen, self.stride), append=self.seen)
         means = {name: self.sums[i, : len(sizes)] / sizes for name, i in self.experts.items()}
-        return Part(title, pa.Table.from_batches(self.firsts + self.last), means)
+        return Part(self.title, pa.Table.from_batches(map(_with_times_as_text, self.firsts + self.last)), means)
 
 
 def _holdings(batch: pa.RecordBatch, rows: Integers, report: Report) -> Iterator[tuple[str, Floats]]:
@@ -96,21 +105,26 @@ class Digest:
             yield batch
 
     def _add(self, batch: pa.RecordBatch) -> None:
-        self.head = pa.concat_batches([self.head, batch[: _ENDS - len(self.head)]] if self.rows else [batch[:_ENDS]])
-        self.tail = pa.concat_batches([self.tail, batch[-_ENDS:]] if self.rows else [batch[-_ENDS:]])[-_ENDS:]
+        head, tail = map(_with_times_as_text, (batch[: max(_ENDS - self.rows, 0)], batch[-_ENDS:]))
+        self.head = pa.concat_batches([self.head, head] if self.rows else [head])
+        self.tail = pa.concat_batches([self.tail, tail] if self.rows else [tail])[-_ENDS:]
         self.rows += len(batch)
         if not len(batch):
             return
-        codes, keys = groups(batch.columns[: self.keys]) if self.keys else (np.zeros(len(batch), int), [()])
-        for code, key in enumerate(keys):
+        codes, values = grouped(batch.columns[: self.keys]) if self.keys else (np.zeros(len(batch), int), [])
+        for code, key in enumerate(series_keys(values) or [()]):
             if key not in self.series:
-                self.series[key] = _Buckets() if len(self.series) < SERIES_SHOWN else None
+                self.series[key] = _Buckets(self._title(values, code)) if len(self.series) < SERIES_SHOWN else None
             if kept := self.series[key]:
                 kept.add(batch, np.flatnonzero(codes == code), self.report)
 
+    def _title(self, values: list[pa.Array], code: int) -> str:
+        key = (column[code : code + 1] for column in values)
+        shown = ((cells.text(part) if cells.is_time(part.type) else part)[0].as_py() for part in key)
+        return ", ".join(map("{}={}".format, self.head.schema.names, shown))
+
     def parts(self) -> list[Part]:
-        names: list[Any] = self.head.schema.names[: self.keys]
-        return [kept.part(", ".join(map("{}={}".format, names, key))) for key, kept in self.series.items() if kept]
+        return [kept.part() for kept in self.series.values() if kept]
 
     def labels(self) -> list[str]:
         """The labels' names in the output, the likeliest to be a time first."""

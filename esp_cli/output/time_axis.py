@@ -1,6 +1,5 @@
 """A plot's horizontal axis: dates where a label has them in order, and otherwise rows."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
 from ..engine.arrays import Floats
 from ..tables import dates
+from ..tables.patterns import formatted_moments
 from .digest import Digest, Part
 
 _DAY = 86_400e6  # in microseconds
@@ -25,11 +25,9 @@ def shorten(text: str, width: int = 44) -> str:
 def _days(labels: list[str], date_format: str | None) -> Floats | None:
     """Since 1970, if the labels can be read in only one way as dates that never run backwards."""
     if date_format:
-        readings = [dates.formatted_moments(pa.array(labels), date_format) / _DAY]
+        readings = [formatted_moments(pa.array(labels), date_format) / _DAY]
     elif all(label[:1].isalnum() and not label.replace(".", "", 1).isdigit() for label in labels):
-        months = all(re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", label) for label in labels)
-        column = pa.array([label + "-01" * months for label in labels])
-        readings = [dates.moments(column, order) / _DAY - _UNIX_EPOCH for order in dates.ORDERS]
+        readings = [dates.moments(pa.array(labels), order) / _DAY - _UNIX_EPOCH for order in dates.ORDERS]
     else:
         return None
     rising = [days for days in readings if days.min() > -400_000 and days[-1] > days[0] and (np.diff(days) >= 0).all()]

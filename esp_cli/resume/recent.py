@@ -1,6 +1,7 @@
 """--new-rows: telling the new rows from the old by their times."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NoReturn
 
 import numpy as np
@@ -13,6 +14,14 @@ from ..tables.batches import Batch, Block
 from ..tables.codes import combined
 from ..tables.log import Log
 from .track import Track
+
+
+def _joined(remembered: pa.Array, times: pa.Array) -> pa.Array:
+    """In the new times' own type if the remembered ones fit it, so that they sort as they do in one run."""
+    if cells.is_time(times.type):
+        with suppress(pa.ArrowException):
+            return pa.concat_arrays([cells.typed(remembered, times.type), times])
+    return pa.concat_arrays([remembered, cells.text(times)])
 
 
 class Timeline:
@@ -28,8 +37,8 @@ class Timeline:
                     raise EspError(f"the state's times in column {name!r} do not go with the new ones: {problem}")
                 log.places.refuser(batch.places(), name)(row - len(remembered), problem)
 
-            both = [pa.array([time[i] for time in remembered], pa.string()), cells.text(batch.labels[name])]
-            return log.layout.time_columns[name].keys(pa.concat_arrays(both), refuse)
+            both = _joined(pa.array([time[i] for time in remembered], pa.string()), batch.labels[name])
+            return log.layout.time_columns[name].keys(both, refuse)
 
         ranks = combined([keys(*pair) for pair in enumerate(log.roles.time)])
         self.ranks: Integers = ranks[len(remembered) :]

@@ -1,6 +1,7 @@
 """A run under --state: restores the series, decides whether to replay the log, and commits."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any, NoReturn
 
 import pyarrow as pa
@@ -10,12 +11,13 @@ from ..errors import EspError, quoted, warn
 from ..options import Reading, Resuming
 from ..priors.model import Model, expert_children
 from ..priors.spec import parse
-from ..tables import names
+from ..tables import cells, names
 from ..tables.batches import Batch
+from ..tables.codes import series_keys
 from ..tables.known import Known, Series
 from ..tables.log import Log
 from . import settings
-from .format import Saved, damaged
+from .format import Saved, SeriesRecord, damaged
 from .sieve import Sieve
 from .store import Store
 from .track import Track
@@ -115,21 +117,28 @@ class Resumption:
             self.changed(f"the options have changed: {change}")
         # A series with nothing scored has no history. Only --new-rows needs to remember its waiting rows.
         records = [r for r in saved.series if r.scored_rows or (self.options.new_rows and not change)]
-        try:
-            by = [
-                pa.array([r.key[i] for r in records], pa.string()).cast(log.types[n])
-                for i, n in enumerate(log.roles.by)
-            ]
-        except pa.ArrowException:
-            self.changed("the --by columns have changed their type")
-        keys = zip(*(column.to_pylist() for column in by), strict=True) if by else [()]
-        for series, record in zip(keys, records, strict=False):
+        for series, record in zip(self._keys(records), records, strict=False):
             experts = tuple(record.experts) if self.scored_rows else log.experts or tuple(record.experts)
             self.tracks[series] = Track(self._new_scorer(experts), record.key)
             try:
                 self.tracks[series].restore(record)
             except ValueError:
                 raise damaged(self.store.name, "its numbers do not fit its model") from None
+
+    def _keys(self, records: list[SeriesRecord]) -> list[Series]:
+        """The stored keys, read in the types that the --by columns have now, in which they must still differ."""
+        if not self.log.roles.by:
+            return [()]
+        keys = []
+        with suppress(pa.ArrowException):
+            by = [
+                cells.typed(pa.array([record.key[i] for record in records], pa.string()), self.log.types[name])
+                for i, name in enumerate(self.log.roles.by)
+            ]
+            keys = series_keys(by)
+        if len(set(keys)) < len(records):
+            self.changed("the --by columns have changed their type")
+        return keys
 
     def batches(self, whole: bool) -> Iterator[Batch]:
         batch = None

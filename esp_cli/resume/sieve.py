@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 import numpy as np
-import pyarrow as pa
 
 from ..analysis.scorer import Scorer
 from ..engine.arrays import Flags
@@ -12,6 +11,7 @@ from ..errors import listed, quoted, warn
 from ..options import Resuming
 from ..tables import cells
 from ..tables.batches import Batch, Block
+from ..tables.codes import key_columns
 from ..tables.known import Series
 from ..tables.log import Log
 from ..tables.names import warn_of_lookalikes
@@ -33,7 +33,8 @@ class Sieve:
         self.skipped = 0  # under --new-rows
 
     def check_experts(self, old: Sequence[str], new: Sequence[str], whose: str, may_lack: bool = False) -> None:
-        added, gone = [n for n in new if n not in old], [] if may_lack else [n for n in old if n not in new]
+        had, has = set(old), set(new)
+        added, gone = [n for n in new if n not in had], [] if may_lack else [n for n in old if n not in has]
         if added or gone:
             changes = [f"new: {listed(added)}"] * bool(added) + [f"gone: {listed(gone)}"] * bool(gone)
             self.changed(f"{whose} have changed ({'; '.join(changes)})")
@@ -44,6 +45,7 @@ class Sieve:
     def split(self, batch: Batch) -> None:
         """Finds how many of each block's rows are old."""
         self._times = text_hashes([batch.labels[name] for name in self.log.roles.time], batch.size)
+        self._open_tracks(batch.blocks)
         self._blocks = [self._in_saved_order(block) for block in batch.blocks]
         tracks = [self.tracks[block.series] for block in self._blocks]
         if self.options.new_rows:
@@ -58,16 +60,25 @@ class Sieve:
                 self._recognise(b, track, self._times[b.rows]) for b, track in zip(self._blocks, tracks, strict=True)
             ]
 
+    def _open_tracks(self, blocks: Sequence[Block]) -> None:
+        """Starts each series that is new, or that has gained an expert before anything was scored."""
+
+        def is_new(block: Block) -> bool:
+            track = self.tracks.get(block.series)
+            return track is None or not (track.rows or set(block.experts) <= set(track.scorer.experts))
+
+        if not (new := list(filter(is_new, blocks))):
+            return
+        columns = key_columns([block.series for block in new], [self.log.types[name] for name in self.log.roles.by])
+        texts = [cells.text(column).to_pylist() for column in columns]
+        place = {name: i for i, name in enumerate(self.log.experts)}
+        for i, block in enumerate(new):
+            scorer = self._new_scorer(tuple(sorted(block.experts, key=place.__getitem__)))
+            earlier, track = self.tracks.get(block.series), Track(scorer, [text[i] for text in texts])
+            self.tracks[block.series], track.waiting_times = track, earlier.waiting_times if earlier else []
+
     def _in_saved_order(self, block: Block) -> Block:
-        track = self.tracks.get(block.series)
-        if track is None or (not track.rows and set(block.experts) - set(track.scorer.experts)):
-            key = [
-                cells.text(pa.array([part], self.log.types[n]))[0].as_py()
-                for n, part in zip(self.log.roles.by, block.series, strict=True)
-            ]
-            experts = tuple(filter(set(block.experts).__contains__, self.log.experts))
-            waiting, track = track.waiting_times if track else [], Track(self._new_scorer(experts), key)
-            self.tracks[block.series], track.waiting_times = track, waiting
+        track = self.tracks[block.series]
         experts = tuple(track.scorer.experts)
         if block.experts == experts:
             return block

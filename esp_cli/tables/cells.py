@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from ..engine.arrays import Flags, Floats, Integers, spans
 from ..options import Reading
+from .objects import objects
 
 MISSING = ("", "NA", "N/A", "#N/A", "NaN", "NULL", "None")
 
@@ -24,6 +25,7 @@ _ANY = (
 )
 _ANY = _ANY.replace(r"\u2212", "\u2212")
 NUMBER = re.compile(_ANY, re.ASCII)
+_VIEWS = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}  # Arrow cannot take from a view
 
 
 class Notation(NamedTuple):
@@ -55,6 +57,15 @@ def is_number(kind: pa.DataType) -> bool:
     return any(check(kind) for check in checks)
 
 
+def is_time(kind: pa.DataType) -> bool:
+    """A date, a time of day, a timestamp or a duration: each is stored as a count of some unit."""
+    return bool(pa.types.is_temporal(kind) and not pa.types.is_interval(kind))
+
+
+def ticks(times: pa.Array) -> pa.Array:
+    return times.view(pa.int64() if times.type.bit_width == 64 else pa.int32())
+
+
 def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     if isinstance(column, pa.ChunkedArray):
         return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
@@ -62,7 +73,12 @@ def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
 
 
 def decoded(column: pa.Array) -> pa.Array:
-    return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+    if not pa.types.is_dictionary(column.type):
+        return column
+    values = column.dictionary
+    if values.type in _VIEWS:
+        values = values.cast(_VIEWS[values.type])
+    return values.take(column.indices)
 
 
 def coded(strings: pa.Array, kind: pa.DataType) -> pa.Array:
@@ -76,10 +92,8 @@ def coded(strings: pa.Array, kind: pa.DataType) -> pa.Array:
 def plain(column: pa.Array) -> pa.Array:
     """As text, if it is of a type that Arrow cannot group, filter or take from."""
     kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
-    is_time = pa.types.is_temporal(kind) and not pa.types.is_interval(kind)
-    return (
-        column if is_number(kind) or is_time or kind in (pa.string(), pa.large_string(), pa.bool_()) else text(column)
-    )
+    is_plain = is_number(kind) or is_time(kind) or kind in (pa.string(), pa.large_string(), pa.bool_())
+    return column if is_plain else text(column)
 
 
 def flags(column: pa.Array) -> Flags:
@@ -99,11 +113,25 @@ def text(column: pa.Array) -> pa.Array:
     column = decoded(column)
     kind = column.type
     if pa.types.is_nested(kind) or re.search("binary|interval|extension", str(kind)):
-        return pa.array([None if value is None else str(value) for value in column.to_pylist()], pa.string())
-    strings = column.cast(pa.string())
-    if pa.types.is_timestamp(column.type):
-        return pc.replace_substring_regex(pc.replace_substring_regex(strings, r"\.0+(\D|$)", r"\1"), " 00:00:00$", "")
-    return strings
+        return pa.array([None if value is None else str(value) for value in objects(column)], pa.string())
+    if not pa.types.is_timestamp(kind):
+        return column.cast(pa.string())
+    try:
+        strings = column.cast(pa.string())
+    except pa.ArrowInvalid:  # this machine does not know the zone, but the instants are stored in UTC
+        strings = pc.binary_join_element_wise(column.view(pa.timestamp(kind.unit)).cast(pa.string()), "Z", "")
+    return pc.replace_substring_regex(pc.replace_substring_regex(strings, r"\.0+(\D|$)", r"\1"), " 00:00:00$", "")
+
+
+def typed(strings: pa.Array, kind: pa.DataType) -> pa.Array:
+    """The inverse of `text`. Raises an ArrowException if the strings are not of that type."""
+    import pyarrow.compute as pc
+
+    if pa.types.is_duration(kind):
+        strings = strings.cast(pa.int64())
+    elif pa.types.is_time(kind):
+        strings = pc.binary_join_element_wise("1970-01-01", strings, " ").cast(pa.timestamp("ns"))
+    return strings.cast(kind)
 
 
 def is_missing(column: pa.Array, na: Iterable[str]) -> Flags:
@@ -116,10 +144,15 @@ def is_missing(column: pa.Array, na: Iterable[str]) -> Flags:
 def encode(column: pa.Array) -> tuple[Integers, pa.Array]:
     """A code for each cell, numbered in order of first appearance, and the value of each code."""
     if pa.types.is_dictionary(column.type):
-        if not column.null_count and (used := _counts_up(codes := column.indices.to_numpy())):
-            return codes, column.dictionary[:used]
+        if not column.null_count:
+            codes = column.indices.to_numpy().astype(np.int32, copy=False)  # they may be narrow or unsigned
+            if used := _counts_up(codes):
+                return codes, column.dictionary[:used]
         codes, first = encode(column.indices)
         return codes, column.dictionary.take(first)
+    if pa.types.is_decimal(column.type) and column.type.bit_width < 128:  # Arrow hashes only the wider ones
+        codes, distinct = encode(column.cast(pa.decimal128(column.type.precision, column.type.scale)))
+        return codes, distinct.cast(column.type)
     encoded = column.dictionary_encode(null_encoding="encode")
     return encoded.indices.to_numpy(), encoded.dictionary
 

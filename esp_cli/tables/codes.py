@@ -62,13 +62,39 @@ def first_rows(codes: Integers, count: int) -> Integers:
 
 
 def groups(columns: Sequence[pa.Array]) -> tuple[Integers, list[Series]]:
-    """A code per row, numbered in order of first appearance, and each code's values."""
-    codes, distinct = cells.encode(columns[0])
+    """A code per row, numbered in order of first appearance, and each code's key."""
+    codes, values = grouped(columns)
+    return codes, series_keys(values)
+
+
+def grouped(columns: Sequence[pa.Array]) -> tuple[Integers, list[pa.Array]]:
+    """A code per row, numbered in order of first appearance, and in each column the codes' values."""
+    codes, distinct = _encode_key(columns[0])
     values = [distinct]
     for column in columns[1:]:
-        minor, theirs = cells.encode(column)
+        minor, theirs = _encode_key(column)
         codes, pairs = cells.encode(pa.array(codes.astype(np.int64) * len(theirs) + minor))
         major, minor = np.divmod(pairs.to_numpy(), len(theirs))
         values = [*(value.take(major) for value in values), theirs.take(minor)]
-    keys = zip(*(value.to_pylist() for value in values), strict=True)
-    return codes, [tuple(None if part != part else part for part in key) for key in keys]  # NaN is no key
+    return codes, values
+
+
+def _encode_key(column: pa.Array) -> tuple[Integers, pa.Array]:
+    """Arrow tells floats apart by their bits, but as a key NaN is a gap and -0.0 is 0.0."""
+    codes, distinct = cells.encode(column)
+    if not pa.types.is_floating(distinct.type):
+        return codes, distinct
+    values = distinct.to_numpy(zero_copy_only=False)
+    merged, distinct = cells.encode(pa.array(values + 0, mask=np.isnan(values)))
+    return merged[codes], distinct
+
+
+def series_keys(columns: Sequence[pa.Array]) -> list[Series]:
+    """Times are given as counts. Python's have no nanoseconds, and equate the two hours when clocks go back."""
+    parts = (cells.ticks(column) if cells.is_time(column.type) else column for column in columns)
+    return list(zip(*(part.to_pylist() for part in parts), strict=True))
+
+
+def key_columns(series: Sequence[Series], types: Sequence[pa.DataType]) -> list[pa.Array]:
+    """The inverse of `series_keys`."""
+    return [pa.array([key[i] for key in series], kind) for i, kind in enumerate(types)]

@@ -46,7 +46,12 @@ class Layout:
             ComplementWatch(options, sample.account),
         )
         self.time_columns = {
-            name: TimeColumn(options.date_format, sample.categories(name), sample.known.date_orders.get(name, ()))
+            name: TimeColumn(
+                options.date_format,
+                sample.categories(name),
+                sample.known.date_orders.get(name, ()),
+                breaks_ties=name != roles.time[0],
+            )
             for name in roles.time
         }
 

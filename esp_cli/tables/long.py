@@ -46,12 +46,13 @@ class Long(Layout):
         """Returns the chosen experts' lines, and for each its column: expert · classes + class."""
         roles, outcomes = self.roles, None
         codes, keys = groups([lines.texts[name] for name in roles.names_from])
-        names = _joined_names(keys)
+        types = [self.reader.types[name] for name in roles.names_from]
+        names = _joined_names(keys, types)
         for code, name in enumerate(names):
             if not name.strip("_"):
                 problem = f"the expert's name is missing. Fill it in, or add {dropping(roles.names_from[0], '')}."
                 self.places.refuser(lines.places, roles.names_from[0])(int((codes == code).argmax()), problem)
-        every_name = _joined_names(self.shard.names) if self.shard else names
+        every_name = _joined_names(self.shard.names, types) if self.shard else names
         if roles.outcome is not None:
             seen = pa.array(self.shard.outcomes, pa.string()) if self.shard else lines.texts[roles.outcome]
             place = f"{sample.tables[0].name}, column {quoted(roles.outcome)}"
@@ -174,14 +175,20 @@ class Long(Layout):
         return [name for name, cell in found[0].items() if name not in said and cell != found[1].get(name, cell)]
 
 
-def _spelled(values: Sequence[Any]) -> list[str | None]:
+def _spelled(values: Sequence[Any], kind: pa.DataType) -> list[str | None]:
+    if cells.is_time(kind):  # keys hold times as counts, and a name should not depend on their unit
+        times = pa.array(values, kind)
+        try:
+            values = times.to_pylist()
+        except (ValueError, OverflowError):
+            return list(cells.text(times).to_pylist())
     if all(type(value) is int for value in values):  # they may not fit the type that Arrow would guess
         return list(map(str, values))
     return list(cells.text(pa.array(values)).to_pylist())
 
 
-def _joined_names(keys: Sequence[Series]) -> list[str]:
-    spelled = [_spelled(part) for part in zip(*keys, strict=True)]
+def _joined_names(keys: Sequence[Series], types: Sequence[pa.DataType]) -> list[str]:
+    spelled = list(map(_spelled, zip(*keys, strict=True), types))
     return ["_".join(part or "" for part in parts) for parts in zip(*spelled, strict=True)]
 
 

@@ -2,18 +2,38 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, NoReturn
 
 import numpy as np
 import pyarrow as pa
 
 from ..engine.arrays import Flags, Integers
-from ..errors import quoted
-from . import cells
+from ..errors import quoted, warn
+from . import cells, digits
 from .codes import Keys
 
+_MONTH = (
+    "(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|(nov|dec)(ember)?)"
+)
 # Text that would be scrambled by sorting it as text.
-_UNREAD_DATE = r"(?i)\d\d?[-/.: ].*|.*\d ?[ap]m\b.*|(mon|tue|wed|thu|fri|sat|sun)(day|sday|nesday|rsday|urday)?\b.*"
+_UNREAD_DATE = "(?i)" + "|".join(
+    [
+        r"\d\d?[-/.: ].*|.*\d ?[ap]\.?m\b.*|(mon|tue|wed|thu|fri|sat|sun)(day|sday|nesday|rsday|urday)?\b.*",
+        rf"[\d\W_]*{_MONTH}([\d\W_].*)?",
+        r"(b'|\W)?\d\d?[-/.]\d\d?[-/.]\d{4}.*|[0-3]\d[0-3]\d(19|20)\d\d[-_ t]\d.*|[ap]m \d.*",
+    ]
+)
+_OFFSET = r"^\d{4}.*[t ]\d\d:?\d\d[\d:.,]* ?(?P<zone>z|[-+]\d\d:?\d*)$"
+_FULL_DATE = r"\d{4}[-/.]\d\d?([-/.]\d\d?(\D.*)?)?|\d\d?[-/.]\d\d?[-/.]\d{4}(\D.*)?"
+# A year and a count within it, either way round. Such times sort among themselves, whatever is counted.
+_YEAR, _COUNT = r"(?P<year>\d{4})", r"(?P<count>\d\d?)"
+_MONTHS_OR_WEEKS = (rf"{_YEAR}[\W_]+{_COUNT}", rf"{_COUNT}[\W_]+{_YEAR}")
+_WEEK = rf"(?:w|wk|week|cw|kw)\W?{_COUNT}"
+_WEEKS = (rf"{_YEAR}[\W_]*{_WEEK}(?:-?(?P<day>\d))?", rf"{_WEEK}[\W_]+{_YEAR}")
+_DAYS = (rf"{_YEAR}[-/ ](?P<count>[0-3]\d\d)", r"(?P<count>[0-3]\d\d)[-/ ](?P<year>(?:19|20)\d\d)")
+_UNIX_EPOCH = 719_163  # as an ordinal
+_SAMPLED = 100  # distinct times, from all over the column
 
 Refuse = Callable[[int, str], NoReturn]  # a row, and what is wrong with its cell
 RefuseFirst = Callable[[Flags, str], None]  # the wrong ones among distinct values, if any, and a message with a {}
@@ -35,8 +55,12 @@ def ranks(keys: Keys) -> Integers:
 class TimeColumn:
     """One --time column. Of its dates' possible `orders`, it keeps those that have fitted so far."""
 
-    def __init__(self, date_format: str | None, categories: Sequence[str] | None, orders: Sequence[str] = ()) -> None:
+    def __init__(
+        self, date_format: str | None, categories: Sequence[str] | None, orders: Sequence[str], breaks_ties: bool
+    ) -> None:
+        """One that only `breaks_ties` in an earlier column may mix codes with words, as 01 with US."""
         self.date_format, self.categories, self.orders = date_format, categories, tuple(orders)
+        self.breaks_ties = breaks_ties
 
     def keys(self, column: pa.Array, refuse: Refuse) -> Keys:
         """Numbers that are ordered, and equal, as the times are."""
@@ -44,7 +68,8 @@ class TimeColumn:
             blank = np.isnan(keys) if keys.dtype.kind == "f" else np.zeros(0, bool)
             if blank.any():
                 refuse(int(blank.argmax()), "the time is missing. Fill it in, or drop the row.")
-            return keys
+            if not (pa.types.is_integer(column.type) and digits.doubt(keys)):  # else they are read as text
+                return keys
         codes, distinct = cells.encode(column)
         values = cells.text(distinct)
 
@@ -58,26 +83,62 @@ class TimeColumn:
             return _category_keys(values, self.categories, refuse_first)[codes]
         if readings := date_readings(values, self.date_format):
             return self._date_keys(values, readings, refuse_first)[codes]
-        return _text_keys(values, refuse_first)[codes]
+        return _text_keys(values, refuse_first, self.breaks_ties)[codes]
 
     def _date_keys(self, values: pa.Array, readings: Readings, refuse: RefuseFirst) -> Keys:
         from .dates import NOT_A_DATE
 
         readings = {order: readings[order] for order in self.orders if order in readings} or readings
         best = min(readings.values(), key=lambda keys: int((keys == NOT_A_DATE).sum()))
-        refuse(best == NOT_A_DATE, "{} is not a date like the others. Mend it, or describe them with --date-format.")
+        remedy = "Mend it, so that all are written alike"
+        remedy += " and fit --date-format." if self.date_format else ", or describe them with --date-format."
+        refuse(best == NOT_A_DATE, "{} is not a date like the others. " + remedy)
         self.orders = fitting_orders(readings) or self.orders
         rivals = {order: keys for order, keys in readings.items() if keys is not best and (keys != NOT_A_DATE).all()}
-        # A two-digit year seldom comes first, so that reading is a rival only with a sign in its favour.
-        if "year" in rivals and not (re.fullmatch(r"[-\d]+", values[0].as_py()) or (np.diff(rivals["year"]) > 0).all()):
+        if "year" in rivals and not _may_begin_with_year(values, rivals["year"], best):
             del rivals["year"]
         for other in rivals.values():
-            refuse(
-                ranks(other) != ranks(best),
-                "{} sorts differently day-first and month-first (or year-first), and nothing in the column "
-                "decides. Give --date-format, such as %d/%m/%Y or %m/%d/%Y.",
-            )
+            if (differs := ranks(other) != ranks(best)).any():
+                refuse(
+                    differs,
+                    "{} sorts differently day-first and month-first (or year-first), and nothing in the column "
+                    f"decides. Give --date-format{_examples(values)}.",
+                )
+        if self.date_format or _ONLY not in readings:
+            _check_century(values, best, 0 if self.date_format else _UNIX_EPOCH, refuse)
         return best
+
+
+def _spread(values: pa.Array) -> pa.Array:
+    return values if len(values) <= _SAMPLED else values.take(np.linspace(0, len(values) - 1, _SAMPLED).astype(int))
+
+
+def _examples(values: pa.Array) -> str:
+    from .patterns import fitting_patterns
+
+    return _such_as(list(fitting_patterns(_spread(values))))
+
+
+def _such_as(patterns: Sequence[str]) -> str:
+    shown = " or ".join(map(quoted, patterns[:3])).replace("{", "{{").replace("}", "}}")
+    return f", such as {shown}" if shown else " a strptime pattern"
+
+
+def _may_begin_with_year(values: pa.Array, year_first: Integers, best: Integers) -> bool:
+    """A two-digit year seldom comes first, so that reading is a rival only with a sign in its favour."""
+    if re.fullmatch(r"[-\d]+", values[0].as_py()) or (np.diff(year_first) > 0).all():
+        return True
+    # The first days of many months also lie closer together when they are read the wrong way.
+    is_orderly = (np.diff(best) > 0).all() or (np.diff(best) < 0).all() or cells.matches(values, r"01\D.*").all()
+    return bool(np.ptp(year_first) < np.ptp(best) and not is_orderly)
+
+
+def _check_century(values: pa.Array, moments: Integers, epoch: int, refuse: RefuseFirst) -> None:
+    """Two-digit years are read as 1969 to 2068, which would cut a run of years in two."""
+    years = 1970 + (moments / 86_400e6 - epoch) / 365.25
+    if ((years > 1968) & (years < 1979)).any() and (late := (years > 2059) & (years < 2070)).any():
+        problem = "{} would be read as in the 2060s, and others as around 1970. Write the years with four digits."
+        refuse(late & ~cells.matches(values, r".*20[5-7]\d.*"), problem)
 
 
 def fitting_orders(readings: Readings) -> tuple[str, ...]:
@@ -96,42 +157,108 @@ def _category_keys(values: pa.Array, categories: Sequence[str], refuse: RefuseFi
 def _typed_keys(column: pa.Array) -> Keys | None:
     if column.null_count or not (pa.types.is_primitive(column.type) and column.type.bit_width >= 8):
         return None
-    if pa.types.is_temporal(column.type):
-        column = column.view(pa.int64() if column.type.bit_width == 64 else pa.int32())
-    return np.asarray(column.to_numpy())
+    keys = np.asarray((cells.ticks(column) if cells.is_time(column.type) else column).to_numpy())
+    if keys.dtype == np.uint64 and keys.max(initial=0) >= 2**63:
+        return (keys ^ np.uint64(2**63)).view(np.int64)  # the same order, in a type that mixes with others
+    return keys.astype(np.int64) if keys.dtype.kind == "u" else keys
 
 
-def _text_keys(values: pa.Array, refuse: RefuseFirst) -> Keys:
+def _text_keys(values: pa.Array, refuse: RefuseFirst, breaks_ties: bool) -> Keys:
     try:
-        return np.asarray(values.cast(pa.int64()).to_numpy())  # exact, where floats would tie
+        whole = np.asarray(values.cast(pa.int64()).to_numpy())  # exact, where floats would tie
     except pa.ArrowInvalid:
         numbers, bad = cells.numbers(values, cells.Notation())
-    if bad is None or bad.mean() <= 0.5:
-        refuse(np.isnan(numbers), "{} is not a number, unlike the other times. Mend it.")
-        return numbers
+    else:
+        _check_digits(whole, refuse)
+        return whole
+    if bad is None:
+        return _exact(values, numbers)
+    if bad.mean() <= 0.5 and not (breaks_ties and cells.matches(values, r"\d+|\D+").all()):
+        refuse(bad, "{} is not a number, unlike the other times. Mend it, or drop its row with --where.")
+    for forms in (_WEEKS, _DAYS):
+        if (counted := _counted(values, forms)) is not None:
+            return counted
     strings = values.to_pylist()
     places = np.argsort(sorted(range(len(strings)), key=lambda i: natural_order(strings[i])))
-    if cells.matches(values, _UNREAD_DATE).all():
-        problem = "{} looks like a date, but cannot be read as one. Describe the column with --date-format."
-        refuse(places != np.arange(len(places)), problem)
+    if (moved := places != np.arange(len(places))).any():
+        _check_for_dates(values, moved, refuse)
     return places
+
+
+def _exact(values: pa.Array, numbers: Keys) -> Keys:
+    """Long numbers, such as seconds since 1970 with nine decimals, may be equal as floats."""
+    if np.diff(cells.content(values)[0]).max(initial=0) > 15 and len(np.unique(numbers)) < len(numbers):
+        from decimal import Decimal
+
+        with suppress(ArithmeticError):
+            return ranks(np.array(list(map(Decimal, values.to_pylist()))))
+    return numbers
+
+
+def _check_digits(numbers: Integers, refuse: RefuseFirst) -> None:
+    if not (doubt := digits.doubt(numbers)):
+        return
+    remedy = f"Give --date-format{_such_as(doubt.patterns)}"
+    if doubt.usual:
+        warn(f"the times are sorted as numbers, but may be dates. {remedy}, or {doubt.usual!r} to keep this order.")
+    else:
+        refuse(np.ones(len(numbers), bool), "{} and the others are dates that do not sort as numbers. " + remedy + ".")
+
+
+def _check_for_dates(values: pa.Array, moved: Flags, refuse: RefuseFirst) -> None:
+    """Refuses dates that could not be read, if sorting them as text could put them in a wrong order."""
+    import pyarrow.compute as pc
+
+    unread, full = cells.matches(values, _UNREAD_DATE), cells.matches(values, _FULL_DATE)
+    counted = cells.matches(values, "(?i)" + re.sub("[?]P<[a-z]+>", "", "|".join([*_WEEKS, *_DAYS])))
+    dated = (unread & cells.matches(values, r".*\d{4}.*")) | full
+    zones = pc.extract_regex(pc.utf8_lower(values), _OFFSET).drop_null().field("zone")
+    if unread.mean() > 0.5 or len(zones.unique()) > 1:
+        problem = "{} looks like a date, but cannot be read as one. Write all the dates alike, as in 2024-01-31, or "
+        refuse(moved, f"{problem}give --date-format{_examples(values)}.")
+    if (dated.any() and counted.any()) or (dated & unread).sum() > 1:
+        refuse(dated, "{} is a date, but other times are not written like it. Write them all alike.")
+
+
+def _counted(values: pa.Array, forms: Sequence[str]) -> Integers | None:
+    """Keys for times that are all a year and a count, in one of these forms."""
+    import pyarrow.compute as pc
+
+    keys, is_read = np.zeros(len(values), np.int64), np.zeros(len(values), bool)
+    for form in forms:
+        parts = pc.extract_regex(values, f"(?i)^{form}$")
+        is_read |= cells.flags(parts.is_valid())
+        for field, part in zip(parts.type, parts.flatten(), strict=True):
+            count = pc.utf8_lpad(part.fill_null(""), 1, "0").cast(pa.int64()).to_numpy()
+            keys += count * {"year": 10_000, "count": 10, "day": 1}[field.name]
+    return keys if len(values) and is_read.all() else None
 
 
 def date_readings(values: pa.Array, date_format: str | None) -> Readings:
     """Each way to read distinct strings as dates; none if they are not dates."""
+    import pyarrow.compute as pc
+
     from . import dates
+    from .patterns import formatted_moments
 
     def mostly(keys: Integers) -> bool:
         return bool(len(keys) and (keys != dates.NOT_A_DATE).mean() >= 0.5)
 
-    first = values[:20]
-    if date_format and mostly(dates.formatted_moments(first, date_format)):
-        return {_ONLY: dates.formatted_moments(values, date_format)}
-    is_numeric = cells.looks_numeric(first).all() and not cells.matches(first, r"(0[1-9]|1[0-2])\.(19|20)\d\d").all()
-    if is_numeric or not any(mostly(dates.moments(first, order)) for order in dates.ORDERS):
+    some = _spread(values)
+    if date_format and re.fullmatch("(%[Yymd])+", date_format) and cells.matches(some, r"\d{5,8}").all():
+        values = pc.utf8_lpad(values, digits.width(date_format), "0")  # as a number, a date loses its first zero
+        some = _spread(values)
+    if date_format and mostly(formatted_moments(some, date_format)):
+        return {_ONLY: formatted_moments(values, date_format)}
+    if cells.looks_numeric(some).all() and not cells.matches(some, r"(0[1-9]|1[0-2])\.(19|20)\d\d").all():
+        return {}
+    counted = None if _counted(some, _MONTHS_OR_WEEKS) is None else _counted(values, _MONTHS_OR_WEEKS)
+    if counted is None and not any(mostly(dates.moments(some, order)) for order in dates.ORDERS):
         return {}
     if date_format:  # they are dates, but not as described
-        return {_ONLY: dates.formatted_moments(values, date_format)}
+        return {_ONLY: formatted_moments(values, date_format)}
+    if counted is not None:
+        return {_ONLY: counted}
     for kind in (pa.timestamp("ns"), pa.timestamp("ns", "UTC")):
         try:
             return {_ONLY: values.cast(kind).view(pa.int64()).to_numpy()}
@@ -161,5 +288,5 @@ def first_step_back(column: pa.Array, series: Integers | None, date_format: str 
 def _step_back(keys: Keys, series: Integers | None) -> int:
     series = np.zeros(len(keys), int) if series is None else series
     order = np.argsort(series, kind="stable")
-    back = (np.diff(keys[order]) < 0) & (np.diff(series[order]) == 0)
+    back = (keys[order][1:] < keys[order][:-1]) & (np.diff(series[order]) == 0)
     return int(order[1:][back].min()) if back.any() else -1
