@@ -199,3 +199,10 @@ def test_verbose_prints_the_whole_account(esp, files):
     ):
         assert done.err.count(entry) == 1, done.err
     assert "warning" not in done.err
+
+
+def test_daily_rows_are_read_in_silence(files):
+    days = ["2024-01-01,done,0.8,0.6,1", "2024-01-02,done,,0.5,0", "2024-01-03,done,1,,1", "2024-01-04,done,,,1"]
+    options = {"outcome": "y", "time": "d", "where": "s!=void", "state": "state", "new_rows": True}
+    totals = [loss(files("d,s,A,B,y|" + day), **options) for day in days]
+    assert totals[-1] == of(0.7, 0.5, 1)

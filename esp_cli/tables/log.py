@@ -123,7 +123,7 @@ class Log:
             raise EspError(f"{self.name} has no rows of data. If its first line is data, add --no-header.")
         for trial in self.layout.reader.trials:
             if trial.condition.equal and not trial.has_matched:
-                remedy = trial.remedy() or f"Choose from {listed(trial.values)}."
+                remedy = trial.remedy() or f"Its values are {listed(trial.values) or 'all missing'}."
                 raise EspError(f"no row of {self.name} passes --where: {trial.absence()}. {remedy}")
         raise EspError(f"no row of {self.name} passes --where. Check its values; all of them must hold.")
 

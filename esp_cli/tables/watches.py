@@ -87,9 +87,15 @@ class TotalRows(Watch):
 def _summary_rows(column: pa.Array) -> Integers:
     import pyarrow.compute as pc
 
-    if pa.types.is_dictionary(column.type) and not len(_summary_rows(column.dictionary)):
+    # Dates and numbers have no byte as high as a letter's, which is far cheaper to see than a word.
+    has_no_letters = column.type == pa.string() and _highest_byte(column) < ord("A")
+    if has_no_letters or (pa.types.is_dictionary(column.type) and not len(_summary_rows(column.dictionary))):
         return np.zeros(0, np.int64)
     return np.flatnonzero(cells.flags(pc.is_in(cells.text(column), pa.array(_SUMMARY_SPELLINGS))))
+
+
+def _highest_byte(strings: pa.Array) -> int:
+    return int(np.frombuffer(cells.content(strings)[1], np.uint8).max(initial=0)) if len(strings) else 0
 
 
 class LateForecasts(Watch):
