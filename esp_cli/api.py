@@ -73,7 +73,11 @@ def _frame(command: str, data: Any, keywords: dict[str, Any], **own: Any) -> "Da
     protect_inputs(data, options.specs(own["model"]), state_files(options.resuming))
     with resuming(options.resuming) as resumption:
         report = make_report(command, data, options, resumption, **own)
-        frame: DataFrame = pa.Table.from_batches(list(report.batches)).to_pandas()
+        table = pa.Table.from_batches(list(report.batches))
+        for i, field in enumerate(table.schema):  # pandas has no time of day with nanoseconds
+            if field.type == pa.time64("ns") and (table[i].cast(pa.int64()).drop_null().to_numpy() % 1000).any():
+                table = table.set_column(i, field.name, table[i].cast(pa.string()))
+        frame: DataFrame = table.to_pandas()
         if resumption:
             resumption.commit()
     return frame

@@ -106,4 +106,4 @@ def _clock(text: str) -> int:
         minutes -= int(sign + "1") * (60 * int(zone_hours) + int(zone_minutes or 0))
     else:
         minutes -= 60 * ZONES.get(zone, 0)
-    return round((60 * minutes + float((second or "0").replace(",", "."))) * _MICROSECONDS)
+    return round((60 * minutes + float((second or "0")[:9].replace(",", "."))) * _MICROSECONDS)

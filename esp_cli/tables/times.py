@@ -9,34 +9,13 @@ import numpy as np
 import pyarrow as pa
 
 from ..engine.arrays import Flags, Integers
-from ..errors import quoted, warn
-from . import cells, digits
-from .codes import Keys
+from ..errors import quoted
+from . import cells, digits, forms
+from .codes import Keys, combined
+from .forms import RefuseFirst
 
-_MONTH = (
-    "(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|(nov|dec)(ember)?)"
-)
-# Text that would be scrambled by sorting it as text.
-_UNREAD_DATE = "(?i)" + "|".join(
-    [
-        r"\d\d?[-/.: ].*|.*\d ?[ap]\.?m\b.*|(mon|tue|wed|thu|fri|sat|sun)(day|sday|nesday|rsday|urday)?\b.*",
-        rf"[\d\W_]*{_MONTH}([\d\W_].*)?",
-        r"(b'|\W)?\d\d?[-/.]\d\d?[-/.]\d{4}.*|[0-3]\d[0-3]\d(19|20)\d\d[-_ t]\d.*|[ap]m \d.*",
-    ]
-)
-_OFFSET = r"^\d{4}.*[t ]\d\d:?\d\d[\d:.,]* ?(?P<zone>z|[-+]\d\d:?\d*)$"
-_FULL_DATE = r"\d{4}[-/.]\d\d?([-/.]\d\d?(\D.*)?)?|\d\d?[-/.]\d\d?[-/.]\d{4}(\D.*)?"
-# A year and a count within it, either way round. Such times sort among themselves, whatever is counted.
-_YEAR, _COUNT = r"(?P<year>\d{4})", r"(?P<count>\d\d?)"
-_MONTHS_OR_WEEKS = (rf"{_YEAR}[\W_]+{_COUNT}", rf"{_COUNT}[\W_]+{_YEAR}")
-_WEEK = rf"(?:w|wk|week|cw|kw)\W?{_COUNT}"
-_WEEKS = (rf"{_YEAR}[\W_]*{_WEEK}(?:-?(?P<day>\d))?", rf"{_WEEK}[\W_]+{_YEAR}")
-_DAYS = (rf"{_YEAR}[-/ ](?P<count>[0-3]\d\d)", r"(?P<count>[0-3]\d\d)[-/ ](?P<year>(?:19|20)\d\d)")
 _UNIX_EPOCH = 719_163  # as an ordinal
-_SAMPLED = 100  # distinct times, from all over the column
-
 Refuse = Callable[[int, str], NoReturn]  # a row, and what is wrong with its cell
-RefuseFirst = Callable[[Flags, str], None]  # the wrong ones among distinct values, if any, and a message with a {}
 Readings = dict[str, Integers]  # by which part comes first
 _ONLY = ""  # the reading, where that is not in question
 
@@ -68,7 +47,8 @@ class TimeColumn:
             blank = np.isnan(keys) if keys.dtype.kind == "f" else np.zeros(0, bool)
             if blank.any():
                 refuse(int(blank.argmax()), "the time is missing. Fill it in, or drop the row.")
-            if not (pa.types.is_integer(column.type) and digits.doubt(keys)):  # else they are read as text
+            may_be_dates = pa.types.is_integer(column.type) and (digits.width(self.date_format) or digits.doubt(keys))
+            if not may_be_dates:
                 return keys
         codes, distinct = cells.encode(column)
         values = cells.text(distinct)
@@ -102,26 +82,21 @@ class TimeColumn:
                 refuse(
                     differs,
                     "{} sorts differently day-first and month-first (or year-first), and nothing in the column "
-                    f"decides. Give --date-format{_examples(values)}.",
+                    f"decides. Give --date-format{forms.examples(values)}.",
                 )
         if self.date_format or _ONLY not in readings:
             _check_century(values, best, 0 if self.date_format else _UNIX_EPOCH, refuse)
-        return best
+        return _with_nanoseconds(values, best)
 
 
-def _spread(values: pa.Array) -> pa.Array:
-    return values if len(values) <= _SAMPLED else values.take(np.linspace(0, len(values) - 1, _SAMPLED).astype(int))
+def _with_nanoseconds(values: pa.Array, moments: Integers) -> Integers:
+    """Moments are read to the microsecond, so any further digits break their ties."""
+    import pyarrow.compute as pc
 
-
-def _examples(values: pa.Array) -> str:
-    from .patterns import fitting_patterns
-
-    return _such_as(list(fitting_patterns(_spread(values))))
-
-
-def _such_as(patterns: Sequence[str]) -> str:
-    shown = " or ".join(map(quoted, patterns[:3])).replace("{", "{{").replace("}", "}}")
-    return f", such as {shown}" if shown else " a strptime pattern"
+    further = pc.extract_regex(values, r":\d\d[.,]\d{6}(?P<digits>\d{1,9})")
+    if further.null_count == len(further):
+        return moments
+    return combined([moments, pc.utf8_rpad(further.flatten()[0].fill_null(""), 9, "0").cast(pa.int64()).to_numpy()])
 
 
 def _may_begin_with_year(values: pa.Array, year_first: Integers, best: Integers) -> bool:
@@ -159,7 +134,7 @@ def _typed_keys(column: pa.Array) -> Keys | None:
         return None
     keys = np.asarray((cells.ticks(column) if cells.is_time(column.type) else column).to_numpy())
     if keys.dtype == np.uint64 and keys.max(initial=0) >= 2**63:
-        return (keys ^ np.uint64(2**63)).view(np.int64)  # the same order, in a type that mixes with others
+        return np.asarray(keys ^ np.uint64(2**63)).view(np.int64)  # the same order, in a type that mixes with others
     return keys.astype(np.int64) if keys.dtype.kind == "u" else keys
 
 
@@ -169,19 +144,18 @@ def _text_keys(values: pa.Array, refuse: RefuseFirst, breaks_ties: bool) -> Keys
     except pa.ArrowInvalid:
         numbers, bad = cells.numbers(values, cells.Notation())
     else:
-        _check_digits(whole, refuse)
+        forms.check_digits(whole, refuse)
         return whole
     if bad is None:
         return _exact(values, numbers)
     if bad.mean() <= 0.5 and not (breaks_ties and cells.matches(values, r"\d+|\D+").all()):
         refuse(bad, "{} is not a number, unlike the other times. Mend it, or drop its row with --where.")
-    for forms in (_WEEKS, _DAYS):
-        if (counted := _counted(values, forms)) is not None:
+    for unit in (forms.WEEKS, forms.DAYS):
+        if (counted := forms.count_keys(values, unit)) is not None:
             return counted
     strings = values.to_pylist()
     places = np.argsort(sorted(range(len(strings)), key=lambda i: natural_order(strings[i])))
-    if (moved := places != np.arange(len(places))).any():
-        _check_for_dates(values, moved, refuse)
+    forms.check_for_dates(values, places != np.arange(len(places)), refuse)
     return places
 
 
@@ -195,45 +169,6 @@ def _exact(values: pa.Array, numbers: Keys) -> Keys:
     return numbers
 
 
-def _check_digits(numbers: Integers, refuse: RefuseFirst) -> None:
-    if not (doubt := digits.doubt(numbers)):
-        return
-    remedy = f"Give --date-format{_such_as(doubt.patterns)}"
-    if doubt.usual:
-        warn(f"the times are sorted as numbers, but may be dates. {remedy}, or {doubt.usual!r} to keep this order.")
-    else:
-        refuse(np.ones(len(numbers), bool), "{} and the others are dates that do not sort as numbers. " + remedy + ".")
-
-
-def _check_for_dates(values: pa.Array, moved: Flags, refuse: RefuseFirst) -> None:
-    """Refuses dates that could not be read, if sorting them as text could put them in a wrong order."""
-    import pyarrow.compute as pc
-
-    unread, full = cells.matches(values, _UNREAD_DATE), cells.matches(values, _FULL_DATE)
-    counted = cells.matches(values, "(?i)" + re.sub("[?]P<[a-z]+>", "", "|".join([*_WEEKS, *_DAYS])))
-    dated = (unread & cells.matches(values, r".*\d{4}.*")) | full
-    zones = pc.extract_regex(pc.utf8_lower(values), _OFFSET).drop_null().field("zone")
-    if unread.mean() > 0.5 or len(zones.unique()) > 1:
-        problem = "{} looks like a date, but cannot be read as one. Write all the dates alike, as in 2024-01-31, or "
-        refuse(moved, f"{problem}give --date-format{_examples(values)}.")
-    if (dated.any() and counted.any()) or (dated & unread).sum() > 1:
-        refuse(dated, "{} is a date, but other times are not written like it. Write them all alike.")
-
-
-def _counted(values: pa.Array, forms: Sequence[str]) -> Integers | None:
-    """Keys for times that are all a year and a count, in one of these forms."""
-    import pyarrow.compute as pc
-
-    keys, is_read = np.zeros(len(values), np.int64), np.zeros(len(values), bool)
-    for form in forms:
-        parts = pc.extract_regex(values, f"(?i)^{form}$")
-        is_read |= cells.flags(parts.is_valid())
-        for field, part in zip(parts.type, parts.flatten(), strict=True):
-            count = pc.utf8_lpad(part.fill_null(""), 1, "0").cast(pa.int64()).to_numpy()
-            keys += count * {"year": 10_000, "count": 10, "day": 1}[field.name]
-    return keys if len(values) and is_read.all() else None
-
-
 def date_readings(values: pa.Array, date_format: str | None) -> Readings:
     """Each way to read distinct strings as dates; none if they are not dates."""
     import pyarrow.compute as pc
@@ -244,15 +179,15 @@ def date_readings(values: pa.Array, date_format: str | None) -> Readings:
     def mostly(keys: Integers) -> bool:
         return bool(len(keys) and (keys != dates.NOT_A_DATE).mean() >= 0.5)
 
-    some = _spread(values)
-    if date_format and re.fullmatch("(%[Yymd])+", date_format) and cells.matches(some, r"\d{5,8}").all():
+    some = forms.spread(values)
+    if digits.width(date_format) and cells.matches(some, r"\d{5,8}").any():
         values = pc.utf8_lpad(values, digits.width(date_format), "0")  # as a number, a date loses its first zero
-        some = _spread(values)
+        some = forms.spread(values)
     if date_format and mostly(formatted_moments(some, date_format)):
         return {_ONLY: formatted_moments(values, date_format)}
     if cells.looks_numeric(some).all() and not cells.matches(some, r"(0[1-9]|1[0-2])\.(19|20)\d\d").all():
         return {}
-    counted = None if _counted(some, _MONTHS_OR_WEEKS) is None else _counted(values, _MONTHS_OR_WEEKS)
+    counted = forms.count_keys(values, forms.MONTHS_OR_WEEKS)
     if counted is None and not any(mostly(dates.moments(some, order)) for order in dates.ORDERS):
         return {}
     if date_format:  # they are dates, but not as described
