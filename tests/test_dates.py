@@ -10,9 +10,9 @@ import pytest
 
 import esp_cli
 
-DAYS = """%Y-%m-%d|%Y/%m/%d|%Y.%m.%d|%d/%m/%Y|%m/%d/%Y|%d.%m.%Y|%-d/%-m/%Y|%-m/%-d/%y|%d/%m/%y|%y/%m/%d|%y-%m-%d|%d-%b-%y
-%d %B %Y|%B %d, %Y|%b %-d %Y|%a, %d %b %Y|%A %d %B %Y|%Y-%b-%d|%Y %d %b|%d%b%Y|%Y%m%d|%d%m%Y|%m%d%Y|%y%m%d|%d%m%y
-%m%d%y|%Y-%j|%j/%Y|%Y%j|%G-W%V-%u|%GW%V%u|%Y-%m-%d %a|%a %m/%d/%Y"""
+DAYS = """%Y-%m-%d|%Y/%m/%d|%Y.%m.%d|%d/%m/%Y|%m/%d/%Y|%d.%m.%Y|%-d/%-m/%Y|%-m/%-d/%y|%d/%m/%y|%y/%m/%d|%y-%m-%d
+%d-%b-%y|%d %B %Y|%B %d, %Y|%b %-d %Y|%a, %d %b %Y|%A %d %B %Y|%Y-%b-%d|%Y %d %b|%d%b%Y|%Y%m%d|%d%m%Y|%m%d%Y
+%y%m%d|%d%m%y|%m%d%y|%Y-%j|%j/%Y|%Y%j|%G-W%V-%u|%GW%V%u|%Y-%m-%d %a|%a %m/%d/%Y"""
 PERIODS = "%Y-%m|%Y-%b|%Y %B|%b %Y|%B %Y|%m/%Y|%-m/%Y|%m.%Y|%Y%m|%m%Y|%b-%y|%y-%b|%m/%y|%G-W%V|W%V %G|%Y-%W|%U/%Y"
 INSTANTS = """%Y-%m-%dT%H:%M:%S|%Y-%m-%d %H:%M:%S.%f|%Y-%m-%d %H:%M:%S,%f|%Y-%m-%dT%H:%M:%S%z|%Y-%m-%d %H:%M %Z|%c
 %a %b %e %H:%M:%S %Z %Y|%a %b %d %H:%M:%S %z %Y|%a, %d %b %Y %H:%M:%S %z|%d/%b/%Y:%H:%M:%S %z|%d%b%Y:%H:%M:%S
@@ -63,6 +63,7 @@ def test_every_pattern_sorts_or_is_refused_with_advice_that_works(pattern, times
     [
         ["2024-02-15", "2024-03", "2024-04-15"],
         ["2024-Aug", "2024-Sept", "2024-Oct"],
+        ["4Q2023", "1Q2024", "Q2 2024"],
         ["2024 July", "2024 August", "2024-09-02"],
         ["15 Feb 2024", "2024-03-01", "April 2024"],
         ["2024-01-01 9:05 a.m.", "2024-01-01 11:00 a.m.", "2024-01-01 1:00 p.m."],

@@ -66,6 +66,7 @@ def each(values: pa.Array, parse: Callable[[str], int]) -> Integers:
 def _day(text: str, order: str) -> int:
     if not text.strip():
         return 0
+    text = re.sub(r"^\s*([1-4])q", r"q\1 ", text)
     text = re.sub(r"q([1-4])", lambda quarter: f" {_MONTH_NAMES.split()[3 * int(quarter[1]) - 3]} ", text)
     tokens = re.findall(r"[^\W\d_]+|\d+", _FILLER.sub(" ", text))
     months, digits = [_MONTHS.get(token) for token in tokens if not token.isdigit()], list(filter(str.isdigit, tokens))
