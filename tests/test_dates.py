@@ -105,6 +105,12 @@ def test_a_pattern_uses_every_field(times, pattern):
     assert order(times, date_format=pattern) == [1, 2, 0]
 
 
+def test_only_likely_patterns_are_suggested():
+    with pytest.raises(esp_cli.EspError) as refusal:
+        order(["01.02.24", "02.01.24"])
+    assert str(refusal.value).endswith("such as '%d.%m.%y' or '%m.%d.%y' or '%y.%m.%d'.")
+
+
 def test_numbers_and_names_are_not_taken_for_dates():
     for times in ([300_000, 100_000, 200_000], ["run 10", "run 2", "run 9"], ["10.5", "1.2024", "2.2023"]):
         assert order(times) == [1, 2, 0]

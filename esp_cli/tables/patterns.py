@@ -53,6 +53,8 @@ def fitting_patterns(values: pa.Array) -> Iterator[str]:
         pattern = "".join(pieces)
         days = re.sub("[bB]", "m", "".join(re.findall("%([dmbBYy])", pattern))).lower()
         is_usual = days in ("dmy", "mdy", "ymd", "dm", "md", "my", "ym", "m", "") and "%" in pattern
+        if re.search("%H(?!:)", pattern):  # a bare hour follows a whole date
+            is_usual &= len(days) == 3 and not re.search("%H.*%[dmyY]", pattern)
         if is_usual and all((formatted_moments(some, pattern) != NOT_A_DATE).all() for some in (values[:1], values)):
             yield pattern
 
