@@ -88,7 +88,11 @@ def _reading() -> list[Option]:
         cells("--eta RATE", "The learning rate for --as loss."),
         cells("--outcome COL", "What happened. Cells are then forecasts: P(event), or columns <expert>_<class>."),
         cells("--event VALUE", "The outcome that the forecasts are about."),
-        cells("--classes A,B,...", "All classes, if the first rows do not show them.", multiple=True),
+        cells(
+            "--classes A,B,...",
+            "All classes, if the first rows do not show them. With --event, every outcome.",
+            multiple=True,
+        ),
         cells(
             "--missing POLICY",
             "A missing forecast: abstain (default), error, or drop (its row is not scored).",

@@ -48,7 +48,8 @@ class _Result(NamedTuple):
 
 
 def _survey(paths: list[str], options: Options, task: int, tasks: int) -> list[_FileSurvey]:
-    sample = Sample(open_tables(paths, options.reading, live=False, account=Account()), Known())
+    with collected_warnings():  # the tasks that follow give the same ones
+        sample = Sample(open_tables(paths, options.reading, live=False, account=Account()), Known())
     if any(table.description != "Parquet" for table in sample.tables):
         raise UsageError("--scheduler reads Parquet only. Convert the log, or use --jobs.")
     roles = assign(sample, options.reading)

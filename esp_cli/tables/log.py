@@ -120,7 +120,9 @@ class Log:
 
     def _refuse_no_rows(self) -> NoReturn:
         if not self.layout.reader.filtered:
-            raise EspError(f"{self.name} has no rows of data. If its first line is data, add --no-header.")
+            may_lack_header = "header" in self.tables[0].settings
+            remedy = "If its first line is data, add --no-header." if may_lack_header else "Check how it was written."
+            raise EspError(f"{self.name} has no rows of data. {remedy}")
         for trial in self.layout.reader.trials:
             if trial.condition.equal and not trial.has_matched:
                 remedy = trial.remedy() or f"Its values are {listed(trial.values) or 'all missing'}."

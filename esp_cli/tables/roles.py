@@ -103,8 +103,8 @@ def check_for_counts(columns: list[str], sample: Sample, options: Reading) -> No
         others = f" So do {listed(name for name in whole if name != suspect)}." if len(whole) > 1 else ""
         raise EspError(
             f"{_place(suspect, sample)}: holds only whole numbers, such as '{values[np.isfinite(values)][0]:.15g}', "
-            f"so it may be an outcome or a counter.{others} Name it in --outcome, --keep or --exclude, or list the "
-            "experts with --experts."
+            f"so it may be an outcome or a counter.{others} If one of them is the outcome, give --outcome first. "
+            "Name counters in --keep or --exclude. If it is an expert, list the experts with --experts."
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..engine.arrays import Flags, Integers
-from ..errors import quoted
+from ..errors import quoted, warn
 from . import cells, digits, forms
 from .codes import Keys, combined
 from .forms import RefuseFirst
@@ -76,7 +76,7 @@ class TimeColumn:
         self.orders = fitting_orders(readings) or self.orders
         rivals = {order: keys for order, keys in readings.items() if keys is not best and (keys != NOT_A_DATE).all()}
         if "year" in rivals and not _may_begin_with_year(values, rivals["year"], best):
-            del rivals["year"]
+            _doubt_year_first(values, rivals.pop("year"), best)
         for other in rivals.values():
             if (differs := ranks(other) != ranks(best)).any():
                 refuse(
@@ -101,11 +101,18 @@ def _with_nanoseconds(values: pa.Array, moments: Integers) -> Integers:
 
 def _may_begin_with_year(values: pa.Array, year_first: Integers, best: Integers) -> bool:
     """A two-digit year seldom comes first, so that reading is a rival only with a sign in its favour."""
-    if re.fullmatch(r"[-\d]+", values[0].as_py()) or (np.diff(year_first) > 0).all():
-        return True
+    return bool(re.fullmatch(r"[-\d]+", values[0].as_py()) or (np.diff(year_first) > 0).all())
+
+
+def _doubt_year_first(values: pa.Array, year_first: Integers, best: Integers) -> None:
+    """Warns of shuffled dates that would lie closer together with the year first."""
     # The first days of many months also lie closer together when they are read the wrong way.
     is_orderly = (np.diff(best) > 0).all() or (np.diff(best) < 0).all() or cells.matches(values, r"01\D.*").all()
-    return bool(np.ptp(year_first) < np.ptp(best) and not is_orderly)
+    if np.ptp(year_first) < np.ptp(best) and not is_orderly and (ranks(year_first) != ranks(best)).any():
+        warn(
+            f"dates such as {quoted(values[0].as_py())} are read with the year last, but would sort differently with "
+            f"the year first. To settle it, give --date-format{forms.examples(values)}."
+        )
 
 
 def _check_century(values: pa.Array, moments: Integers, epoch: int, refuse: RefuseFirst) -> None:
