@@ -3,7 +3,7 @@ PYTHON ?= python3
 ROUNDS ?= 1000
 BIN := .venv/bin
 PIP := -m pip --quiet --disable-pip-version-check
-BUILD_INPUTS := pyproject.toml setup.py $(wildcard esp_cli/*/*.pyx esp_cli/engine/kernel/*)
+BUILD_INPUTS := pyproject.toml setup.py $(wildcard esp_cli/*/*.pyx esp_cli/*/*/*.pyx esp_cli/engine/kernel/*)
 
 .PHONY: demo install test lint docs bench soak wheel samples clean
 
@@ -42,7 +42,7 @@ samples: .venv/.installed
 	$(BIN)/python sample_data/make_seattle_rain.py
 
 clean:
-	rm -rf .venv .bench build dist *.egg-info esp_cli/*/*.so
+	rm -rf .venv .bench build dist *.egg-info esp_cli/*/*.so esp_cli/*/*/*.so
 
 $(BIN)/python .bench/venv/bin/python:
 	$(PYTHON) -m venv $(@:/bin/python=)

@@ -17,7 +17,9 @@ kernel = Extension(
     # Without fused multiply-adds, the kernel rounds alike on every processor.
     extra_compile_args=["-O3", "-g0", "-ffp-contract=off", "-Wno-psabi", "-Wno-unused-function"],
 )
-scanner = Extension("esp_cli.tables._scan", ["esp_cli/tables/_scan.pyx"], extra_compile_args=["-O3", "-g0"])
+scanner = Extension(
+    "esp_cli.tables.formats._scan", ["esp_cli/tables/formats/_scan.pyx"], extra_compile_args=["-O3", "-g0"]
+)
 directives = {
     "boundscheck": CHECKED,
     "cdivision": True,

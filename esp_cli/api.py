@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from .analysis.dispatch import make_report
-from .analysis.guard import protect_inputs
+from .commands.dispatch import make_report
+from .commands.guard import protect_inputs
 from .options import DEFAULT_MODEL, DEFAULT_SEGMENTS, collect
 from .resume import resuming, state_files
 
@@ -71,13 +71,12 @@ def compare(data: Any, model: str | Sequence[str] = (), *, pool: bool = False, *
 def _frame(command: str, data: Any, keywords: dict[str, Any], **own: Any) -> "DataFrame":
     options = collect(keywords)
     protect_inputs(data, options.specs(own["model"]), state_files(options.resuming))
-    with resuming(options.resuming) as resumption:
-        report = make_report(command, data, options, resumption, **own)
+    with resuming(options.resuming) as session:
+        report = make_report(command, data, options, session, **own)
         table = pa.Table.from_batches(list(report.batches))
         for i, field in enumerate(table.schema):  # pandas has no time of day with nanoseconds
             if field.type == pa.time64("ns") and (table[i].cast(pa.int64()).drop_null().to_numpy() % 1000).any():
                 table = table.set_column(i, field.name, table[i].cast(pa.string()))
         frame: DataFrame = table.to_pandas()
-        if resumption:
-            resumption.commit()
+        session.commit()
     return frame

@@ -20,6 +20,14 @@ class UsageError(EspError, ValueError):
     exit_code = 2
 
 
+class RowError(EspError):
+    """A fault in one row, which only the caller can name by its file and line."""
+
+    def __init__(self, place: int, problem: str) -> None:
+        super().__init__(problem)
+        self.place = place
+
+
 class StateLocked(EspError):
     """Another run holds the state."""
 

@@ -6,10 +6,9 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from .errors import UsageError, quoted, suggestion
-from .tables.known import Known
 
 SCALES = ("prob", "density", "logprob", "logloss", "logloss2", "loss", "odds")
-MISSING = ("abstain", "error", "drop")
+MISSING_POLICIES = ("abstain", "error", "drop")
 UNITS = ("nats", "bits")
 KINDS = ("smoothed", "filtered", "predictive")
 DEFAULT_MODEL = "switch"
@@ -22,6 +21,8 @@ Names = tuple[str, ...]
 
 
 class Reading(NamedTuple):
+    """How a log is read and scored. The fields are Python keywords."""
+
     as_: str | None = None
     eta: float | None = None
     outcome: str | None = None
@@ -44,9 +45,12 @@ class Reading(NamedTuple):
     header: bool | None = None
     date_format: str | None = None
     sheet: str | None = None
+    units: str = "nats"
 
 
 class Modelling(NamedTuple):
+    """What every model of a run has in common. The fields are Python keywords."""
+
     prior_weights: tuple[tuple[str, float], ...] = ()
     safe: str | float | None = None  # a column, or a constant
     guard: str | None = None
@@ -54,6 +58,8 @@ class Modelling(NamedTuple):
 
 
 class Resuming(NamedTuple):
+    """--state, and the options that go with it."""
+
     state: str | None = None
     new_rows: bool = False
     rebuild: bool = False
@@ -61,23 +67,13 @@ class Resuming(NamedTuple):
 
 
 class Options(NamedTuple):
+    """All the shared options of one run."""
+
     reading: Reading
     modelling: Modelling
     resuming: Resuming
-    units: str = "nats"
     jobs: int = 1
     scheduler: str | None = None
-    known: Known = Known()  # not the user's to give
-
-    @property
-    def unit(self) -> float:
-        """How many nats make one unit of the output's losses."""
-        return self.reading.eta or self.plain_unit
-
-    @property
-    def plain_unit(self) -> float:
-        """The same for amounts that --eta does not scale: a mean of other losses, and a log probability."""
-        return math.log(2) if self.units == "bits" else 1.0
 
     def specs(self, models: str | Iterable[str]) -> list[str]:
         """The specs of these models, and of the guard."""
@@ -90,7 +86,7 @@ class Options(NamedTuple):
 
 def collect(keywords: Mapping[str, Any], append: bool = False) -> Options:
     """Sorts keywords into their groups. None, as from an option left out, means the default."""
-    known = (*Reading._fields, *Modelling._fields, "state", "new_rows", "rebuild", "units", "jobs", "scheduler")
+    known = (*Reading._fields, *Modelling._fields, "state", "new_rows", "rebuild", "jobs", "scheduler")
     for name in keywords:
         if name not in known:
             raise UsageError(f"there is no option {quoted(name)}. {suggestion(name, known)}")
@@ -101,11 +97,11 @@ def collect(keywords: Mapping[str, Any], append: bool = False) -> Options:
         Resuming(**{name: given.pop(name) for name in Resuming._fields if name in given}, append=append),
         **given,
     )
-    _check_together(options.reading, options.resuming, options.units)
+    _check_together(options.reading, options.resuming)
     return options
 
 
-def _check_together(reading: Reading, resuming: Resuming, units: str) -> None:
+def _check_together(reading: Reading, resuming: Resuming) -> None:
     is_loss, has_outcome = reading.as_ == "loss", reading.outcome is not None
     rules = [
         (
@@ -117,7 +113,7 @@ def _check_together(reading: Reading, resuming: Resuming, units: str) -> None:
             reading.eta is not None and not is_loss,
             f"--eta goes with --as loss. Add that if the cells are errors, or leave --eta out. {NO_POINT_FORECASTS}",
         ),
-        (is_loss and units != "nats", "--as loss reports in the cells' own units. Leave --units out."),
+        (is_loss and reading.units != "nats", "--as loss reports in the cells' own units. Leave --units out."),
         (is_loss and reading.floor is not None, "--floor is for probabilities. Leave it out with --as loss."),
         (reading.as_ == "odds" and not has_outcome, "--as odds needs --outcome COL, to know what happened."),
         (
@@ -201,7 +197,7 @@ _ABOVE_ZERO = math.ulp(0)
 _CONVERT: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(("classes", "experts", "exclude", "names_from", "time", "by", "keep", "where", "na"), as_names),
     "as_": lambda name, value: one_of(name, value, SCALES),
-    "missing": lambda name, value: one_of(name, value, MISSING),
+    "missing": lambda name, value: one_of(name, value, MISSING_POLICIES),
     "units": lambda name, value: one_of(name, value, UNITS),
     "decimal": lambda name, value: one_of(name, value, (".", ",")),
     "delimiter": lambda name, value: {"tab": "\t", "\\t": "\t", "space": " "}.get(value, str(value)),

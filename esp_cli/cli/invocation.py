@@ -11,7 +11,7 @@ from .messages import say, show_warnings
 from .progress import Bar
 
 if TYPE_CHECKING:
-    from ..analysis.report import Report
+    from ..output.report import Report
 
 
 class _NoPandas:
@@ -34,16 +34,14 @@ def _start_arrow_without_pandas() -> None:
 def invoke(command: str, files: Sequence[str] | None, shared: dict[str, Any], **own: Any) -> None:
     """`files` is None for a command that reads nothing. `own` are the arguments of the command's report."""
     _start_arrow_without_pandas()
-    from ..analysis.dispatch import make_report
-    from ..analysis.guard import protect_inputs
-    from ..jobs import forks
-    from ..output.deliver import Delivery, deliver
+    from ..commands.dispatch import make_report
+    from ..commands.guard import protect_inputs
+    from ..output.deliver import Delivery
     from ..resume import resuming, state_files
-    from ..tables.streams import stop_waiting_once_closed
+    from ..tables.formats.streams import stop_waiting_once_closed
 
     is_verbose, is_quiet = shared.pop("verbose", False), shared.pop("quiet", False)
     show_warnings(is_quiet)
-    forks.allow()
     writing = {name: shared.pop(name) for name in ("output", "format", "raw_text", "plot") if name in shared}
     options = collect(shared, append=shared.pop("append", False))
     delivery = Delivery(**writing, jobs=options.jobs)
@@ -56,20 +54,15 @@ def invoke(command: str, files: Sequence[str] | None, shared: dict[str, Any], **
         stop_waiting_once_closed(sys.stdout.fileno())
     bar = Bar(wanted=not is_quiet and not delivery.streams_to_terminal)
     try:
-        with resuming(options.resuming) as resumption:
-            report = make_report(command, data, options, resumption, **own)
+        with resuming(options.resuming) as session:
+            report = make_report(command, data, options, session, **own)
             if report.is_streaming():
                 bar.stop()
             said: set[str] = set()
             if is_verbose:
                 _tell_account(report, said)
             report = report._replace(batches=_under_bar(report, bar))
-            if resumption:
-                from ..resume.committing import deliver_and_commit
-
-                deliver_and_commit(report, delivery, resumption)
-            else:
-                deliver(report, delivery)
+            session.deliver(report, delivery)
             if is_verbose and report.overview:
                 _tell_account(report, said)
                 say(f"esp: lines read and kept: {report.overview().rows_read:,}")

@@ -20,13 +20,13 @@ def command(dot: str | None, **shared: Any) -> None:
     if dot is None:
         invoke("models", None, shared)
         return
-    from ..analysis.guard import protect_inputs
-    from ..analysis.models import example_nodes
+    from ..commands.guard import protect_inputs
+    from ..commands.models import example_components
     from ..output.deliver import Delivery, opened
     from ..output.dot import dot as draw
 
     delivery = Delivery(shared["output"])
     protect_inputs(None, [dot], delivery.files)
-    drawing = draw(example_nodes(dot))
+    drawing = draw(example_components(dot))
     with opened(delivery.path) as sink:
         sink.write(drawing.encode())

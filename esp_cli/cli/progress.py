@@ -1,16 +1,11 @@
 """A progress bar on the terminal, once the work has taken long enough to deserve one."""
 
-import os
 import sys
 import threading
 
 from ..progress import meter
 
 _SECONDS_BEFORE_SHOWING = 0.7
-
-# A job that was forked in the middle of this thread's import could wait for that module for ever.
-_importing = threading.Lock()
-os.register_at_fork(before=_importing.acquire, after_in_parent=_importing.release, after_in_child=_importing.release)
 
 
 class Bar:
@@ -28,11 +23,10 @@ class Bar:
     def _draw(self) -> None:
         if self._stopping.wait(_SECONDS_BEFORE_SHOWING):
             return
-        with _importing:
-            from rich.console import Console
-            from rich.progress import BarColumn, Progress, ProgressColumn, TaskProgressColumn, TimeElapsedColumn
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, ProgressColumn, TaskProgressColumn, TimeElapsedColumn
 
-            from ..output.screen import is_ascii
+        from ..output.terminal.screen import is_ascii
 
         bar = [] if is_ascii() else [BarColumn()]
         columns: tuple[str | ProgressColumn, ...] = "esp: working", *bar, TaskProgressColumn(), TimeElapsedColumn()

@@ -6,7 +6,7 @@ from typing import Any
 import click
 from click.shell_completion import CompletionItem
 
-from ..options import DEFAULT_MODEL, MISSING, SCALES, UNITS
+from ..options import DEFAULT_MODEL, MISSING_POLICIES, SCALES, UNITS
 
 FORMATS = ("csv", "tsv", "json", "jsonl", "parquet", "table")
 
@@ -96,7 +96,7 @@ def _reading() -> list[Option]:
         cells(
             "--missing POLICY",
             "A missing forecast: abstain (default), error, or drop (its row is not scored).",
-            type=click.Choice(MISSING),
+            type=click.Choice(MISSING_POLICIES),
         ),
         cells("--na TEXT", "One more spelling of missing. Repeats.", multiple=True),
         cells("--floor P", "Raise the probability given to what happened to at least P."),
@@ -149,7 +149,7 @@ def table_command(
         *_modelling(several_models, delays=name not in ("map", "bound")),
         *_reading(),
         *(_resuming() if resumes else ()),
-        _group("Many series")("--jobs N", "Spread series and models over this many cores."),
+        _group("Many series")("--jobs N", "Spread the series over this many cores."),
         _group("Many series")("--scheduler ADDRESS", "Spread a Parquet folder's series over a Dask cluster."),
         *writing(),
         _group("Output")("--plot FILE", "Also draw the result, as .png or .svg.", type=click.Path(readable=False)),

@@ -23,7 +23,7 @@ def _stop(number: int, frame: object) -> NoReturn:
 
 
 def _send_again(unraisable: Any) -> None:
-    """Python drops an exception that is raised in a finaliser or a fork hook, so its signal must come again."""
+    """Python drops an exception that is raised in a finaliser, so its signal must come again."""
 
     def later() -> None:
         time.sleep(0.005)

@@ -1,21 +1,28 @@
-"""The compiled loops, whose parts are in kernel/. They see arrays only.
+"""The compiled loops, whose parts are in kernel/. They see arrays only, and release the GIL.
 
-All release the GIL, except two quick ones for which getting it back would cost more than the loop.
+Most take the rows of many series at once: series s has the rows from edges[s] up to edges[s + 1].
 """
 
-from libc.float cimport DBL_MIN
-from libc.math cimport INFINITY, NAN, exp, expm1, fabs, floor, isnan, ldexp, log, pow
+from cpython.exc cimport PyErr_CheckSignals
+from libc.float cimport DBL_MAX, DBL_MIN
+from libc.math cimport INFINITY, NAN, exp, expm1, fabs, floor, isfinite, isnan, ldexp, log, sqrt
+from libc.stdint cimport int64_t
 from libc.stdlib cimport qsort
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
-include "kernel/wide.pxi"
+include "kernel/xfloat.pxi"
+include "kernel/rows.pxi"
 include "kernel/blend.pxi"
 include "kernel/graph.pxi"
 include "kernel/bands.pxi"
-include "kernel/still.pxi"
+include "kernel/diagonal.pxi"
 include "kernel/dense.pxi"
-include "kernel/passes.pxi"
-include "kernel/tally.pxi"
-include "kernel/paths.pxi"
+include "kernel/forward.pxi"
+include "kernel/smoothing.pxi"
+include "kernel/regret.pxi"
+include "kernel/one_row.pxi"
+include "kernel/decoding.pxi"
+include "kernel/oracles.pxi"
+include "kernel/variance.pxi"

@@ -34,12 +34,13 @@ def log_of_packed(packed: Floats) -> Floats:
     return logs
 
 
-def plain(packed: Floats) -> Floats:
+def unpacked(packed: Floats) -> Floats:
+    """Ordinary probabilities, in which those below 1e-300 become 0."""
     return np.maximum(packed, 0)
 
 
 def all_between(numbers: Floats, low: float, high: float) -> bool:
-    """In one pass. False if any is NaN."""
+    """Whether every number lies in [low, high]; False if any is NaN."""
     if numbers.ndim == 2 and len(numbers) > 4096 and numbers.strides[0] == 8:  # a part of longer columns
         return all(_kernel.between(column, low, high) for column in numbers.T)
     return _kernel.between(numbers.ravel("K"), low, high)
@@ -52,8 +53,8 @@ def spans(rows: int, size: int) -> Iterator[slice]:
 class Likelihoods(NamedTuple):
     """What each expert gave to each row's outcome: cells[t, e] · exp(shift[t]), with the cells packed."""
 
-    cells: Floats
-    shift: Floats  # with a stride of 0, it is 0 throughout
+    cells: Floats  # [row, expert]
+    shift: Floats  # [row]; with a stride of 0, it is 0 throughout
 
     @classmethod
     def of(cls, probabilities: Floats) -> "Likelihoods":
@@ -73,14 +74,18 @@ class Likelihoods(NamedTuple):
     @classmethod
     def indicating(cls, sequence: Integers, experts: int) -> "Likelihoods":
         """1 for each row's expert in the sequence and 0 for the others."""
-        return cls.of((sequence[:, None] == np.arange(experts)).astype(float))
+        cells = np.zeros((len(sequence), experts))
+        cells[np.arange(len(sequence)), sequence] = 1
+        return cls.of(cells)
 
     def take(self, rows: Selection) -> "Likelihoods":
-        return Likelihoods(self.cells[rows], self.shift[rows])
+        cells = self.cells[rows]
+        return Likelihoods.of(cells) if self.shift.strides == (0,) else Likelihoods(cells, self.shift[rows])
 
     def logs(self) -> Floats:
         logs = log_of_packed(self.cells)
-        logs += self.shift[:, None]
+        if self.shift.strides != (0,):
+            logs += self.shift[:, None]
         return logs
 
     def losses(self, probability: Floats) -> Floats:

@@ -1,9 +1,7 @@
-"""Runs one graph over blocks of rows, carrying a state from each block to the next."""
+"""Runs one graph over many series, carrying each one's state from a block of rows to the next."""
 
 import math
 from collections.abc import Callable
-from functools import cached_property, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,26 +9,35 @@ from ..errors import EspError
 from ..progress import meter
 from . import _kernel
 from .arrays import Floats, Integers, Likelihoods, log, log_of_packed, spans
-from .graph import Clock, Constant, Graph, ticks
+from .graph import Constant, Graph, Schedule, row_times
+from .ragged import Ragged
+from .regret import Sums
 
 WORKING_BYTES = 1 << 22  # what a pass may spend on temporaries, so that they stay in cache
-_STEPS_PER_CALL = 1 << 24  # nodes times rows: the kernel returns in time for Ctrl-C
-_ZERO = (0.0, -math.inf)
 
 
-class State(NamedTuple):
-    rows: int
-    mass: Floats  # a (mantissa, exponent) pair per node: mantissa · 2^(256 · exponent)
-    alive: bool = True  # False once a row had probability 0, after which all do
+class ChainState:
+    """The filtered state of a number of series, each of which has a *seat*."""
+
+    def __init__(self, mass: Floats, steps: Integers, alive: Integers) -> None:
+        self.mass = mass  # [seat, node, 2]: xfloats. It means nothing until a series has taken a step
+        self.steps = steps  # [seat]
+        self.alive = alive  # [seat]: 0 once a row had probability 0, after which all do
+
+    @classmethod
+    def fresh(cls, seats: int) -> "ChainState":
+        return cls(np.zeros((seats, 0, 2)), np.zeros(seats, np.int64), np.ones(seats, np.int64))
+
+    def make_room(self, nodes: int) -> None:
+        """A graph that grows only adds nodes, which hold nothing yet."""
+        seats, held, _ = self.mass.shape
+        if held < nodes:
+            old, self.mass = self.mass, np.zeros((seats, nodes, 2))
+            if self.steps.any():
+                self.mass[:, :held], self.mass[:, held:, 1] = old, -math.inf
 
     def log_mass(self) -> Floats:
-        return log(self.mass[:, 0]) + self.mass[:, 1] * (256 * math.log(2))
-
-
-class Forward(NamedTuple):
-    state: State
-    probability: Floats  # packed; NaN where nobody spoke
-    predictive: Floats | None  # packed weights before each row, and after the last
+        return log(self.mass[..., 0]) + self.mass[..., 1] * (256 * math.log(2))
 
 
 class Chain:
@@ -38,101 +45,110 @@ class Chain:
 
     def __init__(self, build: Callable[[int], Graph]) -> None:
         self._build = build
-        self._graph: Graph | None = None
-
-    @cached_property
-    def start(self) -> State:
-        return State(0, _kernel.first_state(self.graph(1)))
+        self._built: tuple[Graph, Floats] | None = None
 
     def graph(self, rows: int) -> Graph:
-        graph = self._graph
-        if graph is None or graph.rows < rows:
-            graph = self._graph = self._build(rows)
-        return graph
+        return self._graph_and_start(rows)[0]
 
-    def forward(self, state: State, block: Likelihoods, weights: bool = False) -> Forward:
-        if self.graph(1).follows_best:
-            learned = self._forward(state, _indicate_best(block), weights=True)
-            assert learned.predictive is not None
-            if not learned.state.alive:
-                raise EspError(
-                    "method=ml follows the best expert of each row, and this model's prior rules that "
-                    "sequence out. Use method=exact, or a model that can always switch."
-                )
-            return learned._replace(probability=_kernel.blend(learned.predictive[:-1], block.cells, None, None))
-        return self._forward(state, block, weights)
+    def _graph_and_start(self, rows: int) -> tuple[Graph, Floats]:
+        built = self._built
+        if built is None or built[0].rows < rows:
+            graph = self._build(max(rows, 1))
+            built = self._built = graph, _kernel.first_state(graph)
+        return built
 
-    def _forward(self, state: State, block: Likelihoods, weights: bool) -> Forward:
-        rows = len(block.cells)
-        graph = self.graph(state.rows + rows + weights)
-        mass, probability = _fitted(state.mass, graph), np.empty(rows)
-        predictive = np.empty((rows + 1, graph.experts)) if weights else None
-        done = 0
-        for span in spans(rows if state.alive else 0, min(_STEPS_PER_CALL // len(mass) + 1, 1 << 16)):
-            step = _pass(graph, block.take(span), state.rows + done)
-            done += step.forward(mass, probability[span], None if predictive is None else predictive[span], False)
-            meter.done += span.stop - span.start
-            if done < span.stop:
-                break
-        after = State(state.rows + done, mass, state.alive and done == rows)
-        if predictive is not None:
-            predictive[done:] = self.next_weights(after)
-        if done < rows:
-            probability[done:] = np.where(np.isnan(block.cells[done:]).all(axis=1), np.nan, 0)
-        return Forward(after, probability, predictive)
+    def forward(
+        self,
+        state: ChainState,
+        seats: Integers,
+        series: Ragged,
+        block: Likelihoods,
+        table: Floats | None = None,
+        first_slots: Integers | None = None,
+    ) -> Floats:
+        """Advances these seats over their rows, and returns each row's packed probability, or NaN if nobody spoke.
 
-    def next_weights(self, state: State) -> Floats:
-        """The packed weights for the coming row, from a trial row, so that they round as the real one's will."""
-        graph = self.graph(state.rows + 1)
-        weights, trial = np.empty((1, graph.experts)), Likelihoods.of(np.ones((1, graph.experts)))
-        _pass(graph, trial, state.rows).forward(_fitted(state.mass, graph), np.empty(1), weights, False)
-        return weights
+        Given a table [slot, expert], it fills in each series' packed weights from its first slot on: those
+        before each of its rows, and those after the last.
+        """
+        if not self.graph(1).ml_conditioning:
+            return self._forward(state, seats, series, block, table, first_slots)
+        if table is None or first_slots is None:
+            table, first_slots = self._new_table(series)
+        self._forward(state, seats, series, _indicate_best(block), table, first_slots)
+        if not state.alive[seats].all():
+            raise EspError(
+                "method=ml follows the best expert of each row, and this model's prior rules that "
+                "sequence out. Use method=exact, or a model that can always switch."
+            )
+        return _kernel.blend(table, series.counting_from(first_slots), block.cells, None, None)
 
-    def smoothed(self, block: Likelihoods) -> Floats:
-        """Each row's weights given all rows. Keeps a state per stretch and recomputes the others."""
-        rows = len(block.cells)
-        graph = self.graph(rows)
-        stretches = list(spans(rows, max(math.isqrt(rows), WORKING_BYTES // (16 * len(graph.emits)), 1)))
-        checkpoints = [_fitted(self.start.mass, graph)]
-        probability, weights = np.empty(rows), np.empty((rows, graph.experts))
-        for span in stretches:
-            checkpoints.append(checkpoints[-1].copy())
-            _pass(graph, block.take(span), span.start).forward(checkpoints[-1], probability[span], None, False)
-        last = State(rows, checkpoints.pop()).log_mass()
-        smoothed = np.exp(last - last.max())
-        smoothed /= smoothed.sum()
-        for span in reversed(stretches):
-            replay = _pass(graph, block.take(span), span.start)
-            replay.forward(checkpoints.pop(), probability[span], None, True)
-            replay.backward(smoothed, weights[span])
-            meter.done += 2 * (span.stop - span.start)
+    def _new_table(self, series: Ragged) -> tuple[Floats, Integers]:
+        return np.empty((series.rows + series.count, self.graph(1).experts)), series.starts + np.arange(series.count)
+
+    def _forward(
+        self,
+        state: ChainState,
+        seats: Integers,
+        series: Ragged,
+        block: Likelihoods,
+        table: Floats | None,
+        first_slots: Integers | None,
+    ) -> Floats:
+        before, probability = state.steps[seats], np.empty(series.rows)
+        graph, start = self._graph_and_start(int((before + series.lengths).max(initial=0)) + (table is not None))
+        state.make_room(len(graph.emits))
+        schedule, first_times = _schedule_table(graph.schedule, before, series)
+        stepper = _kernel.Stepper(graph, start, block.cells.strides[1])
+        stepper.forward(state, seats, series.edges, *block, schedule, first_times, probability, table, first_slots)
+        meter.add(series.rows)
+        return probability
+
+    def filter(self, series: Ragged, block: Likelihoods) -> tuple[Floats, ChainState]:
+        """The same for whole series: each row's packed probability, and the states at their ends."""
+        state = ChainState.fresh(series.count)
+        return self.forward(state, np.arange(series.count), series, block), state
+
+    def smoothed(self, series: Ragged, block: Likelihoods) -> Floats:
+        """The experts' weights on each row of whole series, given all of that series' rows: [row, expert]."""
+        graph, start = self._graph_and_start(series.longest)
+        stretch = max(math.isqrt(series.longest), WORKING_BYTES // (16 * len(graph.emits)), 1)
+        schedule = np.ascontiguousarray(graph.schedule(row_times(max(series.longest, 1))))
+        weights = np.empty((series.rows, graph.experts))
+        smoother = _kernel.Smoother(graph.for_smoothing(), start, block.cells.strides[1])
+        smoother.smooth(series.edges, *block, schedule, series.longest, min(stretch, series.longest + 1), weights)
+        meter.add(2 * series.rows)
         weights /= weights.sum(axis=1, keepdims=True)  # removes the rounding drift of a long log
         return weights
 
-    def prior_cost(self, sequence: Integers) -> float:
-        """-log π(sequence): the loss on rows where only the sequence's expert gives probability 1."""
-        state, cost = self.start, 0.0
-        graph = self.graph(len(sequence))
-        for span in spans(len(sequence), WORKING_BYTES // (8 * graph.experts) + 1):
-            state, probability, _ = self.forward(state, Likelihoods.indicating(sequence[span], graph.experts))
-            cost -= log_of_packed(probability).sum()
-        return float(cost)
+    def prior_cost(self, series: Ragged, sequence: Integers) -> Floats:
+        """Each series' -log π(sequence): the loss on rows where only the sequence's expert gives probability 1."""
+        state, seats, total = ChainState.fresh(series.count), np.arange(series.count), Sums(series.count)
+        experts = self.graph(series.longest).experts
+        for span in spans(series.rows, WORKING_BYTES // (8 * experts) + 1):
+            own, part = series.window(span)
+            probability = self.forward(state, seats[own], part, Likelihoods.indicating(sequence[span], experts))
+            total.add(seats[own], part, log_of_packed(probability))
+        return 0.0 - total.values
+
+    def row_by_row(self, state: ChainState, inputs: Integers, has_safe: bool, rows: int) -> _kernel.LevelStepper:
+        """Takes over the state's only seat for so many rows. See RowLearner in kernel/one_row.pxi."""
+        graph, start = self._graph_and_start(1)
+        state.make_room(len(graph.emits))
+        schedule = np.ascontiguousarray(graph.schedule(row_times(rows, int(state.steps[0]))))
+        return _kernel.LevelStepper(graph, start, state, inputs, has_safe, schedule)
 
 
-def _pass(graph: Graph, block: Likelihoods, rows_before: int) -> _kernel.Pass:
-    rows = 1 if isinstance(graph.clock, Constant) else len(block.cells)
-    return _kernel.Pass(graph, block.cells, block.shift, _readings(graph.clock, rows, rows_before))
-
-
-@lru_cache(maxsize=8)  # many short series ask for the same stretch of time
-def _readings(clock: Clock, rows: int, rows_before: int) -> Floats:
-    return np.ascontiguousarray(clock(ticks(rows, rows_before)))
-
-
-def _fitted(mass: Floats, graph: Graph) -> Floats:
-    """A copy with a pair for each of the graph's nodes. Any pairs beyond those are zero."""
-    missing = len(graph.emits) - len(mass)
-    return np.concatenate([mass, np.tile(_ZERO, (missing, 1))]) if missing > 0 else mass[: len(graph.emits)].copy()
+def _schedule_table(schedule: Schedule, before: Integers, series: Ragged) -> tuple[Floats, Integers]:
+    """The schedule for series that have taken `before` steps, and the row of it at which each one begins."""
+    if isinstance(schedule, Constant) or not series.rows:
+        return np.ascontiguousarray(schedule(row_times(1))), np.zeros(series.count, np.int64)
+    low, high = int(before.min()), int((before + series.lengths).max())
+    if high - low <= series.rows:  # many short series share one stretch of time
+        table, first_times = schedule(row_times(high - low, low)), before - low
+    else:
+        table, first_times = schedule(series.counting_from(before + 1).astype(float)), series.starts
+    return np.ascontiguousarray(table), first_times * (len(table) > 1)
 
 
 def _indicate_best(block: Likelihoods) -> Likelihoods:

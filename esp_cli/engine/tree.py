@@ -6,35 +6,45 @@ from typing import NamedTuple
 import numpy as np
 
 from . import _kernel
-from .arrays import Flags, Floats, Likelihoods, Selection
-from .chain import Chain, Forward, State
+from .arrays import Flags, Floats, Integers, Likelihoods
+from .chain import Chain, ChainState
+from .ragged import Stacks
+from .timing import Timing
 
 
 class Level(NamedTuple):
+    """One chain of a tree."""
+
     chain: Chain
     inputs: tuple[int, ...]  # a column of the block or, counting on after those, an earlier level
     has_safe: bool = False  # the last input is a safe expert, which speaks only when another does
+    key: object = None  # equal for levels of different trees that would give the same numbers
+
+
+class LevelPass(NamedTuple):
+    """What one level made of a block."""
+
+    probability: Floats  # packed, per learned row
+    table: Floats | None  # [slot, input]: packed weights; see timing.py
+    fatal_slots: Integers | None  # per series, the slot of the step that had probability 0; None if all are alive
 
 
 class Mixture(NamedTuple):
-    """Rows forecast with given weights. Each array but the first has an entry per level."""
+    """Rows forecast with given weights."""
 
-    probability: Floats
-    used: list[Floats]  # renormalised over those who spoke
-    filtered: list[Floats]
+    probability: Floats  # packed, per row
+    weights: list[Floats]  # per level: [row, input]
 
 
 class Tree:
+    """Levels over a block's columns."""
+
     def __init__(self, columns: int, levels: Sequence[Level]) -> None:
         """`levels` lists children before their parents, and the top last."""
         self.columns, self.levels = columns, levels
         self._every_column = tuple(range(columns))
         voices = {i for level in levels for i in level.inputs[: len(level.inputs) - level.has_safe]}
-        self.voices = sorted(voices.intersection(self._every_column))
-
-    def speaks(self, cells: Floats) -> Flags:
-        heard = cells if len(self.voices) == self.columns else cells[:, self.voices]
-        return np.asarray(~np.isnan(heard).all(axis=1))
+        self.voices = tuple(sorted(voices.intersection(self._every_column)))  # the columns that can make it speak
 
     def inputs(self, level: Level, block: Likelihoods, below: Sequence[Floats]) -> Likelihoods:
         """What the level sees, given the packed probabilities of the levels before it."""
@@ -45,33 +55,68 @@ class Tree:
             cells[np.isnan(cells[:, :-1]).all(axis=1), -1] = np.nan
         return Likelihoods(cells, block.shift)
 
-    def forward(self, states: Sequence[State], block: Likelihoods, weights: bool = False) -> list[Forward]:
-        passes: list[Forward] = []
-        below: list[Floats] = []
-        for level, state in zip(self.levels, states, strict=True):
-            passes.append(level.chain.forward(state, self.inputs(level, block, below), weights))
-            below.append(passes[-1].probability)
+    def forward(
+        self,
+        states: Sequence[ChainState],
+        block: Likelihoods,
+        timing: Timing,
+        memories: Sequence[Stacks] | None,
+        shared: dict[object, LevelPass],
+    ) -> list[LevelPass]:
+        """Advances every level. Tables are made only if there are `memories`, one per level.
+
+        A level that another tree has left in `shared` is not run again, and so its own state falls behind.
+        """
+        lessons, passes = block.take(timing.learned), list[LevelPass]()
+        for i, (level, state) in enumerate(zip(self.levels, states, strict=True)):
+            if (done := shared.get(level.key)) is None:
+                seen = self.inputs(level, lessons, [earlier.probability for earlier in passes])
+                done = _pass(level.chain, state, seen, timing, memories[i] if memories else None)
+            passes.append(done)
+        shared.update((level.key, done) for level, done in zip(self.levels, passes, strict=True))
         return passes
 
-    def mix(self, weights: Sequence[Floats], block: Likelihoods, dead: Sequence[Selection]) -> Mixture:
-        """Forecasts the rows with the given packed weights per level, and learns nothing."""
-        below: list[Floats] = []
-        used, filtered = [np.empty_like(x) for x in weights], [np.empty_like(x) for x in weights]
-        for i, level in enumerate(self.levels):
-            below.append(_kernel.blend(weights[i], self.inputs(level, block, below).cells, used[i], filtered[i]))
-            below[i][dead[i]] *= 0
-        return Mixture(below[-1], used, filtered)
+    def mix(
+        self, passes: Sequence[LevelPass], block: Likelihoods, timing: Timing, slots: Integers, filtered: bool = False
+    ) -> Mixture:
+        """Forecasts each row from its slot, and learns nothing.
+
+        The weights are those used, renormalised over who spoke, or else those `filtered` by the row.
+        """
+        below, weights = list[Floats](), list[Floats]()
+        for level, done in zip(self.levels, passes, strict=True):
+            assert done.table is not None
+            weights.append(own := np.empty((len(slots), len(level.inputs))))
+            outputs = (None, own) if filtered else (own, None)
+            below.append(_kernel.blend(done.table, slots, self.inputs(level, block, below).cells, *outputs))
+            if done.fatal_slots is not None:
+                below[-1][timing.current > timing.series.repeat(done.fatal_slots)] *= 0
+        return Mixture(below[-1], weights)
 
     def flatten(self, weights: Sequence[Floats]) -> Floats:
         """A column's weight: the sum, over the ways down to it, of the product of the levels' weights."""
         if len(self.levels) == 1 and self.levels[0].inputs == self._every_column:
             return weights[0]
-        shares = np.zeros((self.columns + len(self.levels), len(weights[-1])))
-        shares[-1] = 1
+        shares = np.zeros((len(weights[-1]), self.columns + len(self.levels)))
+        shares[:, -1] = 1
         for i in reversed(range(len(self.levels))):
-            for column, source in zip(weights[i].T, self.levels[i].inputs, strict=True):
-                shares[source] += column * shares[self.columns + i]
-        return shares[: self.columns].T
+            _kernel.add_shares(shares, weights[i], np.array(self.levels[i].inputs), self.columns + i)
+        return shares[:, : self.columns]
+
+
+def _pass(chain: Chain, state: ChainState, lessons: Likelihoods, timing: Timing, memory: Stacks | None) -> LevelPass:
+    seats = timing.seats
+    steps, alive = state.steps[seats], state.alive[seats]
+    if memory is None:
+        table, probability = None, chain.forward(state, seats, timing.lessons, lessons)
+    else:
+        table = timing.open_table(memory)
+        probability = chain.forward(state, seats, timing.lessons, lessons, table, timing.first_slots)
+        timing.remember(table, memory)
+    if state.alive[seats].all():
+        return LevelPass(probability, table, None)
+    fatal_slots = timing.first_slots + state.steps[seats] - steps + alive - 1
+    return LevelPass(probability, table, np.where(state.alive[seats], timing.last_slots, fatal_slots))
 
 
 def credited_logs(seen: Likelihoods, forward: Callable[[], Floats]) -> tuple[Floats, Flags]:

@@ -9,10 +9,10 @@ from typing import IO, NamedTuple
 
 import pyarrow as pa
 
-from ..analysis.report import Report
 from ..errors import UsageError
+from ..files import AbortableSink, replacing, streaming, writing
 from . import formats
-from .files import Severable, replacing, streaming, writing
+from .report import Report
 
 _PICTURES = (".png", ".svg")
 
@@ -70,7 +70,7 @@ def deliver(report: Report, delivery: Delivery) -> None:
     report = report._replace(batches=plotted(report, delivery.plot))
     with opened(delivery.path) as sink:
         if delivery.kind == "table":
-            from .terminal import show
+            from .terminal.show import show
 
             show(report, sink)
         else:
@@ -82,12 +82,12 @@ def plotted(report: Report, path: str | None) -> Iterator[pa.RecordBatch]:
     if not path:
         yield from report.batches
         return
-    from .digest import Digest
+    from .outline import Outline
 
-    yield from (digest := Digest(report)).watch()
-    from .plot import draw
+    yield from (outline := Outline(report)).watch()
+    from .plots.figure import draw
 
-    draw(digest, path)
+    draw(outline, path)
 
 
 @contextmanager
@@ -98,7 +98,7 @@ def opened(path: str | None) -> Iterator[IO[bytes]]:
         return
     with replacing(path) as file:
         if codec := formats.CODECS.get(Path(path).suffix.lower()):
-            with pa.CompressedOutputStream(severable := Severable(file), codec) as packed, severable:
+            with pa.CompressedOutputStream(abortable := AbortableSink(file), codec) as packed, abortable:
                 yield packed
         else:
             yield file

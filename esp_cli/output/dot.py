@@ -5,21 +5,21 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..engine.graph import ASLEEP, SILENT, Graph
-from ..priors.fitting import Node
+from ..engine.graph import MEMORY, SILENT, Graph
+from ..priors.binding import Component
 
 _ROWS = 3  # how far a graph that grows is unrolled, and for how many t an arc that changes is labelled
 
 
-def dot(nodes: list[Node]) -> str:
+def dot(components: list[Component]) -> str:
     lines = ["digraph model {", "  rankdir=LR; compound=true;", '  node [fontname="sans"]; edge [fontsize=10];']
-    for level, node in enumerate(nodes):
-        lines += [f"  subgraph cluster_{level} {{", f"    label={_text(node.name)};"]
-        lines += [f"    {line};" for line in _level(level, node)]
+    for level, component in enumerate(components):
+        lines += [f"  subgraph cluster_{level} {{", f"    label={_text(component.name)};"]
+        lines += [f"    {line};" for line in _level(level, component)]
         lines.append("  }")
-        for child in node.children:
-            if isinstance(child, Node):
-                below = next(i for i, other in enumerate(nodes) if other is child)
+        for child in component.children:
+            if isinstance(child, Component):
+                below = next(i for i, other in enumerate(components) if other is child)
                 lines.append(
                     f"  start{level} -> start{below} [style=dashed, lhead=cluster_{below}, ltail=cluster_{level}];"
                 )
@@ -31,18 +31,18 @@ def _text(text: str) -> str:
     return '"' + printable.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") + '"'
 
 
-def _level(level: int, node: Node) -> Iterator[str]:
+def _level(level: int, component: Component) -> Iterator[str]:
     """A grid is drawn as the exact HMM that it stands for."""
-    prior = node.prior.with_values(method="exact") if node.prior.method == "grid" else node.prior
-    graph, names = prior.graph(node.weights, _ROWS), prior.node_names()
+    prior = component.prior.with_values(method="exact") if component.prior.method == "grid" else component.prior
+    graph, names = prior.graph(component.weights, _ROWS), prior.node_names()
     yield f'start{level} [shape=plaintext, label="start"]'
     for state, emits in enumerate(graph.emits.tolist()):
         if emits == SILENT:
             yield f"n{level}_{state} [shape=point, width=0.15, xlabel={_text(names[state] if names else '')}]"
-        elif emits == ASLEEP:
+        elif emits == MEMORY:
             yield f'n{level}_{state} [style=dotted, label="memory"]'
         else:
-            expert = node.child_names[emits]
+            expert = component.child_names[emits]
             yield f"n{level}_{state} [label={_text(f'{names[state]}: {expert}' if names else expert)}]"
         if graph.start[state]:
             yield f"start{level} -> n{level}_{state} [label={_text(_number(graph.start[state]))}]"
@@ -53,10 +53,10 @@ def _level(level: int, node: Node) -> Iterator[str]:
 def _arcs(graph: Graph, state: int, normalise: bool) -> Iterator[tuple[int, str]]:
     own, times = slice(*graph.arcs.first[state : state + 2]), np.arange(1.0, _ROWS + 1)
     slot, slope = graph.arcs.slot[own], graph.arcs.slope[own]
-    if graph.wear and slope.any():
+    if graph.loss_decay and slope.any():
         yield from zip(graph.arcs.target[own], ("(1-alpha)^loss", "the rest"), strict=True)
         return
-    weights = graph.arcs.base[own] + slope * graph.clock(times)[:, slot]
+    weights = graph.arcs.base[own] + slope * graph.schedule(times)[:, slot]
     reachable = (weights >= 0).all(axis=1)  # a count cannot exceed t
     if normalise and slope.any():
         weights /= np.where(reachable, weights.sum(axis=1), 1)[:, None]

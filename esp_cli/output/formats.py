@@ -8,11 +8,11 @@ from typing import IO, NamedTuple
 
 import pyarrow as pa
 
+from .. import threads
 from ..engine.arrays import spans
 from ..errors import UsageError
-from ..jobs import crew
+from ..files import AbortableSink
 from . import text
-from .files import Severable
 
 DELIMITERS = {"csv": ",", "tsv": "\t"}
 CODECS = {".gz": "gzip", ".zst": "zstd"}
@@ -58,11 +58,11 @@ class Writer(NamedTuple):
             yield from filter(None, [self.header(first.schema)])
         stretches = [chain.from_iterable(map(self._rounds, batches))] if early else map(self._rounds, batches)
         for rounds in stretches:
-            yield from crew.in_order(rounds, self.jobs, early=True)
+            yield from threads.in_order(rounds, self.jobs, early=True)
 
-    def _rounds(self, batch: pa.RecordBatch) -> Iterator[crew.Round[pa.Buffer]]:
+    def _rounds(self, batch: pa.RecordBatch) -> Iterator[threads.Stage[pa.Buffer]]:
         for span in spans(len(batch), max(_CELLS_AT_ONCE // batch.num_columns, 64)):
-            yield crew.Round(self._rows, [(batch[span],)], itemgetter(0))
+            yield threads.Stage(self._rows, [(batch[span],)], itemgetter(0))
 
     def _rows(self, batch: pa.RecordBatch) -> pa.Buffer:
         if self.kind in DELIMITERS:
@@ -81,8 +81,8 @@ def _json_array(pieces: Iterator[pa.Buffer]) -> Iterator[pa.Buffer]:
 def _write_parquet(batches: Iterator[pa.RecordBatch], sink: IO[bytes]) -> None:
     import pyarrow.parquet
 
-    first, severable = next(batches), Severable(sink)
+    first, abortable = next(batches), AbortableSink(sink)
     repeating = [field.name for field in first.schema if field.type != pa.float64() and field.name != "row"]
-    with pyarrow.parquet.ParquetWriter(severable, first.schema, use_dictionary=repeating) as writer, severable:
+    with pyarrow.parquet.ParquetWriter(abortable, first.schema, use_dictionary=repeating) as writer, abortable:
         for batch in chain([first], batches):
             writer.write_batch(batch)

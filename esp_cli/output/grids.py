@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine.arrays import Floats
-from ..tables import cells
-from .digest import Part
+from ..tables.values import cells
+from .outline import Part
 
 _FAINTEST = 0.25
 

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from .digest import Part
+from .outline import Part
 
 Entry = dict[str, Any]
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from ..tables import cells
+from ..tables.values import cells
 
 _FORMULA_STARTS = "=+-@\t\r"
 

@@ -3,16 +3,19 @@
 from collections.abc import Collection, Iterator
 from typing import Any
 
+import numpy as np
+
+from ..engine.arrays import Integers
 from ..errors import quoted, suggestion
 from ..options import Modelling
-from .fitting import Fitted, Fitter, may_be_model
+from .binding import SAFE, Binder, Binding, may_be_model
 from .prior import Prior
 from .registry import model_class, model_name, model_names
 from .spec import Spec, parse
 
 
 class Model:
-    """A checked spec. It needs the log's experts before it can run: see `fit`."""
+    """A checked spec. It needs the log's experts before it can run: see `bind`."""
 
     def __init__(self, source: str, options: Modelling) -> None:
         self.name, self.options = source.strip(), options
@@ -24,7 +27,7 @@ class Model:
         """Gives some models' parameters the defaults that they had when a state began."""
         self._pins = pins
         self._priors: dict[tuple[str, int], Prior] = {}
-        self._fits: dict[tuple[tuple[str, ...], int | None], Fitted] = {}
+        self._bindings: dict[tuple[tuple[str, ...], int | None], Binding] = {}
         priors = [prior for spec in (self.spec, self.guard) if spec for prior in self._collect(spec)]
         self.wants_length = any(prior.wants_length for prior in priors)
         self._depends_on_length = any(prior.sized_for(1) is not prior for prior in priors)
@@ -50,7 +53,7 @@ class Model:
         return {model_name(type(prior)): {name: getattr(prior, name) for name in prior.pinned} for prior in pinning}
 
     def definition(self, spec: Spec) -> str:
-        """The same for all spellings of one model. Call it after `fit`, which tells experts from models."""
+        """The same for all spellings of one model. Call it after `bind`, which tells experts from models."""
         name = "@" if spec.name.text.startswith("@") else spec.name.text
         children = [
             self.definition(child) if (child.source, child.name.at) in self._priors else repr(child.name.text)
@@ -68,15 +71,33 @@ class Model:
 
         return list(dict.fromkeys([*within(self.spec), *dict(self.options.prior_weights)]))
 
-    def fit(self, experts: tuple[str, ...], known: Collection[str], rows: int | None) -> Fitted:
+    def mentions(self) -> set[str]:
+        """Every name that it may treat in its own way. Series whose other experts differ can share a Binding."""
+
+        def within(spec: Spec) -> Iterator[str]:
+            yield spec.name.text
+            for child in spec.children or ():
+                yield from within(child)
+
+        own = (name for prior in self._priors.values() for name in prior.default_children() or ())
+        safe = self.options.safe if isinstance(self.options.safe, str) else SAFE
+        return {*within(self.spec), *own, *dict(self.options.prior_weights), safe}
+
+    def size_classes(self, rows: Integers) -> Integers:
+        """A number for each length of series, such that equal numbers can share a Binding."""
+        if self._depends_on_length:
+            return rows
+        return np.frexp(rows)[1] if self.wants_length else np.zeros_like(rows)  # a graph may grow with the rows
+
+    def bind(self, experts: tuple[str, ...], known: Collection[str], rows: int | None) -> Binding:
         """For a series with these experts and at most that many rows, in a log that knows those.
 
         `known` is searched for each name, so for many experts it should be a dict or a set.
         """
-        key = experts, rows if self._depends_on_length else None
-        if key not in self._fits:
-            self._fits[key] = Fitter(self, experts, known, rows).fitted()
-        return self._fits[key]
+        key = experts, rows and int(self.size_classes(np.array(rows)))
+        if key not in self._bindings:
+            self._bindings[key] = Binder(self, experts, known, rows).bind()
+        return self._bindings[key]
 
 
 def expert_children(spec: Spec, experts: Collection[str]) -> list[bool]:

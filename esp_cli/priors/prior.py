@@ -7,8 +7,9 @@ from typing import Any, ClassVar, Self
 
 from ..engine.arrays import Floats
 from ..engine.chain import Chain
+from ..engine.decoding import Decoded, node_path
 from ..engine.graph import Graph
-from ..engine.paths import Path, node_path
+from ..engine.ragged import Ragged
 from ..errors import UsageError
 from .comparators import BEST_PARTITION, Comparator
 from .parameters import Parameter, choice, positive_fraction
@@ -61,11 +62,12 @@ class Prior:
         """The model over len(weights) experts. Only a graph that grows needs `rows`."""
         raise NotImplementedError
 
-    def most_probable(self, logs: Floats, weights: Floats) -> Path:
+    def most_probable(self, logs: Floats, series: Ragged, weights: Floats) -> Decoded:
+        """Each series' MAP sequence, given log likelihoods [row, expert] without gaps."""
         raise NoExactMap("no exact method is known")
 
-    def bound(self, comparator: Comparator, weights: Floats) -> float | None:
-        """The most that the regret can be, in nats. None where no theorem applies."""
+    def bound(self, comparator: Comparator, weights: Floats) -> Floats | None:
+        """The most that the regret can be in each series, in nats. None where no theorem applies."""
         return None
 
     def default_children(self) -> list[str] | None:
@@ -98,6 +100,7 @@ class Prior:
         return False
 
     def sized_for(self, rows: int | None) -> Self:
+        """The same model for a series of so many rows, if that is known."""
         return self
 
     @property
@@ -108,8 +111,8 @@ class Prior:
         def build(rows: int) -> Graph:
             graph = self.graph(weights, rows)
             if self.method == "trim" and self.keep < 1:  # none of the kernel's shortcuts trims
-                return graph._replace(keep=self.keep, bands=None, is_still=False, matrix=None)
-            return graph._replace(follows_best=self.method == "ml")
+                return graph.without_shortcuts()._replace(keep=self.keep)
+            return graph._replace(ml_conditioning=self.method == "ml")
 
         return Chain(build)
 
@@ -126,12 +129,12 @@ class Prior:
                 f"its budget is {limit}. Use {instead}."
             )
 
-    def unambiguous_path(self, logs: Floats, weights: Floats, graph: Graph) -> Path:
+    def unambiguous_path(self, logs: Floats, series: Ragged, weights: Floats, graph: Graph) -> Decoded:
         """MAP for a graph in which a sequence of experts has one path, or one that outweighs its others."""
-        if len(graph.emits) * len(logs) > MAX_PATH_STEPS:
+        if len(graph.emits) * series.longest > MAX_PATH_STEPS:
             raise NoExactMap(f"it would pass the budget of {MAX_PATH_STEPS:,} states times rows")
-        sequence = node_path(logs, graph)
-        return Path(sequence, -self.with_values(method="exact").chain(weights).prior_cost(sequence))
+        sequence = node_path(logs, series, graph)
+        return Decoded(sequence, -self.with_values(method="exact").chain(weights).prior_cost(series, sequence))
 
     def with_values(self, **values: Any) -> Self:
         changed = copy.copy(self)

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..engine.arrays import Floats
-from ..engine.graph import SILENT, Graph, arcs, connect, steady
-from ..engine.paths import Path
+from ..engine.decoding import Decoded
+from ..engine.graph import SILENT, Graph, arcs, connect, homogeneous
+from ..engine.ragged import Ragged
 from ..errors import quoted
 from .hmm_file import Hmm
 from .prior import NoExactMap, Prior
@@ -32,9 +33,9 @@ class UserHmm(Prior):
         for state, chance in hmm.start:
             start[state] = chance
         own = ((state, to, chance) for state, out in enumerate(hmm.arcs) for to, chance in out)
-        return steady(len(column), emits, start, connect(len(emits), arcs(*zip(*own, *more, strict=True))))
+        return homogeneous(len(column), emits, start, connect(len(emits), arcs(*zip(*own, *more, strict=True))))
 
-    def most_probable(self, logs: Floats, weights: Floats) -> Path:
+    def most_probable(self, logs: Floats, series: Ragged, weights: Floats) -> Decoded:
         """Exact if the next expert always decides the next emitting state.
 
         Several silent paths may lead there. An arc that carries their sum then outweighs each of them.
@@ -62,7 +63,7 @@ class UserHmm(Prior):
             ]
             waiting += sorted(reached.keys() - seen)
             seen |= reached.keys()
-        return self.unambiguous_path(logs, weights, self.graph(weights, len(logs), sums))
+        return self.unambiguous_path(logs, series, weights, self.graph(weights, series.longest, sums))
 
     def _check_unambiguous(self, reached: Onward) -> None:
         by_expert: dict[str | None, int] = {}

@@ -16,9 +16,9 @@ from typing import IO, Any
 import pyarrow as pa
 
 from ..errors import UsageError, quoted, warn
-from ..output.files import inherit_access, replacing, sync_folder, writing
+from ..files import inherit_access, replacing, sync_folder, writing
 from ..output.formats import Writer
-from .resumption import Resumption
+from .session import StateSession
 
 _TAIL_BYTES = 1 << 16  # the output is recognised by its size and this much of its end
 
@@ -43,8 +43,8 @@ def _ends_as(file: IO[bytes], size: int, checksum: int) -> bool:
     return _size(file) >= size and zlib.crc32(_last_bytes(file, size)) == checksum
 
 
-def refuse_to_replace(resumption: Resumption, path: str) -> None:
-    record = resumption.output
+def refuse_to_replace(session: StateSession, path: str) -> None:
+    record = session.output
     if record and record["size"] and Path(path).is_file():
         with writing(path), Path(path).open("rb") as file:
             if _ends_as(file, record["size"], record["tail"]):
@@ -55,31 +55,33 @@ def _recognition(file: IO[bytes], rows: int) -> dict[str, int]:
     return {"rows": rows, "size": _size(file), "tail": zlib.crc32(_last_bytes(file, _size(file)))}
 
 
-def remember_if_complete(resumption: Resumption, path: str, rows_written: int) -> None:
+def remember_if_complete(session: StateSession, path: str, rows_written: int) -> None:
     """Notes a plain output that has every scored row and no other, so that --append may later continue it."""
-    rows = sum(track.scorer.regrets.rows for track in resumption.tracks.values())
-    if rows_written == rows and not resumption.scored_rows and Path(path).is_file():
+    rows = session.scored_so_far
+    if rows_written == rows and not session.scored_rows and Path(path).is_file():
         with suppress(OSError), Path(path).open("rb") as file:
-            resumption.written = _recognition(file, rows)
+            session.written = _recognition(file, rows)
 
 
 class Appender:
-    def __init__(self, resumption: Resumption, path: str, writer: Writer) -> None:
-        self.resumption, self.journal = resumption, resumption.store.files.journal
-        self.path, self.writer, self.style = Path(path), writer, resumption.style
-        self.record = resumption.output
+    """Adds batches to one output, each with a commit of its own."""
+
+    def __init__(self, session: StateSession, path: str, writer: Writer) -> None:
+        self.session, self.journal = session, session.store.files.journal
+        self.path, self.writer, self.style = Path(path), writer, session.style
+        self.record = session.output
 
     def check(self, columns: list[str]) -> None:
         """Finishes an interrupted run, and makes sure that the output is still as the state left it."""
-        record, changed = self.record, self.resumption.changed
+        record, changed = self.record, self.session.changed
         if record is None:
-            if self.resumption.scored_rows and self.resumption.options.rebuild:
+            if self.session.scored_rows and self.session.options.rebuild:
                 changed("the rows scored so far were not appended")
             return
         with writing(self.path):
             self._finish(record)
             is_same = record["style"] == self.style and set(record["columns"]) == set(columns)
-            if not is_same and self.resumption.scored_rows:
+            if not is_same and self.session.scored_rows:
                 was, now = f"{record['style']}: {','.join(record['columns'])}", f"{self.style}: {','.join(columns)}"
                 changed(f"the output has changed: it was ({was}) and would now be ({now})")
             if not self.path.exists():
@@ -87,20 +89,20 @@ class Appender:
             with self.path.open("rb") as file:
                 if not _ends_as(file, record["size"], record["tail"]):
                     changed(f"the output {self.path} has been edited or cut short, or belongs to another state")
-                if (self.resumption.options.rebuild or not is_same) and _size(file) > record["size"]:
+                if (self.session.options.rebuild or not is_same) and _size(file) > record["size"]:
                     changed(f"the output {self.path} has rows that this state did not write")
-        self.resumption.is_rebuilding |= not is_same  # it has only a header
+        self.session.is_rebuilding |= not is_same  # it has only a header
 
     def append(self, batches: Iterator[pa.RecordBatch]) -> None:
         first = next(batches)
-        replaces, old = self.resumption.is_rebuilding, None if self.resumption.is_rebuilding else self.record
+        replaces, old = self.session.is_rebuilding, None if self.session.is_rebuilding else self.record
         columns = old["columns"] if old else first.schema.names
         with writing(self.path):
             start = old["size"] if old else 0 if replaces else self._adopted_size(self.writer.header(first.schema))
         try:
             with writing(self.journal), self.journal.open("w+b") as journal:
                 if os.geteuid() == 0:
-                    inherit_access(journal.fileno(), self.resumption.store.files.state)
+                    inherit_access(journal.fileno(), self.session.store.files.state)
                 ordered = (batch.select(columns) for batch in chain([first], batches))
                 self.writer.write(ordered, journal, header=not (old or start))
                 os.fsync(journal.fileno())
@@ -111,14 +113,14 @@ class Appender:
             self.journal.unlink(missing_ok=True)
             raise
         self.record = old if old and record["size"] == start else record
-        self.resumption.commit(self.record)
-        self.resumption.is_rebuilding = False
+        self.session.commit(self.record)
+        self.session.is_rebuilding = False
         with writing(self.path):
             self._finish(record)
 
     def _adopted_size(self, header: bytes) -> int:
         """A state that began without --append goes on from a file that has its scored rows and nothing else."""
-        saved, rows = self.resumption.saved, self.resumption.scored_rows
+        saved, rows = self.session.saved, self.session.scored_rows
         if not (saved and rows):
             return 0
         if not (self.path.exists() and self.path.stat().st_size):
@@ -133,10 +135,10 @@ class Appender:
         added = _size(journal)
         with self.path.open("a+b") as file:
             if not replaces and _size(file) > start and not self._is_repeated(file, start, journal):
-                journal_has_every_row = not (start or self.resumption.scored_rows)
-                replaces = self.resumption.options.rebuild and journal_has_every_row
+                journal_has_every_row = not (start or self.session.scored_rows)
+                replaces = self.session.options.rebuild and journal_has_every_row
                 if not replaces:
-                    self.resumption.changed(f"the output {self.path} has rows that this state did not write")
+                    self.session.changed(f"the output {self.path} has rows that this state did not write")
                 warn(f"--rebuild replaces {self.path}, which has rows that this state did not write.")
             before = _last_bytes(file, start)
         tail = zlib.crc32((before + _last_bytes(journal, added))[-_TAIL_BYTES:])
@@ -174,7 +176,7 @@ class Appender:
     def _extend(self, journal: IO[bytes], start: int, before: int) -> None:
         with self.path.open("a+b") as file:
             if not _ends_as(file, start, before):
-                self.resumption.changed(f"the output {self.path} was changed after an interrupted run")
+                self.session.changed(f"the output {self.path} was changed after an interrupted run")
             # What already matches stays, so that a reader who follows the file sees each row once.
             file.seek(start)
             while (piece := file.read(1 << 20)) and journal.read(len(piece)) == piece:

@@ -9,10 +9,9 @@ from ..tables.log import Log
 
 
 def settings(log: Log, model: Model) -> dict[str, Any]:
-    roles, reading, options = log.roles, log.scoring.options, model.options
-    uses_safe = (
-        any(node.has_safe for node in model.fit(log.experts, log.experts, 1).nodes) or "safe" in model.named_experts()
-    )
+    roles, reading, options = log.roles, log.options, model.options
+    components = model.bind(log.experts, dict.fromkeys(log.experts), 1).components
+    uses_safe = any(component.has_safe for component in components) or "safe" in model.named_experts()
     return {
         "model": model.definition(model.spec),
         "guard": model.guard and model.definition(model.guard),
@@ -25,7 +24,7 @@ def settings(log: Log, model: Model) -> dict[str, Any]:
         "missing": "drop" if reading.missing == "drop" else "abstain",
         "outcome": roles.outcome,
         "event": reading.event,
-        "classes": sorted(log.scoring.classes),
+        "classes": sorted(log.rule.classes),
         "by": roles.by,
         "time": roles.time,
         "names_from": roles.names_from,

@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from ..errors import EspError, StateLocked
-from ..output.files import inherit_access, replacing, writing
-from ..tables.streams import reading
+from ..files import inherit_access, replacing, writing
+from ..tables.formats.streams import reading
 from .format import Saved, decode, encode
 
 
 class Files(NamedTuple):
+    """A state, and the files that lie beside it."""
+
     state: Path
     lock: Path
     journal: Path
@@ -24,11 +26,12 @@ class Files(NamedTuple):
 
 
 class Store:
+    """Reads and replaces a state, under its lock."""
+
     def __init__(self, name: str) -> None:
         self.name, self.files = name, Files.of(name)
         if self.files.state.exists() and not self.files.state.is_file():
             raise EspError(f"the state {name} is not a regular file. Give --state a file's name.")
-        self._content: bytes | None = None
 
     def __enter__(self) -> Self:
         # The state is replaced by renaming, so the lock needs a file of its own. That is never removed,
@@ -51,13 +54,13 @@ class Store:
         os.close(self._lock)
 
     def load(self) -> Saved | None:
-        with reading(self.name):
-            self._content = self.files.state.read_bytes() if self.files.state.exists() else None
-        return None if self._content is None else decode(self._content, self.name)
+        if not self.files.state.exists():
+            return None
+        with reading(self.name), self.files.state.open("rb") as file:
+            file.readinto(content := bytearray(os.fstat(file.fileno()).st_size))
+        return decode(content, self.name)
 
     def save(self, saved: Saved) -> None:
-        content = encode(saved)
-        if content != self._content:
-            with replacing(self.files.state, draft=self.files.draft) as file:
-                file.write(content)
-            self._content = content
+        with replacing(self.files.state, draft=self.files.draft) as file:
+            for piece in encode(saved):
+                file.write(piece)

@@ -1,34 +1,33 @@
-"""What reading yields: batches of rows, cut into a block per series."""
+"""What reading yields: batches of rows, cut into blocks of series."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from ..engine.arrays import Flags, Integers
-from .evidence import Evidence
-from .known import Series
-
-
-class Block(NamedTuple):
-    series: Series
-    experts: tuple[str, ...]
-    rows: slice | Integers  # where its rows are in the batch
-    evidence: Evidence
-
-    @property
-    def positions(self) -> Integers:
-        return np.arange(self.rows.start, self.rows.stop) if isinstance(self.rows, slice) else self.rows
+from ..scoring.forecasts import Block
 
 
 class Batch(NamedTuple):
+    """Rows in the order of the output. Each series has all its rows of the batch in one block."""
+
     size: int
     labels: dict[str, pa.Array]
     blocks: list[Block]
+    keys: Sequence[pa.Array] = ()  # the --by values that the blocks' ids point to, until the log has numbered them
     written: Flags | None = None  # the rows to write, if not all
 
     def places(self) -> Integers:
         places = np.empty(self.size, np.int64)
         for block in self.blocks:
-            places[block.rows] = block.evidence.places
+            places[block.rows] = block.forecasts.places
         return places
+
+    def ids(self) -> Integers:
+        """Each row's series."""
+        ids = np.empty(self.size, np.int64)
+        for block in self.blocks:
+            ids[block.rows] = block.series.repeat(block.ids)
+        return ids

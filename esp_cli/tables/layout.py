@@ -1,33 +1,33 @@
 """What the wide and the long layout share: reading rows, decoded ahead of their use."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
 from ..engine.arrays import Floats, Integers
 from ..options import Reading
+from ..scoring.rule import ScoringRule
+from ..threads import ahead
 from .batches import Batch
-from .codes import combined, groups
-from .complements import ComplementWatch
-from .events import OutcomeWatch
-from .pile import regrouped
-from .roles import Roles
+from .buffer import regrouped
+from .checks.complements import ComplementWatch
+from .checks.events import OutcomeWatch
 from .rows import RowReader, Rows
-from .sample import Sample
-from .scoring import Scoring
-from .times import TimeColumn
-
-T = TypeVar("T")
-_CHUNKS_AHEAD = 4
+from .schema.outcomes import Outcomes
+from .schema.roles import Roles
+from .schema.sample import Sample
+from .values.grouping import combined, groups
+from .values.times import TimeColumn
 
 
 class Layout:
+    """Turns a log's rows or lines into batches."""
+
     experts: tuple[str, ...]
-    scoring: Scoring
+    rule: ScoringRule
+    outcomes: Outcomes | None
     has_spare_core = True  # while batches are being scored
 
     def __init__(self, sample: Sample, roles: Roles, options: Reading, numbers: Sequence[str], labelled: bool) -> None:
@@ -69,7 +69,7 @@ class Layout:
         # A thread that waits on a pipe could not be stopped.
         may_run_ahead = not any(table.is_pipe or table.is_matrix for table in self.tables)
         if may_run_ahead and (self.has_spare_core or least_cells() == math.inf):
-            chunks = _ahead(chunks)
+            chunks = ahead(chunks)
         parts = (self._kept(self.reader.rows(*chunk)) for chunk in chunks)
         for rows in regrouped(parts, least_cells, self.estimated_rows or 0):
             self.rows_read += len(rows.places)
@@ -89,8 +89,8 @@ class Layout:
         refuser = partial(self.places.refuser, rows.places)
         return combined([column.keys(rows.texts[name], refuser(name)) for name, column in self.time_columns.items()])
 
-    def outcomes(self, rows: Rows) -> Integers | None:
-        name, outcomes = self.roles.outcome, self.scoring.outcomes
+    def decode_outcomes(self, rows: Rows) -> Integers | None:
+        name, outcomes = self.roles.outcome, self.outcomes
         if name is None or outcomes is None:
             return None
         see = partial(self._outcomes.see, experts=self.experts)
@@ -103,17 +103,3 @@ class Layout:
     def warn_if_event_never_happened(self) -> None:
         if self._is_whole_log:
             self._outcomes.finish()
-
-
-def _ahead(items: Iterator[T]) -> Iterator[T]:
-    """Makes the items on another thread, a few before they are needed."""
-    from concurrent.futures import ThreadPoolExecutor
-
-    pool = ThreadPoolExecutor(1)
-    try:
-        coming = deque(pool.submit(next, items, None) for _ in range(_CHUNKS_AHEAD))
-        while (item := coming.popleft().result()) is not None:
-            coming.append(pool.submit(next, items, None))
-            yield item
-    finally:
-        pool.shutdown(cancel_futures=True)

@@ -6,24 +6,26 @@ from typing import Any, NoReturn
 
 import pyarrow as pa
 
+from ..account import Account
 from ..errors import EspError, listed
 from ..options import Reading
-from .account import Account
 from .batches import Batch
-from .census import Census
-from .formats import open_tables
-from .headers import check_headers
-from .known import Known, Series
+from .checks.census import Census
+from .checks.headers import check_headers
+from .checks.idle_options import check_date_format, check_options
+from .checks.shape import check_for_an_outcome, long_layout_advice
+from .formats.opening import open_tables
 from .layout import Layout
-from .names import warn_of_lookalikes
-from .roles import assign
-from .sample import Sample
-from .slips import check_date_format, check_options
-from .suspicions import check_for_an_outcome, long_layout_advice
+from .schema.hints import SchemaHints
+from .schema.roles import assign
+from .schema.sample import Sample
+from .series_index import SeriesIndex
 
 
 class Log:
-    def __init__(self, data: Any, options: Reading, known: Known, labelled: bool, live: bool) -> None:
+    """Opens the inputs, settles what each column is for, and yields batches."""
+
+    def __init__(self, data: Any, options: Reading, known: SchemaHints, labelled: bool, live: bool) -> None:
         """With `live`, a pipe's rows are passed on as they arrive."""
         self.account = Account()
         self.tables = open_tables(data, options, live and not options.time, self.account)
@@ -33,7 +35,7 @@ class Log:
         sample = Sample(self.tables, known, self.account)
         if not sample.names:
             raise EspError(f"{self.name} is empty. Give a table with a column per expert and a row per outcome.")
-        self._sample, self._options = sample, options
+        self._sample, self.options = sample, options
         for table in self.tables if self.tables[1:] else ():
             self.account.note(f"{table.name}: {table.description}")
         check_options(sample, options)
@@ -48,8 +50,9 @@ class Log:
                 from .wide import Wide
 
                 self.layout = Wide(sample, roles, options, labelled)
-        self.roles, self.experts, self.scoring = self.layout.roles, self.layout.experts, self.layout.scoring
+        self.roles, self.experts, self.rule = self.layout.roles, self.layout.experts, self.layout.rule
         self.places, self.types = self.layout.places, self.layout.reader.types
+        self.series = SeriesIndex([self.types[name] for name in self.roles.by])
         self._census = Census(self.account, options, self.places)
         self._note_columns()
         self._are_experts_in_doubt = check_headers(sample, self.roles, options, self.layout.reader.numbers)
@@ -60,7 +63,7 @@ class Log:
         try:
             yield
         except EspError as error:
-            if advice := long_layout_advice(self._sample, self._given_roles, self._options):
+            if advice := long_layout_advice(self._sample, self._given_roles, self.options):
                 error.args = (f"{error}\nBut first, the table looks long. {advice}",)
             raise
 
@@ -92,23 +95,22 @@ class Log:
         return Batch(0, {name: pa.array([], self.types[name]) for name in self.layout.carried}, [])
 
     def batches(self, whole: bool = False, may_be_empty: bool = False) -> Iterator[Batch]:
-        series: dict[Series, None] = {}
         with self._advising():
-            for batch in self.layout.batches(whole):
-                if not series:  # not sooner, so that a refusal comes alone
+            for number, batch in enumerate(self.layout.batches(whole)):
+                if not number:  # not sooner, so that a refusal comes alone
                     self._check_shape()
+                ids = self.series.ids(batch.keys)
                 for block in batch.blocks:
-                    series[block.series] = None
                     self._census.count(block)
-                yield batch
-        warn_of_lookalikes("series", (", ".join(map(str, key)) for key in series))
+                yield batch._replace(blocks=[block._replace(ids=ids[block.ids]) for block in batch.blocks], keys=())
+        self.series.warn_of_lookalikes()
         self.layout.warn_if_event_never_happened()
-        if not (self.rows_read or may_be_empty):
+        if not (self.rows_read or may_be_empty or self.layout.shard):
             self._refuse_no_rows()
         self._close_account()
 
     def _check_shape(self) -> None:
-        sample, options = self._sample, self._options
+        sample, options = self._sample, self.options
         check_date_format(sample, self.roles, options)
         if advice := long_layout_advice(sample, self._given_roles, options):
             self.account.doubt(
@@ -151,6 +153,6 @@ class Log:
         labels = f"; labels {listed(self.roles.labels)}" if self.roles.labels else ""
         summary = (
             f"{self.name}: {self.tables[0].description}; experts {listed(self.experts)}{labels}; "
-            f"cells read as {self.scoring.describe()}"
+            f"cells read as {self.rule.describe()}"
         )
         return "\n".join([summary, *self.account.entries])

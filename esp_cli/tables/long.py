@@ -2,27 +2,29 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import groupby, pairwise
 from typing import Any, NoReturn
 
 import numpy as np
 import pyarrow as pa
 
 from ..engine.arrays import Floats, Integers, spans
+from ..engine.ragged import Ragged
 from ..errors import EspError, listed, quoted
 from ..options import Reading
-from . import cells
-from .batches import Batch, Block
-from .classes import find_outcomes, stated_outcomes
-from .codes import combined, compact, first_rows, groups
-from .experts import pick_experts
-from .known import Series
+from ..scoring.choice import choose_rule
+from ..scoring.forecasts import UNKNOWN, Block
+from .batches import Batch
 from .layout import Layout
-from .outcomes import UNKNOWN, dropping
-from .roles import Roles, check_names
 from .rows import Rows
-from .sample import Sample
-from .scoring import Scoring
+from .schema.classes import find_outcomes, stated_outcomes
+from .schema.experts import pick_experts
+from .schema.outcomes import Outcomes, dropping
+from .schema.roles import Roles, check_names
+from .schema.sample import Sample
+from .values import cells
+from .values.grouping import SeriesKey, combined, compact, first_rows, grouped, groups
+
+_CASTS_DOUBTED = 16
 
 
 class Long(Layout):
@@ -33,11 +35,15 @@ class Long(Layout):
         super().__init__(sample, roles, options, roles.candidates, labelled)
         self.is_live, self._batches = False, list[Batch]()
         outcomes = None if roles.outcome is None else stated_outcomes(options)
-        self.experts, self.scoring = (), Scoring(options, outcomes)  # unless there are lines
+        self._settle((), outcomes)  # unless there are lines
         for lines in self.read(lambda: math.inf):
             chosen, columns = self._choose_experts(lines, sample)
             if len(columns):
                 self._batches.append(self._pivot(chosen, columns))
+
+    def _settle(self, experts: tuple[str, ...], outcomes: Outcomes | None) -> None:
+        self.experts, self.outcomes = experts, outcomes
+        self.rule = choose_rule(self.options, outcomes.classes if outcomes else ())
 
     def batches(self, whole: bool) -> Iterator[Batch]:
         return iter(self._batches)
@@ -59,7 +65,7 @@ class Long(Layout):
             outcomes = find_outcomes(seen, every_name, None, self.options, place)
         earlier = sample.known.experts  # --experts may name one that these lines lack
         experts = pick_experts(every_name, earlier, outcomes, self.options, sample)
-        self.experts, self.scoring = tuple(experts), Scoring(self.options, outcomes)
+        self._settle(tuple(experts), outcomes)
         place_of = {name: i for i, name in enumerate(name for own in experts.values() for name in own)}
         column_of = np.array([place_of.get(name, -1) for name in names], np.int32)
         columns = codes if (column_of == np.arange(len(names))).all() else column_of[codes]
@@ -70,7 +76,7 @@ class Long(Layout):
 
     def _with_shared_outcomes(self, lines: Rows) -> Rows:
         """An outcome belongs to its time, and may be written only on the line of an expert who is left out."""
-        given, name = self.outcomes(lines), self.roles.outcome
+        given, name = self.decode_outcomes(lines), self.roles.outcome
         if given is None or name is None or (known := given != UNKNOWN).all():
             return lines
         series = [cells.encode(lines.texts[key])[0] for key in self.roles.by]
@@ -81,46 +87,50 @@ class Long(Layout):
         return lines._replace(texts=lines.texts | {name: shared})
 
     def _pivot(self, lines: Rows, columns: Integers) -> Batch:
-        """Lays each series' matrix of cells after the last one's, in one flat array."""
-        roles, width = self.roles, len(self.scoring.classes) or 1
+        """Lays each series' matrix of cells in one flat array, with the series of one width side by side."""
+        roles, classes = self.roles, len(self.rule.classes) or 1
         by = [lines.texts[name] for name in roles.by]
-        series, keys = groups(by) if by else (np.zeros(len(columns), np.int32), [()])
-        row, _, row_edges = _within(series, len(keys), self.times(lines))
-        seat, experts, seat_edges = _within(series, len(keys), columns // width if width > 1 else columns)
-        row_counts, widths = np.diff(row_edges), np.diff(seat_edges) * width
-        row_starts = np.append(0, np.cumsum(np.repeat(widths, row_counts)))
-        seat_starts = (np.arange(len(experts)) - np.repeat(seat_edges[:-1], np.diff(seat_edges))) * width
-        cell = seat if row_starts[-1] < 2**31 else seat.astype(np.int64)  # fresh memory is most of the cost here
+        owner, keys = grouped(by) if by else (np.zeros(len(columns), np.int32), [])
+        count = len(keys[0]) if by else 1
+        row, _, rows = _within(owner, count, self.times(lines))
+        seat, experts, seats = _within(owner, count, columns // classes if classes > 1 else columns)
+        widths, by_width = seats.lengths * classes, np.argsort(seats.lengths, kind="stable")
+        matrices, matrix_starts = Ragged.of((rows.lengths * widths)[by_width]), np.empty(count, np.int64)
+        matrix_starts[by_width] = matrices.starts
+        row_starts = rows.repeat(matrix_starts) + rows.positions * rows.repeat(widths)
+        seat_starts = seats.positions * classes
+        cell = seat if matrices.rows < 2**31 else seat.astype(np.int64)  # fresh memory is most of the cost here
         for span in spans(len(cell), 1 << 15):
-            cell[span] = row_starts.take(row[span]) + seat_starts.take(seat[span]) + columns[span] % width
-        values = self._scatter(lines, cell, int(row_starts[-1]))
-        first = first_rows(row, int(row_edges[-1]))
+            cell[span] = row_starts.take(row[span]) + seat_starts.take(seat[span]) + columns[span] % classes
+        values = self._scatter(lines, cell, matrices.rows)
+        first = first_rows(row, rows.rows)
         outcomes = self._row_outcomes(lines, row, first)
-        casts = [tuple(experts[start:stop].tolist()) for start, stop in pairwise(seat_edges)]
-        blocks, edges, done = [], row_edges.tolist(), 0
-        for cast, run in groupby(casts):  # neighbouring series with the same experts are scored together
-            count, names = len(list(run)), tuple(self.experts[expert] for expert in cast)
-            top, bottom = edges[done], edges[done + count]
 
-            def locate(at: int, column: int, top: int = top, names: tuple[str, ...] = names) -> str:
-                found = np.flatnonzero(cell == row_starts[top + at] + column)
-                place = lines.places[found[0] if len(found) else first[top + at]]
-                return f"{self.places.describe(place, roles.candidates[0])}, expert {quoted(names[column // width])}"
+        def block(ids: Integers) -> Block:
+            (series, own), start, width = rows.take(ids), matrix_starts[ids[0]], widths[ids[0]]
+            matrix = values[start : start + series.rows * width].reshape(series.rows, width)
+            casts, places = experts[seats.take(ids)[1]].reshape(len(ids), -1), lines.places[first[own]]
 
-            matrix = values[row_starts[top] : row_starts[bottom]].reshape(bottom - top, -1)
-            evidence = self.scoring.evidence(
-                matrix,
-                None if outcomes is None else outcomes[top:bottom],
-                lines.places[first[top:bottom]],
-                locate,
-            )
-            self.doubt_complements(matrix, names)
-            for i in range(done, done + count):
-                own = evidence.take(slice(edges[i] - top, edges[i + 1] - top))
-                blocks.append(Block(keys[i], names, slice(edges[i], edges[i + 1]), own))
-            done += count
+            def locate(at: int, column: int) -> str:
+                found, name = np.flatnonzero(cell == start + at * width + column), roles.candidates[0]
+                place = self.places.describe(lines.places[found[0]] if len(found) else places[at], name)
+                return f"{place}, expert {quoted(self.experts[casts[series.owners[at], column // classes]])}"
+
+            forecasts = self.rule.read(matrix, None if outcomes is None else outcomes[own], places, locate)
+            self._doubt_casts(matrix, series, casts)
+            return Block(ids, self.experts, casts, series, own, forecasts)
+
+        blocks = list(map(block, np.split(by_width, np.flatnonzero(np.diff(widths[by_width])) + 1)))
         labels = {name: cells.decoded(lines.texts[name].take(first)) for name in self.carried}
-        return Batch(len(first), labels, blocks)
+        return Batch(len(first), labels, blocks, keys)
+
+    def _doubt_casts(self, matrix: Floats, series: Ragged, casts: Integers) -> None:
+        """Looks at the neighbouring series with equal experts among which each expert first appears."""
+        edges = np.flatnonzero(np.concatenate([[True], (casts[1:] != casts[:-1]).any(axis=1), [True]]))
+        firsts = np.unique(casts[edges[:-1]], return_index=True)[1] // casts.shape[1]
+        for run in np.unique(firsts)[:_CASTS_DOUBTED]:
+            own = matrix[series.edges[edges[run]] : series.edges[edges[run + 1]]]
+            self.doubt_complements(own, [self.experts[expert] for expert in casts[edges[run]]])
 
     def _scatter(self, lines: Rows, cell: Integers, size: int) -> Floats:
         given, values = lines.values[:, 0], np.full(size, np.nan)
@@ -135,7 +145,7 @@ class Long(Layout):
 
     def _row_outcomes(self, lines: Rows, row: Integers, first: Integers) -> Integers | None:
         """Also points `first` at a line that has the outcome, so that the row's labels show it."""
-        given = self.outcomes(lines)
+        given = self.decode_outcomes(lines)
         if given is None:
             return None
         known = given != UNKNOWN
@@ -187,15 +197,15 @@ def _spelled(values: Sequence[Any], kind: pa.DataType) -> list[str | None]:
     return list(cells.text(pa.array(values)).to_pylist())
 
 
-def _joined_names(keys: Sequence[Series], types: Sequence[pa.DataType]) -> list[str]:
+def _joined_names(keys: Sequence[SeriesKey], types: Sequence[pa.DataType]) -> list[str]:
     spelled = list(map(_spelled, zip(*keys, strict=True), types))
     return ["_".join(part or "" for part in parts) for parts in zip(*spelled, strict=True)]
 
 
-def _within(series: Integers, count: int, codes: Integers) -> tuple[Integers, Integers, Integers]:
-    """Numbers the distinct (series, code) pairs: each line's pair, each pair's code, each series' first pair."""
+def _within(series: Integers, count: int, codes: Integers) -> tuple[Integers, Integers, Ragged]:
+    """Numbers the distinct (series, code) pairs: each line's pair, each pair's code, and the pairs by series."""
     span = int(codes.max()) + 1
     keys = np.multiply(series, span, dtype=np.int32 if count * span < 2**31 else np.int64)
     keys += codes
     pair, distinct = compact(keys)
-    return pair, distinct % span, np.searchsorted(distinct, np.arange(count + 1) * span)
+    return pair, distinct % span, Ragged(np.searchsorted(distinct, np.arange(count + 1) * span))

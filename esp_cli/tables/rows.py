@@ -1,40 +1,20 @@
 """Chunks as filtered rows of numbers and labels, each of which remembers where it came from."""
 
-from collections.abc import Collection, Container, Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple, NoReturn
+from collections.abc import Collection, Container, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from ..engine.arrays import Floats, Integers
 from ..errors import EspError, quoted
-from . import cells
-from .filters import Filter
-from .sample import Sample
-from .slips import Trial
-from .table import Chunk, Table
-from .times import Refuse
-
-_LINE_BITS = 40  # a place is a table's number and a line's, in one integer
-
-
-class Places:
-    def __init__(self, tables: Sequence[Table]) -> None:
-        self.tables = tables
-
-    def describe(self, place: int, column: str | None = None) -> str:
-        table, line = self.locate(place)
-        return f"{table.name}, {table.unit} {line}" + ("" if column is None else f", column {quoted(column)}")
-
-    def locate(self, place: int) -> tuple[Table, int]:
-        number, line = divmod(int(place), 1 << _LINE_BITS)
-        return self.tables[number], line
-
-    def refuser(self, places: Integers, column: str) -> Refuse:
-        def refuse(row: int, problem: str) -> NoReturn:
-            raise EspError(f"{self.describe(places[row], column)}: {problem}")
-
-        return refuse
+from .checks.idle_options import Trial
+from .checks.late_rows import Watch
+from .formats.places import LINE_BITS, Places
+from .formats.table import Chunk, Table
+from .schema.filters import Filter
+from .schema.sample import Sample
+from .values import cells
 
 
 class Rows(NamedTuple):
@@ -46,18 +26,6 @@ class Rows(NamedTuple):
         return Rows(
             self.values[order], {name: text.take(order) for name, text in self.texts.items()}, self.places[order]
         )
-
-
-class Watch:
-    """A check that sees every row that passes --where, in the files' order."""
-
-    columns: Sequence[str] = ()  # those that it still needs decoded
-
-    def see(self, table: Table, columns: Mapping[str, pa.Array], values: Floats) -> None:
-        raise NotImplementedError
-
-    def finish(self) -> None:
-        """After the last row."""
 
 
 class RowReader:
@@ -87,7 +55,7 @@ class RowReader:
                     yield number, chunk
 
     def rows(self, number: int, chunk: Chunk) -> Rows:
-        table, places = self.tables[number], chunk.lines + (number << _LINE_BITS) if number else chunk.lines
+        table, places = self.tables[number], chunk.lines + (number << LINE_BITS) if number else chunk.lines
         if chunk.matrix is not None and self.numbers == table.names and not (self.filters or table.notation.na):
             return Rows(chunk.matrix, self._texts(chunk, table), places)
         chunk = Chunk({name: cells.plain(column) for name, column in chunk.columns.items()}, places)

@@ -2,27 +2,30 @@
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise, starmap
 
 import numpy as np
 
 from ..engine.arrays import Floats, Integers
+from ..engine.ragged import Ragged
 from ..errors import quoted
 from ..options import Reading
-from . import limits
-from .batches import Batch, Block
-from .classes import find_outcomes
-from .codes import groups, sorting
-from .experts import pick_experts
+from ..scoring.choice import choose_rule
+from ..scoring.forecasts import Block
+from .batches import Batch
+from .checks.late_rows import watches
+from .formats import limits
 from .layout import Layout
-from .roles import Roles, check_for_counts, check_names
 from .rows import Rows
-from .sample import Sample
-from .scoring import Scoring
-from .watches import watches
+from .schema.classes import find_outcomes
+from .schema.experts import pick_experts
+from .schema.roles import Roles, check_for_counts, check_names
+from .schema.sample import Sample
+from .values.grouping import grouped, sorting
 
 
 class Wide(Layout):
+    """Reads a batch at a time, unless --time calls for the whole log."""
+
     def __init__(self, sample: Sample, roles: Roles, options: Reading, labelled: bool) -> None:
         source, outcomes = sample.tables[0].name, None
         if roles.outcome is not None:
@@ -35,7 +38,8 @@ class Wide(Layout):
             check_for_counts(columns, sample, options)
         roles = roles._replace(labels=[n for n in roles.labels if n not in columns])
         super().__init__(sample, roles, options, columns, labelled)
-        self.experts, self.scoring = tuple(experts), Scoring(options, outcomes)
+        self.experts, self.outcomes = tuple(experts), outcomes
+        self.rule = choose_rule(options, outcomes.classes if outcomes else ())
         self.reader.watches = watches(sample, roles, options, columns, may_count)
 
     def batches(self, whole: bool) -> Iterator[Batch]:
@@ -49,29 +53,31 @@ class Wide(Layout):
 
         for rows in self.read(least_cells):
             yield (batch := self._batch(rows))
-            interleaved = 0 if isinstance(batch.blocks[0].rows, slice) else len(batch.blocks)
+            interleaved = 0 if isinstance(batch.blocks[0].rows, slice) else len(batch.blocks[0].ids)
 
     def _batch(self, rows: Rows) -> Batch:
         roles, size = self.roles, len(rows.places)
-        codes, series = groups([rows.texts[name] for name in roles.by]) if roles.by else (np.zeros(0, int), [()])
+        codes, keys = grouped([rows.texts[name] for name in roles.by]) if roles.by else (np.zeros(0, int), [])
         times = [self.times(rows)] if roles.time else []
-        values, outcomes, places, labels = rows.values, self.outcomes(rows), rows.places, rows.texts
+        values, outcomes, places, labels = rows.values, self.decode_outcomes(rows), rows.places, rows.texts
         order = sorting([*([codes] if roles.by else []), *times])
         if order is not None:
             _reorder(values, order)
             outcomes, places = None if outcomes is None else outcomes[order], places[order]
             if roles.time:  # the output follows; without --time it keeps the file's order
                 labels, order = {name: column.take(order) for name, column in labels.items()}, None
-        evidence = self.scoring.evidence(
+        forecasts = self.rule.read(
             values, outcomes, places, lambda row, column: self.places.describe(places[row], self.reader.numbers[column])
         )
         self.doubt_complements(values, self.experts)
-        edges = [0, size] if len(series) == 1 else [0, *np.bincount(codes).cumsum().tolist()]
-        blocks = [
-            Block(key, self.experts, span if order is None else order[span], evidence.take(span))
-            for key, span in zip(series, starmap(slice, pairwise(edges)), strict=True)
-        ]
-        return Batch(size, labels, blocks)
+        series, experts = Ragged.of(np.bincount(codes) if roles.by else [size]), np.arange(len(self.experts))
+        casts, where = (
+            np.broadcast_to(experts, (series.count, len(experts))),
+            slice(0, size) if order is None else order,
+        )
+        return Batch(
+            size, labels, [Block(np.arange(series.count), self.experts, casts, series, where, forecasts)], keys
+        )
 
 
 def _reorder(values: Floats, order: Integers) -> None:

@@ -1,18 +1,20 @@
 /* The shortcut for graphs made of bands: plain doubles, four experts at a time.
  *
- * A row may take it only while every state holds at least TINY, before and after the row. Whatever
+ * A row may take it only while every state with prior weight holds at least TINY, before and after the row. Whatever
  * underflows inside such a row is then far below one rounding error. Other rows go to graph.pxi. */
-#include "vectors.h"
+#include "exponential.h"
+#include "rows.h"
 
 #define TINY 1e-120
 #define SMALL 4 /* vectors */
 
-enum { SHARED, APART, REMEMBERING }; /* as Wiring in graph.py */
+enum { SHARED, APART, WITH_MEMORY, TEMPERED, DECAYING }; /* as Wiring in graph.py */
 
 typedef struct {
     ptrdiff_t count, experts, vectors; /* vectors = ceil(experts / LANES); the padding has weight 0 */
     int wiring;
     double least;                      /* the smallest share of the shared hub that a state gets */
+    double temper, loss_decay;         /* as in Graph */
     const double *enter;               /* per band */
     const ptrdiff_t *offset;           /* per lane: where its cell is in a row, in bytes */
     vec *weights, *cell, *share, *leaving, *shown; /* per vector */
@@ -43,16 +45,18 @@ INLINE vec plain_and_weighted(const vec *x, const double *factor, ptrdiff_t coun
 /* Credits the abstainers in z->cell. Returns the row's probability: NaN if nobody spoke, 0 if too small. */
 INLINE double credit_gaps(const Bands *z) {
     vec spoken = {0}, joint = {0};
+    mask anyone = {0};
     for (ptrdiff_t v = 0; v < z->vectors; v++) {
         mask spoke = (mask)(z->cell[v] == z->cell[v]);
+        anyone |= spoke;
         spoken += only(spoke, z->share[v]);
         joint += only(spoke, z->share[v] * z->cell[v]);
     }
-    if (sum(spoken) > 0 && sum(joint) < TINY) return 0;
+    if (any(anyone) && sum(joint) < TINY) return 0;
     double mean = sum(joint) / sum(spoken), credit = isnan(mean) ? 1 : mean;
     for (ptrdiff_t v = 0; v < z->vectors; v++) {
         mask spoke = (mask)(z->cell[v] == z->cell[v]);
-        z->cell[v] = only(spoke, z->cell[v]) + only(~spoke, (vec){0} + credit);
+        z->cell[v] = either(spoke, z->cell[v], (vec){0} + credit);
     }
     return mean;
 }
@@ -96,15 +100,15 @@ INLINE void step_apart(const Bands *z, ptrdiff_t count, vec scale, const double 
     }
 }
 
-/* Band 0 forecasts and band 1 sleeps. Each becomes its own blend of v, band 1 and w. */
-INLINE int step_remembering(const Bands *z, vec scale, const double *clock) {
-    const double *awake = clock, *asleep = clock + 3;
+/* Band 0 forecasts and band 1 is the memory. Each becomes its own blend of v, band 1 and w. */
+INLINE int step_with_memory(const Bands *z, vec scale, const double *schedule) {
+    const double *now = schedule, *later = schedule + 3;
     mask small = {0};
     for (int commit = 0; commit < 2; commit++) {
         for (ptrdiff_t v = 0; v < z->vectors; v++) {
             vec *x = z->mass + 2 * v, seen = x[0] * z->cell[v] * scale, w = z->weights[v];
-            vec next = awake[0] * seen + awake[1] * x[1] + awake[2] * w;
-            vec memory = asleep[0] * seen + asleep[1] * x[1] + asleep[2] * w;
+            vec next = now[0] * seen + now[1] * x[1] + now[2] * w;
+            vec memory = later[0] * seen + later[1] * x[1] + later[2] * w;
             if (commit) x[0] = next, x[1] = memory;
             else small |= ((mask)(next < TINY) | (mask)(memory < TINY)) & (mask)(w > 0);
         }
@@ -113,24 +117,66 @@ INLINE int step_remembering(const Bands *z, vec scale, const double *clock) {
     return 1;
 }
 
-typedef struct { /* a pass's inputs and outputs: row t of x is at x + t * x_step bytes */
-    const char *cells, *clock;
-    ptrdiff_t cells_step, clock_step, trace_step;
-    char *trace;
-    double *probability, *predictive;
-} Rows;
+/* Makes z->shown the one band's state, unless some part of it is too small. */
+INLINE int commit_shown(const Bands *z) {
+    mask small = {0};
+    for (ptrdiff_t v = 0; v < z->vectors; v++) small |= ~(mask)(z->shown[v] >= TINY) & (mask)(z->weights[v] > 0);
+    if (any(small)) return 0;
+    for (ptrdiff_t v = 0; v < z->vectors; v++) z->mass[v] = z->shown[v];
+    return 1;
+}
+
+/* x <- v^temper w^(1 - temper), which is left unnormalised. */
+INLINE int step_tempered(const Bands *z, vec scale) {
+    for (ptrdiff_t v = 0; v < z->vectors; v++) {
+        const vec w = z->weights[v], seen = z->share[v] * z->cell[v] * scale;
+        const vec ratio = either((mask)(w > 0), seen / w, (vec){0} + 1);
+        const mask is_normal = (mask)(z->cell[v] >= TINY) & (mask)(ratio >= 1e-300);
+        z->shown[v] = only(is_normal, w * exp_of_moderate(z->temper * log_of_normal(ratio)));
+    }
+    return commit_shown(z);
+}
+
+/* Expert e keeps the share exp(-loss_decay max(0, its loss)) of v(e), and the rest is drawn afresh. */
+INLINE int step_decaying(const Bands *z, vec scale, double shift) {
+    vec hub = {0};
+    for (ptrdiff_t v = 0; v < z->vectors; v++) {
+        const vec seen = z->share[v] * z->cell[v] * scale, exponent = z->loss_decay * (log_of_normal(z->cell[v]) + shift);
+        if (any((mask)(z->cell[v] < TINY) | (mask)(exponent < -700))) return 0;
+        vec given;
+        z->shown[v] = seen * exp_and_expm1(only((mask)(exponent < 0), exponent), &given);
+        hub -= seen * given;
+    }
+    hub = sum_in_every_lane(hub);
+    for (ptrdiff_t v = 0; v < z->vectors; v++) z->shown[v] += z->weights[v] * hub;
+    return commit_shown(z);
+}
+
+/* Fills in z->share, each expert's weight, and for a shared hub z->leaving. */
+INLINE void weigh_bands(const Bands *z, ptrdiff_t count, int wiring, const double *leave) {
+    vec total = {0};
+    for (ptrdiff_t v = 0; v < z->vectors; v++) {
+        const vec *x = z->mass + v * count;
+        z->share[v] = wiring == SHARED ? plain_and_weighted(x, leave, count, z->leaving + v) : weighted(x, z->gain, count);
+        if (wiring == TEMPERED) total += z->share[v];
+    }
+    for (ptrdiff_t v = 0; wiring == TEMPERED && v < z->vectors; v++) z->share[v] /= sum_in_every_lane(total);
+}
+
+CHOSEN_AT_RUN_TIME static void bands_predict(const Bands *z, double *weights) {
+    weigh_bands(z, z->count, z->wiring, z->gain);
+    memcpy(weights, z->share, z->experts * sizeof(double));
+}
 
 /* z and r are the caller's local copies, which no store can alias. */
 INLINE ptrdiff_t run(const Bands *z, const Rows r, ptrdiff_t t, ptrdiff_t stop, ptrdiff_t count, int wiring) {
     for (; t < stop; t++) {
-        const double *stay = (const double *)(r.clock + t * r.clock_step), *leave = stay + count;
+        const double *stay = schedule_at(&r, t), *leave = stay + count;
+        weigh_bands(z, count, wiring, leave);
         vec joint = {0};
         for (ptrdiff_t v = 0; v < z->vectors; v++) {
-            const vec *x = z->mass + v * count, cell = read_cells(z, r.cells + t * r.cells_step, v);
-            const vec share = wiring == SHARED ? plain_and_weighted(x, leave, count, z->leaving + v)
-                                               : weighted(x, z->gain, count);
-            z->share[v] = share, z->cell[v] = cell;
-            joint = v ? joint + share * cell : share * cell;
+            z->cell[v] = read_cells(z, cells_at(&r, t), v);
+            joint = v ? joint + z->share[v] * z->cell[v] : z->share[v] * z->cell[v];
         }
         vec seen = sum_in_every_lane(joint);
         double mean = seen[0];
@@ -140,15 +186,18 @@ INLINE ptrdiff_t run(const Bands *z, const Rows r, ptrdiff_t t, ptrdiff_t stop, 
             seen = (vec){0} + (isnan(mean) ? 1 : mean);
         }
         const vec scale = 1 / seen;
-        if (r.predictive) {
+        if (r.predicted) {
             for (ptrdiff_t v = 0; v < z->vectors; v++) z->shown[v] = z->share[v];
-            memcpy(r.predictive + t * z->experts, z->shown, z->experts * sizeof(double));
+            memcpy(r.predicted + t * r.predicted_step, z->shown, z->experts * sizeof(double));
         }
         if (r.trace) {
             for (ptrdiff_t i = 0; i < count * z->vectors; i++) ((vec *)(r.trace + t * r.trace_step))[i] = z->mass[i];
         }
         if (wiring == APART) step_apart(z, count, scale, stay, leave);
-        else if (wiring == SHARED ? !step_shared(z, count, seen, scale, stay) : !step_remembering(z, scale, stay)) break;
+        if (wiring == SHARED && !step_shared(z, count, seen, scale, stay)) break;
+        if (wiring == WITH_MEMORY && !step_with_memory(z, scale, stay)) break;
+        if (wiring == TEMPERED && !step_tempered(z, scale)) break;
+        if (wiring == DECAYING && !step_decaying(z, scale, isnan(mean) ? 0 : shift_at(&r, t))) break;
         r.probability[t] = mean;
     }
     return t;
@@ -171,7 +220,9 @@ INLINE ptrdiff_t run_small(Bands z, const Rows *rows, ptrdiff_t t, ptrdiff_t sto
 CHOSEN_AT_RUN_TIME static ptrdiff_t bands_forward(const Bands *bands, const Rows *rows, ptrdiff_t t, ptrdiff_t stop) {
     const Bands z = *bands;
     if (z.wiring == APART) return run(&z, *rows, t, stop, z.count, APART);
-    if (z.wiring == REMEMBERING) return run(&z, *rows, t, stop, 2, REMEMBERING);
+    if (z.wiring == WITH_MEMORY) return run(&z, *rows, t, stop, 2, WITH_MEMORY);
+    if (z.wiring == TEMPERED) return run(&z, *rows, t, stop, 1, TEMPERED);
+    if (z.wiring == DECAYING) return run(&z, *rows, t, stop, 1, DECAYING);
     TRY_SMALL(1, 1); TRY_SMALL(1, 2); TRY_SMALL(1, 3); TRY_SMALL(1, SMALL);
     TRY_SMALL(2, 1); TRY_SMALL(2, 2); TRY_SMALL(2, 3); TRY_SMALL(2, SMALL);
     if (z.count == 1) return run(&z, *rows, t, stop, 1, SHARED);
@@ -180,17 +231,17 @@ CHOSEN_AT_RUN_TIME static ptrdiff_t bands_forward(const Bands *bands, const Rows
 }
 
 /* Turns z->smoothed from row t+1's into row t's, as step_back in graph.pxi does, and sums it into z->share.
- * Not for REMEMBERING, which describes rules that have no hidden chain. */
+ * It serves SHARED and APART only. */
 CHOSEN_AT_RUN_TIME static void bands_backward(const Bands *bands, const Rows *rows, ptrdiff_t t) {
     const Bands copy = *bands, *z = &copy;
     const ptrdiff_t count = z->count, vectors = z->vectors, group = z->wiring == SHARED ? count : 1;
-    const double *stay = (const double *)(rows->clock + t * rows->clock_step), *leave = stay + count;
+    const double *stay = schedule_at(rows, t), *leave = stay + count;
     const vec *x = (const vec *)(rows->trace + t * rows->trace_step);
     const double scale = isnan(rows->probability[t]) ? 1 : 1 / rows->probability[t];
     for (ptrdiff_t v = 0; v < vectors; v++) {
-        vec cell = read_cells(z, rows->cells + t * rows->cells_step, v);
+        vec cell = read_cells(z, cells_at(rows, t), v);
         mask spoke = (mask)(cell == cell);
-        z->cell[v] = only(spoke, cell * scale) + only(~spoke, (vec){0} + 1);
+        z->cell[v] = either(spoke, cell * scale, (vec){0} + 1);
         z->share[v] = (vec){0};
     }
     for (ptrdiff_t low = 0; low < count; low += group) { /* the bands of one hub */

@@ -2,13 +2,11 @@
 
 cdef extern from "bands.h" nogil:
     const double TINY
-    const int LANES, APART, REMEMBERING
-    ctypedef struct vec:
-        pass
+    const int APART, WITH_MEMORY
     ctypedef struct Bands:
         Py_ssize_t count, experts, vectors
         int wiring
-        double least
+        double least, temper, loss_decay
         const double* enter
         const Py_ssize_t* offset
         vec* weights
@@ -20,64 +18,68 @@ cdef extern from "bands.h" nogil:
         vec* smoothed
         double* exponent
         double* gain
-    ctypedef struct Rows:
-        const char* cells
-        const char* clock
-        Py_ssize_t cells_step, clock_step, trace_step
-        char* trace
-        double* probability
-        double* predictive
     double band_gain(double exponent)
+    void bands_predict(const Bands* z, double* weights)
     Py_ssize_t bands_forward(const Bands* z, const Rows* rows, Py_ssize_t t, Py_ssize_t stop)
     void bands_backward(const Bands* z, const Rows* rows, Py_ssize_t t)
 
 
+cdef Py_ssize_t* lane_offsets(Walker walker, Py_ssize_t experts, Py_ssize_t cell_step) except NULL:
+    """Where each lane's cell is in a row. The padding reads the first cell."""
+    cdef Py_ssize_t* offset = <Py_ssize_t*>walker.allocate(experts + LANES)
+    cdef Py_ssize_t e
+    for e in range(experts):
+        offset[e] = e * cell_step
+    return offset
+
+
 cdef Bands prepare_bands(Walker walker, bands, Py_ssize_t cell_step) except *:
     cdef Bands z
-    cdef const double[::1] weights = bands.weights
     z.count, z.experts, z.wiring, z.least = len(bands.enter), walker.experts, bands.wiring, bands.least
+    z.temper, z.loss_decay = walker.temper, walker.loss_decay
     z.vectors = (z.experts + LANES - 1) // LANES
-    z.enter = reals(bands.enter)
-    cdef Py_ssize_t e, width = z.vectors * LANES
-    cdef double* space = walker.allocate((6 + 2 * z.count) * width + 2 * z.count + 8)
-    space += (-<size_t>space % 64) // 8  # so that no vector straddles two cache lines
-    cdef Py_ssize_t* offset = <Py_ssize_t*>(space + 3 * width)
-    for e in range(z.experts):
-        space[e], offset[e] = weights[e], e * cell_step
-    z.offset = offset
-    z.weights, z.cell, z.share = <vec*>space, <vec*>(space + width), <vec*>(space + 2 * width)
-    z.leaving, z.shown, z.mass = <vec*>(space + 4 * width), <vec*>(space + 5 * width), <vec*>(space + 6 * width)
+    z.enter, z.offset = reals(bands.enter), lane_offsets(walker, z.experts, cell_step)
+    z.weights = walker.allocate_vectors((5 + 2 * z.count) * z.vectors)
+    memcpy(z.weights, reals(bands.weights), z.experts * sizeof(double))
+    z.cell, z.share, z.leaving = z.weights + z.vectors, z.weights + 2 * z.vectors, z.weights + 3 * z.vectors
+    z.shown, z.mass = z.weights + 4 * z.vectors, z.weights + 5 * z.vectors
     z.smoothed = z.mass + z.count * z.vectors
-    z.exponent = <double*>(z.smoothed + z.count * z.vectors)
+    z.exponent = walker.allocate(2 * z.count)
     z.gain = z.exponent + z.count
     return z
 
 
-cdef inline double* lane(const Bands* z, vec* vectors, Py_ssize_t b, Py_ssize_t e) noexcept nogil:
-    return <double*>(vectors + e // LANES * z.count + b) + e % LANES
+cdef inline double* lane(vec* vectors, Py_ssize_t count, Py_ssize_t b, size_t e) noexcept nogil:
+    """Expert e's number in band b, among vectors that are laid out as [vector][band]."""
+    return <double*>(vectors + e // LANES * count + b) + e % LANES
 
 
-cdef bint enter_bands(const Bands* z, const wide* mass) noexcept nogil:
+cdef bint enter_bands(const Bands* z, const xfloat* mass) noexcept nogil:
     """Copies the state in, unless some part of it is too small for the shortcut."""
-    cdef Py_ssize_t b, e
+    cdef Py_ssize_t b, e, first = 0
+    cdef const double* weights = <const double*>z.weights
     cdef double x
+    while first + 1 < z.experts and weights[first] == 0:
+        first += 1
     for b in range(z.count):
-        z.exponent[b] = mass[b * z.experts].e if z.wiring == APART else 0
-        z.gain[b] = 0 if z.wiring == REMEMBERING and b == 1 else band_gain(z.exponent[b])
+        z.exponent[b] = mass[first].e if z.wiring == APART else 0
+        z.gain[b] = 0 if z.wiring == WITH_MEMORY and b == 1 else band_gain(z.exponent[b])
         for e in range(z.experts):
-            x = narrow(wide(mass[b * z.experts + e].m, mass[b * z.experts + e].e - z.exponent[b]))
-            if not TINY <= x <= 1 / TINY:
+            x = to_double(xfloat(mass[e].m, mass[e].e - z.exponent[b])) if live(mass[e]) else 0
+            if not (TINY <= x <= 1 / TINY if weights[e] else not live(mass[e])):
                 return False
-            lane(z, z.mass, b, e)[0] = x
+            lane(z.mass, z.count, b, e)[0] = x
+        mass += z.experts
     return True
 
 
-cdef void leave_bands(const Bands* z, wide* mass) noexcept nogil:
+cdef void leave_bands(const Bands* z, xfloat* mass) noexcept nogil:
     cdef Py_ssize_t b, e
     for b in range(z.count):
         for e in range(z.experts):
-            mass[b * z.experts + e] = widen(lane(z, z.mass, b, e)[0])
-            mass[b * z.experts + e].e += z.exponent[b]
+            mass[e] = to_xfloat(lane(z.mass, z.count, b, e)[0])
+            mass[e].e += z.exponent[b]
+        mass += z.experts
 
 
 cdef void move_smoothed(const Bands* z, double* smoothed, bint inwards) noexcept nogil:
@@ -85,6 +87,6 @@ cdef void move_smoothed(const Bands* z, double* smoothed, bint inwards) noexcept
     for b in range(z.count):
         for e in range(z.experts):
             if inwards:
-                lane(z, z.smoothed, b, e)[0] = smoothed[b * z.experts + e]
+                lane(z.smoothed, z.count, b, e)[0] = smoothed[b * z.experts + e]
             else:
-                smoothed[b * z.experts + e] = lane(z, z.smoothed, b, e)[0]
+                smoothed[b * z.experts + e] = lane(z.smoothed, z.count, b, e)[0]

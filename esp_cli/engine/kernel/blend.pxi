@@ -1,55 +1,137 @@
 # One row's forecast: the weighted mean over the experts who spoke.
 
-cdef inline wide weighted_mean(
-    const wide* weights, const double[:, :] cells, Py_ssize_t t, wide* credited, wide* spoken
-) noexcept nogil:
+cdef extern from *:
+    # No product of two numbers between these underflows, so a row of them needs no xfloats.
+    const double LEAST_FACTOR "1e-100"
+    const double GREATEST_FACTOR "1e100"
+
+
+cdef inline xfloat weighted_mean(const xfloat* weights, Row row, xfloat* credited, xfloat* spoken) noexcept nogil:
     """P = Σ x(e) p(e) / Σ x(e) over speakers. Abstainers are credited with P; with no speaker, P is 1."""
-    cdef wide joint = zero(), mean = one()
-    cdef Py_ssize_t e, gaps = 0, k = cells.shape[1]
+    cdef xfloat joint = zero(), mean = one()
+    cdef Py_ssize_t e, gaps = 0
     spoken[0] = zero()
-    for e in range(k):
-        if isnan(cells[t, e]):
+    for e in range(row.count):
+        if isnan(cell(row, e)):
             gaps += 1
         else:
-            credited[e] = unpack(cells[t, e])
+            credited[e] = unpack(cell(row, e))
             spoken[0] = plus(spoken[0], weights[e])
             joint = plus(joint, times(weights[e], credited[e]))
-    if gaps < k:
+    if gaps < row.count:
         mean = over(joint, spoken[0]) if live(joint) else zero()
     if gaps:
-        for e in range(k):
-            if isnan(cells[t, e]):
+        for e in range(row.count):
+            if isnan(cell(row, e)):
                 credited[e] = mean
     return mean
 
 
-cdef inline bint anyone_spoke(const double[:, :] cells, Py_ssize_t t) noexcept nogil:
+cdef inline double blend_moderate(const double* weights, Row row, double* used, double* filtered) noexcept nogil:
+    """As blend_row, in plain doubles. Returns 0 for a row that needs more."""
     cdef Py_ssize_t e
-    for e in range(cells.shape[1]):
-        if not isnan(cells[t, e]):
-            return True
-    return False
+    cdef double p, spoken = 0, joint = 0, least = 0, greatest = 0
+    for e in range(row.count):
+        p = cell(row, e)
+        least = min(least, weights[e])
+        if not isnan(p):
+            spoken += weights[e]
+            joint += weights[e] * p
+            least, greatest = min(least, p), max(greatest, p)
+    if least < 0 or greatest > GREATEST_FACTOR or joint < LEAST_FACTOR:  # a negative number is a logarithm
+        return 0
+    if used:
+        for e in range(row.count):
+            used[e] = 0 if isnan(cell(row, e)) else weights[e] / spoken
+    if filtered:
+        for e in range(row.count):
+            p = cell(row, e)
+            filtered[e] = weights[e] if isnan(p) else weights[e] * (p * (spoken / joint))
+    return joint / spoken
 
 
-def blend(const double[:, :] weights, const double[:, :] cells, double[:, :] used, double[:, :] filtered):
-    """Each row's packed probability under given packed weights. May fill the weights used and updated."""
-    cdef Py_ssize_t t, e, n = cells.shape[0], k = cells.shape[1]
+cdef double blend_row(const double* weights, Row row, double* used, double* filtered, xfloat* scratch) noexcept nogil:
+    """The row's packed probability under packed weights, or NaN if nobody spoke. `scratch` holds two rows.
+
+    It may fill in the weights renormalised over those who spoke, and the weights given the row.
+    """
+    cdef double quick = blend_moderate(weights, row, used, filtered)
+    if quick:
+        return quick
+    cdef Py_ssize_t e
+    cdef xfloat* x = scratch
+    cdef xfloat* credited = scratch + row.count
+    cdef xfloat spoken
+    for e in range(row.count):
+        x[e] = unpack(weights[e])
+    cdef xfloat mean = weighted_mean(x, row, credited, &spoken)
+    for e in range(row.count if used else 0):
+        used[e] = 0 if isnan(cell(row, e)) or not live(x[e]) else to_double(over(x[e], spoken))
+    for e in range(row.count if filtered else 0):
+        filtered[e] = to_double(over(times(x[e], credited[e]), mean) if live(mean) else x[e])
+    return pack(mean) if anyone_spoke(row) else NAN
+
+
+def blend(const double[:, ::1] table, const int64_t[::1] slots, const double[:, :] cells, double[:, ::1] used,
+          double[:, ::1] filtered):
+    """blend_row for each row t, under the weights table[slots[t]]."""
+    cdef Py_ssize_t t, n = cells.shape[0]
     result = np.empty(n)
     cdef double[::1] probability = result
-    cdef double[:, :, ::1] scratch = np.empty((2, k, 2))
-    cdef wide* x = <wide*>&scratch[0, 0, 0]
-    cdef wide* credited = <wide*>&scratch[1, 0, 0]
-    cdef wide mean, spoken
+    cdef double[:, ::1] scratch = np.empty((2 * cells.shape[1], 2))
     with nogil:
         for t in range(n):
-            for e in range(k):
-                x[e] = unpack(weights[t, e])
-            mean = weighted_mean(x, cells, t, credited, &spoken)
-            probability[t] = pack(mean) if anyone_spoke(cells, t) else NAN
-            if used is not None:
-                for e in range(k):
-                    used[t, e] = 0 if isnan(cells[t, e]) or not live(x[e]) else narrow(over(x[e], spoken))
-            if filtered is not None:
-                for e in range(k):
-                    filtered[t, e] = narrow(over(times(x[e], credited[e]), mean) if live(mean) else x[e])
+            probability[t] = blend_row(
+                &table[slots[t], 0], row_of(cells, t), NULL if used is None else &used[t, 0],
+                NULL if filtered is None else &filtered[t, 0], <xfloat*>&scratch[0, 0]
+            )
+    return result
+
+
+def add_shares(double[:, ::1] shares, const double[:, ::1] weights, const int64_t[::1] inputs, Py_ssize_t own):
+    """Passes the share in column `own` on to the columns `inputs`, in proportion to each row's weights."""
+    cdef Py_ssize_t t, i
+    cdef double share
+    with nogil:
+        for t in range(shares.shape[0]):
+            share = shares[t, own]
+            for i in range(inputs.shape[0]):
+                shares[t, inputs[i]] += weights[t, i] * share
+
+
+def linear_pool(const double[:, :] weights, const double[:, :, :] forecasts):
+    """Σ weight · forecast over the experts that have weight, as [row, class]. NaN where none has."""
+    cdef Py_ssize_t t, e, c
+    cdef double total
+    cdef bint has_weight
+    result = np.empty((forecasts.shape[2], forecasts.shape[0])).T
+    cdef double[::1, :] pooled = result
+    with nogil:
+        for t in range(forecasts.shape[0]):
+            for c in range(forecasts.shape[2]):
+                total, has_weight = 0, False
+                for e in range(forecasts.shape[1]):
+                    if weights[t, e] > 0:
+                        total += weights[t, e] * forecasts[t, e, c]
+                        has_weight = True
+                pooled[t, c] = total if has_weight else NAN
+    return result
+
+
+def mean_loss(const double[:, :] weights, const double[:, :] losses):
+    """Each row's weighted mean loss, as the least loss plus the mean excess, so that equal losses stay exact."""
+    cdef Py_ssize_t t, e
+    cdef double least, excess
+    result = np.empty(losses.shape[0])
+    cdef double[::1] mean = result
+    with nogil:
+        for t in range(losses.shape[0]):
+            least, excess = INFINITY, 0
+            for e in range(losses.shape[1]):
+                if weights[t, e] > 0:
+                    least = min(least, losses[t, e])
+            for e in range(losses.shape[1]):
+                if weights[t, e] > 0 and losses[t, e] > least:
+                    excess += weights[t, e] * (losses[t, e] - least)
+            mean[t] = least + excess
     return result

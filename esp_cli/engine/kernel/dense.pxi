@@ -1,5 +1,5 @@
 # The shortcut for a graph whose arcs fill much of a matrix: plain doubles, while every node holds 0 or at least
-# 2^-128. With the limits on cells in still.pxi and on arcs in graph.py, nothing underflows.
+# 2^-128. With the limits on cells in diagonal.h and on arcs in graph.py, nothing underflows.
 
 cdef extern from "dense.h" nogil:
     const double LEAST_PASSED_ON "1e-200"
@@ -19,15 +19,19 @@ cdef Dense prepare_dense(Walker walker, matrix) except *:
     return Dense(reals(by_vectors), walker.allocate(walker.nodes), walker.allocate(walker.nodes + LANES))
 
 
-cdef inline double dense_row(Walker graph, const Dense* z, const char* row, Py_ssize_t step) noexcept nogil:
+cdef inline bint is_moderate(double p) noexcept nogil:
+    return LEAST_CELL <= p <= GREATEST_CELL or p == 0
+
+
+cdef inline double dense_row(Walker graph, const Dense* z, Row row) noexcept nogil:
     """Advances the masses and returns the row's probability, or returns 0 and leaves the row to graph.pxi."""
     cdef Py_ssize_t node, a
-    cdef wide* mass = graph.mass
+    cdef xfloat* mass = graph.mass
     cdef double p, share, spoken = 0, abstaining = 0, joint = 0
     for node in range(graph.nodes):
         z.before[node] = 0
         if live(mass[node]):
-            p, share = (<const double*>(row + graph.emits[node] * step))[0], mass[node].m
+            p, share = cell(row, graph.emits[node]), mass[node].m
             if mass[node].e != 0 or not (is_moderate(p) or isnan(p)):
                 return 0
             z.before[node] = share * p
@@ -52,6 +56,6 @@ cdef inline double dense_row(Walker graph, const Dense* z, const char* row, Py_s
                 z.after[graph.target[a]] += z.after[node] * graph.base[a]
             z.after[node] = 0
     for node in range(graph.nodes):
-        mass[node] = widen(z.after[node] * scale)
+        mass[node] = to_xfloat(z.after[node] * scale)
     graph.span = Span(0, graph.nodes)
     return mean

@@ -1,15 +1,15 @@
-# One row of the forward and backward algorithms on any graph, in wide numbers. See graph.py.
+# One row of the forward and backward algorithms on any graph, in xfloats. See graph.py.
 
 cdef enum:
     SILENT = -1
-    ASLEEP = -2
+    MEMORY = -2
 
 ctypedef struct Span:  # no node outside low <= node < high has mass
     Py_ssize_t low
     Py_ssize_t high
 
 ctypedef struct Ranked:
-    wide mass
+    xfloat mass
     Py_ssize_t node
 
 
@@ -25,18 +25,18 @@ cdef class Walker:
     """A graph's arrays, and the scratch space of one pass over it."""
 
     cdef Py_ssize_t nodes, experts
-    cdef double keep, power, wear
+    cdef double keep, temper, loss_decay
     cdef const int* emits
     cdef const int* first
     cdef const int* target
     cdef const int* slot
     cdef const double* base
     cdef const double* slope
-    cdef wide* mass       # per node, before the row
-    cdef wide* posterior  # per node, after the row and before the arcs
-    cdef wide* weights    # per expert
-    cdef wide* credited   # per expert; credited[ASLEEP] is the sleepers'
-    cdef double* worn     # the clock of a graph whose arcs depend on the losses
+    cdef xfloat* mass       # per node, before the row
+    cdef xfloat* posterior  # per node, after the row and before the arcs
+    cdef xfloat* weights    # per expert
+    cdef xfloat* credited   # per expert; credited[MEMORY] is the memory's
+    cdef double* decayed     # the schedule of a graph whose arcs depend on the losses
     cdef Ranked* ranked
     cdef Span span
     cdef list memory
@@ -44,21 +44,31 @@ cdef class Walker:
     def __init__(self, graph):
         self.memory = [graph]
         self.nodes, self.experts = len(graph.emits), graph.experts
-        self.keep, self.power, self.wear = graph.keep, graph.power, graph.wear
+        self.keep, self.temper, self.loss_decay = graph.keep, graph.temper, graph.loss_decay
         self.emits, self.first = integers(graph.emits), integers(graph.arcs.first)
         self.target, self.slot = integers(graph.arcs.target), integers(graph.arcs.slot)
         self.base, self.slope = reals(graph.arcs.base), reals(graph.arcs.slope)
         cdef Py_ssize_t n = self.nodes, k = self.experts
-        self.mass = <wide*>self.allocate(2 * (2 * n + 3 * k + 2) + (3 * n if self.keep < 1 else 0))
+        self.mass = <xfloat*>self.allocate(2 * (2 * n + 3 * k + 2) + (3 * n if self.keep < 1 else 0))
         self.posterior = self.mass + n
         self.weights = self.posterior + n
         self.credited = self.weights + k + 2
-        self.worn = <double*>(self.credited + k)
-        self.ranked = <Ranked*>(self.worn + 2 * k)
+        self.decayed = <double*>(self.credited + k)
+        self.ranked = <Ranked*>(self.decayed + 2 * k)
 
     cdef double* allocate(self, Py_ssize_t count) except NULL:
         self.memory.append(np.zeros(count))
         return <double*>reals(self.memory[len(self.memory) - 1])
+
+    cdef vec* allocate_vectors(self, Py_ssize_t count) except NULL:
+        cdef double* space = self.allocate(count * LANES + 8)
+        return <vec*>(space + (-<size_t>space % 64) // 8)  # so that no vector straddles two cache lines
+
+    cdef void settle(self) noexcept nogil:
+        """Readies a state that was just put in `mass`. Any silent node with mass has arcs that need no schedule."""
+        cdef double no_schedule = 0
+        self.find_span()
+        self.drain_silent_nodes(&no_schedule)
 
     cdef void find_span(self) noexcept nogil:
         self.span = Span(0, self.nodes)
@@ -67,30 +77,30 @@ cdef class Walker:
         while self.span.low < self.span.high and not live(self.mass[self.span.low]):
             self.span.low += 1
 
-    cdef inline wide arc(self, Py_ssize_t a, const double* clock) noexcept nogil:
-        return widen(self.base[a] + self.slope[a] * clock[self.slot[a]])
+    cdef inline xfloat arc(self, Py_ssize_t a, const double* schedule) noexcept nogil:
+        return to_xfloat(self.base[a] + self.slope[a] * schedule[self.slot[a]])
 
-    cdef inline void send(self, Py_ssize_t node, wide amount, const double* clock, Span* span) noexcept nogil:
+    cdef inline void send(self, Py_ssize_t node, xfloat amount, const double* schedule, Span* span) noexcept nogil:
         cdef Py_ssize_t a, to
         for a in range(self.first[node], self.first[node + 1]):
             to = self.target[a]
-            self.mass[to] = plus(self.mass[to], times(amount, self.arc(a, clock)))
+            self.mass[to] = plus(self.mass[to], times(amount, self.arc(a, schedule)))
             span.low, span.high = min(span.low, to), max(span.high, to + 1)
 
-    cdef void drain_silent_nodes(self, const double* clock) noexcept nogil:
+    cdef void drain_silent_nodes(self, const double* schedule) noexcept nogil:
         cdef Span span = self.span
         cdef Py_ssize_t node = span.low
         while node < span.high:
             if self.emits[node] == SILENT and live(self.mass[node]):
-                self.send(node, self.mass[node], clock, &span)
+                self.send(node, self.mass[node], schedule, &span)
                 self.mass[node] = zero()
             node += 1
         self.span = span
 
-    cdef wide weigh_experts(self) noexcept nogil:
+    cdef xfloat weigh_experts(self) noexcept nogil:
         """x(e) = Σ mass of the nodes that emit e, normalised. Returns the sum that it divided by."""
         cdef Py_ssize_t node, e
-        cdef wide total = zero()
+        cdef xfloat total = zero()
         for e in range(self.experts):
             self.weights[e] = zero()
         for node in range(self.span.low, self.span.high):
@@ -103,60 +113,59 @@ cdef class Walker:
             self.weights[e] = over(self.weights[e], total)
         return total
 
-    cdef const double* clock_for(self, const double* clock, const double[:, :] cells, Py_ssize_t t,
-                                 double shift) noexcept nogil:
-        """Under wear, expert e keeps exp(-wear · max(0, its loss)) in slot 2e and gives the rest in 2e+1."""
+    cdef const double* schedule_for(self, const double* schedule, Row row, double shift) noexcept nogil:
+        """Under loss decay, expert e keeps exp(-loss_decay · max(0, loss)) in slot 2e, and gives the rest in 2e+1."""
         cdef Py_ssize_t e
         cdef double loss, kept
-        if self.wear == 0:
-            return clock
-        if not anyone_spoke(cells, t):
+        if self.loss_decay == 0:
+            return schedule
+        if not anyone_spoke(row):
             shift = 0
         for e in range(self.experts):
             loss = -(log_of(self.credited[e]) + shift)
-            kept = -self.wear * loss if loss > 0 else 0
-            self.worn[2 * e], self.worn[2 * e + 1] = exp(kept), -expm1(kept)
-        return self.worn
+            kept = -self.loss_decay * loss if loss > 0 else 0
+            self.decayed[2 * e], self.decayed[2 * e + 1] = exp(kept), -expm1(kept)
+        return self.decayed
 
-    cdef Span step(self, wide mean, wide scale, const double* clock) noexcept nogil:
+    cdef Span step(self, xfloat mean, xfloat scale, const double* schedule) noexcept nogil:
         """posterior = scale · mass · p / P, then mass = posterior · arcs. Returns the posterior's span."""
         cdef Span before = self.span, after = Span(self.nodes, 0)
         cdef Py_ssize_t node, e
-        cdef wide factor = over(scale, mean)
+        cdef xfloat factor = over(scale, mean)
         for e in range(self.experts):
             self.credited[e] = times(self.credited[e], factor)
-        self.credited[ASLEEP], self.credited[SILENT] = scale, zero()
+        self.credited[MEMORY], self.credited[SILENT] = scale, zero()
         for node in range(before.low, before.high):
             self.posterior[node] = times(self.mass[node], self.credited[self.emits[node]])
             self.mass[node] = zero()
-        if self.power != 1:
-            self.temper(before)
+        if self.temper != 1:
+            self.raise_posterior(before)
         if self.keep < 1:
             self.trim(before)
         for node in range(before.low, before.high):
             if live(self.posterior[node]):
-                self.send(node, self.posterior[node], clock, &after)
+                self.send(node, self.posterior[node], schedule, &after)
         self.span = after
-        self.drain_silent_nodes(clock)
+        self.drain_silent_nodes(schedule)
         return before
 
-    cdef void temper(self, Span span) noexcept nogil:
+    cdef void raise_posterior(self, Span span) noexcept nogil:
         cdef Py_ssize_t node
         for node in range(span.low, span.high):
             if live(self.posterior[node]):
-                self.posterior[node] = exp_of(self.power * log_of(self.posterior[node]))
-            elif self.power == 0:
+                self.posterior[node] = exp_of(self.temper * log_of(self.posterior[node]))
+            elif self.temper == 0:
                 self.posterior[node] = one()
 
     cdef void trim(self, Span span) noexcept nogil:
         cdef Py_ssize_t node, i, count = 0
-        cdef wide wanted = zero(), held = zero()
+        cdef xfloat wanted = zero(), held = zero()
         for node in range(span.low, span.high):
             if live(self.posterior[node]):
                 self.ranked[count] = Ranked(self.posterior[node], node)
                 wanted = plus(wanted, self.posterior[node])
                 count += 1
-        wanted = times(wanted, widen(self.keep))
+        wanted = times(wanted, to_xfloat(self.keep))
         qsort(self.ranked, count, sizeof(Ranked), heavier_first)
         for i in range(count):
             if below(held, wanted):
@@ -164,30 +173,23 @@ cdef class Walker:
             else:
                 self.posterior[self.ranked[i].node] = zero()
 
-    cdef inline wide expect(self, Py_ssize_t node, const double* clock) noexcept nogil:
-        cdef wide total = zero()
+    cdef inline xfloat expect(self, Py_ssize_t node, const double* schedule) noexcept nogil:
+        cdef xfloat total = zero()
         cdef Py_ssize_t a
         for a in range(self.first[node], self.first[node + 1]):
-            total = plus(total, times(self.mass[self.target[a]], self.arc(a, clock)))
+            total = plus(total, times(self.mass[self.target[a]], self.arc(a, schedule)))
         return total
 
-    cdef void step_back(self, Span before, const double* clock, double* smoothed) noexcept nogil:
+    cdef void step_back(self, Span before, const double* schedule, double* smoothed) noexcept nogil:
         """After step(): γ(s) = posterior(s) · Σ arc(s, s') · γ'(s') / mass(s'). The γ are plain probabilities."""
         cdef Py_ssize_t node
         for node in reversed(range(self.span.low, self.span.high)):
             if live(self.mass[node]):
-                self.mass[node] = over(widen(smoothed[node]), self.mass[node])
+                self.mass[node] = over(to_xfloat(smoothed[node]), self.mass[node])
             smoothed[node] = 0
         for node in reversed(range(self.span.low, self.span.high)):
             if self.emits[node] == SILENT:
-                self.mass[node] = self.expect(node, clock)
+                self.mass[node] = self.expect(node, schedule)
         for node in range(before.low, before.high):
             if live(self.posterior[node]):
-                smoothed[node] = narrow(times(self.posterior[node], self.expect(node, clock)))
-
-
-cdef const int* integers(const int[::1] array) except NULL:
-    return &array[0]
-
-cdef const double* reals(const double[::1] array) except NULL:
-    return &array[0]
+                smoothed[node] = to_double(times(self.posterior[node], self.expect(node, schedule)))

@@ -1,6 +1,7 @@
 /* The natural logarithm, within one unit in the last place.
  *
  * NumPy's is vectorised only for AVX-512. Elsewhere it is over twice as slow as this, and rounds differently. */
+#pragma once
 #include <float.h>
 
 #include "vectors.h"

@@ -23,6 +23,7 @@ INLINE vec sum_in_every_lane(vec v) {
 }
 INLINE int any(mask m) { return (m[0] | m[1] | m[2] | m[3]) != 0; }
 INLINE vec only(mask wanted, vec v) { return (vec)(wanted & (mask)v); }
+INLINE vec either(mask first, vec a, vec b) { return (vec)((first & (mask)a) | (~first & (mask)b)); }
 
 INLINE vec gather(const char *row, const ptrdiff_t *at) {
     return (vec){*(const double *)(row + at[0]), *(const double *)(row + at[1]),

@@ -8,7 +8,12 @@ RECIPES = {1: "switch(run-length(),decreasing-share(),past-share(),soft-bayes())
 
 
 class Auto(Prior):
-    """A safe choice for any log: a switch over models that suit different kinds of change."""
+    """A safe choice for any log: a switch over models that suit different kinds of change.
+
+    Update: that of `switch`, whose experts are the four models in RECIPES.
+    Bound: that of `switch` against each of them, plus that model's own.
+    Source: the paper's "Recursive Combination". The choice of models is this project's.
+    """
 
     cost = "nk log n"
     guarantee = "a few bits against each of its models, so theirs plus that"

@@ -1,10 +1,9 @@
-import math
-
 import numpy as np
 
 from ...engine.arrays import Floats
+from ...engine.decoding import Decoded, share_path
 from ...engine.graph import Graph, banded
-from ...engine.paths import Path, share_path
+from ...engine.ragged import Ragged
 from ..comparators import Comparator
 from ..prior import Prior
 
@@ -14,16 +13,21 @@ def stay_and_leave(t: Floats) -> Floats:
 
 
 class DecreasingShare(Prior):
-    """Switches with probability 1/(t+1) after row t."""
+    """Switches with probability 1/(t+1) after row t.
+
+    Update: x ← (t·v + w) / (t+1).
+    Bound: m log k + log n + Σ log t over the rows t after which the comparator switches.
+    Source: the paper's "Switch Distribution" with θ = 1, which never settles.
+    """
 
     guarantee = "m log k + m log n against m segments"
 
     def graph(self, weights: Floats, rows: int) -> Graph:
         return banded(weights, np.ones(1), stay_and_leave)
 
-    def most_probable(self, logs: Floats, weights: Floats) -> Path:
-        return share_path(logs, weights, stay_and_leave)
+    def most_probable(self, logs: Floats, series: Ragged, weights: Floats) -> Decoded:
+        return share_path(logs, series, weights, stay_and_leave)
 
-    def bound(self, comparator: Comparator, weights: Floats) -> float:
-        switch_times = float(np.log(comparator.starts[1:]).sum())
-        return comparator.naming_cost(weights) + math.log(comparator.rows) + switch_times
+    def bound(self, comparator: Comparator, weights: Floats) -> Floats:
+        switch_times = comparator.segments.sums(np.log(np.maximum(comparator.starts, 1)))
+        return np.asarray(comparator.naming_cost(weights) + np.log(comparator.rows) + switch_times)

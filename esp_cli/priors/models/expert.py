@@ -2,7 +2,12 @@ from .bayes import Bayes
 
 
 class Expert(Bayes):
-    """One fixed expert, as in expert(NAME)."""
+    """One fixed expert, as in expert(NAME).
+
+    Update: none, since the expert has all the weight.
+    Bound: 0 against that expert.
+    Source: `bayes` over one expert.
+    """
 
     cost = "n"
     guarantee = "no regret against that expert"

@@ -1,23 +1,29 @@
 import numpy as np
 
 from ...engine.arrays import Floats, log
+from ...engine.decoding import Decoded, relative
 from ...engine.graph import Constant, Graph, banded
-from ...engine.paths import Path, relative
+from ...engine.ragged import Ragged
 from ..comparators import Comparator
 from ..prior import Prior
 
 
 class FixedMix(Prior):
-    """A fresh draw on every row: the plain average."""
+    """A fresh draw on every row: the plain average.
+
+    Update: x ← w.
+    Bound: n log k against any sequence of experts.
+    Source: the elementwise mixture, in the paper's "Examples".
+    """
 
     guarantee = "n log k against any sequence"
 
     def graph(self, weights: Floats, rows: int) -> Graph:
         return banded(weights, np.ones(1), Constant(0, 1))
 
-    def most_probable(self, logs: Floats, weights: Floats) -> Path:
+    def most_probable(self, logs: Floats, series: Ragged, weights: Floats) -> Decoded:
         sequence = np.argmax(relative(logs) + log(weights), axis=1)
-        return Path(sequence, float(log(weights)[sequence].sum()))
+        return Decoded(sequence, series.sums(log(weights)[sequence]))
 
-    def bound(self, comparator: Comparator, weights: Floats) -> float:
-        return 0.0 - float(comparator.lengths @ log(weights[comparator.experts]))
+    def bound(self, comparator: Comparator, weights: Floats) -> Floats:
+        return 0.0 - comparator.segments.sums(comparator.lengths * log(weights)[comparator.experts])

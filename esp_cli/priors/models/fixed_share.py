@@ -1,15 +1,21 @@
 import numpy as np
 
 from ...engine.arrays import Floats
+from ...engine.decoding import Decoded, share_path
 from ...engine.graph import Constant, Graph, banded
-from ...engine.paths import Path, share_path
+from ...engine.ragged import Ragged
 from ..comparators import Comparator, coin_cost
 from ..parameters import Parameter, fraction
 from ..prior import Prior
 
 
 class FixedShare(Prior):
-    """Switches with probability alpha after every row."""
+    """Switches with probability alpha after every row.
+
+    Update: x ← (1-α)v + αw.
+    Bound: m log k + (m-1) log(1/α) + (n-m) log(1/(1-α)) against m segments.
+    Source: Herbster and Warmuth, *Tracking the Best Expert* (1998), and the paper's "Fixed Share".
+    """
 
     guarantee = "m log k + (m-1) log(1/alpha) + (n-m) log(1/(1-alpha)) against m segments"
     alpha = Parameter(0.01, fraction)
@@ -17,8 +23,8 @@ class FixedShare(Prior):
     def graph(self, weights: Floats, rows: int) -> Graph:
         return banded(weights, np.ones(1), Constant(1 - self.alpha, self.alpha))
 
-    def most_probable(self, logs: Floats, weights: Floats) -> Path:
-        return share_path(logs, weights, Constant(1 - self.alpha, self.alpha))
+    def most_probable(self, logs: Floats, series: Ragged, weights: Floats) -> Decoded:
+        return share_path(logs, series, weights, Constant(1 - self.alpha, self.alpha))
 
-    def bound(self, comparator: Comparator, weights: Floats) -> float:
-        return comparator.naming_cost(weights) + coin_cost(comparator.segments - 1, comparator.rows - 1, self.alpha)
+    def bound(self, comparator: Comparator, weights: Floats) -> Floats:
+        return comparator.naming_cost(weights) + coin_cost(comparator.switches, comparator.rows - 1, self.alpha)

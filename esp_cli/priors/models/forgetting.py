@@ -1,17 +1,18 @@
-import numpy as np
-
 from ...engine.arrays import Floats
-from ...engine.graph import Graph, arcs, connect
+from ...engine.graph import Graph, tempered
 from ..parameters import Parameter, fraction
-from ..rule import Rule
+from ..update_rule import UpdateRule
 
 
-class Forgetting(Rule):
-    """Bayes with the past discounted by a factor on each row: dynamic model averaging."""
+class Forgetting(UpdateRule):
+    """Bayes with the past discounted by a factor on each row: dynamic model averaging.
+
+    Update: x ∝ v^factor · w^(1-factor).
+    Bound: none proven.
+    Source: Raftery, Kárný and Ettler, *Online Prediction Under Model Uncertainty via Dynamic Model Averaging* (2010).
+    """
 
     factor = Parameter(0.99, fraction)
 
     def graph(self, weights: Floats, rows: int) -> Graph:
-        node = np.arange(len(weights), dtype=np.int32)
-        links = connect(len(node), arcs(node, node, weights ** (1 - self.factor)))
-        return Graph(len(node), emits=node, start=weights, arcs=links, power=self.factor)
+        return tempered(weights, self.factor)

@@ -4,12 +4,12 @@ from typing import Any
 import numpy as np
 
 from ...engine.arrays import Floats, Likelihoods, log_of_packed
-from ...engine.chain import Chain
-from ...engine.graph import SILENT, Constant, Graph, arcs, banded, connect, ticks
-from ...engine.paths import Path, segment_path, share_path
+from ...engine.chain import Chain, ChainState
+from ...engine.decoding import Decoded, segment_path, share_path
+from ...engine.graph import SILENT, Constant, Graph, arcs, banded, connect, row_times
+from ...engine.ragged import Ragged
 from ..comparators import Comparator
-from ..laws import Law, law
-from ..mixtures import geometric_bands
+from ..durations import Law, geometric_bands, law
 from ..parameters import Parameter, choice, count, fraction, tolerance
 from ..prior import NoExactMap, Prior
 
@@ -17,7 +17,12 @@ MAX_MAP_STEPS = 4 * 10**10  # rows² times experts, for the laws whose MAP is qu
 
 
 class RunLength(Prior):
-    """Segment lengths are independent draws from a law, so switches may come in bursts."""
+    """Segment lengths are independent draws from a law, so switches may come in bursts.
+
+    Update: a run of age d ends with the law's hazard at d, and the next run draws its expert from w.
+    Bound: m (log k + log(n/m) + 2 log log(n/m+1) + 3) against m segments, under the elias law.
+    Source: the paper's "Run-length Model". The grid is described in durations.py.
+    """
 
     cost = "nk log n by grid, n^2 k exact, nkD with max=D"
     guarantee = "m (log k + log(n/m) + 2 log log(n/m+1) + 3) against m segments"
@@ -69,21 +74,21 @@ class RunLength(Prior):
         return graph if ages == self.longest else graph._replace(rows=rows)
 
     def _hazard(self, ages: int) -> Floats:
-        return self.lengths.hazard(ticks(ages), self.rate)
+        return self.lengths.hazard(row_times(ages), self.rate)
 
-    def most_probable(self, logs: Floats, weights: Floats) -> Path:
+    def most_probable(self, logs: Floats, series: Ragged, weights: Floats) -> Decoded:
         if self.is_fixed_share:
-            return share_path(logs, weights, Constant(*self._hazard(1)[0]))
+            return share_path(logs, series, weights, Constant(*self._hazard(1)[0]))
         if np.count_nonzero(weights) == 1:
-            return Path(np.full(len(logs), weights.argmax()), 0.0)
-        if not self.has_grid and len(logs) * logs.size > MAX_MAP_STEPS:
+            return Decoded(np.full(len(logs), weights.argmax()), np.zeros(series.count))
+        if not self.has_grid and series.longest**2 * len(weights) > MAX_MAP_STEPS:
             raise NoExactMap(f"under this law it takes rows² times experts steps, past the budget of {MAX_MAP_STEPS:,}")
         distinct, first, kind = np.unique(weights, return_index=True, return_inverse=True)
         others = [np.delete(weights, expert).sum() for expert in first]
         ending, lasting = np.stack(
-            [self._block_priors(*pair, len(logs)) for pair in zip(distinct, others, strict=True)], 1
+            [self._block_priors(*pair, series.longest) for pair in zip(distinct, others, strict=True)], 1
         )
-        return segment_path(logs, ending, lasting, kind, is_convex=self.has_grid)
+        return segment_path(logs, series, ending, lasting, kind, is_convex=self.has_grid)
 
     def _block_priors(self, weight: float, others: float, rows: int) -> Floats:
         """For d = 0…rows, the log prior of d rows of one expert: with a switch after them, and as the last.
@@ -95,15 +100,17 @@ class RunLength(Prior):
         if weight:
             untrimmed = self.with_values(method="grid" if self.has_grid else "exact") if self.method == "trim" else self
             chain = Chain(lambda rows: untrimmed.graph(np.array([weight, others]), rows))
-            _, same, predictive = chain.forward(chain.start, Likelihoods.indicating(np.zeros(rows, int), 2), True)
-            assert predictive is not None
+            table, seat = np.empty((rows + 1, 2)), np.zeros(1, np.int64)
+            block = Likelihoods.indicating(np.zeros(rows, int), 2)
+            same = chain.forward(ChainState.fresh(1), seat, Ragged.of([rows]), block, table, seat)
             priors[1, 1:] = np.cumsum(log_of_packed(same))
-            priors[0] = priors[1] + log_of_packed(predictive[:, 1]) - math.log(others)
+            priors[0] = priors[1] + log_of_packed(table[:, 1]) - math.log(others)
         return priors
 
-    def bound(self, comparator: Comparator, weights: Floats) -> float | None:
+    def bound(self, comparator: Comparator, weights: Floats) -> Floats | None:
         if self.lengths.name != "elias" or self.max:
             return None
-        mean = comparator.rows / comparator.segments
-        bits = math.log2(mean) + 2 * math.log2(math.log2(mean + 1)) + 3
-        return comparator.naming_cost(weights) + comparator.segments * bits * math.log(2)
+        segments = comparator.segments.lengths
+        mean = comparator.rows / segments
+        bits = np.log2(mean) + 2 * np.log2(np.log2(mean + 1)) + 3
+        return np.asarray(comparator.naming_cost(weights) + segments * bits * math.log(2))

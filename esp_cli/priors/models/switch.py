@@ -4,16 +4,23 @@ from typing import Any
 import numpy as np
 
 from ...engine.arrays import Floats
+from ...engine.decoding import Decoded, switch_path
 from ...engine.graph import Graph, banded
-from ...engine.paths import Path, switch_path
+from ...engine.ragged import Ragged
 from ..comparators import Comparator
-from ..laws import Law, law
+from ..durations import Law, law
 from ..parameters import Parameter, fraction
 from ..prior import Prior
 
 
 class Switch(Prior):
-    """Switches ever more rarely, and may settle on one expert for good."""
+    """Switches ever more rarely, and may settle on one expert for good.
+
+    Update: an unstable band is drawn afresh with the hazard of `times`, and a stable band never is. A fresh draw is
+    unstable with the chance θ.
+    Bound: m + m log k + log C(t+1, m) + log m! against m segments, the last of which follows row t.
+    Source: van Erven, Grünwald and de Rooij, *Catching Up Faster* (2008), and the paper's "Switch Distribution".
+    """
 
     guarantee = "m + m log k + m log(t+1) against m segments, the last after row t"
     theta = Parameter(0.5, fraction)
@@ -29,19 +36,20 @@ class Switch(Prior):
 
     def graph(self, weights: Floats, rows: int) -> Graph:
         def unstable_and_stable(t: Floats) -> Floats:
-            clock = np.empty((len(t), 4))
-            clock[:, 0], clock[:, 2] = self._hazard(t).T
-            clock[:, 1], clock[:, 3] = 1, 0
-            return clock
+            schedule = np.empty((len(t), 4))
+            schedule[:, 0], schedule[:, 2] = self._hazard(t).T
+            schedule[:, 1], schedule[:, 3] = 1, 0
+            return schedule
 
         return banded(weights, np.array([self.theta, 1 - self.theta]), unstable_and_stable)
 
-    def most_probable(self, logs: Floats, weights: Floats) -> Path:
-        return switch_path(logs, weights, self._hazard, self.theta)
+    def most_probable(self, logs: Floats, series: Ragged, weights: Floats) -> Decoded:
+        return switch_path(logs, series, weights, self._hazard, self.theta)
 
-    def bound(self, comparator: Comparator, weights: Floats) -> float | None:
+    def bound(self, comparator: Comparator, weights: Floats) -> Floats | None:
         if self.theta != 0.5 or self.times.name != "power":
             return None
-        m, last = comparator.segments, comparator.starts[-1]
-        times = float(np.log(last + 1 - np.arange(m)).sum())  # log C(last + 1, m) + log m!
-        return m * math.log(2) + comparator.naming_cost(weights) + times
+        segments = comparator.segments
+        last = segments.repeat(comparator.starts[segments.stops - 1])
+        times = segments.sums(np.log(last + 1 - segments.positions))  # log C(last + 1, m) + log m!
+        return np.asarray(segments.lengths * math.log(2) + comparator.naming_cost(weights) + times)

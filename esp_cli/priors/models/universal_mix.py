@@ -3,16 +3,22 @@ import math
 import numpy as np
 
 from ...engine.arrays import Floats, Integers
-from ...engine.graph import SILENT, Graph, arcs, connect, remembering
-from ...engine.paths import Path
+from ...engine.decoding import Decoded
+from ...engine.graph import SILENT, Graph, arcs, connect, with_memory
+from ...engine.ragged import Ragged
 from ...errors import UsageError
 from ..comparators import BEST_MIX, Comparator
+from ..jeffreys import count_schedule
 from ..prior import NoExactMap, Prior
-from ..rates import count_clock
 
 
 class UniversalMix(Prior):
-    """A fixed mix that learns its weights, under a Dirichlet prior."""
+    """A fixed mix that learns its weights, under a Dirichlet prior.
+
+    Update: a state counts how often each expert was drawn, and draws e in proportion to its count plus k·w(e)/2.
+    Bound: about (k-1)/2 · log n against the best fixed mix.
+    Source: the paper's "Universal Elementwise Mixtures".
+    """
 
     cost = "n^k exact, nk by ml"
     guarantee = "about (k-1)(log n)/2 against the best fixed mix"
@@ -29,9 +35,9 @@ class UniversalMix(Prior):
             def averaging(t: Floats) -> Floats:
                 return np.tile(np.stack([1 / (t + experts), 1 - 1 / (t + experts), 0 * t], axis=1), 2)
 
-            return remembering(weights, averaging)
+            return with_memory(weights, averaging)
         self.check_budget(math.comb(rows + experts - 1, experts - 1) * experts, rows, instead="method=ml")
-        # A hub and a band for each vector of counts. The last count follows from the clock, by a
+        # A hub and a band for each vector of counts. The last count follows from the schedule, by a
         # subtraction, so it goes to the heaviest expert, whose prior count cannot be rounded away.
         order = np.argsort(weights, kind="stable")
         prior = experts / 2 * weights[order]
@@ -49,26 +55,30 @@ class UniversalMix(Prior):
         start = np.zeros(node.size)
         start[band[0]] = weights[order]
         emits = np.tile(np.append(SILENT, order), len(counts)).astype(np.int32)
-        return Graph(experts, emits, start, links, count_clock, rows=rows)
+        return Graph(experts, emits, start, links, count_schedule, rows=rows)
 
-    def most_probable(self, logs: Floats, weights: Floats) -> Path:
+    def most_probable(self, logs: Floats, series: Ragged, weights: Floats) -> Decoded:
         try:
-            return self.unambiguous_path(logs, weights, self.graph(weights, len(logs)))
+            return self.unambiguous_path(logs, series, weights, self.graph(weights, series.longest))
         except UsageError:
             raise NoExactMap("its states are past the budget, so the model needs method=ml") from None
 
-    def bound(self, comparator: Comparator, weights: Floats) -> float | None:
+    def bound(self, comparator: Comparator, weights: Floats) -> Floats | None:
         if weights.min() < weights.max():
             return None
-        n, half = comparator.rows, len(weights) / 2
-        # log Γ(n + k/2) - log Γ(n + ½), as a short sum: the two logarithms would cancel on a long log.
-        whole, is_odd = divmod(len(weights) - 1, 2)
-        growth = sum(math.log(n + half - 1 - i) for i in range(whole))
-        if is_odd:
-            growth += (
-                math.lgamma(n + 1) - math.lgamma(n + 0.5) if n < 1000 else math.log(n + 0.25 + 1 / (32 * n + 8)) / 2
-            )
-        return growth + math.lgamma(0.5) - math.lgamma(half)
+        lengths, which = np.unique(comparator.rows, return_inverse=True)
+        return np.array([_dirichlet_cost(rows, len(weights)) for rows in lengths.tolist()])[which]
+
+
+def _dirichlet_cost(rows: int, experts: int) -> float:
+    # log Γ(n + k/2) - log Γ(n + ½), as a short sum: the two logarithms would cancel on a long log.
+    whole, is_odd = divmod(experts - 1, 2)
+    growth = sum(math.log(rows + experts / 2 - 1 - i) for i in range(whole))
+    if is_odd and rows < 1000:
+        growth += math.lgamma(rows + 1) - math.lgamma(rows + 0.5)
+    elif is_odd:
+        growth += math.log(rows + 0.25 + 1 / (32 * rows + 8)) / 2
+    return growth + math.lgamma(0.5) - math.lgamma(experts / 2)
 
 
 def _count_vectors(size: int, most: int) -> tuple[Integers, Integers]:

@@ -1,0 +1,20 @@
+"""The reader's account of what it was given and what it used."""
+
+from .errors import warn
+
+
+class Account:
+    """Every file, column and row with a known outcome is either used as expected or named here."""
+
+    def __init__(self) -> None:
+        self.entries: dict[str, None] = {}  # in order, and each once; -v prints them all
+
+    def note(self, sentence: str) -> None:
+        """Records what a user would expect, so that a clean log stays silent."""
+        self.entries[sentence] = None
+
+    def doubt(self, sentence: str) -> None:
+        """Records what may not have been meant, with one warning. The sentence names the option that settles it."""
+        if sentence not in self.entries:
+            warn(sentence)
+        self.note(sentence)

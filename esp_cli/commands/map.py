@@ -1,0 +1,89 @@
+"""`map`: the most probable sequence of experts."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from ..engine.arrays import Integers
+from ..engine.decoding import segments
+from ..engine.ragged import Ragged
+from ..errors import UsageError
+from ..hindsight.sequences import ExpertSequence, most_probable
+from ..options import Options
+from ..output.report import Columns, Report, RowTable, named, repeated, series_table
+from ..resume import Session
+from ..scoring.forecasts import Block
+from ..tables.batches import Batch
+from .run import Run
+
+
+class _Decoding(NamedTuple):
+    """One block's sequences."""
+
+    block: Block
+    scored: slice | Integers  # which of its rows they cover
+    series: Ragged  # those rows, by series
+    best: ExpertSequence
+
+
+def report(
+    data: Any, options: Options, session: Session, *, model: str, per_row: bool, summary: bool, marginal: bool
+) -> Report:
+    if per_row and summary:
+        raise UsageError("give --per-row or --summary, not both.")
+    options.refuse_delay("map", "posterior --kind predictive")
+    run = Run(data, [model], options, session, labelled=not summary, live=False)
+
+    def decode(block: Block) -> _Decoding:
+        replay = run.replay(run.model, block)
+        return _Decoding(block, replay.timing.learned, replay.series, most_probable(replay, marginal))
+
+    def tables() -> Iterator[pa.RecordBatch]:
+        for batch, blocks in run.whole_series(passes=1):
+            found = run.each(decode, [(block,) for block in blocks])
+            if per_row:
+                yield _per_row(run, batch, found)
+            else:
+                yield series_table(
+                    run.log, (_totals(run, own) if summary else _segments(run, batch, own) for own in found)
+                )
+
+    names_models = run.levels > 1 and not (marginal or summary or options.modelling.guard)
+    remark = "These are its children; --marginal names the experts." if names_models else ""
+    return run.report("map summary" if summary else "map rows" if per_row else "map", tables())._replace(remark=remark)
+
+
+def _totals(run: Run, found: _Decoding) -> tuple[Integers, Columns]:
+    loss = found.series.sums(found.best.losses)
+    return found.block.ids, {
+        "model": repeated(run.model.name, len(loss)),
+        "segments": segments(found.series, found.best.experts)[0].lengths,
+        "loss": loss / run.rule.likelihood_unit,
+        "log_joint": (found.best.log_prior - loss) / run.rule.unit,
+    }
+
+
+def _per_row(run: Run, batch: Batch, found: list[_Decoding]) -> pa.RecordBatch:
+    table, experts, names = RowTable(run.log, batch, []), np.full(batch.size, -1), list[str]()
+    for block, scored, _, best in found:
+        table.row[block.rows] = block.series.positions + 1
+        experts[block.positions[scored]] = len(names) + best.experts
+        names += best.names
+    return table.finish({"expert": named(names, experts)})
+
+
+def _segments(run: Run, batch: Batch, found: _Decoding) -> tuple[Integers, Columns]:
+    block, scored, series, best = found
+    by_series, firsts = segments(series, best.experts)
+    spells = Ragged(np.append(firsts, series.rows))
+    numbers, positions = block.series.positions[scored] + 1, block.positions[scored]
+    ends = {"start": spells.starts, "end": spells.stops - 1}
+    columns: Columns = {end: numbers[at] for end, at in ends.items()}
+    columns |= {"rows": spells.lengths, "answered": spells.sums(best.answered)}
+    columns |= {"expert": named(best.names, best.experts[firsts])}
+    columns |= {"loss": spells.sums(best.losses) / run.rule.likelihood_unit}
+    for name in run.log.roles.labels:
+        columns |= {f"{end}_{name}": batch.labels[name].take(positions[at]) for end, at in ends.items()}
+    return by_series.repeat(block.ids), columns

@@ -1,0 +1,167 @@
+"""What every command does first: open the log, check the models against it, and share out the series."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from .. import threads
+from ..engine.arrays import Integers
+from ..errors import UsageError
+from ..hindsight.replay import Replay
+from ..online.cohort import Cohort
+from ..online.panel import Panel, Part, Seating
+from ..online.settings import settle_safe, warn_of_idle_options
+from ..options import Options, as_names
+from ..output.report import Columns, Overview, Report, RowTable, series_table
+from ..priors.model import Model
+from ..progress import meter
+from ..resume import Session, Work
+from ..scoring.forecasts import Block
+from ..tables.batches import Batch
+from ..tables.log import Log
+
+Result = TypeVar("Result")
+
+
+class Run:
+    """One command's pass over one log."""
+
+    def __init__(
+        self, data: Any, models: str | Sequence[str], options: Options, session: Session, labelled: bool, live: bool
+    ) -> None:
+        """`labelled` output carries the log's labels. `live` output keeps up with a pipe."""
+        specs = list(dict.fromkeys(as_names("model", models)))
+        if not specs:
+            raise UsageError("name at least one model.")
+        self.options, self.session = options, session
+        self.models = [Model(spec, options.modelling) for spec in specs]
+        self.model = self.models[0]
+        live = live and not options.resuming.rebuild
+        self.log = log = Log(data, session.reading(options.reading), session.hints(), labelled, live)
+        self.rule = log.rule
+        for model in self.models:
+            settle_safe(model, self.rule, log.experts)
+        self.seating = Seating(self.models, self.rule, threads.usable(options.jobs))
+        self.panel = Panel(self.seating)
+        session.attach(log, self.panel)
+        # A live pipe's next batch may never come.
+        self.may_run_ahead = session.may_run_ahead and not log.layout.is_live
+        # Binding every model now finds a bad name before any work is done.
+        bindings = [model.bind(log.experts, self.seating.know(log.experts), 1) for model in self.models if log.experts]
+        if bindings:
+            warn_of_idle_options(options.modelling, bindings)
+        self.columns = bindings[0].columns if bindings else ()
+        self.levels = sum(len(binding.components) for binding in bindings)
+        self._place = {name: i for i, name in enumerate(self.columns)}
+        self._expert_places: tuple[tuple[str, ...], Integers] = (), np.zeros(0, int)
+
+    def places(self, cohort: Cohort, seats: Integers) -> Integers:
+        """Where each series' columns are among the run's: [series, column]."""
+        names, lookup = self._expert_places
+        if names is not cohort.names:
+            self._expert_places = _, lookup = cohort.names, np.array([self._place.get(n, -1) for n in cohort.names])
+        added = np.array([self._place[name] for name in cohort.added], int)
+        return np.hstack([lookup[cohort.casts[seats]], np.broadcast_to(added, (len(seats), len(added)))])
+
+    def _expect(self, batch: Batch, passes: int) -> None:
+        """`passes` is about how often each level will go over the rows, for the progress bar."""
+        rows = batch.size if self._is_last_batch else self.log.layout.estimated_rows
+        meter.expected = rows and rows * passes * self.levels
+
+    @property
+    def _is_last_batch(self) -> bool:
+        return self.seating.knows_lengths or bool(self.log.roles.time)
+
+    def work(self, whole: bool = False, passes: int = 1) -> Iterator[Work]:
+        """Each batch, shared out among the cohorts, which carry on from earlier batches and earlier runs."""
+        whole = whole or (self.model.wants_length and not self.log.layout.is_live)
+        for work in self.session.work(whole):
+            self._expect(work.batch, passes)
+            yield work
+
+    def summary(self, describe: Callable[[Cohort, Integers], Columns], needs_weights: bool) -> Iterator[pa.RecordBatch]:
+        """Scores every row, and then gives a row for each series. `describe` takes a cohort and some of its seats."""
+
+        def learn(part: Part) -> None:
+            for _ in part.cohort.updates(part.seats, part.block):
+                pass
+            if not needs_weights:
+                self._release(part.cohort)
+
+        for _ in self._in_order(self._stage(learn, parts, len) for _, parts in self.work()):
+            pass
+        seated = list(self.panel.seated()) or [self._no_series()]
+        yield series_table(self.log, ((ids, describe(cohort, seats)) for cohort, seats, ids in seated))
+
+    def _no_series(self) -> tuple[Cohort, Integers, Integers]:
+        """Gives an empty table its columns."""
+        names = self.log.experts or tuple(self.model.named_experts() or "A")
+        cohort = self.seating.cohort(self.model, names, np.arange(len(names))[None], np.ones(1, int))
+        return cohort, np.zeros(0, int), np.zeros(0, int)
+
+    def row_tables(
+        self, work: Iterable[Work], names: Sequence[str], fill: Callable[[RowTable, Part], None]
+    ) -> Iterator[pa.RecordBatch]:
+        """For each batch, a table with a row per row, which `fill` fills in part by part."""
+
+        def filling(batch: Batch, parts: list[Part]) -> threads.Stage[pa.RecordBatch]:
+            def task(part: Part) -> None:
+                fill(table, part)
+                self._release(part.cohort)
+
+            table = RowTable(self.log, batch, names)
+            return self._stage(task, parts, lambda results: table.finish())
+
+        return self._in_order(filling(*each) for each in work)
+
+    def _release(self, cohort: Cohort) -> None:
+        if self._is_last_batch and not self.options.resuming.state:
+            cohort.forget_weights()
+
+    def _stage(
+        self, task: Callable[[Part], None], parts: list[Part], join: Callable[[list[Any]], Result]
+    ) -> threads.Stage[Result]:
+        """Each task's first argument is its cohort, so that no two threads work on one."""
+        return threads.Stage(lambda cohort, part: task(part), [(part.cohort, part) for part in parts], join)
+
+    def _in_order(self, stages: Iterable[threads.Stage[Result]]) -> Iterator[Result]:
+        """A batch may hold only one cohort, so other jobs start on later ones."""
+        self.log.layout.has_spare_core = not (self.may_run_ahead and threads.fills_every_core(self.options.jobs))
+        with self.log.places.naming_rows():
+            yield from threads.in_order(stages, self.options.jobs, early=self.may_run_ahead)
+
+    def whole_series(self, passes: int) -> Iterator[tuple[Batch, list[Block]]]:
+        """The whole log, if it has rows, with a block for each cohort."""
+        self.seating.knows_lengths = True
+        for batch in self.log.batches(whole=True):
+            self._expect(batch, passes)
+            yield batch, self.seating.blocks(batch.blocks)
+
+    def cohort(self, model: Model, block: Block) -> Cohort:
+        return self.seating.cohort(model, block.names, block.casts, block.series.lengths)
+
+    def replay(self, model: Model, block: Block) -> Replay:
+        return Replay(self.cohort(model, block), block)
+
+    def each(self, work: Callable[..., Result], tasks: threads.Tasks) -> list[Result]:
+        """For tasks that have nothing to do with each other."""
+        with self.log.places.naming_rows():
+            return threads.each(lambda _, task: work(*task), [(object(), task) for task in tasks], self.options.jobs)
+
+    def report(
+        self,
+        shape: str,
+        batches: Iterator[Any],
+        experts: Sequence[str] = (),
+        kind: str = "",
+        row_names: Sequence[str] = (),
+    ) -> Report:
+        models, columns = ", ".join(model.name for model in self.models), []
+        if self.options.resuming.append:
+            columns = RowTable(self.log, self.log.empty_batch(), row_names).finish().schema.names
+        overview = partial(Overview.of, self.log)
+        report = Report(shape, batches, overview, models, self.rule.unit_name, experts, kind, columns)
+        return report._replace(may_run_ahead=self.may_run_ahead, is_streaming=self.log.is_streaming)

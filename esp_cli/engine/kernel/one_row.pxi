@@ -1,0 +1,96 @@
+# A nested model's whole update for one row, so that a caller who has one row at a time pays for one call.
+
+cdef class LevelStepper(Stepper):
+    """One level of one series, whose state stays here between rows."""
+
+    cdef const int64_t[::1] inputs
+    cdef const double[:, ::1] times
+    cdef double* seen
+    cdef double* predicted
+    cdef xfloat* scratch
+    cdef bint has_safe
+    cdef object state
+
+    def __init__(self, graph, start, state, inputs, bint has_safe, schedule):
+        """`state` is a ChainState whose first seat is this series', and `schedule` is for the coming rows."""
+        Stepper.__init__(self, graph, start, sizeof(double))
+        self.state, self.inputs, self.has_safe, self.times = state, inputs, has_safe, schedule
+        self.seen, self.predicted = self.allocate(self.experts), self.allocate(self.experts)
+        self.scratch = <xfloat*>self.allocate(4 * self.experts)
+        cdef double[:, :, ::1] mass = state.mass
+        self.load(<const xfloat*>&mass[0, 0, 0] if state.steps[0] else self.start)
+
+    cdef Row gather(self, const double* cells) noexcept:
+        cdef Py_ssize_t i
+        for i in range(self.experts):
+            self.seen[i] = cells[self.inputs[i]]
+        if self.has_safe and not anyone_spoke(Row(<const char*>self.seen, sizeof(double), self.experts - 1)):
+            self.seen[self.experts - 1] = NAN
+        return Row(<const char*>self.seen, sizeof(double), self.experts)
+
+    cdef double peek(self, const double* cells) noexcept:
+        self.predict(self.predicted)
+        return blend_row(self.predicted, self.gather(cells), NULL, NULL, self.scratch)
+
+    cdef double learn(self, const double* cells, Py_ssize_t t) noexcept:
+        cdef double probability, no_shift = 0
+        cdef Rows rows
+        memset(&rows, 0, sizeof(Rows))
+        rows.cells, rows.shift, rows.probability = self.gather(cells).first, <const char*>&no_shift, &probability
+        rows.schedule = <const char*>&self.times[min(t, self.times.shape[0] - 1), 0]
+        self.advance(&rows, 0, 1)
+        return probability
+
+
+cdef class RowLearner:
+    """Learns rows of probabilities under the log score, as Cohort.update would, until `save` hands the state back."""
+
+    cdef list levels
+    cdef double[::1] cells  # the experts', and then each level's probability
+    cdef Py_ssize_t experts
+    cdef double greatest
+    cdef double[:, ::1] loss
+    cdef double[:, :, ::1] products
+    cdef int64_t[:, ::1] gaps
+    cdef readonly Py_ssize_t rows, room
+
+    def __init__(self, levels, Py_ssize_t room, double greatest, loss, products, gaps):
+        """It has `room` for so many rows. The last three are the cohort's running totals, which it keeps up."""
+        self.levels, self.room, self.greatest = levels, room, greatest
+        self.loss, self.products, self.gaps, self.experts = loss, products, gaps, gaps.shape[1]
+        self.cells = np.empty(self.experts + len(levels))
+
+    def update(self, const double[:] given, bint complement):
+        """Returns the row's loss. Returns None, and learns nothing, for a row that needs more care."""
+        cdef Py_ssize_t e, i, k = self.experts
+        cdef double* cells = &self.cells[0]
+        cdef bint is_plain = True
+        if given.shape[0] != k or self.rows == self.room:
+            return None
+        for e in range(k):
+            if given[e] < 0 or given[e] > self.greatest:
+                return None
+            cells[e] = 1 - given[e] if complement else given[e]
+            is_plain &= cells[e] > 0
+        for i in range(0 if is_plain else len(self.levels)):  # only a gap or a zero can make a level give 0
+            cells[k + i] = (<LevelStepper>self.levels[i]).peek(cells)
+            if cells[k + i] == 0 or (i + 1 == len(self.levels) and isnan(cells[k + i])):
+                return None
+        for i in range(len(self.levels)):
+            cells[k + i] = (<LevelStepper>self.levels[i]).learn(cells, self.rows)
+        cdef double probability = cells[self.cells.shape[0] - 1], loss
+        logs_of_packed(&probability, &loss, 1)
+        add_term(&self.loss[0, 0], 0 - loss)
+        multiply_row(<xfloat*>&self.products[0, 0, 0], &self.gaps[0, 0], Row(<const char*>cells, sizeof(double), k),
+                     probability)
+        self.rows += 1
+        return 0 - loss
+
+    def save(self):
+        """Writes each level's state back to its cohort. The learner is spent after this."""
+        cdef LevelStepper level
+        cdef double[:, :, ::1] mass
+        for level in self.levels:
+            mass = level.state.mass
+            level.store(<xfloat*>&mass[0, 0, 0])
+            level.state.steps[0] += self.rows

@@ -1,0 +1,152 @@
+# Running loss and regret. Regret is kept as products of probabilities, which spares a logarithm per cell.
+
+cdef extern from "regret.h" nogil:
+    void multiply_columns(double* products, const char* cells, Py_ssize_t rows, Py_ssize_t row_step,
+                          Py_ssize_t columns, Py_ssize_t column_step, const double* extra, double* own, double least)
+    bint all_between(const double* numbers, Py_ssize_t count, double low, double high)
+
+cdef enum:
+    STRETCH = 64
+
+
+cdef inline bint multiply(xfloat* product, double packed, double credit) noexcept nogil:
+    """Returns whether the factor was a gap, for which `credit` stands in."""
+    cdef double m = product.m * packed
+    if LOW <= m < HIGH:
+        product.m = m
+        return False
+    product[0] = times(product[0], unpack(credit if isnan(packed) else packed))
+    return isnan(packed)
+
+
+cdef inline bint rescale(xfloat* product, double mantissa) noexcept nogil:
+    if mantissa < INFINITY:
+        product[0] = times(xfloat(1, product.e), split(mantissa))
+    return mantissa < INFINITY
+
+
+cdef inline void multiply_row(xfloat* product, int64_t* gaps, Row row, double probability) noexcept nogil:
+    cdef Py_ssize_t e
+    for e in range(row.count):
+        gaps[e] += multiply(&product[e], cell(row, e), probability)
+    multiply(&product[row.count], probability, probability)
+
+
+cdef void multiply_stretch(xfloat* product, int64_t* gaps, Row first, Py_ssize_t rows, Py_ssize_t row_step,
+                           const double* probability, double* scratch) noexcept nogil:
+    """The same for several rows, to the same bit, with one rescaling in place of many."""
+    cdef Py_ssize_t t, e, k = first.count
+    cdef double own = product[k].m
+    for e in range(k):
+        scratch[e] = product[e].m
+    multiply_columns(scratch, first.first, rows, row_step, k, first.step, probability, &own, DEEP)
+    for e in range(k):
+        if not rescale(&product[e], scratch[e]):
+            for t in range(rows):
+                gaps[e] += multiply(&product[e], cell(Row(first.first + t * row_step, first.step, k), e), probability[t])
+    if not rescale(&product[k], own):
+        for t in range(rows):
+            multiply(&product[k], probability[t], probability[t])
+
+
+def add_log_regrets(regrets, const int64_t[::1] seats, const int64_t[::1] edges, const double[:, :] cells,
+                    const double[::1] probability, double[::1] largest):
+    """Multiplies each expert's credited cells into its product, and the model's into the last. See LogRegrets."""
+    cdef double[:, :, ::1] products = regrets.totals
+    cdef int64_t[:, ::1] gaps = regrets.gaps
+    cdef int64_t[::1] scored = regrets.scored
+    cdef Py_ssize_t s, seat, t, e, end, k = cells.shape[1]
+    cdef double[::1] scratch = np.zeros(k + LANES)
+    cdef xfloat* product
+    cdef xfloat best
+    with nogil:
+        for s in range(seats.shape[0]):
+            seat, t = seats[s], edges[s]
+            product = <xfloat*>&products[seat, 0, 0]
+            while largest is None and t < edges[s + 1]:
+                end = t
+                while end < min(t + STRETCH, edges[s + 1]) and not isnan(probability[end]):
+                    end += 1
+                if end > t:
+                    multiply_stretch(product, &gaps[seat, 0], row_of(cells, t), end - t, cells.strides[0],
+                                     &probability[t], &scratch[0])
+                scored[seat] += end - t
+                t = max(end, t + 1)
+            for t in range(t, edges[s + 1]):
+                if not isnan(probability[t]):
+                    multiply_row(product, &gaps[seat, 0], row_of(cells, t), probability[t])
+                    scored[seat] += 1
+                best = zero()
+                for e in range(k):
+                    if below(best, product[e]) and gaps[seat, e] < scored[seat]:
+                        best = product[e]
+                largest[t] = log_of(over(best, product[k])) if scored[seat] else NAN
+
+
+def add_regrets(regrets, const int64_t[::1] seats, const int64_t[::1] edges, const double[:, :] expert_losses,
+                const double[::1] model_losses, double[::1] largest):
+    """The same for any other loss, as sums of differences. See Regrets."""
+    cdef double[:, ::1] totals = regrets.totals
+    cdef int64_t[:, ::1] gaps = regrets.gaps
+    cdef int64_t[::1] scored = regrets.scored
+    cdef Py_ssize_t s, seat, t, e, k = expert_losses.shape[1]
+    cdef double top
+    with nogil:
+        for s in range(seats.shape[0]):
+            seat = seats[s]
+            for t in range(edges[s], edges[s + 1]):
+                if not isnan(model_losses[t]):
+                    scored[seat] += 1
+                    for e in range(k):
+                        if isnan(expert_losses[t, e]):
+                            gaps[seat, e] += 1
+                        else:
+                            totals[seat, e] += model_losses[t] - expert_losses[t, e]
+                if largest is not None:
+                    top = NAN
+                    for e in range(k):
+                        if gaps[seat, e] < scored[seat] and (isnan(top) or totals[seat, e] > top):
+                            top = totals[seat, e]
+                    largest[t] = top
+
+
+def between(const double[::1] numbers, double low, double high):
+    return all_between(&numbers[0], numbers.shape[0], low, high) if numbers.shape[0] else True
+
+
+def log_ratios(const double[:, :, ::1] products):
+    """For each series, the log of each xfloat over the last one."""
+    cdef Py_ssize_t s, e, k = products.shape[1] - 1
+    result = np.empty((products.shape[0], k))
+    cdef double[:, ::1] ratios = result
+    cdef const xfloat* product
+    with nogil:
+        for s in range(products.shape[0]):
+            product = <const xfloat*>&products[s, 0, 0]
+            for e in range(k):
+                ratios[s, e] = log_of(over(product[e], product[k]))
+    return result
+
+
+cdef inline void add_term(double* total, double term) noexcept nogil:
+    """Adds the term to total[0], and keeps the rounding error in total[1] (Neumaier's sum)."""
+    cdef double high = total[0], added = high + term
+    if fabs(added) < INFINITY:
+        total[1] += (high - added) + term if fabs(high) >= fabs(term) else (term - added) + high
+    total[0] = added
+
+
+def accumulate(double[:, ::1] totals, const int64_t[::1] seats, const int64_t[::1] edges, const double[:] terms,
+               double[::1] running):
+    """Adds each series' terms, other than NaN, to its total. May fill in the total after each term."""
+    cdef Py_ssize_t s, t
+    cdef double total[2]
+    with nogil:
+        for s in range(seats.shape[0]):
+            total[0], total[1] = totals[seats[s], 0], totals[seats[s], 1]
+            for t in range(edges[s], edges[s + 1]):
+                if not isnan(terms[t]):
+                    add_term(total, terms[t])
+                if running is not None:
+                    running[t] = total[0] + total[1]
+            totals[seats[s], 0], totals[seats[s], 1] = total[0], total[1]

@@ -1,0 +1,1 @@
+"""What needs a whole series: smoothing, decoding, oracles, regret bounds and standard errors."""

@@ -1,0 +1,169 @@
+"""The combiner: a model and a scoring rule that follow a number of like series, block by block."""
+
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..engine.arrays import Flags, Floats, Integers, Likelihoods, unpacked
+from ..engine.chain import ChainState
+from ..engine.ragged import Ragged, Stacks
+from ..engine.regret import Sums
+from ..engine.timing import Delayed, Timing
+from ..errors import RowError, listed, quoted, warn
+from ..priors.binding import SAFE, Binding
+from ..priors.model import Model
+from ..scoring.forecasts import Block, Forecasts
+from ..scoring.rule import ScoringRule
+from .state import RECENT, Arrays, check_fit
+from .step import Step
+
+Shared = dict[Hashable, Any]  # what several models' cohorts have in common on one block
+
+_CELLS_AT_ONCE = 1 << 19
+
+
+class Cohort:
+    """Series that share one Binding. Each has a *seat* in arrays that the kernel advances in one call."""
+
+    def __init__(self, model: Model, rule: ScoringRule, binding: Binding, names: tuple[str, ...], casts: Integers):
+        """`casts` [seat, expert] are each series' experts, as places in `names`."""
+        self.model, self.rule, self.binding, self.tree = model, rule, binding, binding.tree
+        self.names, self.casts = names, casts
+        seats, safe = len(casts), model.options.safe
+        self.added = binding.columns[casts.shape[1] :]  # the columns that the model names and these series lack
+        self.constants = [safe if name == SAFE and isinstance(safe, float) else np.nan for name in self.added]
+        self.chains = [ChainState.fresh(seats) for _ in self.tree.levels]
+        # The rows so far, those learned from, those that wait at the end, and the slots kept for lagging rows.
+        self.rows, self.learned, self.waiting, self.recent = np.zeros((4, seats), np.int64)
+        self.memories = [Stacks(self.recent.copy(), np.empty((0, len(level.inputs)))) for level in self.tree.levels]
+        self.loss, self.mix_loss = Sums(seats), Sums(seats)
+        self.regrets = rule.new_regrets(seats, len(binding.columns))
+
+    def columns_of(self, seat: int) -> list[str]:
+        return [*(self.names[expert] for expert in self.casts[seat].tolist()), *self.added]
+
+    def updates(self, seats: Integers, block: Block, weights: bool = False, running: bool = False) -> Iterator[Step]:
+        """Learns from the block and tallies it, in parts of bounded size. See `learn` and `tally`."""
+        for series, _, part in self.windows(block):
+            step = self.prepare(seats[series], part)
+            self.learn(step, weights)
+            self.tally(step, running)
+            yield step
+
+    def windows(self, block: Block) -> Iterator[tuple[slice, slice, Block]]:
+        """A graph that grows gets all its rows at once, so that it is built once, or refused before any work."""
+        return block.windows(block.forecasts.values.size if self.model.wants_length else _CELLS_AT_ONCE)
+
+    def is_scored(self, forecasts: Forecasts) -> Flags | None:
+        """The rows that this model can score, or None for all."""
+        if len(self.tree.voices) == self.tree.columns or (forecasts.scored is None and not self.added):
+            return forecasts.scored
+        return self._speaks(forecasts) & (True if forecasts.scored is None else forecasts.scored)
+
+    def _speaks(self, forecasts: Forecasts) -> Flags:
+        experts = self.casts.shape[1]
+        if any(not np.isnan(self.constants[voice - experts]) for voice in self.tree.voices if voice >= experts):
+            return np.ones(len(forecasts.places), bool)
+        return np.asarray(~forecasts.gaps()[:, [voice for voice in self.tree.voices if voice < experts]].all(axis=1))
+
+    def prepare(self, seats: Integers, block: Block, shared: Shared | None = None) -> Step:
+        """Finds the rows to learn from and their likelihoods, and counts the block's rows."""
+        forecasts, series = block.forecasts, block.series
+        timing = self._timing(seats, block)
+        shared, key = {} if shared is None else shared, (self.rule, self.added)
+        if key not in shared:
+            shared[key] = self.rule.assess(forecasts, self.constants)
+        step = Step(self.tree, self.rule, block, timing, shared[key], self.rows[seats])
+        self.rows[seats] += series.lengths + (0 if forecasts.absent is None else series.sums(forecasts.absent))
+        return step
+
+    def _timing(self, seats: Integers, block: Block) -> Timing:
+        forecasts, delay = block.forecasts, self.model.options.delay
+        if not delay:
+            return Timing(seats, block.series, self.is_scored(forecasts))
+        timing = Delayed(seats, block.series, self.is_scored(forecasts), delay, self.recent[seats])
+        if forecasts.outcomes is not None:
+            waits = forecasts.waiting()
+            waits = waits & self._speaks(forecasts) if waits.any() else waits
+            self.waiting[seats] = timing.queue(waits, forecasts.absent, self.waiting[seats])
+        self.recent[seats] = timing.slots_to_keep()
+        return timing
+
+    def learn(self, step: Step, weights: bool = False, strict: bool = True, shared: Shared | None = None) -> None:
+        """Advances the model. The step will know its `weights` if asked to.
+
+        Unless `strict`, a probability of 0 is just an infinite loss.
+        """
+        timing, likelihoods = step.timing, step.assessment.likelihoods
+        memories = self.memories if weights or timing.lags or self.rule.needs_weights else None
+        passes = {} if shared is None else shared.setdefault((self.rule, self.added, self.tree.voices), {})
+        step.passes = self.tree.forward(self.chains, likelihoods, timing, memories, passes)
+        self.learned[timing.seats] += timing.lessons.lengths
+        if strict and (timing.lags or step.passes[-1].fatal_slots is not None):
+            self._refuse_zero_probability(step)
+        self._warn_of_limits(step)
+
+    def tally(self, step: Step, running: bool = False) -> None:
+        """Adds the step to the totals. With `running`, it also gets those after each row."""
+        seats, series = step.timing.seats, step.block.series
+        step.cum_loss, step.regret = np.empty((2, series.rows if running else 0))
+        self.loss.add(seats, series, step.loss, step.cum_loss if running else None)
+        if self.rule.has_mix_loss:
+            self.mix_loss.add(seats, series, step.mix_loss)
+        self.regrets.add(seats, series, *self.rule.regret_terms(step, step.loss), step.regret if running else None)
+
+    def next_weights(self) -> Floats:
+        """The weights [seat, column] for the row after each series' last, as if all will speak."""
+        seats, nothing = np.arange(len(self.casts)), Ragged.of(np.zeros(len(self.casts), int))
+        timing = Delayed(seats, nothing, None, self.model.options.delay, self.recent)
+        no_rows = Likelihoods.of(np.empty((0, self.tree.columns)))
+        passes = self.tree.forward(self.chains, no_rows, timing, self.memories, {})
+        slots = timing.last_slots - np.clip(timing.delay - self.waiting, 0, self.recent)
+        return self.tree.flatten([unpacked(done.table[slots]) for done in passes if done.table is not None])
+
+    def _refuse_zero_probability(self, step: Step) -> None:
+        is_zero = (step.probability == 0) | (step.timing.spread(step.passes[-1].probability) == 0)
+        if not is_zero[row := int(is_zero.argmax())]:
+            return
+        cells, seat = step.assessment.likelihoods.cells[row], step.timing.seats[step.block.series.owners[row]]
+        certain = [name for name, cell in zip(self.columns_of(seat), cells, strict=True) if cell == 0]
+        cause = f"{listed(certain)} gave 0, and no other expert" if certain else "no expert"
+        other = ", or use a model that keeps every expert in play" if np.fmax.reduce(abs(cells)) else ""
+        raise RowError(
+            int(step.block.forecasts.places[row]),
+            f"the model {quoted(self.model.name)} gives probability 0 to what happened: {cause} who spoke has any "
+            f"weight. Raise such cells with --floor 1e-6{other}.",
+        )
+
+    def _warn_of_limits(self, step: Step) -> None:
+        horizon, scored = self.binding.accurate_rows, step.block.forecasts.scored
+        if horizon < np.inf and self.learned.max() > horizon:
+            warn(
+                f"{quoted(self.model.name)} is past its horizon of {horizon:,} rows, where the "
+                "grid's error grows and the bound may fail. Give a larger horizon=."
+            )
+        if step.timing.lessons.rows < (step.block.series.rows if scored is None else np.count_nonzero(scored)):
+            warn(f"rows on which none of the experts in {quoted(self.model.name)} spoke are not scored.")
+
+    def forget_weights(self) -> None:
+        """Frees most of its memory, once no more rows will come. The totals stay."""
+        self.chains = []
+
+    def state(self) -> Arrays:
+        """Its own arrays, not copies, under the names that docs/state-format.md gives."""
+        arrays: Arrays = {"scored": self.regrets.scored, "loss": self.loss.parts, "mix_loss": self.mix_loss.parts}
+        arrays |= {"gaps": self.regrets.gaps, "regrets": self.regrets.totals, RECENT: self.recent}
+        for level, (chain, memory) in enumerate(zip(self.chains, self.memories, strict=True)):
+            arrays |= {f"steps{level}": chain.steps, f"alive{level}": chain.alive, f"mass{level}": chain.mass}
+            arrays[f"{RECENT}.weights{level}"] = memory.rows
+        return arrays
+
+    def restore(self, arrays: Arrays) -> None:
+        """Takes over the arrays of a state. Raises ValueError if they do not fit."""
+        check_fit(arrays, self.state())
+        self.loss.parts, self.mix_loss.parts, self.recent = arrays["loss"], arrays["mix_loss"], arrays[RECENT]
+        self.regrets.scored, self.regrets.gaps, self.regrets.totals = (arrays[n] for n in ("scored", "gaps", "regrets"))
+        self.learned, levels = arrays["scored"].copy(), range(len(self.tree.levels))
+        self.chains = [ChainState(*(arrays[f"{name}{i}"] for name in ("mass", "steps", "alive"))) for i in levels]
+        self.memories = [Stacks(self.recent.copy(), arrays[f"{RECENT}.weights{i}"]) for i in levels]

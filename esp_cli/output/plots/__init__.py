@@ -1,0 +1,1 @@
+"""A report as a picture, drawn with matplotlib."""

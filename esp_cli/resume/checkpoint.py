@@ -1,0 +1,69 @@
+"""A panel's series under --state: how far each one's history reaches, and all their numbers in and out of a state."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..engine.arrays import Integers
+from ..online.cohort import Cohort
+from ..online.panel import Panel
+from ..online.state import Arrays, join_seats, take_seats
+
+_SMALL_BYTES = 1 << 20
+
+
+class Checkpoint:
+    """The history of one cohort's seats. See fingerprint.py for the sums."""
+
+    def __init__(self, cohort: Cohort) -> None:
+        seats, experts = cohort.casts.shape
+        self.rows = np.zeros(seats, np.int64)  # up to the last scored one
+        self.history = np.zeros((seats, experts + 3), np.uint64)
+        self.start_checking()
+
+    def start_checking(self) -> None:
+        """The same two for the part of the history that this run's input has shown."""
+        self.rows_seen, self.seen = np.zeros_like(self.rows), np.zeros_like(self.history)
+
+
+class Checkpoints(dict[Cohort, Checkpoint]):
+    """Each cohort's checkpoint, which is made when it is first asked for."""
+
+    def __init__(self, panel: Panel) -> None:
+        self.panel = panel
+
+    def __missing__(self, cohort: Cohort) -> Checkpoint:
+        self[cohort] = Checkpoint(cohort)
+        return self[cohort]
+
+    def arrays(self, numbers: Integers) -> list[Arrays]:
+        """For a state, in which the series with id i has the number numbers[i]."""
+        cohorts = []
+        for cohort, seats, ids in self.panel.seated():
+            own = {"experts": cohort.casts.astype(np.int64), "rows": self[cohort].rows, "history": self[cohort].history}
+            cohorts.append({"series": numbers[ids], **take_seats(own | cohort.state(), seats)})
+        return cohorts
+
+    def restore(self, stored: Sequence[Arrays], ids: Integers, names: tuple[str, ...]) -> None:
+        """Seats the stored series that have scored rows, whose ids these are. Raises ValueError if they do not fit."""
+        scored = (take_seats(arrays, seats) for arrays in stored if len(seats := np.flatnonzero(arrays["scored"])))
+        for arrays in _merged(list(scored)):
+            casts = arrays["experts"]
+            for cohort, seats in self.panel.seat(ids[arrays["series"]], names, casts, np.ones(len(casts), int)):
+                own, checkpoint = take_seats(arrays, seats), self[cohort]
+                if own["history"].shape != checkpoint.history.shape:
+                    raise ValueError("history")
+                cohort.restore(own)
+                checkpoint.rows, checkpoint.history, cohort.rows = own["rows"], own["history"], own["rows"].copy()
+
+
+def _merged(cohorts: Sequence[Arrays]) -> list[Arrays]:
+    """Joins small cohorts, of which each run that meets a new series would otherwise leave one more."""
+    alike: dict[object, list[Arrays]] = {}
+    for i, arrays in enumerate(cohorts):
+        size = sum(array.nbytes for array in arrays.values())
+        shape = arrays["experts"].shape[1], arrays["gaps"].shape[1], len(arrays)
+        widths = tuple(array.shape[1:] for name, array in arrays.items() if not name.startswith("mass"))
+        per_seat = (size // len(arrays["series"])).bit_length()
+        alike.setdefault((shape, widths, per_seat) if size < _SMALL_BYTES else i, []).append(arrays)
+    return list(map(join_seats, alike.values()))

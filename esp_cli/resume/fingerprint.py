@@ -1,0 +1,81 @@
+"""A fixed-size fingerprint of a series' scored rows, which can say what changed in them.
+
+Each cell is hashed with its row's number. The hashes are summed per expert, which names the experts that
+changed, and over all with weights 1 and `row`, whose ratio names the row if only one changed.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from ..engine.arrays import Flags, Integers, spans
+from ..errors import listed
+from ..scoring.forecasts import Block, Forecasts
+from ..tables.values import cells
+
+Hashes = np.ndarray
+_CELLS_AT_ONCE = 1 << 15
+_ODD = np.uint64(0x9E3779B97F4A7C15)
+
+
+def _scrambled(x: Hashes) -> Hashes:
+    """SplitMix64's finaliser: one to one, and every bit affects every other."""
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.asarray(x ^ (x >> np.uint64(31)))
+
+
+def text_hashes(columns: Sequence[pa.Array], rows: int) -> Hashes:
+    hashes = np.zeros(rows, np.uint64)
+    for column in columns:
+        codes, distinct = cells.encode(column)
+        starts, data = cells.content(cells.text(distinct))
+        place = np.arange(len(data)) - np.repeat(starts[:-1], np.diff(starts))
+        letters = _scrambled((256 * place + np.frombuffer(data, np.uint8) + 1).astype(np.uint64))
+        hashes = _scrambled(hashes + np.diff(np.append(np.uint64(0), np.cumsum(letters))[starts])[codes])
+    return hashes
+
+
+def sums(block: Block, scored: Flags | None, numbers: Integers, times: Hashes, classes: Sequence[str]) -> Hashes:
+    """Per series, over its scored rows: each expert's sum, the outcomes', the times', and that weighted by row."""
+    experts = block.casts.shape[1]
+    totals = np.zeros((block.series.count, experts + 3), np.uint64)
+    class_order = np.argsort(classes) if classes else np.zeros(1, int)  # not that of the columns
+    for span in spans(block.series.rows, _CELLS_AT_ONCE // experts + 64):
+        hashes = _row_hashes(block.forecasts.take(span), numbers[span].astype(np.uint64), times[span], class_order)
+        if scored is not None:
+            hashes[~scored[span]] = 0
+        own, series = block.series.window(span)
+        totals[own] += series.sums(hashes)
+    return totals
+
+
+def _row_hashes(forecasts: Forecasts, numbers: Hashes, times: Hashes, class_order: Integers) -> Hashes:
+    """Hashes the cells as they were read, because exp and log may round differently on another machine."""
+    values, key = forecasts.values, _scrambled(numbers * _ODD)
+    bits = np.where(np.isnan(values), np.uint64(1 << 63), (values + 0.0).view(np.uint64))  # -0.0's are free
+    by_expert = key[:, None]
+    for each_class in class_order:
+        by_expert = _scrambled(by_expert + bits[:, :, each_class])
+    happened = np.zeros(len(key), int) if forecasts.outcomes is None else forecasts.outcomes
+    if values.shape[2] > 1:
+        happened = np.argsort(class_order)[happened]
+    hashes = np.empty((len(key), values.shape[1] + 3), np.uint64, order="F")
+    hashes[:, :-3], hashes[:, -3] = by_expert, _scrambled(key + happened.astype(np.uint64))
+    hashes[:, -2] = _scrambled(~key + times)
+    hashes[:, -1] = hashes[:, :-1].sum(axis=1) * numbers
+    return hashes
+
+
+def difference(change: Hashes, experts: Sequence[str], rows: int) -> str:
+    """Says what has changed in a series of so many rows, given the change in its sums."""
+    *changes, weighted = change.tolist()
+    names = [name for name, own in zip(experts, changes, strict=False) if own]
+    parts = [f"the cells of {listed(names)}"] * bool(names) + ["the outcome"] * bool(changes[-2])
+    parts += ["the time"] * bool(changes[-1])
+    what = "the rows that are scored, or their order" if all(changes) else " and ".join(parts)
+    total = sum(changes) % 2**64
+    twos = total & -total or 1
+    row = weighted // twos * pow(total // twos | 1, -1, 2**64) % (2**64 // twos)
+    return f"{what}, in row {row:,}" if 1 <= row <= rows else f"{what}, in more than one of rows 1 to {rows:,}"

@@ -1,0 +1,1 @@
+"""Bytes to Arrow chunks: a module per file format, and what the formats share."""

@@ -1,0 +1,29 @@
+"""Sizes past which input is refused, and those in which it is read."""
+
+from ...errors import EspError
+
+MAX_COLUMNS = 50_000
+MAX_LINE_BYTES = 16 << 20
+MAX_WORKBOOK_BYTES = 512 << 20  # unpacked
+
+SAMPLE_ROWS = 10_000
+SAMPLE_CELLS = 5_000_000  # a very wide table's sample has fewer rows
+BATCH_CELLS = 1 << 18
+PIECE_BYTES = 4 << 20
+PIECE_CELLS = 5_000_000  # more than a piece of full rows holds
+
+
+def check_width(columns: int, name: str) -> None:
+    if columns > MAX_COLUMNS:
+        raise EspError(
+            f"{name} has more than the limit of {MAX_COLUMNS:,} columns. "
+            "Give it a row per outcome and a column per expert, or use the long layout (--names-from)."
+        )
+
+
+def sample_rows(columns: int) -> int:
+    return min(SAMPLE_ROWS, SAMPLE_CELLS // max(columns, 1))
+
+
+def batch_rows(columns: int) -> int:
+    return max(BATCH_CELLS // max(columns, 1), 256)

@@ -1,0 +1,25 @@
+"""What is known about a log from outside the rows at hand: from a state file, or from a survey of its files."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from ..values.grouping import SeriesKey
+
+
+class Shard(NamedTuple):
+    """The part of a log that one task reads."""
+
+    files: frozenset[int]
+    series: frozenset[SeriesKey]
+    names: tuple[SeriesKey, ...]  # in the long layout, the whole log's --names-from values and outcomes
+    outcomes: tuple[str, ...]
+
+
+class SchemaHints(NamedTuple):
+    """What the rows at hand may be too few to show."""
+
+    experts: Sequence[str] = ()
+    numbers: Sequence[str] = ()  # the columns read as cells and as text, whose roles a few rows may not show
+    labels: Sequence[str] = ()
+    date_orders: Mapping[str, Sequence[str]] = {}  # per --time column, those that fit its other dates
+    shard: Shard | None = None

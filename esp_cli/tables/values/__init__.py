@@ -1,0 +1,1 @@
+"""One column's cells: numbers, text, dates, and the groups that they form."""

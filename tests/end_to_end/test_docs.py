@@ -1,0 +1,102 @@
+"""Runs the manual's examples. With ESP_REWRITE_DOCS=1 (`make docs`), writes their output into it."""
+
+import doctest
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from conftest import ESP, ROOT
+
+from esp_cli.cli.group import COMMANDS
+from esp_cli.commands.compare import DEFAULT_MODELS
+from esp_cli.priors.registry import model_names
+
+PAGES = [ROOT / "README.md", ROOT / "sample_data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ENV = os.environ | {"PATH": f"{Path(ESP).parent}:{os.environ['PATH']}", "LC_ALL": "C.UTF-8", "COLUMNS": "80"}
+
+
+@pytest.fixture(autouse=True)
+def _beside_the_samples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("sample_data").symlink_to(ROOT / "sample_data")
+
+
+def shell(command):
+    done = subprocess.run(["bash", "-c", command], capture_output=True, encoding="utf-8", env=ENV, timeout=120)
+    assert (done.returncode, done.stderr) == (0, ""), command
+    return done.stdout
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```console" in page.read_text()], ids=lambda page: page.name
+)
+def test_examples_print_what_the_page_shows(page):
+    def rerun(block):
+        return (
+            "```console\n"
+            + "".join(f"$ {line}\n{shell(line)}" for line in re.findall(r"(?m)^\$ (.*)", block[1]))
+            + "```"
+        )
+
+    text = page.read_text()
+    for content, name in re.findall(r"(?s)```toml\n(# (\S+)\n.*?)```", text):
+        Path(name).write_text(content)
+    fresh = re.sub(r"(?s)```console\n(.*?)```", rerun, text)
+    if os.environ.get("ESP_REWRITE_DOCS"):
+        page.write_text(fresh)
+    assert page.read_text().split() == fresh.split(), "run `make docs`"
+
+
+def test_the_readmes_first_commands_run():
+    commands = re.findall(r"(?m)^esp .*", (ROOT / "README.md").read_text())
+    assert len(commands) == 3
+    assert all(shell(command).startswith(("row,", "rank,")) for command in commands)
+
+
+def test_the_demo_fits_one_screen():
+    lines = shell(f"{sys.executable} sample_data/demo.py").splitlines()
+    assert len(lines) <= 24
+    assert max(map(len, lines)) <= 80
+    assert any("1001.1  switch" in line for line in lines)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_ends_with_examples_that_run(command):
+    examples = shell(f"esp {command} --help").partition("Examples:\n")[2].splitlines()
+    assert examples
+    assert all(map(shell, examples))
+    assert f"$ esp {command} --help" in (ROOT / "docs" / "commands.md").read_text()
+
+
+def test_the_python_page():
+    failed, tried = doctest.testfile(str(ROOT / "docs" / "python.md"), module_relative=False)
+    assert (failed, tried > 0) == (0, True)
+
+
+def test_every_model_is_described():
+    models, commands = ((ROOT / "docs" / name).read_text() for name in ("models.md", "commands.md"))
+    assert [name for name in model_names() if not re.search(rf"\| `{name}[`:(]", models)] == []
+    assert [name for name in DEFAULT_MODELS if f"`{name}`" not in commands] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text()):
+        assert (page.parent / target).exists()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text().lower()
+
+
+def test_a_prior_added_as_the_page_says_inherits_the_commands_and_the_tests():
+    source, name = re.search(
+        r"(?s)```python\n(# (\S+)\n.*?)```", (ROOT / "docs" / "adding-a-prior.md").read_text()
+    ).groups()
+    for folder in ("esp_cli", "tests"):
+        shutil.copytree(ROOT / folder, folder)
+    Path(name).write_text(source)
+    assert "cooling-share" in shell(f"{sys.executable} -m esp_cli models")
+    report = shell(f"{sys.executable} -m pytest -q tests/test_every_model.py tests/test_state.py -k cooling")
+    assert re.search(r"\b10 passed", report)

@@ -1,0 +1,112 @@
+import itertools
+
+import numpy as np
+import oracle
+import pandas as pd
+import pytest
+from cases import random_log
+from numpy.testing import assert_allclose
+
+import esp_cli
+
+
+def viterbi_over_states(logs, alpha, theta):
+    """The best single path through the switch HMM's states, which for theta = 1 is fixed share's."""
+    k = logs.shape[1]
+    states = [(stable, e) for stable in (False, True) for e in range(k)]
+    enter = {(stable, e): (1 - theta if stable else theta) / k for stable, e in states}
+    best = {state: (enter[state] * np.exp(logs[0, state[1]]), (state[1],)) for state in states}
+    for t, row in enumerate(np.exp(logs[1:]), 1):
+
+        def arc(old, new, t=t):
+            return float(old == new) if old[0] else max((1 - alpha(t)) * (old == new), alpha(t) * enter[new])
+
+        best = {
+            new: max((mass * arc(old, new) * row[new[1]], (*path, new[1])) for old, (mass, path) in best.items())
+            for new in states
+        }
+    return max(best.values())[1]
+
+
+@pytest.mark.parametrize(
+    ("model", "prior", "alpha", "theta"),
+    [
+        ("fixed-share:alpha=0.4", oracle.fixed_share(0.4), lambda t: 0.4, 1),
+        ("switch", oracle.switch(), lambda t: 1 / (t + 1), 0.5),
+    ],
+)
+def test_viterbi_over_states_fails_the_check_that_map_passes(model, prior, alpha, theta):
+    wrong = 0
+    for seed in range(150):
+        log = random_log(seed, 6, 2)
+        joint = {
+            s: prior(s, [0.5, 0.5], []) * np.exp(log.to_numpy()[range(6), s].sum())
+            for s in itertools.product(range(2), repeat=6)
+        }
+        best = max(joint, key=joint.get)
+        assert tuple(map(list(log).index, esp_cli.map(log, model, as_="logprob", per_row=True).expert)) == best
+        wrong += viterbi_over_states(log.to_numpy(), alpha, theta) != best
+    assert wrong >= 2
+
+
+def drifting(seed, rows, experts=3):
+    random = np.random.default_rng(seed)
+    logs = -random.exponential(1.0, (rows, experts))
+    logs[np.arange(rows), random.integers(experts, size=rows + 1)[np.cumsum(random.random(rows) < 0.03)]] *= 0.2
+    logs[random.random(logs.shape) < 0.003] = -np.inf if seed % 2 else -3e4
+    return logs
+
+
+@pytest.mark.parametrize("law", ["elias", "power"])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_stack_of_starts_finds_what_trying_every_start_does(law, seed):
+    options = {"as_": "logprob", "summary": True, "prior_weights": "1=3" if seed > 1 else None}
+    fast, slow = (
+        esp_cli.map(drifting(seed, 700), f"run-length:lengths={law}{cap}", **options) for cap in ("", ":max=5000")
+    )
+    assert fast.segments[0] == slow.segments[0] > 5
+    assert_allclose(fast.log_joint, slow.log_joint, rtol=0, atol=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_universal_share_finds_the_best_number_of_changes(seed):
+    logs, n, k = drifting(seed, 120) * (0.5, 1, 2)[seed % 3], 120, 3
+    fit = np.full((n, k), -np.inf)  # by exact number of changes
+    fit[0] = logs[0]
+    for row in logs[1:]:
+        others = np.array([np.delete(fit, e, axis=1).max(axis=1) for e in range(k)]).T
+        fit = np.maximum(fit, np.vstack([np.full(k, -np.inf), others[:-1]])) + row
+    rates = np.sin((np.arange(n) + 0.5) * np.pi / (2 * n)) ** 2  # Gauss-Chebyshev nodes: exact at this degree
+    priors = [np.log(np.mean((rates / k) ** c * (1 - rates + rates / k) ** (n - 1 - c)) / k) for c in range(n)]
+    found = esp_cli.map(logs, "universal-share", as_="logprob", summary=True)
+    assert_allclose(found.log_joint, (fit.max(axis=1) + priors).max(), rtol=1e-13, atol=0)
+
+
+LOG = pd.DataFrame(
+    {"day": list("abcdef"), "A": [0.9, None, None, 0.9, 0.01, 0.01], "B": [0.1, None, 0.5, 0.1, 0.9, 0.9]}
+)
+
+
+def test_segments_count_scored_and_answered_rows():
+    found = esp_cli.map(LOG, "fixed-share:alpha=0.1")
+    assert found.drop(columns="loss").to_numpy().tolist() == [[1, 4, 3, 2, "A", "a", "d"], [5, 6, 2, 2, "B", "e", "f"]]
+    assert list(found) == ["start", "end", "rows", "answered", "expert", "loss", "start_day", "end_day"]
+    assert_allclose(found.loss, -np.log([0.9 * 0.5 * 0.9, 0.81]), rtol=1e-14, atol=0)
+    assert list(esp_cli.map(LOG, "fixed-share:alpha=0.1", per_row=True).expert.fillna("-")) == list("A-AABB")
+
+
+@pytest.mark.parametrize("model", ["switch", "universal-mix:method=ml", "bayes(switch,fixed-mix)"])
+def test_marginal_takes_the_best_smoothed_weight(model):
+    log = random_log(3, 40, 4)
+    smoothed = esp_cli.posterior(log, model, as_="logprob")[log.columns]
+    assert list(esp_cli.map(log, model, as_="logprob", marginal=True, per_row=True).expert) == list(
+        smoothed.idxmax(axis=1)
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "rows"), [("universal-mix:method=ml", 5), ("universal-mix", 5000), ("run-length:max=9", 200_000)]
+)
+def test_without_an_exact_method_it_refuses_and_offers_marginal(model, rows):
+    with pytest.raises(esp_cli.UsageError, match="map --marginal"):
+        esp_cli.map(np.full((rows, 4), 0.5), model)
