@@ -1,11 +1,12 @@
 """What can go wrong through no fault of the program. Each message says what to do about it."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 _collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+_wording: ContextVar[Callable[[str], str]] = ContextVar("wording", default=str)
 
 
 class EspError(Exception):
@@ -39,6 +40,7 @@ class EspWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    message = _wording.get()(message)
     if (collected := _collected.get()) is not None:
         collected.append(message)
     else:
@@ -54,6 +56,16 @@ def collected_warnings() -> Iterator[list[str]]:
         yield messages
     finally:
         _collected.reset(token)
+
+
+@contextmanager
+def reworded_warnings(reword: Callable[[str], str]) -> Iterator[None]:
+    """Passes each warning through `reword`. Safe beside other threads."""
+    token = _wording.set(reword)
+    try:
+        yield
+    finally:
+        _wording.reset(token)
 
 
 def quoted(text: object, limit: int = 60) -> str:
