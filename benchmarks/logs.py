@@ -60,6 +60,31 @@ def wide(rows: int, extension: str = "parquet", series: int = 0, first_time: int
     return _kept(f"wide-{rows}-{series}-{first_time}.{extension}", tables)
 
 
+def forecasts(rows: int) -> Path:
+    """Ten experts' chances of an event, with its outcome and a time for each row, in shuffled order."""
+
+    def tables() -> Iterator[pa.Table]:
+        random, cells = np.random.default_rng(0), probabilities(rows, 10)
+        time = np.datetime64("2000-01-01T00:00:00") + random.permutation(rows)
+        columns = {"date": time, "y": (random.random(rows) < cells.mean(axis=1)).astype(np.int8)}
+        yield pa.table(columns | {f"e{i}": own for i, own in enumerate(cells.T)})
+
+    return _kept(f"forecasts-{rows}.parquet", tables)
+
+
+def varied_casts(series: int) -> Path:
+    """A long table with 50 days for each series, and for each its own 10 of 30 experts."""
+
+    def tables() -> Iterator[pa.Table]:
+        line = np.arange(series * 500)
+        casts = np.random.default_rng(0).random((series, 30)).argsort(axis=1)[:, :10]
+        models = pa.array([f"model{i}" for i in range(30)]).take(casts[line // 500, line % 10])
+        cells = probabilities(series * 50, 10).ravel()
+        yield pa.table({"day": line // 10 % 50, "place": line // 500, "model": models, "p": cells})
+
+    return _kept(f"casts-{series}.parquet", tables)
+
+
 def long(lines: int, extension: str) -> Path:
     """A series for every 1,000 lines, each of 100 days and 10 experts, written day by day."""
     series = lines // 1000

@@ -135,8 +135,63 @@ def jobs(board: Scoreboard) -> None:
     board.note("compare, 1,000 series of 1,000 x 10, two jobs against one", f"{one.over(two):.2f}x as fast")
 
 
+def one_row(board: Scoreboard) -> None:
+    rows, weights = list(logs.probabilities(20_000, 10)), np.full(10, 0.1)
+
+    def bare() -> None:
+        for p in rows:
+            weights * p / (weights @ p)
+
+    for model, target in (("switch", 5), ("auto", 15)):
+        update = esp_cli.Combiner(range(10), model).update
+        ours, theirs = race(call(lambda update=update: list(map(update, rows))), call(bare), rounds=9)
+        board.within(f"20,000 of Combiner.update, {model}, against NumPy", ours, theirs, target)
+
+
+def short_series(board: Scoreboard) -> None:
+    one, many, by = logs.wide(10**6), logs.wide(10**6, series=20_000), ("--by", "series")
+    targets = {"mix --summary": 1.5, "mix -m auto": 1.5, "posterior": 1.5, "map": 1.5, "bound": 2, "compare --pool": 2}
+    for command, target in targets.items():
+        pair = race(esp(*command.split(), many, *by), esp(*command.split(), one), rounds=3)
+        board.within(f"{command}, 20,000 series of 50 x 10, against one", *pair, target)
+    pair = race(esp("mix", "--summary", logs.wide(10**7, series=200_000), *by), esp("mix", "--summary", many, *by))
+    board.within("mix --summary, 200,000 series, against 20,000", *pair, 11)
+    varied, alike = (
+        esp("mix", "--summary", log, *LONG) for log in (logs.varied_casts(10_000), logs.long(5 * 10**6, "parquet"))
+    )
+    board.within(
+        "a long table of series with different experts, against like ones", *race(varied, alike, rounds=3), 1.5
+    )
+    state, fresh = logs.FOLDER / "many.state", ("mix", "--summary", "-m", "auto", many, *by)
+    state.unlink(missing_ok=True)
+    again, plain = race(esp(*fresh, "--state", state), esp(*fresh), rounds=3)
+    board.within("20,000 auto series with nothing new, against no state", again, plain, 2)
+    board.memory("  its memory: within twice the state's size", again, 2 * state.stat().st_size / 1e6)
+
+
+def other_models(board: Scoreboard) -> None:
+    def mixing(model: str, rows: int) -> Work:
+        safe = {"safe": 0.5} if "overconfident" in model else {}
+        return call(partial(esp_cli.mix, logs.probabilities(rows, 10), model, **safe))
+
+    for model in ("forgetting", "variable-share", "overconfident"):
+        board.within(f"{model}, 10^6 x 10, against switch", *race(mixing(model, 10**6), mixing("switch", 10**6)), 4)
+    pair = race(mixing("universal-overconfident", 10**5), mixing("universal-share", 10**5), rounds=3)
+    board.within("universal-overconfident, 10^5 x 10, against universal-share", *pair, 1.5)
+    log = logs.wide(10**6)
+    ours, theirs = race(esp("compare", log), esp("mix", "-m", "auto", "--summary", log), rounds=3)
+    board.within("compare, 10^6 x 10, against mix -m auto --summary", ours, theirs, 3)
+    board.memory("  its memory", ours, 500)
+    timed = esp("mix", "--outcome", "y", "--time", "date", "-m", "auto", logs.forecasts(10**6))
+    board.memory("mix --outcome --time -m auto, 10^6 x 10", timed(), 500)
+
+
 GROUPS = {
-    group.__name__: group for group in (engine, parquet, quadratic, grids, reading, pivoting, automatic, resuming, jobs)
+    group.__name__: group
+    for group in (
+        *(engine, parquet, quadratic, grids, reading, pivoting, automatic, resuming, jobs),
+        *(one_row, short_series, other_models),
+    )
 }
 
 if __name__ == "__main__":

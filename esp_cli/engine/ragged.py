@@ -52,7 +52,7 @@ class Ragged:
         """Reduces along each series' rows. A series without any gets `empty`."""
         has_rows = self.lengths > 0
         found = np.full((self.count, *per_row.shape[1:]), empty, dtype or per_row.dtype)
-        if self.count == 1 and self.rows:
+        if self.count == 1 and self.rows and per_row.dtype.kind != "f":  # quicker, but it would round differently
             found[0] = operation.reduce(per_row, axis=0, dtype=dtype)
         elif self.rows:
             found[has_rows] = operation.reduceat(per_row, self.starts[has_rows], axis=0, dtype=dtype)

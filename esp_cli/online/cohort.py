@@ -100,9 +100,9 @@ class Cohort:
         passes = {} if shared is None else shared.setdefault((self.rule, self.added, self.tree.voices), {})
         step.passes = self.tree.forward(self.chains, likelihoods, timing, memories, passes)
         self.learned[timing.seats] += timing.lessons.lengths
+        self._warn_of_limits(step)
         if strict and (timing.lags or step.passes[-1].fatal_slots is not None):
             self._refuse_zero_probability(step)
-        self._warn_of_limits(step)
 
     def tally(self, step: Step, running: bool = False) -> None:
         """Adds the step to the totals. With `running`, it also gets those after each row."""

@@ -52,9 +52,9 @@ def test_a_number_out_of_range_is_found_at_every_place(bad):
         assert not any(all_between(np.where(here, bad, 0.5), 0, 1) for here in np.eye(count, dtype=bool))
 
 
-def test_widening_is_exact():
+def test_xfloats_are_exact():
     numbers = np.concatenate([POWERS, np.nextafter(POWERS[1:], 0), [FLOATS.max]])
-    mantissas, exponents = _kernel.widen_all(numbers).T
+    mantissas, exponents = _kernel.xfloats(numbers).T
     assert ((mantissas >= 2.0**-128) & (mantissas < 2.0**128)).all()
     assert_array_equal(np.ldexp(mantissas, 256 * exponents.astype(int)), numbers)
 

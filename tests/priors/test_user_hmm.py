@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import esp_cli
-from esp_cli.commands.models import example_nodes
+from esp_cli.commands.models import example_components
 from esp_cli.output.dot import dot
 from esp_cli.priors.registry import model_names
 from esp_cli.tables.formats import limits
@@ -176,16 +176,16 @@ def test_a_large_sparse_hmm_is_a_small_job(write):
 
 
 def test_a_drawing_has_the_models_arcs(write):
-    drawing = dot(example_nodes("@" + write(SHARE, "share.toml")))
+    drawing = dot(example_components("@" + write(SHARE, "share.toml")))
     assert sorted(re.findall(r'n0_\d -> n0_\d \[label="(.*)"', drawing)) == ["0.3", "0.3", "0.5", "0.5", "0.7", "0.7"]
-    assert "t=1: 0.5, t=2: 1/3, t=3: 0.25" in dot(example_nodes("decreasing-share"))
+    assert "t=1: 0.5, t=2: 1/3, t=3: 0.25" in dot(example_components("decreasing-share"))
 
 
 @pytest.mark.parametrize(
     "model", [*(f'{name}("a\\"" <b>&amp;")' for name in model_names()), "bayes(switch(A,B),run-length,C)"]
 )
 def test_every_model_can_be_drawn_and_names_stay_text(model):
-    drawing = dot(example_nodes(model))
+    drawing = dot(example_components(model))
     assert drawing.startswith("digraph")
     assert ('label="a\\\\\\" <b>&amp;amp;"' in drawing) == ("<b>" in model)
     if shutil.which("dot"):

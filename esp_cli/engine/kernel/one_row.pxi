@@ -43,7 +43,7 @@ cdef class LevelStepper(Stepper):
 
 
 cdef class RowLearner:
-    """Learns rows of probabilities under the log score, as Cohort.update would, until `save` hands the state back."""
+    """Learns rows of probabilities under the log score, as a Cohort would. See online/row_learner.py."""
 
     cdef list levels
     cdef double[::1] cells  # the experts', and then each level's probability
@@ -60,22 +60,41 @@ cdef class RowLearner:
         self.loss, self.products, self.gaps, self.experts = loss, products, gaps, gaps.shape[1]
         self.cells = np.empty(self.experts + len(levels))
 
+    cdef bint read(self, const double[:] given, bint complement) noexcept:
+        """Returns whether the cells are in range."""
+        cdef Py_ssize_t e
+        for e in range(self.experts):
+            if given[e] < 0 or given[e] > self.greatest:
+                return False
+            self.cells[e] = 1 - given[e] if complement else given[e]
+        return True
+
+    cdef double look_ahead(self):
+        """The row's packed probability, or 0 if any level gives it 0."""
+        cdef Py_ssize_t i
+        cdef double probability = 0
+        for i in range(len(self.levels)):
+            self.cells[self.experts + i] = probability = (<LevelStepper>self.levels[i]).peek(&self.cells[0])
+            if probability == 0:
+                break
+        return probability
+
+    def peek(self, const double[:] given):
+        """The weighted mean of the cells, or None for a row that needs more care."""
+        cdef double mean = self.look_ahead() if self.read(given, False) else 0
+        return min(mean, 1.0) if mean > 0 else None
+
     def update(self, const double[:] given, bint complement):
         """Returns the row's loss. Returns None, and learns nothing, for a row that needs more care."""
         cdef Py_ssize_t e, i, k = self.experts
         cdef double* cells = &self.cells[0]
         cdef bint is_plain = True
-        if given.shape[0] != k or self.rows == self.room:
+        if self.rows == self.room or not self.read(given, complement):
             return None
         for e in range(k):
-            if given[e] < 0 or given[e] > self.greatest:
-                return None
-            cells[e] = 1 - given[e] if complement else given[e]
             is_plain &= cells[e] > 0
-        for i in range(0 if is_plain else len(self.levels)):  # only a gap or a zero can make a level give 0
-            cells[k + i] = (<LevelStepper>self.levels[i]).peek(cells)
-            if cells[k + i] == 0 or (i + 1 == len(self.levels) and isnan(cells[k + i])):
-                return None
+        if not (is_plain or fabs(self.look_ahead()) > 0):  # only a gap or a zero can make a level give 0
+            return None
         for i in range(len(self.levels)):
             cells[k + i] = (<LevelStepper>self.levels[i]).learn(cells, self.rows)
         cdef double probability = cells[self.cells.shape[0] - 1], loss
@@ -87,10 +106,9 @@ cdef class RowLearner:
         return 0 - loss
 
     def save(self):
-        """Writes each level's state back to its cohort. The learner is spent after this."""
+        """Writes each level's mass back to its cohort."""
         cdef LevelStepper level
         cdef double[:, :, ::1] mass
         for level in self.levels:
             mass = level.state.mass
             level.store(<xfloat*>&mass[0, 0, 0])
-            level.state.steps[0] += self.rows
