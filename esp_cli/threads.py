@@ -131,11 +131,12 @@ _pool = cache(OrderedPool)  # scoring and writing share one, so that together th
 
 def ahead(items: Iterator[Result]) -> Iterator[Result]:
     """Makes the items on another thread, a few before they are needed."""
-    pool = ThreadPoolExecutor(1)
+    pool, context = ThreadPoolExecutor(1), copy_context()  # warnings there belong with the caller
+    step: Callable[[], Result | None] = partial(next, items, None)
     try:
-        coming = deque(pool.submit(next, items, None) for _ in range(_ITEMS_AHEAD))
+        coming = deque(pool.submit(context.run, step) for _ in range(_ITEMS_AHEAD))
         while (item := coming.popleft().result()) is not None:
-            coming.append(pool.submit(next, items, None))
+            coming.append(pool.submit(context.run, step))
             yield item
     finally:
         pool.shutdown(cancel_futures=True)
