@@ -74,6 +74,7 @@ class Options(NamedTuple):
     resuming: Resuming
     jobs: int = 1
     scheduler: str | None = None
+    align: bool = False  # only the Python functions set it
 
     def specs(self, models: str | Iterable[str]) -> list[str]:
         """The specs of these models, and of the guard."""

@@ -40,7 +40,8 @@ class Run:
         self.models = [Model(spec, options.modelling) for spec in specs]
         self.model = self.models[0]
         live = live and not options.resuming.rebuild
-        self.log = log = Log(data, session.reading(options.reading), session.hints(), labelled, live)
+        hints = session.hints()._replace(keeps_origins=options.align)
+        self.log = log = Log(data, session.reading(options.reading), hints, labelled, live)
         self.rule = log.rule
         for model in self.models:
             settle_safe(model, self.rule, log.experts)

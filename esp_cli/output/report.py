@@ -13,7 +13,7 @@ from ..tables.log import Log
 from ..tables.values import cells
 
 TEXT = pa.string()
-PLACE = "\0place"  # a column that only a cluster's client sees
+PLACE = "\0place"  # a column by which a cluster's client, or align=True, puts rows in order
 
 
 class Overview(NamedTuple):
@@ -101,8 +101,8 @@ def arrow_columns(columns: Columns) -> pa.RecordBatch:
 
 
 def named(names: Sequence[str], places: Integers) -> pa.Array:
-    """The names at these places. A negative place is left empty."""
-    return pa.array(names, TEXT).take(pa.array(places, mask=places < 0))
+    """The names at these places. The place -1 is left empty."""
+    return pa.array(np.array([*names, None], object)[places], TEXT)  # Arrow's own `take` is slow to import
 
 
 def repeated(name: str, rows: int) -> pa.Array:
@@ -130,7 +130,7 @@ class RowTable:
         keys = {name: cells.decoded(labels.pop(name)) for name in self.log.roles.by}
         own = {name: pa.array(self.values[:, i], from_pandas=True) for i, name in enumerate(self.names)}
         own |= more or {}
-        if self.log.layout.shard and not self.log.roles.time:
+        if self.log.layout.reader.origins or (self.log.layout.shard and not self.log.roles.time):
             own[PLACE] = pa.array(self.batch.places())
         table = _assemble(keys, {"row": pa.array(self.row)}, labels, own)
         return table if self.batch.written is None else table.filter(pa.array(self.batch.written))

@@ -105,6 +105,8 @@ class Long(Layout):
         values = self._scatter(lines, cell, matrices.rows)
         first = first_rows(row, rows.rows)
         outcomes = self._row_outcomes(lines, row, first)
+        if self.reader.origins:
+            self.reader.origins.pivot(lines.places, lines.places[first[row]])
 
         def block(ids: Integers) -> Block:
             (series, own), start, width = rows.take(ids), matrix_starts[ids[0]], widths[ids[0]]

@@ -12,6 +12,7 @@ from .checks.idle_options import Trial
 from .checks.late_rows import Watch
 from .formats.places import LINE_BITS, Places
 from .formats.table import Chunk, Table
+from .origins import Origins
 from .schema.filters import Filter
 from .schema.sample import Sample
 from .values import cells
@@ -41,6 +42,7 @@ class RowReader:
         self.tables, self.numbers, self.filters, self.repeating = sample.tables, list(numbers), filters, repeating
         self.types = {name: sample.type(name) for name in texts}
         self.places = Places(self.tables)
+        self.origins = Origins() if sample.known.keeps_origins else None
         self.watches: Sequence[Watch] = ()
         self.trials, self.filtered = [Trial(condition) for condition in filters], 0
 
@@ -56,6 +58,8 @@ class RowReader:
 
     def rows(self, number: int, chunk: Chunk) -> Rows:
         table, places = self.tables[number], chunk.lines + (number << LINE_BITS) if number else chunk.lines
+        if self.origins:
+            self.origins.see(places)
         if chunk.matrix is not None and self.numbers == table.names and not (self.filters or table.notation.na):
             return Rows(chunk.matrix, self._texts(chunk, table), places)
         chunk = Chunk({name: cells.plain(column) for name, column in chunk.columns.items()}, places)

@@ -56,7 +56,7 @@ def test_a_row_on_which_nobody_speaks_is_written_but_does_not_advance_the_model(
 
 
 def test_probability_zero_names_its_line(write):
-    with pytest.raises(esp_cli.EspError, match=r"log.csv, line 4: .*probability 0.*'B' gave 0.*--floor"):
+    with pytest.raises(esp_cli.EspError, match=r"log.csv, line 4: .*probability 0.*'B' gave 0.*floor="):
         esp_cli.mix(write("A,B\n0,0.5\n\n0.5,0\n"), "bayes")
     assert_allclose(esp_cli.mix("log.csv", "bayes", floor=0.1).loss, -np.log([0.3, 1 / 6]), **CLOSE)
 
@@ -123,7 +123,7 @@ def test_under_delay_a_waiting_row_shows_the_forecast_that_will_be_scored(rows, 
 
 @pytest.mark.parametrize("command", [esp_cli.posterior, esp_cli.map, esp_cli.bound])
 def test_what_no_theorem_covers_refuses_delay(command):
-    with pytest.raises(esp_cli.UsageError, match="--delay"):
+    with pytest.raises(esp_cli.UsageError, match="delay="):
         command(GAPS, delay=1)
 
 

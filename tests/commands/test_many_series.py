@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 
 import esp_cli
+from esp_cli import threads
 from esp_cli.commands import mix
 from esp_cli.options import collect
 from esp_cli.resume import Session
@@ -231,7 +232,7 @@ def test_no_cluster_is_a_plain_error(tmp_path, monkeypatch):
             esp_cli.mix(tmp_path, by="s", scheduler=f"tcp://127.0.0.1:{unused.getsockname()[1]}")
 
 
-@pytest.mark.parametrize(("options", "message"), [({}, "Add --by"), ({"by": "s", "pool": True}, "--jobs")])
+@pytest.mark.parametrize(("options", "message"), [({}, "Add by="), ({"by": "s", "pool": True}, "jobs=")])
 def test_what_a_cluster_cannot_do(tmp_path, options, message):
     with pytest.raises(esp_cli.UsageError, match=message):
         esp_cli.compare(tmp_path, scheduler="tcp://127.0.0.1:1", **options)

@@ -108,5 +108,5 @@ def test_marginal_takes_the_best_smoothed_weight(model):
     ("model", "rows"), [("universal-mix:method=ml", 5), ("universal-mix", 5000), ("run-length:max=9", 200_000)]
 )
 def test_without_an_exact_method_it_refuses_and_offers_marginal(model, rows):
-    with pytest.raises(esp_cli.UsageError, match="map --marginal"):
+    with pytest.raises(esp_cli.UsageError, match=r"map\(\.\.\., marginal=True\)"):
         esp_cli.map(np.full((rows, 4), 0.5), model)

@@ -46,10 +46,10 @@ def test_loss_and_weights_match_enumeration(case):
 def test_map_matches_enumeration(case):
     for log, options, weights, expected in small_problems(case, 24):
         if expected is None:
-            with pytest.raises(esp_cli.EspError, match=r"probability 0|--marginal"):
+            with pytest.raises(esp_cli.EspError, match=r"probability 0|marginal=True"):
                 esp_cli.map(log, **options)
         elif case.spec.startswith("universal-share") and len(set(weights)) > 1:
-            with pytest.raises(esp_cli.UsageError, match="map --marginal"):
+            with pytest.raises(esp_cli.UsageError, match=r"map\(\.\.\., marginal=True\)"):
                 esp_cli.map(log, **options)
         else:
             try:

@@ -113,11 +113,11 @@ def test_rows_that_a_models_own_experts_skip_are_not_scored():
 @pytest.mark.parametrize(
     ("options", "named"),
     [
-        ({"model": "switch(A,B)", "prior_weights": "C=3"}, "--prior-weights has no effect on 'C'"),
-        ({"model": "overconfident", "safe": "C", "prior_weights": "C=3"}, "--prior-weights has no effect on 'C'"),
-        ({"model": "@h.toml", "prior_weights": "A=0"}, "--prior-weights has no effect on 'A'"),
-        ({"safe": 0.5}, "--safe has no effect"),
-        ({"safe": "C"}, "--safe has no effect"),
+        ({"model": "switch(A,B)", "prior_weights": "C=3"}, "prior_weights= has no effect on 'C'"),
+        ({"model": "overconfident", "safe": "C", "prior_weights": "C=3"}, "prior_weights= has no effect on 'C'"),
+        ({"model": "@h.toml", "prior_weights": "A=0"}, "prior_weights= has no effect on 'A'"),
+        ({"safe": 0.5}, "safe= has no effect"),
+        ({"safe": "C"}, "safe= has no effect"),
     ],
 )
 def test_an_option_that_no_model_uses_is_named(write, options, named):
@@ -129,6 +129,6 @@ def test_an_option_that_no_model_uses_is_named(write, options, named):
 def test_a_state_tells_an_expert_from_the_model_of_that_name(write):
     log = write("bayes,B\n0.5,0.4\n0.3,0.6\n")
     esp_cli.mix(log, "switch(bayes,B)", state="s")
-    with pytest.warns(esp_cli.EspWarning, match="--model was"):
+    with pytest.warns(esp_cli.EspWarning, match="model= was"):
         replayed = esp_cli.mix(log, "switch(bayes(),B)", state="s", rebuild=True)
     assert_allclose(replayed.loss[0], -np.log((0.45 + 0.4) / 2), rtol=1e-14, atol=0)

@@ -225,17 +225,17 @@ OPTIONS = {"outcome": "y", "by": "s", "time": "t"}
         (BASE[:15], {}, "it had 14 rows, but the input has 10"),
         (BASE[BASE.s == "a"], {}, "series 'b' has changed: it had 6 rows"),
         (BASE.rename(columns={"e2": "x"}), {}, r"experts have changed \(new: 'x'; gone: 'e2'\)"),
-        (BASE, {"model": "switch:theta=0.6"}, "--model was 'switch' and is now 'switch:theta=0.6'"),
-        (BASE, {"floor": 0.01}, "--floor was not given and is now '0.01'"),
-        (BASE, {"prior_weights": "e0=2"}, "--prior-weights"),
-        (BASE, {"delay": 1}, "--delay"),
+        (BASE, {"model": "switch:theta=0.6"}, "model= was 'switch' and is now 'switch:theta=0.6'"),
+        (BASE, {"floor": 0.01}, "floor= was not given and is now '0.01'"),
+        (BASE, {"prior_weights": "e0=2"}, "prior_weights="),
+        (BASE, {"delay": 1}, "delay="),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_change_is_named_and_only_rebuild_gets_past_it(log, options, named):
     esp_cli.mix(BASE[:20], state="s", **OPTIONS)
     before, log = Path("s").read_bytes(), log.reset_index(drop=True)
-    with pytest.raises(esp_cli.EspError, match=f"{named}.*--rebuild"):
+    with pytest.raises(esp_cli.EspError, match=f"{named}.*rebuild=True"):
         esp_cli.mix(log, state="s", **OPTIONS, **options)
     assert Path("s").read_bytes() == before
     with pytest.warns(esp_cli.EspWarning, match=named):
@@ -253,7 +253,7 @@ def test_another_spelling_other_units_and_a_new_series_are_no_change():
 def test_a_models_file_counts_by_its_contents(write):
     esp_cli.mix(BASE[:9], f"run-length:lengths=@{write('0.5 0.5', 'a.txt')}", state="s", **OPTIONS)
     esp_cli.mix(BASE[:9], f"run-length:lengths=@{write('.5, .5', 'b.txt')}", state="s", **OPTIONS)
-    with pytest.raises(esp_cli.EspError, match="--model was"):
+    with pytest.raises(esp_cli.EspError, match="model= was"):
         esp_cli.mix(BASE, f"run-length:lengths=@{write('0.4 0.6', 'a.txt')}", state="s", **OPTIONS)
 
 
@@ -269,7 +269,7 @@ def test_a_state_keeps_the_version_of_auto_that_it_began_with(monkeypatch):
 def test_a_damaged_or_newer_state_is_refused_and_left_alone():
     esp_cli.mix(BASE, state="s", **OPTIONS)
     good = Path("s").read_bytes()
-    newer = good[:-32].replace(b"esp-state 1", b"esp-state 2")
+    newer = good[:-32].replace(b"esp-state 1", b"esp-state 3")
     flipped = (good[:at] + bytes([good[at] ^ 1]) + good[at + 1 :] for at in range(0, len(good), 97))
     for content in (b"", good[:-1], good + b"\n", newer + hashlib.sha256(newer).digest(), *flipped):
         Path("s").write_bytes(content)
@@ -288,10 +288,10 @@ def test_the_state_does_not_grow_with_the_log(model):
 @pytest.mark.parametrize(
     ("command", "options", "message"),
     [
-        (esp_cli.posterior, {"state": "s"}, "--kind filtered"),
-        (esp_cli.map, {"state": "s"}, "no --state"),
-        (esp_cli.mix, {"new_rows": True, "time": "t"}, "need --state"),
-        (esp_cli.mix, {"state": "s", "new_rows": True}, "needs --time"),
+        (esp_cli.posterior, {"state": "s"}, 'kind="filtered"'),
+        (esp_cli.map, {"state": "s"}, "no state="),
+        (esp_cli.mix, {"new_rows": True, "time": "t"}, "need state="),
+        (esp_cli.mix, {"state": "s", "new_rows": True}, "needs time="),
         (esp_cli.mix, {"state": "s", "new_rows": True, "time": "t", "rebuild": True}, "cannot go with"),
     ],
 )

@@ -56,7 +56,7 @@ def test_numbered_columns_are_classes_only_if_they_sum_to_one(write):
 @pytest.mark.parametrize("second", ["H", "A"])
 def test_under_odds_a_class_that_has_not_happened_yet_must_be_listed(write, odds, options, second):
     log = write(f"y,aH,aD,aA\nH,{odds}\n{second},{odds}\n")
-    with pytest.raises(esp_cli.EspError, match="--classes"):
+    with pytest.raises(esp_cli.EspError, match="classes="):
         esp_cli.mix(log, outcome="y", as_="odds", **options)
     inverse = 1 / np.array(odds.split(","), float)
     found = esp_cli.mix(log, outcome="y", as_="odds", classes="H,D,A", **options)
@@ -82,7 +82,7 @@ def test_columns_that_sum_to_one_are_classes_before_all_have_happened(write, hea
 
 def test_class_columns_do_not_pass_for_experts_on_one_event(write):
     log = write("y,A_H,A_D,A_A\nH,.5,.3,.2\nD,.5,.3,.2\n")
-    with pytest.raises(esp_cli.EspError, match="Leave --event out"):
+    with pytest.raises(esp_cli.EspError, match="Leave event= out"):
         esp_cli.mix(log, outcome="y", event="H")
     assert_allclose(esp_cli.mix(log, outcome="y", event="H", experts="*H").loss, np.log(2), **CLOSE)
 

@@ -44,8 +44,8 @@ def files(write):
 @pytest.mark.parametrize(
     ("header", "options", "words", "kept"),
     [
-        ("s,A,B,Y", {}, "1.csv: there is no column 'y' for --outcome", [0.7]),
-        ("site,A,B,y", {"by": "s"}, "no column 's' for --by", [0.7, 0.3]),
+        ("s,A,B,Y", {}, "1.csv: there is no column 'y' for outcome=", [0.7]),
+        ("site,A,B,y", {"by": "s"}, "no column 's' for by=", [0.7, 0.3]),
         ("site,A,B,y", {"where": "s=n"}, "no row there passes", [0.7]),
         ("site,A,B,y", {"where": "s!=x"}, "every row there passes", [0.7, 0.3]),
         ("s,A,b,y", {}, "its 'b' is not used", [0.7, 0.2]),
@@ -71,7 +71,7 @@ def test_experts_may_come_or_go_but_both_at_once_may_be_a_renaming(files):
 @pytest.mark.parametrize("options", [{}, {"experts": "*"}])
 def test_an_expert_that_begins_late(files, blank, options):
     data = files("A,C" + f"|0.5,{blank}" * PAST + "|0.5,0.9" + f"|0.5,{blank}" * 100)
-    assert doubted(f"--na='{blank}'", data, **options) == of(*[0.5] * (PAST + 101))
+    assert doubted(f"na='{blank}'", data, **options) == of(*[0.5] * (PAST + 101))
     assert loss(data, na=blank, **options) == of(0.7, *[0.5] * (PAST + 100))
     assert loss(data, keep="C", **options) == of(*[0.5] * (PAST + 101))
 
@@ -88,7 +88,7 @@ def test_a_total_row_anywhere(files, where):
     rows = [f"{i},0.5" for i in range(PAST)]
     rows.insert(where, "TOTAL,7")
     data = files("t,A|" + "|".join(rows))
-    assert doubted("--where 't!=TOTAL'", data, as_="logloss") == pytest.approx(PAST / 2 + 7, rel=1e-11, abs=0)
+    assert doubted("where='t!=TOTAL'", data, as_="logloss") == pytest.approx(PAST / 2 + 7, rel=1e-11, abs=0)
     assert loss(data, as_="logloss", where="t!=TOTAL") == pytest.approx(PAST / 2, rel=1e-11, abs=0)
 
 
@@ -106,7 +106,7 @@ def test_dates_that_run_backwards_late_and_between_chunks(write, block_size, pat
     frame["s"] = np.arange(len(frame)) % 7
     options = {"by": by, "exclude": None if by else "s"}
     assert loss(frame[:-1], **options) == of(*[0.4] * PAST)
-    doubted("add --time 'd'", frame, **options)
+    doubted("add time='d'", frame, **options)
     assert loss(frame, time="d", **options) == of(*[0.4] * (PAST + 1))
 
 
@@ -120,14 +120,14 @@ def test_dates_that_run_backwards_between_files(files):
 )
 def test_a_forgotten_outcome(values, options):
     frame = pd.DataFrame({"A": [0.9, 0.1], "B": [0.5, 0.3], "rain": values})
-    assert doubted("--outcome 'rain'", frame, **options) == of(0.7, 0.2)
+    assert doubted("outcome='rain'", frame, **options) == of(0.7, 0.2)
     assert loss(frame, outcome="rain", **options) == of(0.7, 0.8)
     assert loss(frame, as_="prob", **options) == of(0.7, 0.2)
 
 
 def test_a_forgotten_outcome_with_classes(files):
     data = files("res,mH,mA|H,0.9,0.1|A,0.2,0.8")
-    assert doubted("--outcome 'res'", data) == of(0.5, 0.5)
+    assert doubted("outcome='res'", data) == of(0.5, 0.5)
     assert loss(data, outcome="res") == of(0.9, 0.8)
 
 
@@ -143,19 +143,19 @@ def test_known_outcomes_that_go_unscored(files):
     assert doubted("3 of the 4 rows", data, outcome="y") == of(0.7)
     assert loss(data, outcome="y", where="A!=") == of(0.7)
     data = files("A,B|0.5,|0.5,|0.5,|0.8,0.6")
-    assert doubted("--missing abstain", data, missing="drop") == of(0.7)
+    assert doubted('missing="abstain"', data, missing="drop") == of(0.7)
     assert loss(data) == of(0.5, 0.5, 0.5, 0.7)
 
 
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"by": ""}, "--by '' has an empty name"),
-        ({"time": ""}, "--time '' has an empty name"),
-        ({"keep": "s,"}, "--keep 's,' has an empty name"),
-        ({"exclude": ""}, "--exclude '' has an empty name"),
-        ({"na": "-,?"}, "--na='-' --na='?'"),
-        ({"date_format": "%d/%m/%Y"}, "--date-format"),
+        ({"by": ""}, "by='' has an empty name"),
+        ({"time": ""}, "time='' has an empty name"),
+        ({"keep": "s,"}, "keep='s,' has an empty name"),
+        ({"exclude": ""}, "exclude='' has an empty name"),
+        ({"na": "-,?"}, "na=['-', '?']"),
+        ({"date_format": "%d/%m/%Y"}, "date_format="),
         *(({"where": f"s!={slip}"}, "Did you mean 'void'?") for slip in ("Void", "viod", "voids", "'void'")),
         ({"where": "s!=void,open"}, "one exact value"),
     ],
@@ -176,7 +176,7 @@ def test_a_filter_that_keeps_nothing_offers_the_nearest_value(files):
 
 @pytest.mark.parametrize("who", ["model", "team"])
 def test_a_long_table_is_pointed_to_its_options(files, who):
-    advice = f"--names-from '{who}' --values-from 'p' --time 'day'"
+    advice = f"names_from='{who}', values_from='p', time='day'"
     data = files(f"day,{who},p|1,A,0.5|1,B,0.3|2,A,0.4|2,B,0.8")
     assert doubted(advice, data) == of(0.5, 0.3, 0.4, 0.8)
     assert loss(data, names_from=who, values_from="p", time="day") == of(0.4, 0.6)

@@ -1,7 +1,7 @@
 """A doubtful run keeps its result and warns once, and each remedy leads to the right number in silence."""
 
+import ast
 import re
-import shlex
 from math import log
 
 import pandas as pd
@@ -34,9 +34,9 @@ def refusal(data, **options):
     return str(caught.value)
 
 
-def offered(option, message):
-    """The value that a message gives for an option, as a shell would pass it on."""
-    return shlex.split(re.search(rf"{option}[ =]('[^']*'|\S*[^\s.])", message)[1])[0]
+def offered(keyword, message):
+    """The value that a message gives for a keyword, as Python would read it."""
+    return ast.literal_eval(re.search(rf"{keyword}('[^']*'|[^\s.,]\S*[^\s.]|\d)", message)[1])
 
 
 @pytest.fixture(params=["wide", "long"])
@@ -73,7 +73,7 @@ def table(request, write):
 def test_an_outcome_that_may_have_no_result_is_not_counted_against_the_event_in_silence(table, yes, no, odd):
     given = table("A", (yes, 0.9), (no, 0.2), (odd, 0.7)) | {"event": yes}
     message = gives([0.9, 0.8, 0.3], warning=re.escape(repr(odd)), **given)
-    gives([0.9, 0.8], where=offered("--where", message), **given)
+    gives([0.9, 0.8], where=offered("where=", message), **given)
     gives([0.9, 0.8, 0.3], classes=[yes, no, odd], **given)
     assert "none of the classes" in refusal(classes=[yes, no], **given)
 
@@ -94,12 +94,12 @@ def test_an_event_among_ordinary_classes_is_silent(table, outcomes):
 def test_an_event_on_amounts(table, amounts):
     given = table("A", *zip(amounts, [0.9, 0.2, 0.7], strict=True)) | {"event": "1"}
     message = gives([0.9, 0.8, 0.3], warning="'y' may hold amounts", **given)
-    gives([0.9, 0.8, 0.3], classes=offered("--classes", message), **given)
+    gives([0.9, 0.8, 0.3], classes=offered("classes=", message), **given)
 
 
 def test_none_may_be_the_opposite_of_the_event(table):
     given = table("A", ("rain", 0.9), ("none", 0.2)) | {"event": "rain"}
-    gives([0.9], warning="'none'.*--classes.*--na", **given)
+    gives([0.9], warning="'none'.*classes=.*na=", **given)
     gives([0.9, 0.8], classes="rain,none", **given)
     gives([0.9], na="none", **given)
 
@@ -109,14 +109,14 @@ def test_an_event_may_be_absent_from_new_rows_or_be_confirmed(write):
     gives([0.9], write("t,y,A,B\n1,wet,0.9,0.5\n"), **job)
     gives([0.9, 0.8], write("t,y,A\n2,dry,0.2\n"), **job)
     gives([0.8], "log.csv", outcome="y", event="wet", classes="wet,dry")
-    assert "not among --classes" in refusal("log.csv", outcome="y", event="rain", classes="wet,dry")
+    assert "not among classes=" in refusal("log.csv", outcome="y", event="rain", classes="wet,dry")
 
 
 @pytest.mark.parametrize("experts", ["up,down", "up_prob,down_prob", "P(up),P(down)", "bull,bear"])
 def test_the_other_class_is_no_expert_on_the_event(table, experts):
     given = table(experts, ("up", 0.9, 0.1), ("down", 0.2, 0.8), ("up", 0.7, 0.3)) | {"event": "up"}
     ours, other = experts.split(",")
-    gives([0.5] * 3, warning=re.escape(other) + ".*--experts", **given)
+    gives([0.5] * 3, warning=re.escape(other) + ".*experts=", **given)
     gives([0.9, 0.8, 0.7], experts=ours, **given)
     gives([0.5] * 3, experts=experts, **given)
 
@@ -146,8 +146,8 @@ def test_numbered_columns_of_a_file_without_a_header_are_no_classes(write):
 
 def test_a_pattern_does_not_drop_experts_beside_a_class_pair_in_silence(write):
     given = {"data": write("y,good,m_0,m_1\n1,0.8,0.6,0.4\n0,0.3,0.5,0.5\n"), "outcome": "y"}
-    gives([0.4, 0.5], warning="'good'.*--exclude.*beside 'm_1'", experts="*", **given)
-    assert re.search("'good'.*--exclude.*beside 'm_1'", refusal(**given))
+    gives([0.4, 0.5], warning="'good'.*exclude=.*beside 'm_1'", experts="*", **given)
+    assert re.search("'good'.*exclude=.*beside 'm_1'", refusal(**given))
     gives([0.6, 0.6], experts="good,m_1", **given)
     gives([0.4, 0.5], experts="*", exclude="good", **given)
     gives([0.4, 0.5], experts="m*", **given)
@@ -163,7 +163,7 @@ def test_a_pattern_does_not_drop_an_expert_who_lacks_a_class_in_silence(table):
 @pytest.mark.parametrize("slip", ["Bb", "Z*"])
 def test_an_exclusion_that_matches_nothing(table, slip):
     given = table("A,B", (1, 0.9, 0.5), (0, 0.2, 0.4))
-    gives([0.7, 0.7], warning=f"--exclude: '{re.escape(slip)}'", exclude=slip, **given)
+    gives([0.7, 0.7], warning=f"exclude=: '{re.escape(slip)}'", exclude=slip, **given)
     gives([0.9, 0.8], exclude="B", **given)
 
 
@@ -172,35 +172,35 @@ def test_a_tie_is_left_out_by_its_row(table, experts, options):
     given = table(experts, (1, 0.5, 0.9), (0, 0.4, 0.6), (0.5, 0.6, 0.4)) | options
     message = refusal(**given)
     assert "'0.5'" in message
-    assert "--na" not in message
-    gives([0.5, 0.6] if options else [0.7, 0.5], where=offered("--where", message), **given)
+    assert "na=" not in message
+    gives([0.5, 0.6] if options else [0.7, 0.5], where=offered("where=", message), **given)
 
 
 def test_na_for_a_tie_also_blanks_forecasts(table):
     given = table("coin,model", (1, 0.5, 0.9), (0.5, 0.6, 0.4))
     message = gives([0.9], warning="blanks every forecast", na="0.5", **given)
-    gives([0.7], where=offered("--where", message), **given)
+    gives([0.7], where=offered("where=", message), **given)
 
 
 def test_a_win_flag_beside_both_teams_chances_is_pointed_to_experts(write):
     data = write("prob1,prob2,y\n0.7,0.3,1\n0.4,0.6,0\n")
-    assert "--experts" in (message := refusal(data, outcome="y"))
-    assert "--na" not in message
+    assert "experts=" in (message := refusal(data, outcome="y"))
+    assert "na=" not in message
     gives([0.7, 0.6], data, outcome="y", experts="prob1")
 
 
 def test_columns_beside_the_odds_are_pointed_to_experts(write):
     data = write("goals,y,aH,aA\n2,H,1.25,5\n0,A,2,2\n")
-    assert "among 'a' with --experts" in (message := refusal(data, outcome="y"))
-    assert "--classes" not in message
-    assert "--as odds" in (message := refusal(data, outcome="y", experts="a"))
+    assert "among 'a' with experts=" in (message := refusal(data, outcome="y"))
+    assert "classes=" not in message
+    assert 'as_="odds"' in (message := refusal(data, outcome="y", experts="a"))
     gives([0.8, 0.5], data, outcome="y", experts="a", as_="odds")
 
 
 def test_a_repeated_mark_for_a_gap_is_not_taken_for_another_scale(write):
     message = refusal(data := write("A,B\n0.5,-0.01\n0.25,-0.01\n0.5,0.7\n"))
     assert "logprob" not in message
-    gives([0.5, 0.25, 0.6], data, na=offered("--na", message))
+    gives([0.5, 0.25, 0.6], data, na=offered("na=", message))
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -210,8 +210,8 @@ def test_a_repeated_mark_for_a_gap_is_not_taken_for_another_scale(write):
 def test_point_forecasts_come_to_a_stop(sign, options):
     message = refusal(sign * pd.DataFrame({"y": [20.5, 21.5], "A": [19.5, 22.5], "B": [18.5, 23.5]}), **options)
     assert "Point forecasts cannot be combined" in message
-    assert "--na" not in message
-    assert "--event" not in message
+    assert "na=" not in message
+    assert "event=" not in message
 
 
 def test_a_clash_names_the_column_that_tells_the_lines_apart(write):
@@ -222,4 +222,4 @@ def test_a_clash_names_the_column_that_tells_the_lines_apart(write):
 
 def test_a_line_without_an_expert_can_be_left_out(write):
     data = write("t,m,p\n1,a,0.5\n1,,0.25\n")
-    gives([0.5], data, where=offered("--where", refusal(data, **LONG)), **LONG)
+    gives([0.5], data, where=offered("where=", refusal(data, **LONG)), **LONG)

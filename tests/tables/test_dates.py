@@ -49,7 +49,7 @@ def test_every_pattern_sorts_or_is_refused_with_advice_that_works(pattern, times
                 warnings.simplefilter("error", esp_cli.EspWarning)
                 found = order(shuffled)
         except (esp_cli.EspError, esp_cli.EspWarning) as doubt:
-            advice = str(doubt).partition("--date-format")[2]
+            advice = str(doubt).partition("date_format=")[2]
             offered = re.findall("'([^']*%[^']*)'", advice) or [pattern] * ("strptime" in advice)
             assert expected in [order(shuffled, date_format=each) for each in offered]
         else:

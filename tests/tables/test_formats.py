@@ -91,7 +91,7 @@ def test_a_header_that_cannot_be_passed_on_is_asked_for(write):
     with warns("no header in 'b'.*list first"):
         opened([bare, named])
     assert list(esp_cli.posterior([named, bare]))[1:] == ["A", "B"]
-    with warns("'1,0' is read as a header.*--header.*copy"):
+    with warns("'1,0' is read as a header.*header=True.*copy"):
         opened([named, write("1,0\n0.5,0.25\n", "c")])
     gives([*MEANS, 0.375], [named, "c"], header=True, experts="A,B,1,0")
     gives([*MEANS, 0.5, 0.375], [named, write("A,B\n1,0\n0.5,0.25\n", "c")])
@@ -133,7 +133,7 @@ def test_a_different_header_among_the_rows(write):
 def test_lines_above_the_header(write):
     assert "lines 1 to 2: skipped as a title" in opened(write(b"Forecasts\n2024\n" + TEXT))[1]
     wider = "A,B,C\n" + "0.5,0.25,0.75\n" * 5
-    with warns("lines 1 to 3.*'0.5,0.25' looks like data.*--header"):
+    with warns("lines 1 to 3.*'0.5,0.25' looks like data.*header=True"):
         gives([0.5] * 5, write(TEXT + wider.encode()))
     gives([0.5] * 5, "log.csv", header=True)
     gives([0.5, 0.75] + [0.5] * 5, [write(TEXT), write(wider, "b")], experts="A")
@@ -156,7 +156,7 @@ def with_placeholders(rows):
 
 def test_formulas_that_hold_a_placeholder(write):
     book = with_placeholders([["A", "B", "avg", "y"], [0.5, 0.25, "=A2", 1], [0.75, 0.125, "=A3", 1]])
-    refuses("column 'avg'.*never been calculated.*--exclude", write(book), outcome="y")
+    refuses("column 'avg'.*never been calculated.*exclude=", write(book), outcome="y")
     refuses("column 'avg'.*never been calculated", write(book), outcome="avg", experts="A,B")
     gives(MEANS, write(book), outcome="y", exclude="avg")
     calculated = rewritten(book, (rb' fullCalcOnLoad="1"', b""))
@@ -180,9 +180,9 @@ def test_hidden_rows_columns_and_sheets(write):
 
     assert "only the sheet 'Sheet' is read, not 'Sheet1'" in opened(saved(lambda sheet, other: None))[1]
     for change, warning, remedy in [
-        (lambda sheet, _: setattr(sheet.row_dimensions[3], "hidden", True), "row 3.*--sheet", {"sheet": "Sheet"}),
-        (lambda sheet, _: setattr(sheet.column_dimensions["B"], "hidden", True), "'B'.*--experts", {"experts": "A,B"}),
-        (lambda _, other: other.append(["0.5"]), "numbers on 'Sheet1'.*--sheet", {"sheet": "Sheet"}),
+        (lambda sheet, _: setattr(sheet.row_dimensions[3], "hidden", True), "row 3.*sheet=", {"sheet": "Sheet"}),
+        (lambda sheet, _: setattr(sheet.column_dimensions["B"], "hidden", True), "'B'.*experts=", {"experts": "A,B"}),
+        (lambda _, other: other.append(["0.5"]), "numbers on 'Sheet1'.*sheet=", {"sheet": "Sheet"}),
     ]:
         with warns(warning):
             gives(MEANS, saved(change))
@@ -214,9 +214,9 @@ def test_an_unused_key_that_is_no_valid_text(write):
 
 
 def test_an_option_for_another_format(write):
-    with warns("--sheet does nothing"):
+    with warns("sheet= does nothing"):
         gives(MEANS, write(TEXT), sheet="1")
-    with warns("--no-header does nothing"):
+    with warns("header=False does nothing"):
         gives([0.5], write('{"A":0.5}\n'), header=False)
 
 

@@ -111,7 +111,7 @@ def test_times_sort_as_what_they_are(times):
     ],
 )
 def test_dates_that_cannot_be_read_are_not_scrambled(times):
-    with pytest.raises(esp_cli.EspError, match="--date-format"):
+    with pytest.raises(esp_cli.EspError, match="date_format="):
         esp_cli.mix(pd.DataFrame({"when": times, "A": 0.5}), time="when")
 
 
@@ -157,9 +157,9 @@ def test_rows_that_share_a_time_keep_their_order():
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        ("d,A\n2024-01-02,0.5\n2024-01-01,0.4\n", {}, "'d' run backwards.*--time"),
+        ("d,A\n2024-01-02,0.5\n2024-01-01,0.4\n", {}, "'d' run backwards.*time="),
         ("d,A\n14/01/2024,0.5\n13/01/2024,0.4\n", {}, "'d' run backwards"),
-        ("d,A\nmon,0.5\nTotal,0.5\n", {}, "--where 'd!=Total'"),
+        ("d,A\nmon,0.5\nTotal,0.5\n", {}, "where='d!=Total'"),
         ("t,model,p\n1,alice,0.5\n2,Alice,0.5\n", LONG, "two experts"),
         ("s,A\nZu\u0308rich,0.5\nZ\u00fcrich,0.5\n", {"by": "s"}, "two series"),
     ],

@@ -89,7 +89,7 @@ def test_the_same_through_a_pipe(esp, kind):
 
 
 def test_a_code_page_is_named_or_else_assumed_with_a_warning(write):
-    with pytest.warns(esp_cli.EspWarning, match="line 2: not UTF-8.*--encoding"):
+    with pytest.warns(esp_cli.EspWarning, match="line 2: not UTF-8.*encoding="):
         assert esp_cli.mix(write(CLEAN.encode("cp1252"))).city[0] == "Köln"
     assert esp_cli.mix(write(CLEAN.replace("Köln", "Łódź").encode("cp1250")), encoding="cp1250").city[0] == "Łódź"
 

@@ -42,6 +42,7 @@ class Delimited(Table):
         self.size = stream.size and stream.size * head.breaks // max(len(head.data), 1)
         names, index = name_index(self.dialect.names)
         self.position = {name: i for i, name in enumerate(names) if name}
+        self.first_line = self.dialect.first_line
         self.header_place = f", {self.unit} {max(self.dialect.first_line - 1, 1)}"
         self.set_names([name for name in names if name], ", or add --no-header if that line is data")
         self.text.separators = self.dialect.delimiter.encode()

@@ -15,7 +15,7 @@ from ..values.cells import Notation, whole
 from . import limits
 from .table import Chunk, Table, name_index, stored_index
 
-_NOT_A_TABLE = "the data must be a path, a DataFrame, an Arrow table or a 2-D array of numbers."
+_NOT_A_TABLE = "the data must be a path, a DataFrame, a dict of columns, an Arrow table or a 2-D array of numbers."
 
 
 def in_memory(data: Any, options: Reading) -> Table:
@@ -65,7 +65,9 @@ def _from_frame(frame: Any) -> Table:
         f"__index_level_{i}__" if index.names[i] in (None, *frame.columns) else str(index.names[i]) for i in levels
     ]
     values = [*map(index.get_level_values, levels), *(frame.iloc[:, i] for i in range(frame.shape[1]))]
-    return _Columns("the DataFrame", [*labels, *map(str, frame.columns)], [column(v) for v in values], labels)
+    table = _Columns("the DataFrame", [*labels, *map(str, frame.columns)], [column(v) for v in values], labels)
+    table.frame_index = index
+    return table
 
 
 class _Columns(Table):

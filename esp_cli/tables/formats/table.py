@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
@@ -27,6 +27,7 @@ class Table:
     description: str
     unit = "row"  # what `lines` counts
     index_names: Sequence[str] = ()  # columns that are labels whatever they hold
+    frame_index: Any = None  # of the DataFrame that this table was made from
     is_matrix = False  # every column is an expert unless the options say otherwise
     is_typed = True  # strings are meant as strings
     is_pipe = False  # it can be read only once, and may keep the reader waiting
@@ -34,6 +35,7 @@ class Table:
     header: Sequence[str] = ()  # as written, for a later file that has none
     has_names = True  # False if its columns are only numbered, for want of a header
     settings: Sequence[str] = ()  # the options about a file's form that this format heeds
+    first_line = 1  # of the data
     header_place = ""  # such as ", line 1"
     size: int | None = None  # in rows, where that is known or can be estimated
 

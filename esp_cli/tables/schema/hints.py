@@ -23,3 +23,4 @@ class SchemaHints(NamedTuple):
     labels: Sequence[str] = ()
     date_orders: Mapping[str, Sequence[str]] = {}  # per --time column, those that fit its other dates
     shard: Shard | None = None
+    keeps_origins: bool = False  # the results will be put back in the input's order
