@@ -91,7 +91,7 @@ def test_a_header_that_cannot_be_passed_on_is_asked_for(write):
     with warns("no header in 'b'.*list first"):
         opened([bare, named])
     assert list(esp_cli.posterior([named, bare]))[1:] == ["A", "B"]
-    with warns("'1,0' is read as a header.*header=True.*copy"):
+    with warns("'1,0' is read as a header.*--header.*copy"):
         opened([named, write("1,0\n0.5,0.25\n", "c")])
     gives([*MEANS, 0.375], [named, "c"], header=True, experts="A,B,1,0")
     gives([*MEANS, 0.5, 0.375], [named, write("A,B\n1,0\n0.5,0.25\n", "c")])
