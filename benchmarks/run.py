@@ -159,9 +159,7 @@ def short_series(board: Scoreboard) -> None:
     varied, alike = (
         esp("mix", "--summary", log, *LONG) for log in (logs.varied_casts(10_000), logs.long(5 * 10**6, "parquet"))
     )
-    board.within(
-        "a long table of series with different experts, against like ones", *race(varied, alike, rounds=3), 1.5
-    )
+    board.within("long table, series with different experts, against like", *race(varied, alike, rounds=3), 1.5)
     state, fresh = logs.FOLDER / "many.state", ("mix", "--summary", "-m", "auto", many, *by)
     state.unlink(missing_ok=True)
     again, plain = race(esp(*fresh, "--state", state), esp(*fresh), rounds=3)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .engine.arrays import Floats
 from .engine.ragged import Ragged
-from .errors import EspError, UsageError, quoted, suggestion
+from .errors import EspError, UsageError, listed, quoted, suggestion
 from .keywords import CombinerKeywords, in_python_terms
 from .online.cohort import Cohort
 from .online.panel import Seating
@@ -151,12 +151,13 @@ class Combiner:
     def _class_of(self, outcome: Any) -> int:
         import pyarrow as pa
 
-        def refuse(row: int, problem: str) -> NoReturn:
-            wanted = ", ".join(map(quoted, self._rule.classes or outcomes.allowed)) or "0, 1, True or False"
-            raise EspError(f"the outcome {quoted(outcome)} is none of {wanted}. Mend it, or give NaN if it is unknown.")
-
         if (outcomes := self._outcomes) is None:
             raise UsageError(f"{self._rule.scale.meaning} are scored already. Leave the outcome out.")
+        wanted = listed(outcomes.classes or outcomes.allowed) or "0, 1, True or False"
+
+        def refuse(row: int, problem: str) -> NoReturn:
+            raise EspError(f"the outcome {quoted(outcome)} is none of {wanted}. Mend it, or give NaN if it is unknown.")
+
         return int(outcomes.decode(pa.array([str(outcome).removeprefix("<NA>")]), (), refuse)[0])
 
     def _ready_learner(self) -> RowLearner | None:

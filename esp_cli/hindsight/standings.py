@@ -42,7 +42,8 @@ class SeriesLosses:
         """The models go in step, so that they can share what they have in common, such as the children of `auto`."""
         self.block, self.losses = block, np.empty((len(cohorts), block.series.rows))
         seats = np.arange(block.series.count)
-        for series, rows, part in max(cohorts, key=lambda cohort: cohort.model.wants_length).windows(block):
+        strictest = max(cohorts, key=lambda cohort: (cohort.model.wants_length, len(cohort.tree.levels)))
+        for series, rows, part in strictest.windows(block):
             shared: Shared = {}
             for cohort, losses in zip(cohorts, self.losses, strict=True):
                 step = cohort.prepare(seats[series], part, shared)

@@ -53,7 +53,8 @@ class Cohort:
 
     def windows(self, block: Block) -> Iterator[tuple[slice, slice, Block]]:
         """A graph that grows gets all its rows at once, so that it is built once, or refused before any work."""
-        return block.windows(block.forecasts.values.size if self.model.wants_length else _CELLS_AT_ONCE)
+        is_whole = self.model.wants_length
+        return block.windows(block.forecasts.values.size if is_whole else _CELLS_AT_ONCE // len(self.tree.levels))
 
     def is_scored(self, forecasts: Forecasts) -> Flags | None:
         """The rows that this model can score, or None for all."""

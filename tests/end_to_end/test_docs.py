@@ -98,5 +98,5 @@ def test_a_prior_added_as_the_page_says_inherits_the_commands_and_the_tests():
         shutil.copytree(ROOT / folder, folder)
     Path(name).write_text(source)
     assert "cooling-share" in shell(f"{sys.executable} -m esp_cli models")
-    report = shell(f"{sys.executable} -m pytest -q tests/test_every_model.py tests/test_state.py -k cooling")
+    report = shell(f"{sys.executable} -m pytest -q tests/priors/test_every_model.py tests/resume/test_state.py -k cooling")
     assert re.search(r"\b10 passed", report)
