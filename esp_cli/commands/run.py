@@ -139,6 +139,7 @@ class Run:
         self.seating.knows_lengths = True
         for batch in self.log.batches(whole=True):
             self._expect(batch, passes)
+            pa.default_memory_pool().release_unused()  # what the decoding took
             yield batch, self.seating.blocks(batch.blocks)
 
     def cohort(self, model: Model, block: Block) -> Cohort:

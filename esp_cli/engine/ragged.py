@@ -1,10 +1,10 @@
 """Many series' rows in one array, one series after another."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..lazy import lazy
 from .arrays import Flags, Integers
 
 Array = np.ndarray[Any, Any]
@@ -25,7 +25,7 @@ class Ragged:
         np.cumsum(lengths, out=edges[1:])
         return cls(edges)
 
-    @cached_property
+    @lazy
     def longest(self) -> int:
         return int(self.lengths.max(initial=0))
 

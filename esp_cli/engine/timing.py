@@ -4,10 +4,10 @@ Whatever a series learns is written to a *table*, with a row, or *slot*, for eac
 recent stages from before the block, and then one before each of the block's steps and one after the last.
 """
 
-from functools import cached_property
 
 import numpy as np
 
+from ..lazy import lazy
 from .arrays import Flags, Floats, Integers
 from .ragged import Array, Ragged, Stacks
 
@@ -26,12 +26,12 @@ class Timing:
         self.steps = self.lessons.lengths
         self.recent = np.zeros(series.count, np.int64)
 
-    @cached_property
+    @lazy
     def stages(self) -> Ragged:
         """The table's slots, by series."""
         return Ragged.of(self.recent + self.steps + 1)
 
-    @cached_property
+    @lazy
     def first_slots(self) -> Integers:
         """Per series, the slot before the block's first step."""
         return np.asarray(self.stages.starts + self.recent)
@@ -40,7 +40,7 @@ class Timing:
     def last_slots(self) -> Integers:
         return self.stages.stops - 1
 
-    @cached_property
+    @lazy
     def current(self) -> Integers:
         """Per row, the slot just before it is learned. An unscored row stands where the next scored one does."""
         if self.scored is None:
@@ -106,7 +106,7 @@ class Delayed(Timing):
         after[series.lengths > 0] = in_line[series.stops[series.lengths > 0] - 1]
         return after
 
-    @cached_property
+    @lazy
     def slots(self) -> Integers:
         lag = np.maximum(self.delay - self._ahead, 0)
         return np.asarray(np.maximum(self.current - lag, self.series.repeat(self.stages.starts)))

@@ -1,9 +1,9 @@
 """Whole series under one model, looked at in hindsight."""
 
-from functools import cached_property
 
 import numpy as np
 
+from ..lazy import lazy
 from ..engine.arrays import Flags, Floats, Likelihoods
 from ..engine.tree import credited_logs
 from ..online.cohort import Cohort
@@ -21,7 +21,7 @@ class Replay:
         self.timing = self._step.timing
         self.series, self.likelihoods = self.timing.lessons, self._step.assessment.likelihoods.take(self.timing.learned)
 
-    @cached_property
+    @lazy
     def step(self) -> Step:
         """The forward pass, which also refuses a row of probability 0."""
         needs_weights = self.top > 0 or not self.components[-1].prior.looks_ahead or self.timing.scored is not None

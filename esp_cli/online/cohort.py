@@ -20,7 +20,7 @@ from .step import Step
 
 Shared = dict[Hashable, Any]  # what several models' cohorts have in common on one block
 
-_CELLS_AT_ONCE = 1 << 19
+_CELLS_AT_ONCE = 1 << 20
 
 
 class Cohort:

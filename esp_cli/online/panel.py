@@ -122,10 +122,14 @@ class Panel:
         """Shares a batch's rows out among the cohorts, after seating any series that are new."""
         parts = []
         for block in blocks:
-            if len(new := np.flatnonzero(self.homes(block.ids)[0] < 0)):
-                self.seat(block.ids[new], block.names, block.casts[new], block.series.lengths[new])
             numbers, seats = self.homes(block.ids)
-            parts += [Part(self.cohorts[numbers[own[0]]], seats[own], block.take(own)) for own in runs(numbers)]
+            if len(new := np.flatnonzero(numbers < 0)):
+                self.seat(block.ids[new], block.names, block.casts[new], block.series.lengths[new])
+                numbers, seats = self.homes(block.ids)
+            if len(numbers) == 1 or numbers.min() == numbers.max():
+                parts.append(Part(self.cohorts[numbers[0]], np.ascontiguousarray(seats), block))
+            else:
+                parts += [Part(self.cohorts[numbers[own[0]]], seats[own], block.take(own)) for own in runs(numbers)]
         return parts
 
     def seated(self) -> Iterator[tuple[Cohort, Integers, Integers]]:

@@ -1,9 +1,9 @@
 """What one block's rows came to under a model."""
 
-from functools import cached_property
 
 import numpy as np
 
+from ..lazy import lazy
 from ..engine.arrays import Floats, Integers, unpacked
 from ..engine.timing import Timing
 from ..engine.tree import LevelPass, Mixture, Tree
@@ -28,26 +28,26 @@ class Step:
     def row_numbers(self) -> Integers:
         return self.block.row_numbers(self._before)
 
-    @cached_property
+    @lazy
     def _mixture(self) -> Mixture:
         return self.tree.mix(self.passes, self.assessment.likelihoods, self.timing, self.timing.slots)
 
-    @cached_property
+    @lazy
     def probability(self) -> Floats:
         """The model's packed likelihood, or NaN if the row is not scored."""
         timing = self.timing
         return timing.spread(self._mixture.probability[timing.learned] if timing.lags else self.passes[-1].probability)
 
-    @cached_property
+    @lazy
     def used(self) -> Floats:
         """The model's weights [row, column] that each row was forecast with, renormalised over those who spoke."""
         return self.tree.flatten(self._mixture.weights)
 
-    @cached_property
+    @lazy
     def loss(self) -> Floats:
         return self.rule.loss(self)
 
-    @cached_property
+    @lazy
     def mix_loss(self) -> Floats:
         return self.assessment.likelihoods.losses(self.probability)
 

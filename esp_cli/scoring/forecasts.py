@@ -73,6 +73,9 @@ class Block(NamedTuple):
 
     def windows(self, most_cells: int) -> Iterator[tuple[slice, slice, "Block"]]:
         """Cuts it into parts of bounded size, and gives each with the series and the rows that it has."""
+        if self.forecasts.values.size <= most_cells:
+            yield slice(None), slice(None), self
+            return
         for rows in spans(self.series.rows, max(most_cells // self.forecasts.values[:1].size, 256)):
             series, lengths = self.series.window(rows)
             yield series, rows, self.select(series, lengths, rows)

@@ -24,7 +24,9 @@ class SeriesIndex:
 
     def ids(self, columns: Sequence[pa.Array]) -> Integers:
         """The ids of these keys. Without --by there is one series."""
-        keys, known = series_keys(columns) if columns else [()], len(self._ids)
+        if not columns:
+            return np.array([self._ids.setdefault((), 0)])
+        keys, known = series_keys(columns), len(self._ids)
         self._ids.update(zip(filterfalse(self._ids.__contains__, keys), count(known)))
         ids = np.fromiter(map(self._ids.__getitem__, keys), np.int64, len(keys))
         distinct, first = np.unique(ids, return_index=True)

@@ -39,6 +39,7 @@ class Wide(Layout):
         roles = roles._replace(labels=[n for n in roles.labels if n not in columns])
         super().__init__(sample, roles, options, columns, labelled)
         self.experts, self.outcomes = tuple(experts), outcomes
+        self._cast = np.arange(len(experts))[None]
         self.rule = choose_rule(options, outcomes.classes if outcomes else ())
         self.reader.watches = watches(sample, roles, options, columns, may_count)
 
@@ -70,11 +71,9 @@ class Wide(Layout):
             values, outcomes, places, lambda row, column: self.places.describe(places[row], self.reader.numbers[column])
         )
         self.doubt_complements(values, self.experts)
-        series, experts = Ragged.of(np.bincount(codes) if roles.by else [size]), np.arange(len(self.experts))
-        casts, where = (
-            np.broadcast_to(experts, (series.count, len(experts))),
-            slice(0, size) if order is None else order,
-        )
+        series = Ragged.of(np.bincount(codes)) if roles.by else Ragged(np.array([0, size]))
+        casts = np.broadcast_to(self._cast, (series.count, len(self.experts))) if roles.by else self._cast
+        where = slice(0, size) if order is None else order
         return Batch(
             size, labels, [Block(np.arange(series.count), self.experts, casts, series, where, forecasts)], keys
         )

@@ -59,12 +59,13 @@ def add_log_regrets(regrets, const int64_t[::1] seats, const int64_t[::1] edges,
     cdef double[::1] scratch = np.zeros(k + LANES)
     cdef xfloat* product
     cdef xfloat best
+    cdef bint all_are_scored = between(probability, -INFINITY, INFINITY)
     with nogil:
         for s in range(seats.shape[0]):
             seat, t = seats[s], edges[s]
             product = <xfloat*>&products[seat, 0, 0]
             while largest is None and t < edges[s + 1]:
-                end = t
+                end = min(t + STRETCH, edges[s + 1]) if all_are_scored else t
                 while end < min(t + STRETCH, edges[s + 1]) and not isnan(probability[end]):
                     end += 1
                 if end > t:

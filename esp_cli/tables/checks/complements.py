@@ -25,6 +25,8 @@ class ComplementWatch:
         """`values` has a column per expert, or else the classes are known and there is nothing to doubt."""
         if not self._looks_left or len(values) < _LEAST_ROWS or values.shape[1] != len(experts):
             return
+        if self._heard.issuperset(experts[:_COLUMNS]):
+            return
         # The last rows show experts who have only just begun.
         spread = np.linspace(0, len(values) - 1, _ROWS // 2, dtype=int).tolist()
         rows = values[sorted({*spread, *range(len(values))[-_ROWS // 2 :]}), :_COLUMNS]

@@ -48,6 +48,8 @@ class Watch:
 
 def watches(sample: Sample, roles: Roles, options: Reading, columns: Sequence[str], may_count: bool) -> list[Watch]:
     """`columns` hold the experts' cells. With `may_count`, nothing but their numbers says that they do."""
+    if sample.tables[0].is_matrix and not roles.labels:  # looking at its sample would copy every column
+        return []
     texts = [name for name in roles.labels if cells.is_text(sample.parts[name][0][1].type)]
     short = [name for name in texts if sample.is_whole or _is_short(sample.parts[name][0][1])]
     leading = short if sample.is_whole else short[:_LEADING_LABELS]
