@@ -8,6 +8,8 @@ COMMANDS = ("mix", "posterior", "map", "bound", "compare", "models")
 
 
 class Commands(click.Group):
+    """This group of commands imports each one's module only when it is asked for."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 
 class _NoPandas:
+    """This import hook makes pandas look absent, so that Arrow spends no time on loading it."""
+
     def find_spec(self, name: str, path: object, target: object = None) -> None:
         if name == "pandas":
             raise ImportError(name)

@@ -9,6 +9,8 @@ _SECONDS_BEFORE_SHOWING = 0.7
 
 
 class Bar:
+    """A bar draws the progress on stderr from a thread of its own, if that is a terminal."""
+
     def __init__(self, wanted: bool) -> None:
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._draw, daemon=True)

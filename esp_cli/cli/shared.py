@@ -12,12 +12,16 @@ FORMATS = ("csv", "tsv", "json", "jsonl", "parquet", "table")
 
 
 class Option(click.Option):
+    """This option knows the heading under which --help lists it."""
+
     def __init__(self, *names: str, group: str = "Options", **settings: Any) -> None:
         super().__init__(names, **settings)
         self.group = group
 
 
 class Command(click.Command):
+    """This command's --help lists its options in groups, and ends with examples."""
+
     def __init__(self, *arguments: Any, examples: Sequence[str], **settings: Any) -> None:
         super().__init__(*arguments, **settings)
         self.examples = examples

@@ -18,6 +18,8 @@ _PICTURES = (".png", ".svg")
 
 
 class Delivery(NamedTuple):
+    """A delivery says where a report goes, and in which format."""
+
     output: str | None = None
     format: str | None = None
     raw_text: bool = False

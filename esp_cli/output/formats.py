@@ -33,6 +33,8 @@ def format_of(path: str) -> str:
 
 
 class Writer(NamedTuple):
+    """A writer writes batches in one of the data formats."""
+
     kind: str
     raw_text: bool
     jobs: int

@@ -13,6 +13,8 @@ _FAINTEST = 0.25
 
 
 class Grid(NamedTuple):
+    """A grid holds each expert's share of each stretch of a series' rows."""
+
     names: list[str]
     shares: Floats  # [expert, column], from 0 to 1
     edges: Floats  # of the columns, in rows

@@ -18,7 +18,7 @@ _MOST_POINTS = 8192  # per series; beyond it, neighbours are merged
 
 
 class Part(NamedTuple):
-    """One series' rows, or an even sample of them that includes the last."""
+    """A part is one series' rows, or an even sample of them that includes the last."""
 
     title: str
     table: pa.Table
@@ -40,7 +40,7 @@ def _with_times_as_text(batch: pa.RecordBatch) -> pa.RecordBatch:
 
 
 class _Buckets:
-    """A series in buckets of `stride` rows: each one's first row, and what the experts hold over all its rows.
+    """A bucket stands for `stride` rows of a series: it keeps the first, and what the experts hold over them all.
 
     A sample alone would miss short spells, and fall in step with experts that take turns.
     """
@@ -90,6 +90,8 @@ def _holdings(batch: pa.RecordBatch, rows: Integers, report: Report) -> Iterator
 
 
 class Outline:
+    """An outline keeps a report's first and last rows and a bounded sample of its series, as the batches go by."""
+
     head: pa.RecordBatch
     tail: pa.RecordBatch
 

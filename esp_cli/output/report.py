@@ -17,7 +17,7 @@ PLACE = "\0place"  # a column by which a cluster's client, or align=True, puts r
 
 
 class Overview(NamedTuple):
-    """How a log was read."""
+    """An overview says how a log was read."""
 
     by: list[str]
     time: list[str]
@@ -45,7 +45,7 @@ class Overview(NamedTuple):
 
 
 class Report(NamedTuple):
-    """A command's table, with what it takes to describe and draw it."""
+    """A report is a command's table, with what it takes to describe and draw it."""
 
     shape: str  # which table this is: "mix", "mix summary", "posterior", ...
     batches: Iterator[pa.RecordBatch]  # at least one
@@ -110,7 +110,7 @@ def repeated(name: str, rows: int) -> pa.Array:
 
 
 class RowTable:
-    """Collects numbers for each row of a batch, block by block, and sets them beside the row's labels."""
+    """A row table collects numbers for each row of a batch, block by block, and sets them beside the row's labels."""
 
     def __init__(self, log: Log, batch: Batch, names: Sequence[str]) -> None:
         self.log, self.batch, self.names = log, batch, names

@@ -13,7 +13,7 @@ _FORMULA_STARTS = "=+-@\t\r"
 
 def delimited_header(schema: pa.Schema, delimiter: str, raw_text: bool) -> bytes:
     names = pa.array(schema.names, pa.string())
-    written = names if _is_plain(names, delimiter) else _escaped(names, delimiter, raw_text)
+    written = names if _needs_no_escape(names, delimiter) else _escaped(names, delimiter, raw_text)
     return (delimiter.join(written.to_pylist()) + "\n").encode()
 
 
@@ -21,7 +21,7 @@ def delimited_rows(batch: pa.RecordBatch, delimiter: str, raw_text: bool) -> pa.
     columns = [
         column if _is_bare(column.type) or column.type == pa.string() else cells.text(column) for column in batch
     ]
-    if all(_is_bare(column.type) or _is_plain(column, delimiter) for column in columns):
+    if all(_is_bare(column.type) or _needs_no_escape(column, delimiter) for column in columns):
         # Arrow's writer either quotes all text or none, so it serves only where none needs it.
         sink = pa.BufferOutputStream()
         options = pyarrow.csv.WriteOptions(include_header=False, delimiter=delimiter, quoting_style="none")
@@ -55,7 +55,7 @@ def _is_bare(kind: pa.DataType) -> bool:
     return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind))
 
 
-def _is_plain(strings: pa.Array, delimiter: str) -> bool:
+def _needs_no_escape(strings: pa.Array, delimiter: str) -> bool:
     starts, data = cells.content(strings)
     firsts = np.frombuffer(data, np.uint8)[starts[starts < len(data)]].tobytes()
     written = data.to_pybytes()

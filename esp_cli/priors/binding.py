@@ -20,7 +20,7 @@ SAFE = "safe"  # the name of a constant safe expert
 
 
 class Component(NamedTuple):
-    """One level of a model."""
+    """A component is one level of a model."""
 
     name: str
     prior: Prior
@@ -39,7 +39,7 @@ Child = Component | str  # a str is an expert
 
 
 class Binding(NamedTuple):
-    """A model laid over one series' experts."""
+    """A binding is a model laid over one series' experts."""
 
     columns: tuple[str, ...]  # those experts, then any others that the model names
     components: list[Component]  # one per level of the tree
@@ -60,7 +60,7 @@ def may_be_model(child: Spec) -> bool:
 
 
 class Binder:
-    """Makes one Binding, by walking a spec from the top down."""
+    """A binder makes one Binding, by walking a spec from the top down."""
 
     def __init__(self, model: "Model", experts: tuple[str, ...], known: Collection[str], rows: int | None) -> None:
         self.model, self.experts, self.rows = model, experts, rows

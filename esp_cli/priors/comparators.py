@@ -18,7 +18,7 @@ BEST_PER_ROW = "best expert per row"
 
 
 class Comparator(NamedTuple):
-    """What a model is measured against, in each of several series. Most kinds are a sequence of experts."""
+    """A comparator is what a model is measured against in each series. Most kinds are a sequence of experts."""
 
     kind: str
     rows: Integers  # [series]

@@ -14,7 +14,7 @@ NAMES = ("elias", "power", "geometric")
 
 
 class Law(NamedTuple):
-    """A distribution of durations, as a spec names it."""
+    """A law is a distribution of durations, as a spec names it."""
 
     name: str  # one of NAMES, or @file
     masses: tuple[float, ...] = ()  # of a file

@@ -13,7 +13,7 @@ _SUM_TOLERANCE = 1e-6
 
 
 class Hmm(NamedTuple):
-    """States are numbered so that an arc between silent states goes upwards."""
+    """This record is a user's HMM. Its states are numbered so that an arc between silent states goes upwards."""
 
     names: tuple[str, ...]
     experts: tuple[str | None, ...]  # None for a silent state
@@ -35,6 +35,8 @@ def read_hmm(path: str) -> Hmm:
 
 
 class _Checker:
+    """A checker reads the parts of one HMM file, and names that file in each refusal."""
+
     def __init__(self, path: str) -> None:
         self.path = path
 

@@ -15,7 +15,7 @@ from .spec import Spec, parse
 
 
 class Model:
-    """A checked spec. It needs the log's experts before it can run: see `bind`."""
+    """A model is a checked spec. It needs the log's experts before it can run: see `bind`."""
 
     def __init__(self, source: str, options: Modelling) -> None:
         self.name, self.options = source.strip(), options

@@ -8,7 +8,7 @@ T = TypeVar("T")
 
 
 class Parameter(Generic[T]):
-    """Declared on a model's class. On an instance it reads as the value given, or else the default."""
+    """A parameter is declared on a model's class. On an instance it reads as the value given, or else the default."""
 
     def __init__(self, default: T, parse: Callable[[str], T], options: tuple[str, ...] = ()) -> None:
         self.default, self.parse, self.options = default, parse, options

@@ -21,11 +21,11 @@ MAX_PATH_STEPS = 500_000_000  # Viterbi keeps 4 bytes for each
 
 
 class NoExactMap(Exception):
-    """Says why a model's most probable expert sequence cannot be had."""
+    """This error says why a model's most probable expert sequence cannot be had."""
 
 
 class Prior:
-    """A model with its parameters set. The first line of a subclass's docstring describes it to users."""
+    """A prior is a model with its parameters set. The first line of a subclass's docstring describes it to users."""
 
     cost: ClassVar[str] = "nk"
     guarantee: ClassVar[str] = "none proven"

@@ -11,12 +11,16 @@ _WORD = re.compile(r'\s*(?:(@?)"((?:[^"]|"")*)"|([^:(),="]*))\s*')
 
 
 class Word(NamedTuple):
+    """A word is a name, key or value in a spec, with the position at which it begins."""
+
     text: str
     at: int
     is_quoted: bool
 
 
 class Spec(NamedTuple):
+    """A spec is a model as it was written: a name, its settings and its children, parsed but not checked."""
+
     source: str  # the whole spec that this is a part of
     text: str
     name: Word
@@ -46,6 +50,8 @@ def parse(source: str) -> Spec:
 
 
 class _Parser:
+    """The parser reads one spec from left to right, by recursive descent."""
+
     def __init__(self, source: str) -> None:
         self.source, self.at = source, 0
 

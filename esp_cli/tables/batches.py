@@ -11,7 +11,7 @@ from ..scoring.forecasts import Block
 
 
 class Batch(NamedTuple):
-    """Rows in the order of the output. Each series has all its rows of the batch in one block."""
+    """A batch is some rows in the order of the output. Each series has all its rows of the batch in one block."""
 
     size: int
     labels: dict[str, pa.Array]

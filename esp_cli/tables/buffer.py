@@ -39,6 +39,8 @@ def regrouped(parts: Iterable[Rows], least_cells: Callable[[], float], expected_
 
 
 class RowBuffer:
+    """A buffer collects rows in arrays that have room to spare, and doubles them when they are full."""
+
     def __init__(self, room: int, width: int) -> None:
         self.rows, self._texts = 0, list[dict[str, pa.Array]]()
         self._values, self._places = np.empty((room, width), order="F"), np.empty(room, np.int64)

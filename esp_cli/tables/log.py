@@ -23,7 +23,7 @@ from .series_index import SeriesIndex
 
 
 class Log:
-    """Opens the inputs, settles what each column is for, and yields batches."""
+    """A log is all the inputs of a run. It opens them, settles what each column is for, and yields batches."""
 
     def __init__(self, data: Any, options: Reading, known: SchemaHints, labelled: bool, live: bool) -> None:
         """With `live`, a pipe's rows are passed on as they arrive."""

@@ -8,7 +8,7 @@ from .formats.places import LINE_BITS, Places
 
 
 class Origins:
-    """The places of all the rows that were read."""
+    """The origins are the places of all the rows that were read, by which results are aligned with the input."""
 
     def __init__(self) -> None:
         self._read = [np.zeros(0, np.int64)]

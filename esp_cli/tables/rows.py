@@ -19,6 +19,8 @@ from .values import cells
 
 
 class Rows(NamedTuple):
+    """These rows have passed --where. They hold numbers [row, column], labels, and the place that each came from."""
+
     values: Floats
     texts: dict[str, pa.Array]
     places: Integers
@@ -30,6 +32,8 @@ class Rows(NamedTuple):
 
 
 class RowReader:
+    """A row reader asks each table for its chunks, and turns each chunk into `Rows`."""
+
     def __init__(
         self,
         sample: Sample,
@@ -62,7 +66,7 @@ class RowReader:
             self.origins.see(places)
         if chunk.matrix is not None and self.numbers == table.names and not (self.filters or table.notation.na):
             return Rows(chunk.matrix, self._texts(chunk, table), places)
-        chunk = Chunk({name: cells.plain(column) for name, column in chunk.columns.items()}, places)
+        chunk = Chunk({name: cells.groupable(column) for name, column in chunk.columns.items()}, places)
         if self.filters:
             passes = np.ones(len(places), bool)
             for trial in self.trials:

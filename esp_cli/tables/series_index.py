@@ -13,7 +13,7 @@ from .values.names import warn_of_lookalikes
 
 
 class SeriesIndex:
-    """Gives each distinct set of --by values an id, and keeps those values."""
+    """The index gives each distinct set of --by values an id, and keeps those values."""
 
     def __init__(self, types: Sequence[pa.DataType]) -> None:
         self._ids: dict[SeriesKey, int] = {}

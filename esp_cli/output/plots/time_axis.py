@@ -35,17 +35,19 @@ def _days(labels: list[str], date_format: str | None) -> Floats | None:
 
 
 class TimeAxis:
+    """A time axis places one series' rows along a plot, by date if it can, and otherwise by row number."""
+
     def __init__(self, outline: Outline, part: Part) -> None:
         is_segments = outline.report.shape == "map"
         date_format = outline.report.overview().date_format if outline.report.overview else None
 
-        def column(read: Any, name: str, plain: bool = False) -> Any:
+        def column(read: Any, name: str, is_row: bool = False) -> Any:
             if not is_segments:
                 return read(name)
-            pair = ("start", "end") if plain else (f"start_{name}", f"end_{name}")
+            pair = ("start", "end") if is_row else (f"start_{name}", f"end_{name}")
             return [value for both in zip(*map(read, pair), strict=True) for value in both]
 
-        self.rows = np.array(column(part.numbers, "row", plain=True))
+        self.rows = np.array(column(part.numbers, "row", is_row=True))
         labels = {name: column(part.texts, name) for name in outline.labels()}
         dated = {name: days for name, texts in labels.items() if (days := _days(texts, date_format)) is not None}
         self.name = next(iter(dated or labels), "row")

@@ -12,7 +12,10 @@ _NARROWEST_TEXT = 14
 
 
 class Columns:
-    """To fit the screen: folds headings, then shortens text, then leaves out columns. Numbers are never cut."""
+    """This class fits a table's columns to the screen.
+
+    It folds headings, then shortens text, then leaves out columns. Numbers are never cut.
+    """
 
     def __init__(
         self,

@@ -35,6 +35,8 @@ def is_ascii() -> bool:
 
 
 class Screen:
+    """A screen writes lines within the width, characters and colours that the terminal allows."""
+
     def __init__(self, sink: IO[bytes]) -> None:
         self.sink = sink
         self.is_ascii = is_ascii()

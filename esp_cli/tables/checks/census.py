@@ -12,7 +12,7 @@ _USUAL_SHARE = {"abstain": 0.1, "drop": 0.5, "error": 0}  # of known outcomes, t
 
 
 class Census:
-    """Counts every block's rows, and warns at the end if many were of no use."""
+    """The census counts every block's rows, and warns at the end if many were of no use."""
 
     def __init__(self, account: Account, options: Reading, places: Places) -> None:
         self.account, self.missing, self.places = account, options.missing, places

@@ -16,6 +16,8 @@ _LOOKS = 8  # at batches, or groups of series, in which a new expert speaks
 
 
 class ComplementWatch:
+    """This check looks in a log's first rows for experts whose cells sum to 1, as one expert's classes do."""
+
     def __init__(self, options: Reading, account: Account) -> None:
         self.options, self.account = options, account
         self._looks_left = _LOOKS if options.as_ in (None, "prob") else 0

@@ -18,7 +18,7 @@ _NO_RESULT = re.compile(
 
 
 class OutcomeWatch:
-    """Sees each batch's distinct outcomes, so that it covers the whole log at no cost per row."""
+    """This check sees each batch's distinct outcomes, so that it covers the whole log at no cost per row."""
 
     def __init__(self, options: Reading, account: Account) -> None:
         self.options, self.account = options, account
@@ -44,7 +44,7 @@ class OutcomeWatch:
         self._has_known |= any(found != UNKNOWN for found in classes.values())
         self._none = next((value for value in classes if canonical(value) == "none"), self._none)
         others = {canonical(value): value for value, found in classes.items() if found == 0}
-        if new := {plain: value for plain, value in others.items() if plain not in self._others}:
+        if new := {key: value for key, value in others.items() if key not in self._others}:
             self.has_rivals = self.has_rivals or self._doubt_rival_experts(new, experts)
             if not self._is_settled:
                 self._others |= new
@@ -68,7 +68,7 @@ class OutcomeWatch:
 
     def _doubt_others(self, new: Mapping[str, str]) -> None:
         column, event = self.options.outcome, quoted(self.options.event)
-        void = next((value for plain, value in new.items() if _NO_RESULT.fullmatch(plain)), None)
+        void = next((value for key, value in new.items() if _NO_RESULT.fullmatch(key)), None)
         if _NO_RESULT.fullmatch(self._event):  # as with + and -, such words are then the results
             void = None
         amount, stray = None if void else self._amount(), void or self._stray()
@@ -97,12 +97,12 @@ class OutcomeWatch:
     def _stray(self) -> str | None:
         """Another spelling of the event, or a third answer beside yes and no."""
         truth, letters = TRUTH.get(self._event), re.sub(r"[\W_]", "", self._event)
-        opposites = {plain for plain in self._others if truth is not None and TRUTH.get(plain) == 1 - truth}
+        opposites = {key for key in self._others if truth is not None and TRUTH.get(key) == 1 - truth}
         # By itself 1 may be one code of several, and T may be tails.
         is_answer = truth is not None and bool(opposites or len(self._event) > 1)
-        for plain, value in self._others.items():
-            is_alike = len(letters) > 2 and number(plain) is None and re.sub(r"^\W+|[.!?*'\"]+$", "", plain) == letters
-            if is_alike or (is_answer and plain not in opposites):
+        for key, value in self._others.items():
+            is_alike = len(letters) > 2 and number(key) is None and re.sub(r"^\W+|[.!?*'\"]+$", "", key) == letters
+            if is_alike or (is_answer and key not in opposites):
                 return value
         return None
 
@@ -112,8 +112,8 @@ class OutcomeWatch:
         spelled = {name.casefold(): name for name in experts}
         word = re.compile(rf"(?<![^\W_]){re.escape(self._event)}(?![^\W_])")
         for name in filter(word.search, spelled) if number(self._event) is None else ():
-            for plain in new:
-                if (rival := spelled.get(plain.join(word.split(name)))) and rival not in named:
+            for key in new:
+                if (rival := spelled.get(key.join(word.split(name)))) and rival not in named:
                     self.account.doubt(
                         f"{quoted(rival)} is read as an expert on the event {quoted(self.options.event)}, but its name "
                         "suggests another outcome. Name the experts on the event in --experts, without patterns."

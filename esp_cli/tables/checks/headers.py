@@ -20,7 +20,7 @@ def check_headers(sample: Sample, roles: Roles, options: Reading, numbers: Seque
     unused = set(sample.names) - {*numbers, *roles.named} - names.excluded(sample.names, options.exclude)
     for name, (option, effect) in _needed(roles, numbers).items():
         if lacking := [table for table in tables if name not in table.names]:
-            alike = [other for other in lacking[0].names if _plain(other) == _plain(name)]
+            alike = [other for other in lacking[0].names if _folded(other) == _folded(name)]
             remedy = f"Rename its {quoted(alike[0])}" if alike else "Add the column, even if it is empty"
             sample.account.doubt(
                 f"{_files(lacking)}: there is no column {quoted(name)} for {option}, so {effect}. "
@@ -69,10 +69,10 @@ def _check_renaming(
         )
         return True
     for table, lacked, others in ((after, left, new), (before, came, gone)):
-        spelled = {_plain(other): other for other in others if other in unused}
+        spelled = {_folded(other): other for other in others if other in unused}
         is_swap = len(gone) == len(new) == 1 and before.names.index(gone[0]) == after.names.index(new[0])
         for name in lacked:
-            other = others[0] if is_swap and others[0] in unused else spelled.get(_plain(name))
+            other = others[0] if is_swap and others[0] in unused else spelled.get(_folded(name))
             if other is not None:
                 sample.account.doubt(
                     f"{table.name} lacks the expert's column {quoted(name)}, and its {quoted(other)} is not used. "
@@ -83,11 +83,11 @@ def _check_renaming(
 
 
 def _only_in(table: Table, other: Table) -> list[str]:
-    theirs = set(other.names)
-    return [name for name in table.names if name not in theirs]
+    other_names = set(other.names)
+    return [name for name in table.names if name not in other_names]
 
 
-def _plain(name: str) -> str:
+def _folded(name: str) -> str:
     return re.sub(r"[\s_.-]", "", name.casefold())
 
 

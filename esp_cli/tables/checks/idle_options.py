@@ -52,7 +52,7 @@ def check_date_format(sample: Sample, roles: Roles, options: Reading) -> None:
 
 
 class Trial:
-    """One --where condition. Its value may rightly be absent, so only a near miss is held against it."""
+    """A trial follows one --where condition. Its value may rightly be absent, so only a near miss counts."""
 
     def __init__(self, condition: Filter) -> None:
         self.condition, self.has_matched = condition, False
@@ -86,8 +86,8 @@ def _nearest(value: str, known: Collection[str]) -> str | None:
 
     letters, digits = parts(value)
     for other in known if letters or digits else ():
-        theirs, their_digits = parts(other)
-        if digits == their_digits and (letters == theirs or _is_typo(letters, theirs)):
+        other_letters, other_digits = parts(other)
+        if digits == other_digits and (letters == other_letters or _is_typo(letters, other_letters)):
             return other
     return None
 

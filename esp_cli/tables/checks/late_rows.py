@@ -35,7 +35,7 @@ _LEADING_LABELS = 3
 
 
 class Watch:
-    """A check that sees every row that passes --where, in the files' order."""
+    """A watch is a check that sees every row that passes --where, in the files' order."""
 
     columns: Sequence[str] = ()  # those that it still needs decoded
 
@@ -67,7 +67,10 @@ def _is_short(column: pa.Array) -> bool:
 
 
 class TotalRows(Watch):
-    """A word such as Total may be an ordinary label. It is suspect at a file's end, or among dates and numbers."""
+    """This watch looks for rows of totals.
+
+    A word such as Total may be an ordinary label. It is suspect at a file's end, or among dates and numbers.
+    """
 
     def __init__(self, sample: Sample, roles: Roles, labels: Sequence[str]) -> None:
         self.sample, chosen = sample, {condition.column for condition in roles.filters if condition.equal}
@@ -112,7 +115,7 @@ def _highest_byte(strings: pa.Array) -> int:
 
 
 class LateForecasts(Watch):
-    """A column that was taken for a label, because it began with a placeholder such as a dash."""
+    """This watch looks for forecasts in a column taken for a label, as it began with a placeholder such as a dash."""
 
     def __init__(
         self, sample: Sample, roles: Roles, options: Reading, texts: Sequence[str], decoded: Sequence[str]
@@ -149,13 +152,13 @@ class LateForecasts(Watch):
 
 
 class LateCounts(Watch):
-    """An expert whose first rows had no fractions, and which may turn out to be an outcome or a counter."""
+    """This watch follows experts whose first rows had no fractions, since each may be an outcome or a counter."""
 
     def __init__(self, sample: Sample, options: Reading, numbers: Sequence[str]) -> None:
         self.account, self._has_outcome = sample.account, options.outcome is not None
-        plain = {i: name for i, name in enumerate(numbers) if sample.holds(name) is not ColumnKind.FRACTIONS}
-        self._has_fractions = len(plain) < len(numbers)
-        self._whole = {i: name for i, name in plain.items() if name not in sample.known.numbers}
+        no_fractions = {i: name for i, name in enumerate(numbers) if sample.holds(name) is not ColumnKind.FRACTIONS}
+        self._has_fractions = len(no_fractions) < len(numbers)
+        self._whole = {i: name for i, name in no_fractions.items() if name not in sample.known.numbers}
         self._ranges = dict.fromkeys(self._whole, (math.inf, -math.inf))
 
     def see(self, table: Table, columns: Mapping[str, pa.Array], values: Floats) -> None:
@@ -183,7 +186,7 @@ class LateCounts(Watch):
 
 
 class DateOrder(Watch):
-    """Warns once every column of dates has run backwards within a series, since any may be the log's time."""
+    """This watch warns once every column of dates has run backwards within a series, since any may be the time."""
 
     def __init__(self, sample: Sample, roles: Roles, options: Reading, texts: Sequence[str]) -> None:
         self.account, self.by, self.date_format = sample.account, roles.by, options.date_format

@@ -24,8 +24,8 @@ def unpacked(source: IO[bytes], codec: str | None) -> Iterator[bytes]:
         yield from _gunzipped(source)
         return
     with pa.CompressedInputStream(source, codec) if codec else source as content:
-        while chunk := content.read(limits.PIECE_BYTES):
-            yield chunk
+        while buffer := content.read(limits.PIECE_BYTES):
+            yield buffer
 
 
 def _gunzipped(source: IO[bytes]) -> Iterator[bytes]:

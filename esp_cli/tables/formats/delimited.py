@@ -25,7 +25,9 @@ _FRACTION = re.compile(r"\s*-?\d*[.,]\d+(e-?\d+)?\s*")
 
 
 class Delimited(Table):
-    unit = "line"
+    """This table is a text file whose cells are separated by a delimiter, such as CSV or TSV."""
+
+    line_word = "line"
     is_typed = False
     settings: Sequence[str] = ("delimiter", "encoding", "header")
 
@@ -34,7 +36,7 @@ class Delimited(Table):
         self.name, self.is_pipe, self.is_live = stream.name, not stream.rereadable, stream.live
         self.text, self.account = Text(stream, options.encoding, account), account
         head = self._find_dialect(options, earlier)
-        account_for_titles(self.dialect, self.name, self.unit, options, account)
+        account_for_titles(self.dialect, self.name, self.line_word, options, account)
         self.has_names, missing = self.dialect.has_names, cells.missing_spellings(options.na)
         self.header = self.dialect.names if self.has_names else ()
         # No cell of numbers can be taken for one of these names.
@@ -43,7 +45,7 @@ class Delimited(Table):
         names, index = name_index(self.dialect.names)
         self.position = {name: i for i, name in enumerate(names) if name}
         self.first_line = self.dialect.first_line
-        self.header_place = f", {self.unit} {max(self.dialect.first_line - 1, 1)}"
+        self.header_place = f", {self.line_word} {max(self.dialect.first_line - 1, 1)}"
         self.set_names([name for name in names if name], ", or add --no-header if that line is data")
         self.text.separators = self.dialect.delimiter.encode()
         self.notation = cells.Notation.of(options)
@@ -156,7 +158,7 @@ class Delimited(Table):
             and (is_whole or names[0] == self.dialect.names[0])
         ):
             raise EspError(
-                f"{self.name}, {self.unit} {record.line}: {quoted(','.join(names))} is a header that differs from "
+                f"{self.name}, {self.line_word} {record.line}: {quoted(','.join(names))} is a header that differs from "
                 "the first. Give each table a file of its own, and list them all: columns are then matched by name."
             )
         return False

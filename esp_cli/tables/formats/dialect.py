@@ -20,6 +20,8 @@ _DATE_LIKE = re.compile(r"\d+[-/.:]\d+([-/.:T +]\d+)*Z?")
 
 
 class Record(NamedTuple):
+    """A record is one row of a text table. A quoted line end makes it span several lines."""
+
     line: int
     last_line: int
     cells: list[str]  # as many as were written, without the spaces around them
@@ -34,6 +36,8 @@ class Record(NamedTuple):
 
 
 class Dialect(NamedTuple):
+    """A dialect says how a text table is laid out: its delimiter, its columns, and where its data begin."""
+
     delimiter: str
     names: list[str]  # "" where the header has none
     first_line: int  # of the data
@@ -95,7 +99,7 @@ def header_names(header: Record, delimiter: str) -> list[str]:
     return names[1:] if delimiter == " " and names[0] == "#" else names
 
 
-def account_for_titles(dialect: Dialect, name: str, unit: str, options: Reading, account: Account) -> None:
+def account_for_titles(dialect: Dialect, name: str, line_word: str, options: Reading, account: Account) -> None:
     if not dialect.above:
         return
     lines = [record for record in dialect.above if not record.cells[0].startswith("#")]
@@ -105,7 +109,7 @@ def account_for_titles(dialect: Dialect, name: str, unit: str, options: Reading,
         (record for record in lines if record.numbers and (has_own_header or _is_more_than_a_title(record))), None
     )
     first, last = dialect.above[0].line, dialect.above[-1].last_line
-    span = f"{unit} {first}" if first == last else f"{unit}s {first} to {last}"
+    span = f"{line_word} {first}" if first == last else f"{line_word}s {first} to {last}"
     skipped = f"{name}, {span}: skipped as a title above the table"
     if data and options.header is None:
         account.doubt(

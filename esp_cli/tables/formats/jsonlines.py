@@ -21,7 +21,9 @@ from .table import Chunk, Table
 
 
 class JsonLines(Table):
-    unit = "line"
+    """This table is a text file with a JSON object on each line, whose keys are the columns."""
+
+    line_word = "line"
     description = "JSON Lines"
     is_typed = False
     settings = ("encoding",)

@@ -71,6 +71,8 @@ def _from_frame(frame: Any) -> Table:
 
 
 class _Columns(Table):
+    """This table is a set of named columns in memory, such as those of a DataFrame or an Arrow table."""
+
     description = "in memory"
 
     def __init__(self, name: str, names: Sequence[str], columns: Sequence[Any], index: Sequence[str]) -> None:
@@ -89,6 +91,8 @@ class _Columns(Table):
 
 
 class _Matrix(Table):
+    """This table is a 2-D array [row, column] in memory, whose columns are numbered from 1."""
+
     name = "the array"
     description = "in memory"
     is_matrix = True
@@ -117,7 +121,7 @@ class _Matrix(Table):
 
 
 class _LazyColumns(Mapping[str, pa.Array]):
-    """Copies a column out of a matrix only when it is asked for, which is seldom."""
+    """This mapping copies a column out of a matrix only when it is asked for, which is seldom."""
 
     def __init__(self, matrix: Floats, names: Sequence[str]) -> None:
         self.matrix, self.names = matrix, names

@@ -17,6 +17,8 @@ _SMALL_DICTIONARY_BYTES = 100_000  # Arrow builds it again for each chunk
 
 
 class Parquet(Table):
+    """This table is one Parquet file, with a constant column for each column=value in its folders' names."""
+
     description = "Parquet"
 
     def __init__(self, source: str | IO[bytes], name: str, options: Reading, keys: Mapping[str, str | None]) -> None:

@@ -13,14 +13,14 @@ LINE_BITS = 40  # a place is a table's number and a line's, in one integer
 
 
 class Places:
-    """Spells out the places of a log's rows."""
+    """This class spells out a row's place, which is one number, as the file and line that a message names."""
 
     def __init__(self, tables: Sequence[Table]) -> None:
         self.tables = tables
 
     def describe(self, place: int, column: str | None = None) -> str:
         table, line = self.locate(place)
-        return f"{table.name}, {table.unit} {line}" + ("" if column is None else f", column {quoted(column)}")
+        return f"{table.name}, {table.line_word} {line}" + ("" if column is None else f", column {quoted(column)}")
 
     def locate(self, place: int) -> tuple[Table, int]:
         number, line = divmod(int(place), 1 << LINE_BITS)

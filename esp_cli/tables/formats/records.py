@@ -34,6 +34,8 @@ codecs.register_error("esp.windows-1252", _as_windows_1252)
 
 
 class Piece(NamedTuple):
+    """A piece is a stretch of UTF-8 text that holds whole records."""
+
     data: bytes
     line: int  # the number of its first line
     breaks: int  # how many line ends it holds
@@ -51,7 +53,10 @@ def _marked_encoding(start: bytes) -> str | None:
 
 
 class Text:
-    """`separators` may precede a quoted field, inside which a line end does not end the record."""
+    """This class recodes a stream as UTF-8, and cuts it into pieces.
+
+    `separators` may precede a quoted field, inside which a line end does not end the record.
+    """
 
     def __init__(
         self, stream: Stream, encoding: str | None, account: Account, separators: bytes | None = _SEPARATORS
@@ -97,19 +102,19 @@ class Text:
 
     def _read(self) -> Generator[Piece, None, None]:
         line, held, old_mac = 1, b"", None
-        with closing(self.stream.chunks()) as chunks:
-            for chunk in self._recoded(chunks):
-                chunk = chunk.removeprefix(codecs.BOM_UTF8) if line == 1 and not held else chunk
-                if old_mac is None and (first := re.search(rb"\r[^\r]|\n", held + chunk[: 1 << 20])):
-                    old_mac = b"\n" not in first[0] and b"\n" not in chunk
+        with closing(self.stream.buffers()) as buffers:
+            for buffer in self._recoded(buffers):
+                buffer = buffer.removeprefix(codecs.BOM_UTF8) if line == 1 and not held else buffer
+                if old_mac is None and (first := re.search(rb"\r[^\r]|\n", held + buffer[: 1 << 20])):
+                    old_mac = b"\n" not in first[0] and b"\n" not in buffer
                     held = held.replace(b"\r", b"\n") if old_mac else held
-                if b"\0" in chunk:
-                    at = line + (held + chunk[: chunk.index(0)]).count(b"\n")
+                if b"\0" in buffer:
+                    at = line + (held + buffer[: buffer.index(0)]).count(b"\n")
                     raise EspError(
                         f"{self.stream.name}, line {at}: found a NUL byte, so this is corrupt or not text. Export it "
                         "again as CSV, Parquet, JSON Lines or xlsx, or name its encoding with --encoding."
                     )
-                data = held + (chunk.replace(b"\r", b"\n") if old_mac else chunk)
+                data = held + (buffer.replace(b"\r", b"\n") if old_mac else buffer)
                 records = None
                 if b'"' in data and self.separators:
                     records = len(ends := record_ends(data, self.separators))
@@ -133,14 +138,14 @@ class Text:
         if held:
             yield self._piece(held, line, records=0)
 
-    def _recoded(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
+    def _recoded(self, buffers: Iterator[bytes]) -> Iterator[bytes]:
         if self.encoding is None:
-            yield from chunks
+            yield from buffers
             return
         decoder, lines = codecs.getincrementaldecoder(self.encoding)(), 1
         try:
-            for chunk in chunks:
-                yield (recoded := decoder.decode(chunk).encode())
+            for buffer in buffers:
+                yield (recoded := decoder.decode(buffer).encode())
                 lines += recoded.count(b"\n")
             yield decoder.decode(b"", final=True).encode()
         except UnicodeError as error:

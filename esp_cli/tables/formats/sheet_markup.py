@@ -23,7 +23,10 @@ Merged = dict[int, dict[int, int]]  # by first row and then by column, the last 
 
 
 class Markup(NamedTuple):
-    """Rows count from 1, and columns from 0."""
+    """A sheet's markup says which cells are merged or hidden, and which formulas may lack their results.
+
+    Rows count from 1, and columns from 0.
+    """
 
     merged: Merged
     hidden_rows: set[int]

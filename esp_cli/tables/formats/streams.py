@@ -84,7 +84,10 @@ def _has_more(file: io.RawIOBase, seconds: float) -> bool:
 
 
 class Stream:
-    """A regular file can be read many times. A pipe can be read once, and may be live."""
+    """A stream gives the bytes of one input, unpacked if they are compressed.
+
+    A regular file can be read many times. A pipe can be read once, and may be live.
+    """
 
     def __init__(self, path: str, live: bool) -> None:
         self.path, self.name = path, "stdin" if path == "-" else path
@@ -107,13 +110,13 @@ class Stream:
         self.size = Path(path).stat().st_size if self.rereadable and not self.codec else None
         if self.codec:
             self.live = False
-            chunks = self.chunks()
-            self.magic = next(chunks, b"")
+            buffers = self.buffers()
+            self.magic = next(buffers, b"")
             if self.rereadable:
-                chunks.close()
+                buffers.close()
                 self.magic = self.magic[:4096]  # a log may have thousands of files
             else:
-                self._started = chunks
+                self._started = buffers
 
     def _open(self) -> io.FileIO:
         return _self_closing(os.dup(0) if self.path == "-" else os.open(self.path, os.O_RDONLY))
@@ -122,7 +125,7 @@ class Stream:
         """From now on, a pipe that has shown itself to be live is passed on at the slightest pause."""
         self._is_settled = True
 
-    def chunks(self) -> Generator[bytes, None, None]:
+    def buffers(self) -> Generator[bytes, None, None]:
         """The content, in pieces of some megabytes, or whatever a live pipe has sent when it pauses."""
         if self._started:
             yield self.magic
@@ -158,7 +161,7 @@ class Stream:
         import tempfile
 
         with reading(self.name), tempfile.TemporaryFile() as copy:
-            copy.writelines(self.chunks())
+            copy.writelines(self.buffers())
             copy.flush()
             kept = _self_closing(os.dup(copy.fileno()))
         kept.seek(0)
@@ -170,7 +173,7 @@ class Stream:
 
 
 class _Resumed(io.RawIOBase):
-    """A pipe, with the bytes that were already taken from it put back."""
+    """This file is a pipe, with the bytes that were already taken from it put back."""
 
     def __init__(self, taken: bytes, rest: io.RawIOBase) -> None:
         self.taken, self.rest = io.BytesIO(taken), rest

@@ -15,17 +15,21 @@ INDEX = "index"  # the name given to an unnamed pandas index
 
 
 class Chunk(NamedTuple):
+    """A chunk is some consecutive rows of one table, as Arrow columns."""
+
     columns: Mapping[str, pa.Array]  # of those asked for, the ones that this table has
     lines: Integers  # where each row is in the file
     matrix: Floats | None = None  # all of the table's columns side by side, if that costs nothing
 
 
 class Table:
+    """A table is one input, whatever its format. A subclass sets its `names`, and gives `sample` and `chunks`."""
+
     name: str
     names: list[str]
     notation: Notation
     description: str
-    unit = "row"  # what `lines` counts
+    line_word = "row"  # what `lines` counts
     index_names: Sequence[str] = ()  # columns that are labels whatever they hold
     frame_index: Any = None  # of the DataFrame that this table was made from
     is_matrix = False  # every column is an expert unless the options say otherwise

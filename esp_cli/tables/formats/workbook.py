@@ -33,7 +33,9 @@ _OTHER_ARCHIVES = {
 
 
 class Workbook(Delimited):
-    unit = "row"
+    """This table is one sheet of an xlsx file, which is written out as CSV and then read as that."""
+
+    line_word = "row"
     settings = ("sheet", "header")
 
     def __init__(self, stream: Stream, options: Reading, account: Account, earlier: Sequence[str] = ()) -> None:
@@ -94,11 +96,13 @@ class Workbook(Delimited):
 
 
 class _Held(Stream):
+    """This stream gives bytes that are already in memory."""
+
     def __init__(self, name: str, content: bytes) -> None:
         self.name, self.content, self.magic, self.size = name, content, b"", len(content)
         self.rereadable, self.live, self.has_paused = True, False, False
 
-    def chunks(self) -> Generator[bytes, None, None]:
+    def buffers(self) -> Generator[bytes, None, None]:
         for start in range(0, len(self.content), limits.PIECE_BYTES):
             yield self.content[start : start + limits.PIECE_BYTES]
 

@@ -13,6 +13,8 @@ from ..values import cells, names
 
 
 class Filter(NamedTuple):
+    """A filter is one --where condition: that a column equals a value, or that it does not."""
+
     column: str
     value: str
     equal: bool

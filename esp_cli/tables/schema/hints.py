@@ -7,7 +7,7 @@ from ..values.grouping import SeriesKey
 
 
 class Shard(NamedTuple):
-    """The part of a log that one task reads."""
+    """A shard is the part of a log that one task on a cluster reads."""
 
     files: frozenset[int]
     series: frozenset[SeriesKey]
@@ -16,7 +16,7 @@ class Shard(NamedTuple):
 
 
 class SchemaHints(NamedTuple):
-    """What the rows at hand may be too few to show."""
+    """The hints say what is known of a log's columns, where the rows at hand may be too few to show it."""
 
     experts: Sequence[str] = ()
     numbers: Sequence[str] = ()  # the columns read as cells and as text, whose roles a few rows may not show

@@ -51,6 +51,8 @@ def _class_numbers(classes: tuple[str, ...]) -> dict[str, int]:
 
 
 class Outcomes(NamedTuple):
+    """This record says which outcomes there can be, and turns the outcome column's cells into their numbers."""
+
     classes: tuple[str, ...]  # none for a binary outcome
     event: str | None
     column: str | None = None

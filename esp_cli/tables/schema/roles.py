@@ -16,6 +16,8 @@ _LOSS_WORDS = re.compile(r"(log)?loss(es)?|nll|brier(score)?|crps|errors?")
 
 
 class Roles(NamedTuple):
+    """The roles say what each column of a log is for."""
+
     by: list[str]
     time: list[str]
     labels: list[str]  # in the file's order, with the time and without the outcome

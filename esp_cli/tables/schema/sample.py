@@ -20,6 +20,8 @@ _FAILED_NUMBER = r"#(DIV/0|VALUE|NUM|REF)!|(tensor|array|np\.float\d+)?[\[(]+-?\
 
 
 class ColumnKind(Enum):
+    """A column's kind says what its sampled cells hold."""
+
     TEXT = "text"
     NOTHING = "nothing"
     WHOLE = "whole numbers"
@@ -31,7 +33,7 @@ def has_fractions(values: Floats) -> bool:
 
 
 class Sample:
-    """A column that first appears in a later file is sampled there."""
+    """A sample holds each column's first cells. A column that first appears in a later file is sampled there."""
 
     def __init__(self, tables: Sequence[Table], known: SchemaHints, account: Account | None = None) -> None:
         self.tables, self.known, self.account = tables, known, account or Account()
@@ -48,7 +50,7 @@ class Sample:
             if short := [name for name in table.names if rows[name] < limits.SAMPLE_ROWS]:
                 sampled = table.sample()
                 for name in short:
-                    parts[name].append((table, cells.plain(sampled[name])))
+                    parts[name].append((table, cells.groupable(sampled[name])))
                     rows[name] += len(sampled[name])
         return parts
 

@@ -29,7 +29,7 @@ _VIEWS = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary
 
 
 class Notation(NamedTuple):
-    """How one file writes its cells."""
+    """A notation says how one file writes its numbers and its gaps."""
 
     na: tuple[str, ...] = ()
     decimal: str | None = None  # None while nothing has decided
@@ -89,11 +89,11 @@ def coded(strings: pa.Array, kind: pa.DataType) -> pa.Array:
     return pa.DictionaryArray.from_arrays(values.indices.take(strings.indices), values.dictionary, safe=False)
 
 
-def plain(column: pa.Array) -> pa.Array:
-    """As text, if it is of a type that Arrow cannot group, filter or take from."""
+def groupable(column: pa.Array) -> pa.Array:
+    """The column itself, or its text if it is of a type that Arrow cannot group, filter or take from."""
     kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
-    is_plain = is_number(kind) or is_time(kind) or kind in (pa.string(), pa.large_string(), pa.bool_())
-    return column if is_plain else text(column)
+    is_groupable = is_number(kind) or is_time(kind) or kind in (pa.string(), pa.large_string(), pa.bool_())
+    return column if is_groupable else text(column)
 
 
 def flags(column: pa.Array) -> Flags:

@@ -17,6 +17,8 @@ _FIELDS |= {"H": (0, 23, 3600), "M": (0, 59, 60), "S": (0, 59, 1)}
 
 
 class Doubt(NamedTuple):
+    """A doubt names the date patterns that fit a column of bare digits, which was taken for numbers."""
+
     patterns: list[str]  # those that fit and would give another order
     usual: str | None  # one that fits too, and gives the numbers' order
 
@@ -45,8 +47,8 @@ def _seconds(numbers: Integers, pattern: str) -> Integers | None:
     rest, seconds = numbers.astype(np.int64), np.zeros(len(numbers), np.int64)
     for field in pattern[::-2]:
         rest, value = np.divmod(rest, 10_000 if field == "Y" else 100)
-        least, most, unit = _FIELDS[field]
+        least, most, length = _FIELDS[field]
         if value.min() < least or value.max() > most:
             return None
-        seconds += unit * (value + 100 * (value < 69) if field == "y" else value)
+        seconds += length * (value + 100 * (value < 69) if field == "y" else value)
     return seconds

@@ -72,10 +72,10 @@ def grouped(columns: Sequence[pa.Array]) -> tuple[Integers, list[pa.Array]]:
     codes, distinct = _encode_key(columns[0])
     values = [distinct]
     for column in columns[1:]:
-        minor, theirs = _encode_key(column)
-        codes, pairs = cells.encode(pa.array(codes.astype(np.int64) * len(theirs) + minor))
-        major, minor = np.divmod(pairs.to_numpy(), len(theirs))
-        values = [*(value.take(major) for value in values), theirs.take(minor)]
+        minor, minor_values = _encode_key(column)
+        codes, pairs = cells.encode(pa.array(codes.astype(np.int64) * len(minor_values) + minor))
+        major, minor = np.divmod(pairs.to_numpy(), len(minor_values))
+        values = [*(value.take(major) for value in values), minor_values.take(minor)]
     return codes, values
 
 

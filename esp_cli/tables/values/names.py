@@ -31,9 +31,9 @@ def warn_of_lookalikes(what: str, names: Iterable[str]) -> None:
     """Names that differ by a slip of the hand would quietly split one expert or series in two."""
     first: dict[str, str] = {}
     for name in names:
-        plain = name if name.isascii() else unicodedata.normalize("NFKC", name)
-        plain = plain.casefold().removesuffix(".0").strip(" .")  # pandas writes 1.0 for 1 after one gap
-        if (other := first.setdefault(plain, name)) != name and len(name + other) > 2:
+        folded = name if name.isascii() else unicodedata.normalize("NFKC", name)
+        folded = folded.casefold().removesuffix(".0").strip(" .")  # pandas writes 1.0 for 1 after one gap
+        if (other := first.setdefault(folded, name)) != name and len(name + other) > 2:
             warn(f"{other!a} and {name!a} are read as two {what}. If they are one, spell them alike.")
             return
 

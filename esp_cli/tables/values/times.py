@@ -32,7 +32,7 @@ def ranks(keys: Keys) -> Integers:
 
 
 class TimeColumn:
-    """One --time column. Of its dates' possible `orders`, it keeps those that have fitted so far."""
+    """This class reads one --time column. Of its dates' possible `orders`, it keeps those that have fitted so far."""
 
     def __init__(
         self, date_format: str | None, categories: Sequence[str] | None, orders: Sequence[str], breaks_ties: bool
@@ -159,8 +159,8 @@ def _text_keys(values: pa.Array, refuse: RefuseFirst, breaks_ties: bool) -> Keys
         return _exact(values, numbers)
     if bad.mean() <= 0.5 and not (breaks_ties and cells.matches(values, r"\d+|\D+").all()):
         refuse(bad, "{} is not a number, unlike the other times. Mend it, or drop its row with --where.")
-    for unit in (time_forms.WEEKS, time_forms.DAYS):
-        if (counted := time_forms.count_keys(values, unit)) is not None:
+    for period in (time_forms.WEEKS, time_forms.DAYS):
+        if (counted := time_forms.count_keys(values, period)) is not None:
             return counted
     strings = values.to_pylist()
     places = np.argsort(sorted(range(len(strings)), key=lambda i: natural_order(strings[i])))
