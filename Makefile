@@ -22,7 +22,7 @@ lint: .venv/.dev
 	$(BIN)/mypy
 
 docs: .venv/.dev
-	ESP_REWRITE_DOCS=1 $(BIN)/python -m pytest -q tests/test_docs.py
+	ESP_REWRITE_DOCS=1 $(BIN)/python -m pytest -q tests/end_to_end/test_docs.py
 	$(BIN)/esp posterior -m fixed-share sample_data/elnino.csv --plot docs/elnino.png -o /dev/null
 
 # Benchmarks run on an installed wheel, with compiled bytecode and without bounds checks.

@@ -117,9 +117,9 @@ def from_graph(model):
             if graph.emits[node] != SILENT and not is_source:
                 yield node, mass
                 return
-            clock = graph.clock(np.array([float(t)]))[0]
+            schedule = graph.schedule(np.array([float(t)]))[0]
             for a in range(arcs.first[node], arcs.first[node + 1]):
-                yield from reach(arcs.target[a], t, mass * (arcs.base[a] + arcs.slope[a] * clock[arcs.slot[a]]))
+                yield from reach(arcs.target[a], t, mass * (arcs.base[a] + arcs.slope[a] * schedule[arcs.slot[a]]))
 
         chance, arriving = 1.0, [pair for node, mass in enumerate(graph.start) for pair in reach(node, 0, mass)]
         for t, expert in enumerate(sequence, 1):
