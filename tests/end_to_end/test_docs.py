@@ -72,8 +72,9 @@ def test_help_ends_with_examples_that_run(command):
     assert f"$ esp {command} --help" in (ROOT / "docs" / "commands.md").read_text()
 
 
-def test_the_python_page():
-    failed, tried = doctest.testfile(str(ROOT / "docs" / "python.md"), module_relative=False)
+@pytest.mark.parametrize("name", ["python.md", "combiner.md"])
+def test_the_python_pages(name):
+    failed, tried = doctest.testfile(str(ROOT / "docs" / name), module_relative=False)
     assert (failed, tried > 0) == (0, True)
 
 
@@ -98,5 +99,7 @@ def test_a_prior_added_as_the_page_says_inherits_the_commands_and_the_tests():
         shutil.copytree(ROOT / folder, folder)
     Path(name).write_text(source)
     assert "cooling-share" in shell(f"{sys.executable} -m esp_cli models")
-    report = shell(f"{sys.executable} -m pytest -q tests/priors/test_every_model.py tests/resume/test_state.py -k cooling")
+    report = shell(
+        f"{sys.executable} -m pytest -q tests/priors/test_every_model.py tests/resume/test_state.py -k cooling"
+    )
     assert re.search(r"\b10 passed", report)
