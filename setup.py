@@ -20,6 +20,9 @@ kernel = Extension(
 scanner = Extension(
     "esp_cli.tables.formats._scan", ["esp_cli/tables/formats/_scan.pyx"], extra_compile_args=["-O3", "-g0"]
 )
+amounts = Extension(
+    "esp_cli.scoring._amounts", ["esp_cli/scoring/_amounts.pyx"], extra_compile_args=["-O3", "-g0", "-ffp-contract=off"]
+)
 directives = {
     "boundscheck": CHECKED,
     "cdivision": True,
@@ -27,4 +30,4 @@ directives = {
     "language_level": 3,
     "wraparound": False,
 }
-setup(ext_modules=cythonize([kernel, scanner], compiler_directives=directives, build_dir="build", force=True))
+setup(ext_modules=cythonize([kernel, scanner, amounts], compiler_directives=directives, build_dir="build", force=True))

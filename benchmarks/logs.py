@@ -72,6 +72,22 @@ def forecasts(rows: int) -> Path:
     return _kept(f"forecasts-{rows}.parquet", tables)
 
 
+def amounts(rows: int, levels: int = 0) -> Path:
+    """Ten experts' forecasts of a number, with its outcome: as points, or at so many levels."""
+
+    def tables() -> Iterator[pa.Table]:
+        for start in range(0, rows, _ROWS_AT_ONCE):
+            random, size = np.random.default_rng(start), min(rows, _ROWS_AT_ONCE)
+            outcomes, shifts = random.normal(100, 10, size), {f"_{(i + 1) / (levels + 1):g}": i for i in range(levels)}
+            points = outcomes + (1 - probabilities(size, 10, start).T) * random.standard_t(5, (10, size))
+            cells = {
+                f"e{i}{end}": own + shift for i, own in enumerate(points) for end, shift in (shifts or {"": 0}).items()
+            }
+            yield pa.table({"y": outcomes} | cells)
+
+    return _kept(f"amounts-{rows}-{levels}.parquet", tables)
+
+
 def varied_casts(series: int) -> Path:
     """A long table with 50 days for each series, and for each its own 10 of 30 experts."""
 

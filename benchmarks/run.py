@@ -184,11 +184,23 @@ def other_models(board: Scoreboard) -> None:
     board.memory("mix --outcome --time -m auto, 10^6 x 10", timed(), 500)
 
 
+def amounts(board: Scoreboard) -> None:
+    def mixing(log: object, *more: str) -> Work:
+        return esp("mix", log, "--outcome", "y", "-m", "auto", *more)
+
+    points, binary = mixing(logs.amounts(10**6), "--as", "point"), mixing(logs.forecasts(10**6), "--exclude", "date")
+    points, binary, quantiles = race(points, binary, mixing(logs.amounts(10**6 // 4, 4), "--as", "quantile"), rounds=3)
+    board.within("points under auto, 10^6 x 10, against binary forecasts", points, binary, 1.5)
+    board.memory("  its memory", points, 300)
+    board.memory("  at 10^7 rows", mixing(logs.amounts(10**7), "--as", "point")(), 300)
+    board.within("as many cells of quantiles, against points", quantiles, points, 1)
+
+
 GROUPS = {
     group.__name__: group
     for group in (
         *(engine, parquet, quadratic, grids, reading, pivoting, automatic, resuming, jobs),
-        *(one_row, short_series, other_models),
+        *(one_row, short_series, other_models, amounts),
     )
 }
 

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 @documented
 def mix(
     data: Any,
-    model: str = DEFAULT_MODEL,
+    model: str | None = None,
     *,
     summary: bool = False,
     weights: bool = False,
@@ -41,7 +41,7 @@ def mix(
 @documented
 def posterior(
     data: Any,
-    model: str = DEFAULT_MODEL,
+    model: str | None = None,
     *,
     kind: Kind | None = None,
     next: bool = False,
@@ -75,7 +75,7 @@ def map(
 @documented
 def bound(
     data: Any = None,
-    model: str | Sequence[str] = DEFAULT_MODEL,
+    model: str | Sequence[str] | None = None,
     *,
     segments: str | int | Sequence[int] = DEFAULT_SEGMENTS,
     plan: str | tuple[int, int] | None = None,

@@ -1,9 +1,11 @@
 """`Combiner`: the commands' learner as a Python object, for one series and one row at a time."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any, NoReturn, Unpack
 
 import numpy as np
+import pyarrow as pa
 
 from .engine.arrays import Floats
 from .engine.ragged import Ragged
@@ -14,12 +16,12 @@ from .online.panel import Seating
 from .online.row_learner import RowLearner
 from .online.settings import settle_safe, warn_of_idle_options
 from .online.step import Step
-from .options import DEFAULT_MODEL, as_names, collect
+from .options import as_names, collect
 from .priors.model import Model
 from .resume.format import Saved, damaged, decode, encode
 from .scoring.choice import choose_rule
 from .scoring.forecasts import UNKNOWN, Block
-from .scoring.rule import ScoringRule
+from .scoring.rule import LARGEST_AMOUNT, ScoringRule
 from .tables.schema.classes import stated_outcomes
 
 _SEAT, _ONE_ROW = np.zeros(1, np.int64), Ragged.of([1])
@@ -43,29 +45,33 @@ class Combiner:
 
     __module__ = "esp_cli"  # a pickle names the class by its public path
 
-    def __init__(self, experts: Iterable[object], model: str = DEFAULT_MODEL, **options: Unpack[CombinerKeywords]):
+    def __init__(self, experts: Iterable[object], model: str | None = None, **options: Unpack[CombinerKeywords]):
         """`model` is a spec, as for `mix`. The keywords are those of `mix` that make sense without a table."""
         with in_python_terms():
             self._begin(as_names("experts", experts), model, dict(options), {})
             warn_of_idle_options(self._modelling, [self._cohort.binding])
 
-    def _begin(self, experts: tuple[str, ...], spec: str, keywords: dict[str, Any], pins: dict[str, Any]) -> None:
+    def _begin(
+        self, experts: tuple[str, ...], spec: str | None, keywords: dict[str, Any], pins: dict[str, Any]
+    ) -> None:
         for name in keywords.keys() - (known := CombinerKeywords.__annotations__):
             raise UsageError(f"a Combiner has no option {quoted(name)}. {suggestion(name, known)}")
         if not experts or len(set(experts)) < len(experts):
             raise UsageError("give a list of the experts' names, with each one once.")
-        takes_outcomes = keywords.get("as_") in (None, "prob", "odds")
+        takes_outcomes = keywords.get("as_") in (None, "prob", "odds", "point", "quantile")
         options = collect(keywords | {"outcome": "outcome" if takes_outcomes else None})
         self._reading, self._modelling = reading, _ = options.reading, options.modelling
-        self._outcomes = stated_outcomes(reading) if takes_outcomes else None
-        classes = self._outcomes.classes if self._outcomes else ()
+        self._outcomes = stated_outcomes(reading) if takes_outcomes and not reading.is_amount else None
+        classes = self._outcomes.classes if self._outcomes else reading.levels
+        if reading.as_ == "quantile" and not classes:
+            raise UsageError("--as quantile needs the quantiles' levels, as in --levels 0.1,0.5,0.9.")
         if reading.as_ == "odds" and len(classes) < 2:
             raise UsageError("--as odds needs every class in --classes.")
         # Probabilities may come with an outcome, or as scores without one.
         self._rule = choose_rule(reading, classes)
-        self._score_rule = None if classes else choose_rule(reading._replace(outcome=None))
-        self._is_binary = takes_outcomes and not classes and reading.event is None
-        model = Model(spec, options.modelling)
+        self._score_rule = None if classes or reading.is_amount else choose_rule(reading._replace(outcome=None))
+        self._is_binary = bool(self._outcomes) and not classes and reading.event is None
+        model = Model(reading.default_model if spec is None else spec, options.modelling)
         model.pin(pins)
         settle_safe(model, self._rule, experts)
         self._experts, self._places = experts, {name: i for i, name in enumerate(experts)}
@@ -74,7 +80,7 @@ class Combiner:
         self._learner: RowLearner | None = None
 
     def predict(self, forecasts: Any) -> Any:
-        """The combined forecast, or NaN if nobody spoke. With `classes`, a dict by class. It learns nothing."""
+        """The combined forecast, or NaN if nobody spoke. For classes or quantiles, a dict by class or level."""
         cells = self._cells(forecasts)
         if self._learner and self._is_binary and (chance := self._learner.peek(cells)) is not None:
             return chance
@@ -82,8 +88,10 @@ class Combiner:
             if not self._rule.forecast_names:
                 raise UsageError(f"{self._rule.scale.meaning} are no forecasts to combine. Use the weights.")
             self._settled()
-            forecast = self._rule.forecast(self._step(cells, UNKNOWN, self._rule))[0].tolist()
-        return dict(zip(self._rule.classes, forecast, strict=True)) if self._rule.classes else forecast[0]
+            unknown = np.nan if self._reading.is_amount else UNKNOWN
+            forecast = self._step(cells, unknown, self._rule, weights=True).forecast()[0].tolist()
+        keys = map(float if self._reading.is_amount else str, self._rule.classes)
+        return dict(zip(keys, forecast, strict=True)) if self._rule.classes else forecast[0]
 
     def update(self, forecasts: Any, outcome: Any = None) -> float:
         """Learns from one row, and returns its loss: NaN if nobody spoke or the outcome is NaN.
@@ -99,8 +107,8 @@ class Combiner:
         with in_python_terms():
             rule = self._score_rule if outcome is None else self._rule
             if rule is None:
-                raise UsageError("forecasts of classes need their outcome. Give it as the second argument.")
-            return self._learn(cells, None if outcome is None else self._class_of(outcome), rule)
+                raise UsageError("these forecasts need their outcome. Give it as the second argument.")
+            return self._learn(cells, None if outcome is None else self._decoded(outcome), rule)
 
     @property
     def experts(self) -> tuple[str, ...]:
@@ -136,7 +144,8 @@ class Combiner:
             if classes:
                 places = {name: i for i, name in enumerate(classes)}
                 forecasts = [
-                    _in_order(own, places, np.nan, "class") if hasattr(own, "keys") else own for own in forecasts
+                    _in_order(own, places, np.nan, "class or level") if hasattr(own, "keys") else own
+                    for own in forecasts
                 ]
             cells = _as_floats(forecasts)
         except UsageError:
@@ -144,13 +153,17 @@ class Combiner:
         except (TypeError, ValueError):
             cells = np.empty(0)
         if cells.shape != ((len(self._experts), len(classes)) if classes else (len(self._experts),)):
-            each = f"a number for each of the {len(classes)} classes" if classes else "a number"
+            each = f"a number for each of the {len(classes)} classes or levels" if classes else "a number"
             raise UsageError(f"give {each} for each of the {len(self._experts)} experts, with NaN for a gap.")
         return cells.ravel() if classes else cells
 
-    def _class_of(self, outcome: Any) -> int:
-        import pyarrow as pa
-
+    def _decoded(self, outcome: Any) -> float:
+        """The outcome's amount, or its class."""
+        if self._reading.is_amount:
+            with suppress(TypeError, ValueError):
+                if not abs(amount := float(_as_floats([outcome]).item())) > LARGEST_AMOUNT:
+                    return amount
+            raise EspError(f"the outcome {quoted(outcome)} is no finite number. Mend it, or give NaN if it is unknown.")
         if (outcomes := self._outcomes) is None:
             raise UsageError(f"{self._rule.scale.meaning} are scored already. Leave the outcome out.")
         wanted = listed(outcomes.classes or outcomes.allowed) or "0, 1, True or False"
@@ -170,7 +183,7 @@ class Combiner:
             self._learner.save()
         return self._cohort
 
-    def _step(self, cells: Floats, outcome: int | None, rule: ScoringRule) -> Step:
+    def _step(self, cells: Floats, outcome: float | None, rule: ScoringRule, weights: bool = False) -> Step:
         def locate(row: int, column: int) -> str:
             return f"expert {quoted(self._experts[column // (len(rule.classes) or 1)])}"
 
@@ -178,10 +191,10 @@ class Combiner:
         forecasts = rule.read(cells[None], None if outcome is None else np.array([outcome]), _SEAT, locate)
         step = cohort.prepare(_SEAT, Block(_SEAT, self._experts, cohort.casts, _ONE_ROW, slice(0, 1), forecasts))
         cohort.waiting[:] = 0  # an unknown outcome never comes later, so it holds no place in a delay's queue
-        cohort.learn(step, weights=outcome == UNKNOWN)
+        cohort.learn(step, weights)
         return step
 
-    def _learn(self, cells: Floats, outcome: int | None, rule: ScoringRule) -> float:
+    def _learn(self, cells: Floats, outcome: float | None, rule: ScoringRule) -> float:
         before = {name: array.copy() for name, array in self._settled().state().items()}
         self._learner = None
         try:

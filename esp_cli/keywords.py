@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from typing import Annotated, Any, Literal, TypedDict, TypeVar, get_args
 
 from .errors import EspError, reworded_warnings
-from .options import KINDS, MISSING_POLICIES, SCALES, UNITS, Modelling, Options, Reading, Resuming, flag
+from .options import KINDS, LOSSES, MISSING_POLICIES, SCALES, UNITS, Modelling, Options, Reading, Resuming, flag
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Texts = str | Sequence[str]
-Scale = Literal["prob", "density", "logprob", "logloss", "logloss2", "loss", "odds"]
+Scale = Literal["prob", "density", "logprob", "logloss", "logloss2", "loss", "odds", "point", "quantile"]
 Kind = Literal["smoothed", "filtered", "predictive"]
 
 
@@ -22,9 +22,12 @@ class CombinerKeywords(TypedDict, total=False):
     as_: Annotated[
         Scale | None,
         'What the cells are: "prob" (default), the probability given to what happened; "density"; "logprob"; '
-        '"logloss"; "logloss2", in bits; "loss", any other, with eta; or "odds", decimal, with an outcome.',
+        '"logloss"; "logloss2", in bits; "loss", any other, with eta; or, with an outcome, decimal "odds", '
+        'or forecasts of a number: "point" or "quantile".',
     ]
-    eta: Annotated[float | None, 'The learning rate for as_="loss".']
+    eta: Annotated[float | Literal["auto"] | None, 'The learning rate for as_="loss", or "auto" to need none.']
+    loss: Annotated[Literal["squared", "absolute"] | None, 'Of point forecasts: "squared" (default) or "absolute".']
+    levels: Annotated[str | Sequence[float] | None, "The levels of the quantiles to use, such as [0.1, 0.5, 0.9]."]
     classes: Annotated[str | Sequence[str | int] | None, "All the classes. With event, every outcome."]
     event: Annotated[str | int | None, "The outcome that the forecasts are about."]
     missing: Annotated[
@@ -137,6 +140,9 @@ _WORDS = {
     "missing": "|".join(MISSING_POLICIES),
     "units": "|".join(UNITS),
     "kind": "|".join(KINDS),
+    "eta": "auto",
+    "loss": "|".join(LOSSES),
+    "levels": r"[\d.]+\d(?:,[\d.]+\d)*",
     "decimal": "[.,]",
     "safe": "safe",
     "na": "(?i:none)",
@@ -155,8 +161,8 @@ def _usage(option: str) -> str:
     if option in _SWITCHES:
         return option + _END
     words = _WORDS.get(_KEYWORDS[option])
-    choice = f"|(?:{words})(?: or (?:{words}))?" if words else ""
-    return rf"{option}{_END}(?:[ =](?:{_QUOTED}|(?:{_NUMBER}|{_PLACEHOLDER}{choice})(?!\w)))?"
+    choice = f"(?:{words})(?: or (?:{words}))?|" if words else ""
+    return rf"{option}{_END}(?:[ =](?:{_QUOTED}|(?:{choice}{_NUMBER}|{_PLACEHOLDER})(?!\w)))?"
 
 
 def reworded(message: str) -> str:
@@ -191,7 +197,7 @@ def _as_keywords(usages: Sequence[str]) -> str:
 
 
 def _literal(name: str, text: str) -> str:
-    is_number = _takes(name, float) and (re.fullmatch(r"-?\d.*", text) or not _takes(name, str))
+    is_number = _takes(name, float) and text != "auto" and (re.fullmatch(r"-?\d.*", text) or not _takes(name, str))
     if text[0] in "'\"" or is_number:
         return text
     return f" or {name}=".join(f'"{word}"' for word in text.split(" or "))

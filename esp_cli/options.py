@@ -3,11 +3,15 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .errors import UsageError, quoted, suggestion
 
-SCALES = ("prob", "density", "logprob", "logloss", "logloss2", "loss", "odds")
+if TYPE_CHECKING:
+    from decimal import Decimal
+
+SCALES = ("prob", "density", "logprob", "logloss", "logloss2", "loss", "odds", "point", "quantile")
+LOSSES = ("squared", "absolute")
 MISSING_POLICIES = ("abstain", "error", "drop")
 UNITS = ("nats", "bits")
 KINDS = ("smoothed", "filtered", "predictive")
@@ -15,7 +19,7 @@ DEFAULT_MODEL = "switch"
 DEFAULT_SEGMENTS = "1,2,4,8,16"
 
 # Every message that offers --as loss says this, because forecasts read as losses crown whoever forecast the least.
-NO_POINT_FORECASTS = "Point forecasts cannot be combined as they are: replace each by its error first."
+POINT_FORECASTS = "If the cells are forecasts of a number, use --as point --outcome COL."
 
 Names = tuple[str, ...]
 
@@ -24,7 +28,9 @@ class Reading(NamedTuple):
     """How a log is read and scored. The fields are Python keywords."""
 
     as_: str | None = None
-    eta: float | None = None
+    eta: float | str | None = None  # a rate, or "auto"
+    loss: str | None = None
+    levels: Names = ()
     outcome: str | None = None
     event: str | None = None
     classes: Names = ()
@@ -46,6 +52,20 @@ class Reading(NamedTuple):
     date_format: str | None = None
     sheet: str | None = None
     units: str = "nats"
+
+    @property
+    def is_amount(self) -> bool:
+        """Whether the cells forecast a number."""
+        return self.as_ in ("point", "quantile")
+
+    @property
+    def rate(self) -> float | None:
+        return None if isinstance(self.eta, str) else self.eta
+
+    @property
+    def default_model(self) -> str:
+        """On amounts, `switch` often loses to the plain average."""
+        return "auto" if self.is_amount else DEFAULT_MODEL
 
 
 class Modelling(NamedTuple):
@@ -76,9 +96,9 @@ class Options(NamedTuple):
     scheduler: str | None = None
     align: bool = False  # only the Python functions set it
 
-    def specs(self, models: str | Iterable[str]) -> list[str]:
+    def specs(self, models: str | Iterable[str] | None) -> list[str]:
         """The specs of these models, and of the guard."""
-        return [*as_names("model", models), *filter(None, [self.modelling.guard])]
+        return [*as_names("model", models or ()), *filter(None, [self.modelling.guard])]
 
     def refuse_delay(self, what: str, instead: str) -> None:
         if self.modelling.delay:
@@ -98,29 +118,47 @@ def collect(keywords: Mapping[str, Any], append: bool = False) -> Options:
         Resuming(**{name: given.pop(name) for name in Resuming._fields if name in given}, append=append),
         **given,
     )
-    _check_together(options.reading, options.resuming)
+    _check_together(options.reading, options.modelling, options.resuming)
     return options
 
 
-def _check_together(reading: Reading, resuming: Resuming) -> None:
-    is_loss, has_outcome = reading.as_ == "loss", reading.outcome is not None
+def _check_together(reading: Reading, modelling: Modelling, resuming: Resuming) -> None:
+    is_loss, is_amount, has_outcome = reading.as_ == "loss", reading.is_amount, reading.outcome is not None
+    kind, is_unlike_probabilities = f"--as {reading.as_}", is_loss or is_amount
     rules = [
         (
             is_loss and reading.eta is None,
-            "--as loss is for cells that are errors, and needs a learning rate, such as --eta 1. If they are log "
-            f"losses, use --as logloss. {NO_POINT_FORECASTS}",
+            "--as loss is for cells that are errors, and needs a learning rate: --eta auto finds one, or give one "
+            f"such as --eta 1. If they are log losses, use --as logloss. {POINT_FORECASTS}",
         ),
         (
-            reading.eta is not None and not is_loss,
-            f"--eta goes with --as loss. Add that if the cells are errors, or leave --eta out. {NO_POINT_FORECASTS}",
+            reading.eta is not None and not is_unlike_probabilities,
+            f"--eta goes with --as loss. Add that if the cells are errors, or leave --eta out. {POINT_FORECASTS}",
         ),
-        (is_loss and reading.units != "nats", "--as loss reports in the cells' own units. Leave --units out."),
-        (is_loss and reading.floor is not None, "--floor is for probabilities. Leave it out with --as loss."),
+        (
+            is_unlike_probabilities and reading.units != "nats",
+            f"{kind} reports in the cells' own units. Leave --units out.",
+        ),
+        (
+            is_unlike_probabilities and reading.floor is not None,
+            f"--floor is for probabilities. Leave it out with {kind}.",
+        ),
         (reading.as_ == "odds" and not has_outcome, "--as odds needs --outcome COL, to know what happened."),
+        (is_amount and not has_outcome, f"{kind} needs --outcome COL, to know what happened."),
         (
-            has_outcome and reading.as_ not in (None, "prob", "odds"),
-            f"with --outcome the cells are probabilities or odds, not {reading.as_}. "
-            f"If they are already scored, use --keep in place of --outcome. {NO_POINT_FORECASTS}",
+            has_outcome and not is_amount and reading.as_ not in (None, "prob", "odds"),
+            f"with --outcome the cells are forecasts, not {reading.as_}. If they are already scored, use --keep in "
+            "place of --outcome. If they forecast a number, use --as point.",
+        ),
+        (reading.loss and reading.as_ != "point", "--loss goes with --as point. Add that, or leave --loss out."),
+        (reading.levels and reading.as_ != "quantile", "--levels goes with --as quantile. Add that, or leave it out."),
+        (
+            is_amount and (reading.event is not None or reading.classes),
+            f"--event and --classes are for probabilities. Leave them out with {kind}.",
+        ),
+        (
+            is_amount and modelling.guard,
+            f"--guard is for probabilities. With {kind}, the model auto clips absurd forecasts, so leave --guard out.",
         ),
         (not has_outcome and (reading.event is not None or reading.classes), "--event and --classes need --outcome."),
         (reading.event is not None and reading.as_ == "odds", "--as odds needs every class. Leave --event out."),
@@ -180,6 +218,23 @@ def as_whole(name: str, value: Any, low: int) -> int:
     return int(_as_number(name, value, expected, low if number.is_integer() else math.inf))
 
 
+def as_level(number: "Decimal") -> str:
+    """A quantile's level in its shortest decimal form."""
+    return format(number.normalize(), "f")
+
+
+def _as_levels(name: str, value: Any) -> Names:
+    from decimal import Decimal
+
+    items = ",".join(as_names(name, value)).split(",")
+    levels = {_as_number(name, item, "numbers between 0 and 1", _ABOVE_ZERO, 1 - 1e-16) for item in items if item}
+    return tuple(as_level(Decimal(f"{level:.15g}")) for level in sorted(levels))
+
+
+def _as_eta(name: str, value: Any) -> float | str:
+    return "auto" if value == "auto" else _as_number(name, value, "auto or a number above 0", _ABOVE_ZERO)
+
+
 def _as_weights(name: str, value: Any) -> tuple[tuple[str, float], ...]:
     if isinstance(value, Mapping):
         pairs = [(str(key), weight) for key, weight in value.items()]
@@ -203,7 +258,9 @@ _CONVERT: dict[str, Callable[[str, Any], Any]] = {
     "decimal": lambda name, value: one_of(name, value, (".", ",")),
     "delimiter": lambda name, value: {"tab": "\t", "\\t": "\t", "space": " "}.get(value, str(value)),
     **dict.fromkeys(("header", "new_rows", "rebuild"), _as_truth),
-    "eta": lambda name, value: _as_number(name, value, "a number above 0", _ABOVE_ZERO),
+    "eta": _as_eta,
+    "loss": lambda name, value: one_of(name, value, LOSSES),
+    "levels": _as_levels,
     "floor": lambda name, value: _as_number(name, value, "a probability", 0, 1),
     "delay": lambda name, value: min(as_whole(name, value, 0), 10**18),
     "jobs": lambda name, value: as_whole(name, value, 1),

@@ -1,8 +1,8 @@
 from typing import Any
 
-from ..options import DEFAULT_MODEL, DEFAULT_SEGMENTS
+from ..options import DEFAULT_SEGMENTS
 from .invocation import invoke
-from .shared import Option, table_command
+from .shared import USUAL_MODEL, Option, table_command
 
 
 @table_command(
@@ -20,7 +20,7 @@ from .shared import Option, table_command
         "esp bound sample_data/elnino.csv -m switch -m fixed-share",
         "esp bound --plan 10000x5 -m switch -m run-length --segments 1,10",
     ],
-    several_models=DEFAULT_MODEL,
+    several_models=USUAL_MODEL,
 )
 def command(files: list[str], model: list[str], segments: str, plan: str | None, **shared: Any) -> None:
     """Regret beside its proven bound.
@@ -32,7 +32,7 @@ def command(files: list[str], model: list[str], segments: str, plan: str | None,
         "bound",
         None if plan and not files else files,
         shared,
-        model=model or DEFAULT_MODEL,
+        model=model or None,
         segments=segments,
         plan=plan,
     )

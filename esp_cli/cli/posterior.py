@@ -26,6 +26,6 @@ from .shared import Option, switch, table_command
     ],
     resumes=True,
 )
-def command(files: list[str], model: str, kind: str | None, next: bool, **shared: Any) -> None:
+def command(files: list[str], model: str | None, kind: str | None, next: bool, **shared: Any) -> None:
     """Each expert's weight on each row."""
     invoke("posterior", files, shared, model=model, kind=kind, next=next)

@@ -6,9 +6,10 @@ from typing import Any
 import click
 from click.shell_completion import CompletionItem
 
-from ..options import DEFAULT_MODEL, MISSING_POLICIES, SCALES, UNITS
+from ..options import DEFAULT_MODEL, LOSSES, MISSING_POLICIES, SCALES, UNITS
 
 FORMATS = ("csv", "tsv", "json", "jsonl", "parquet", "table")
+USUAL_MODEL = f"{DEFAULT_MODEL}, or auto for points and quantiles"
 
 
 class Option(click.Option):
@@ -62,14 +63,15 @@ def _group(title: str) -> Callable[..., Option]:
     return option
 
 
-def _modelling(several: str | None, delays: bool) -> list[Option]:
+def _modelling(several: str | None, is_map: bool, delays: bool) -> list[Option]:
     option = _group("Model")
     text = "NAME[:key=value]...[(child,...)]; see `esp models`."
-    model: dict[str, Any] = {"multiple": True} if several else {"default": DEFAULT_MODEL}
+    model: dict[str, Any] = {"multiple": True} if several else {"default": DEFAULT_MODEL if is_map else None}
+    default = several or (DEFAULT_MODEL if is_map else USUAL_MODEL)
     return [
         option(
             "-m --model SPEC",
-            f"{text} Repeats. Default: {several}." if several else f"{text} Default: {DEFAULT_MODEL}.",
+            f"{text} {'Repeats. ' * bool(several)}Default: {default}.",
             shell_complete=complete_model,
             **model,
         ),
@@ -86,11 +88,13 @@ def _reading() -> list[Option]:
         cells(
             "--as as_ SCALE",
             "prob (default): the probability given to what happened; density; logprob; logloss; logloss2 (bits); "
-            "loss (any other, with --eta); odds (decimal, with --outcome).",
+            "loss (any other, with --eta); and with --outcome: odds (decimal), point or quantile.",
             type=click.Choice(SCALES),
         ),
-        cells("--eta RATE", "The learning rate for --as loss."),
-        cells("--outcome COL", "What happened. Cells are then forecasts: P(event), or columns <expert>_<class>."),
+        cells("--eta RATE", "The learning rate for --as loss, or auto to need none."),
+        cells("--loss LOSS", "For --as point: squared (default) or absolute.", type=click.Choice(LOSSES)),
+        cells("--levels 0.1,0.5,...", "For --as quantile: the levels to use. Default: all.", multiple=True),
+        cells("--outcome COL", "What happened. Cells are then forecasts, by default of P(event) or <expert>_<class>."),
         cells("--event VALUE", "The outcome that the forecasts are about."),
         cells(
             "--classes A,B,...",
@@ -150,7 +154,7 @@ def table_command(
     parameters = [
         click.Argument(["files"], nargs=-1, metavar="[FILE]...", type=click.Path(readable=False, allow_dash=True)),
         *own,
-        *_modelling(several_models, delays=name not in ("map", "bound")),
+        *_modelling(several_models, name == "map", delays=name not in ("map", "bound")),
         *_reading(),
         *(_resuming() if resumes else ()),
         _group("Many series")("--jobs N", "Spread the series over this many cores."),

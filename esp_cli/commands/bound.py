@@ -11,7 +11,7 @@ import pyarrow as pa
 from ..engine.arrays import Integers, log_of_packed
 from ..engine.regret import exact_sums
 from ..errors import UsageError, quoted
-from ..hindsight.bounds import RegretBound, observed, planned
+from ..hindsight.bounds import RegretBound, hedged, observed, planned
 from ..options import Options, as_names, as_whole
 from ..output.report import TEXT, Columns, Report, repeated, series_table
 from ..priors.model import Model
@@ -28,14 +28,16 @@ Lines = tuple[Integers, Columns]  # each line's series, and the lines
 
 
 def report(
-    data: Any, options: Options, session: Session, *, model: str | Sequence[str], segments: Any, plan: Any
+    data: Any, options: Options, session: Session, *, model: str | Sequence[str] | None, segments: Any, plan: Any
 ) -> Report:
     options.refuse_delay("bound", "mix or compare")
     limits = [as_whole("segments", part, 1) for part in ",".join(as_names("segments", segments)).split(",")]
     if (plan is None) == (data is None):
         raise UsageError("give either data or --plan ROWSxEXPERTS, which needs none.")
     if plan is not None:
-        table = _plan(as_names("model", model), options, limits, plan)
+        table = _plan(
+            as_names("model", options.reading.default_model if model is None else model), options, limits, plan
+        )
         return Report("plan", iter([table]), unit=options.reading.units)
     run = Run(data, model, options, session, labelled=False, live=False)
 
@@ -44,7 +46,9 @@ def report(
             tasks = [(run, block, each, limits) for block in blocks for each in run.models]
             yield series_table(run.log, run.each(_observe, tasks))
 
-    return run.report("bound", tables())
+    units = {run.rule.unit_name if run.rule.options.is_amount and own.is_auto else "nats" for own in run.models}
+    unit = " or ".join(sorted(units)) if run.rule.weighs_losses else run.rule.unit_name
+    return run.report("bound", tables())._replace(unit=unit)
 
 
 def _observe(run: Run, block: Block, model: Model, limits: Sequence[int]) -> Lines:
@@ -54,6 +58,9 @@ def _observe(run: Run, block: Block, model: Model, limits: Sequence[int]) -> Lin
             return _lines(run.rule, model, block.ids[:0], [RegretBound("", 0, 0.0, 0.0, 0.0)])
         block = block.take(np.flatnonzero(replay.series.lengths))
         replay = run.replay(model, block)
+    if replay.cohort.rule_state.is_auto:
+        bound, loss = hedged(replay)
+        return _lines(run.rule, model, block.ids, [bound], loss, rounding=1e-12 * loss)
     series, rows = replay.series, replay.series.longest
     if min(max(limits), rows) * rows > MAX_SEGMENT_ROWS and max(limits) > 16:
         raise UsageError(f"on {rows:,} rows, --segments can be at most {max(MAX_SEGMENT_ROWS // rows, 16):,}.")
@@ -77,6 +84,8 @@ def _lines(
     def by_line(values: Sequence[Any], kind: Any = None) -> Any:
         return np.stack([np.broadcast_to(np.asarray(own, kind), len(ids)) for own in values], axis=1).ravel()
 
+    if rule.weighs_losses and not (rule.options.is_amount and model.is_auto):
+        bounds = [own._replace(comparator=own.comparator + ", on scaled losses in nats") for own in bounds]
     fields = RegretBound(*zip(*bounds, strict=True))
     segments, own_loss, prior_cost, bound, is_covered = map(by_line, fields[1:])
     loss, shared, rounding = (by_line([each] * len(bounds)) for each in (loss, shared, rounding))
@@ -105,6 +114,8 @@ def _plan(specs: Sequence[str], options: Options, limits: Sequence[int], plan: A
     found = []
     for spec in specs:
         model = Model(spec, options.modelling._replace(safe=0.5))  # no bound depends on what it says
+        if options.reading.is_amount and model.is_auto:
+            raise UsageError("the bound of auto on amounts depends on their size. Give data, or another --model.")
         named = model.named_experts()
         if len(named) > count:
             raise UsageError(f"{quoted(spec)} names {len(named)} experts, but --plan has only {count}.")

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..engine.arrays import Integers
-from ..hindsight.standings import ORACLES, LossSummary, SeriesLosses, best_models, pooled, ranked
+from ..hindsight.standings import BASELINE, ORACLES, LossSummary, SeriesLosses, best_models, pooled, ranked
 from ..options import Options
 from ..output.report import Columns, Report, named, series_table
 from ..progress import meter
@@ -53,10 +53,11 @@ def report(data: Any, options: Options, session: Session, *, model: str | Sequen
 
 
 def _ranking(run: Run, summary: LossSummary) -> tuple[Integers, Columns]:
-    entrants = {"model": [model.name for model in run.models], "expert": run.log.experts, "oracle": ORACLES}
+    entrants = {"model": [model.name for model in run.models], "expert": run.log.experts}
+    entrants |= {"baseline": [BASELINE], "oracle": ORACLES}
     names = [name for own in entrants.values() for name in own]
     summary, rank = ranked(summary, first_oracle=len(names) - len(ORACLES))
-    (rows, loss, shared, excess, variance), unit = summary.numbers.T, run.rule.unit
+    (rows, loss, shared, excess, variance, *sums), unit = summary.numbers.T, run.rule.unit
     loss, excess = np.where(rows, loss, np.nan) / unit, np.where(shared, excess, np.nan) / unit
     return summary.ids, {
         "rank": pa.array(rank, mask=rank == 0),
@@ -67,4 +68,11 @@ def _ranking(run: Run, summary: LossSummary) -> tuple[Integers, Columns]:
         "mean_loss": loss / np.maximum(rows, 1),
         "excess": excess,
         "excess_se": np.where(np.isfinite(excess), np.sqrt(variance) / unit, np.nan),
+        **dict(
+            zip(
+                run.rule.metric_names,
+                run.rule.metrics([own / np.where(rows, rows, np.nan) for own in sums]),
+                strict=True,
+            )
+        ),
     }

@@ -60,8 +60,8 @@ def _totals(run: Run, found: _Decoding) -> tuple[Integers, Columns]:
     return found.block.ids, {
         "model": repeated(run.model.name, len(loss)),
         "segments": segments(found.series, found.best.experts)[0].lengths,
-        "loss": loss / run.rule.likelihood_unit,
-        "log_joint": (found.best.log_prior - loss) / run.rule.unit,
+        "loss": loss,
+        "log_joint": (found.best.log_prior + found.series.sums(found.best.logs)) / run.rule.unit,
     }
 
 
@@ -83,7 +83,7 @@ def _segments(run: Run, batch: Batch, found: _Decoding) -> tuple[Integers, Colum
     columns: Columns = {end: numbers[at] for end, at in ends.items()}
     columns |= {"rows": spells.lengths, "answered": spells.sums(best.answered)}
     columns |= {"expert": named(best.names, best.experts[firsts])}
-    columns |= {"loss": spells.sums(best.losses) / run.rule.likelihood_unit}
+    columns |= {"loss": spells.sums(best.losses)}
     for name in run.log.roles.labels:
         columns |= {f"{end}_{name}": batch.labels[name].take(positions[at]) for end, at in ends.items()}
     return by_series.repeat(block.ids), columns

@@ -17,7 +17,7 @@ from .run import Run
 
 
 def report(
-    data: Any, options: Options, session: Session, *, model: str, summary: bool, weights: bool, pending: bool
+    data: Any, options: Options, session: Session, *, model: str | None, summary: bool, weights: bool, pending: bool
 ) -> Report:
     if summary and (weights or pending):
         raise UsageError(
@@ -27,7 +27,7 @@ def report(
         raise UsageError("--pending shows the rows whose outcome is blank, so it needs --outcome COL.")
     if options.resuming.append and (summary or pending):
         raise UsageError("--append adds scored rows. Run --summary or --pending by itself, with the same --state.")
-    run = Run(data, [model], options, session, labelled=not summary, live=not summary)
+    run = Run(data, model, options, session, labelled=not summary, live=not summary)
     if summary:
         return run.report("mix summary", run.summary(partial(_totals, run), needs_weights=False))
     weight_names = [f"w_{name}" for name in run.columns] if weights else []
@@ -52,12 +52,12 @@ def _fill(run: Run, weights: bool, table: RowTable, part: Part) -> None:
         if rule.has_mix_loss:
             columns.append(step.mix_loss / rule.likelihood_unit)
         if rule.forecast_names:
-            columns += list(rule.forecast(step).T)
+            columns += list(step.forecast().T)
         table.row[step.block.rows] = step.row_numbers()
         for place, column in enumerate(columns):
             table.values[step.block.rows, place] = column
         if weights:
-            table.put(step.block, len(columns) + run.places(cohort, step.timing.seats), step.used)
+            table.put(step.block, len(columns) + run.places(cohort, step.timing.seats), step.combination.weights())
 
 
 def _totals(run: Run, cohort: Cohort, seats: Integers) -> Columns:
@@ -76,4 +76,7 @@ def _totals(run: Run, cohort: Cohort, seats: Integers) -> Columns:
         "best_expert_rows": pa.array(rows - regrets.gaps[seats, best], mask=rows == 0),
         "regret": regret / rule.unit,
     }
-    return columns | ({"mix_loss": cohort.mix_loss.values[seats] / rule.likelihood_unit} if rule.has_mix_loss else {})
+    if rule.has_mix_loss:
+        columns["mix_loss"] = cohort.mix_loss.values[seats] / rule.likelihood_unit
+    means = [own.values[seats] / np.where(rows, rows, np.nan) for own in cohort.metrics]
+    return columns | dict(zip(rule.metric_names, rule.metrics(means), strict=True))

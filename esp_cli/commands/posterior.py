@@ -16,7 +16,7 @@ from ..resume import Session
 from .run import Run
 
 
-def report(data: Any, options: Options, session: Session, *, model: str, kind: str | None, next: bool) -> Report:
+def report(data: Any, options: Options, session: Session, *, model: str | None, kind: str | None, next: bool) -> Report:
     if next and kind not in (None, "predictive"):
         raise UsageError("--next gives the predictive weights for the row after the last. Leave --kind out.")
     kind = "predictive" if next else one_of("kind", kind or KINDS[0], KINDS)
@@ -28,7 +28,7 @@ def report(data: Any, options: Options, session: Session, *, model: str, kind: s
             )
     if options.resuming.append and next:
         raise UsageError("--append adds scored rows. Run --next by itself, with the same --state.")
-    run = Run(data, [model], options, session, labelled=not next, live=kind != "smoothed" and not next)
+    run = Run(data, model, options, session, labelled=not next, live=kind != "smoothed" and not next)
     names = [free_name(name, ["row", *run.columns]) if name == "row" else name for name in run.columns]
     if next:
         return run.report("next", run.summary(partial(_next, run, names), needs_weights=True), names)
@@ -46,7 +46,7 @@ def _fill_smoothed(run: Run, table: RowTable, part: Part) -> None:
 
 def _fill_online(run: Run, kind: str, table: RowTable, part: Part) -> None:
     for step in part.cohort.updates(part.seats, part.block, weights=True):
-        weights = step.predicted() if kind == "predictive" else step.tree.flatten(step.filtered_by_level())
+        weights = step.predicted(step.timing.slots) if kind == "predictive" else step.filtered()
         table.row[step.block.rows] = step.row_numbers()
         table.put(step.block, run.places(part.cohort, step.timing.seats), weights)
 

@@ -30,10 +30,16 @@ class Run:
     """One command's pass over one log."""
 
     def __init__(
-        self, data: Any, models: str | Sequence[str], options: Options, session: Session, labelled: bool, live: bool
+        self,
+        data: Any,
+        models: str | Sequence[str] | None,
+        options: Options,
+        session: Session,
+        labelled: bool,
+        live: bool,
     ) -> None:
         """`labelled` output carries the log's labels. `live` output keeps up with a pipe."""
-        specs = list(dict.fromkeys(as_names("model", models)))
+        specs = list(dict.fromkeys(as_names("model", options.reading.default_model if models is None else models)))
         if not specs:
             raise UsageError("name at least one model.")
         self.options, self.session = options, session

@@ -17,8 +17,6 @@ Integers = np.ndarray[Any, np.dtype[np.signedinteger[Any]]]
 Flags = np.ndarray[Any, np.dtype[np.bool_]]
 Selection = slice | Integers | Flags
 
-LOG_OF_SMALLEST_PLAIN = -690.0
-
 
 def log(numbers: Floats | float) -> Floats:
     """The natural logarithm, with log 0 = -inf and no warning."""
@@ -64,12 +62,14 @@ class Likelihoods(NamedTuple):
     def of_logs(cls, logs: Floats) -> "Likelihoods":
         shift = np.fmax.reduce(logs, axis=1)
         shift[~np.isfinite(shift)] = 0
-        relative = logs - shift[:, None]
-        cells = np.exp(relative)
-        deep = relative < LOG_OF_SMALLEST_PLAIN
-        if deep.any():
-            np.copyto(cells, relative, where=deep & (relative > -np.inf))
-        return cls(cells, shift)
+        return cls(cls.of_relative_logs(logs - shift[:, None]).cells, shift)
+
+    @classmethod
+    def of_relative_logs(cls, logs: Floats) -> "Likelihoods":
+        """Overwrites a contiguous array of logarithms, of which none is above 0."""
+        if logs.size:
+            _kernel.pack_all(logs.ravel("K"))
+        return cls.of(logs)
 
     @classmethod
     def indicating(cls, sequence: Integers, experts: int) -> "Likelihoods":

@@ -4,7 +4,6 @@ Whatever a series learns is written to a *table*, with a row, or *slot*, for eac
 recent stages from before the block, and then one before each of the block's steps and one after the last.
 """
 
-
 import numpy as np
 
 from ..lazy import lazy
@@ -51,6 +50,14 @@ class Timing:
     def slots(self) -> Integers:
         """Per row, the slot that it is forecast from."""
         return self.current
+
+    @lazy
+    def lesson_rows(self) -> Integers:
+        return np.arange(self.series.rows)[self.learned]
+
+    def only_scored(self, per_row: Floats) -> Floats:
+        """The same, with NaN on the rows that are not scored."""
+        return per_row if self.scored is None else np.where(self.scored, per_row, np.nan)
 
     def spread(self, per_lesson: Array, fill: float = np.nan) -> Array:
         """A value for each learned row, as one for every row."""

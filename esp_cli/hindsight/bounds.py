@@ -109,6 +109,21 @@ def observed(replay: Replay, component: Component, limits: Sequence[int]) -> lis
     return own + _with_children(component, to_child, of_child)
 
 
+def hedged(replay: Replay) -> tuple[RegretBound, Floats]:
+    """The bound of `auto` on amounts, in the data's units, and the loss that it is about."""
+    from ..scoring import hedging
+
+    step, series, rule = replay.step, replay.block.series, replay.cohort.rule
+    clipped = step.assessment.forecasts
+    assert clipped is not None
+    losses = rule.expert_losses(step.forecasts._replace(values=clipped))
+    gains = np.stack([exact_sums(series, step.loss - own) for own in losses.T], axis=1)
+    has_answered = series.sums(~np.isnan(losses + step.loss[:, None])) > 0
+    best, loss = np.where(has_answered, gains, -np.inf).argmax(axis=1), exact_sums(series, step.loss)
+    bound = hedging.bound(replay.cohort.rule_state, best, replay.series.lengths)
+    return RegretBound(f"best clipped expert, in {rule.unit_name}", 1, loss - along(gains, best), math.nan, bound), loss
+
+
 def planned(component: Component, rows: int, limits: Sequence[int]) -> list[RegretBound]:
     """The worst that the bounds can be, on any series of so many rows."""
     lightest, length = int(component.weights.argmin()), np.array([rows])

@@ -1,11 +1,10 @@
 """Whole series under one model, looked at in hindsight."""
 
-
 import numpy as np
 
-from ..lazy import lazy
 from ..engine.arrays import Flags, Floats, Likelihoods
 from ..engine.tree import credited_logs
+from ..lazy import lazy
 from ..online.cohort import Cohort
 from ..online.step import Step
 from ..scoring.forecasts import Block
@@ -18,7 +17,7 @@ class Replay:
         self.cohort, self.block, self.tree, self.components = cohort, block, cohort.tree, cohort.binding.components
         self.top = len(self.components) - 1
         self._step = cohort.prepare(np.arange(block.series.count), block)
-        self.timing = self._step.timing
+        self.timing, self.assessment = self._step.timing, self._step.assessment
         self.series, self.likelihoods = self.timing.lessons, self._step.assessment.likelihoods.take(self.timing.learned)
 
     @lazy

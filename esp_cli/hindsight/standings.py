@@ -1,7 +1,7 @@
 """Models, experts and oracles on the same series, each measured against the best model."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
@@ -9,22 +9,27 @@ from ..engine import _kernel
 from ..engine.arrays import Flags, Floats, Integers
 from ..engine.decoding import along
 from ..engine.ragged import Ragged
+from ..engine.regret import Sums, exact_sums
 from ..online.cohort import Cohort, Shared
 from ..priors import comparators
 from ..scoring.forecasts import Block
 from ..scoring.rule import ScoringRule
 from .oracles import best_mix, best_partitions
 
+if TYPE_CHECKING:
+    from ..scoring.amounts import Amounts
+
 _PARTITIONS = {comparators.BEST_EXPERT: 1, "best 4 segments": 4, "best 16 segments": 16}
+BASELINE = "median"
 ORACLES = (comparators.BEST_MIX, *_PARTITIONS, comparators.BEST_PER_ROW)
 
 
 class LossSummary(NamedTuple):
-    """A line for each entrant in each series. Entrants are numbered: the models, the log's experts, the oracles."""
+    """A line for each entrant in each series. Entrants are numbered: models, experts, BASELINE, ORACLES."""
 
     ids: Integers
     entrants: Integers
-    numbers: Floats  # [line, 5]: see `summarise`
+    numbers: Floats  # [line, number]: the five of `summarise`, and then the sums of the rule's metric terms
 
 
 def summarise(series: Ragged, own: Floats, best: Floats) -> Floats:
@@ -41,33 +46,46 @@ class SeriesLosses:
     def __init__(self, block: Block, cohorts: Sequence[Cohort]) -> None:
         """The models go in step, so that they can share what they have in common, such as the children of `auto`."""
         self.block, self.losses = block, np.empty((len(cohorts), block.series.rows))
-        seats = np.arange(block.series.count)
+        seats, rule = np.arange(block.series.count), cohorts[0].rule
+        self.metrics = [[Sums(len(seats)) for _ in rule.metric_names] for _ in cohorts]
         strictest = max(cohorts, key=lambda cohort: (cohort.model.wants_length, len(cohort.tree.levels)))
         for series, rows, part in strictest.windows(block):
             shared: Shared = {}
-            for cohort, losses in zip(cohorts, self.losses, strict=True):
+            for cohort, losses, metrics in zip(cohorts, self.losses, self.metrics, strict=True):
                 step = cohort.prepare(seats[series], part, shared)
                 cohort.learn(step, strict=False, shared=shared)
                 losses[rows] = step.loss
+                for total, terms in zip(metrics, cohort.metric_terms(step) if metrics else (), strict=True):
+                    total.add(seats[series], part.series, terms)
         # Each row's least loss is left out, since a huge loss that all share would swallow their differences.
         least = self.losses.min(axis=0)
         least[~np.isfinite(least)] = 0
-        self.merits = np.stack([summarise_merit(block.series, own - least) for own in self.losses], axis=1)
+        self.merits = np.stack([_merit(block.series, own - least) for own in self.losses], axis=1)
 
     def summaries(self, best_models: Integers, rule: ScoringRule) -> LossSummary:
         """Takes each series' best model. The losses are dropped on the way, to make room for the oracles."""
         block, series, models = self.block, self.block.series, len(self.losses)
         best = along(self.losses.T, series.repeat(best_models))
-        numbers = [summarise(series, own, best) for own in self.losses]
+        numbers = [
+            np.column_stack([summarise(series, own, best), *(total.values for total in metrics)])
+            for own, metrics in zip(self.losses, self.metrics, strict=True)
+        ]
         del self.losses
-        experts = rule.expert_losses(block.forecasts)
-        if block.forecasts.scored is not None:
-            experts[~block.forecasts.scored] = np.nan
-        numbers += [summarise(series, own, best) for own in experts.T]
-        has_spoken = np.stack(numbers[models:], axis=1)[:, :, 2] > 0
-        oracles = dict(_oracles(series, experts, best, has_spoken, rule.is_log_score))
-        first_oracle = models + len(block.names)
-        constant = [*range(models)], [first_oracle + ORACLES.index(name) for name in oracles]
+        experts, scored = rule.expert_losses(block.forecasts), block.forecasts.scored
+        if scored is not None:
+            experts[~scored] = np.nan
+        if rule.options.is_amount:
+            numbers += _of_amounts(block, experts, best, cast("Amounts", rule))
+        else:
+            numbers += [summarise(series, own, best) for own in experts.T]
+        has_spoken = np.stack(numbers[models:][: experts.shape[1]], axis=1)[:, :, 2] > 0
+        no_metrics = np.full((series.count, len(rule.metric_names)), np.nan)
+        oracles = {
+            n: np.hstack([own, no_metrics]) for n, own in _oracles(series, experts, best, has_spoken, rule.is_log_score)
+        }
+        first_oracle = models + len(block.names) + 1
+        baseline = [first_oracle - 1] * rule.options.is_amount
+        constant = [*range(models)], [*baseline, *(first_oracle + ORACLES.index(name) for name in oracles)]
         before, after = (np.broadcast_to(own, (series.count, len(own))) for own in constant)
         entrants = np.hstack([before, models + block.casts, after])
         is_shown = (entrants < first_oracle) | has_spoken.any(axis=1, keepdims=True)
@@ -75,7 +93,22 @@ class SeriesLosses:
         return LossSummary(ids, entrants[is_shown], np.stack([*numbers, *oracles.values()], axis=1)[is_shown])
 
 
-def summarise_merit(series: Ragged, losses: Floats) -> Floats:
+def _of_amounts(block: Block, losses: Floats, best: Floats, rule: "Amounts") -> Iterator[Floats]:
+    """The summaries, with metrics, of each expert and then of their median."""
+    series, forecasts, outcomes = block.series, block.forecasts, block.forecasts.amounts
+    if forecasts.scored is not None:
+        outcomes = np.where(forecasts.scored, outcomes, np.nan)
+    median = rule.median(forecasts)
+    entrants = [
+        *zip(rule.spoken(forecasts).swapaxes(0, 1), losses.T, strict=True),
+        (median, rule.loss_of(median, outcomes)),
+    ]
+    for forecast, own in entrants:
+        metrics = (exact_sums(series, terms) for terms in rule.metric_terms(forecast, outcomes))
+        yield np.column_stack([summarise(series, own, best), *metrics])
+
+
+def _merit(series: Ragged, losses: Floats) -> Floats:
     """Per series: the rows that a model skipped, and its loss on the others."""
     skipped = np.isnan(losses)
     return np.stack([series.sums(skipped), series.sums(np.where(skipped, 0, losses))], axis=1)
@@ -100,7 +133,7 @@ def _oracles(
     if not (is_scored := ~np.isnan(best)).all():
         series, losses, best = series.keep(is_scored), losses[is_scored], best[is_scored]
     logs = np.negative(losses, out=losses)
-    if is_log_score:  # under other losses the best mix is simply the best expert
+    if is_log_score:  # for other losses no exact method is at hand
         yield comparators.BEST_MIX, summarise(series, best_mix(logs, series), best)
     for name, sequence in zip(_PARTITIONS, best_partitions(logs, series, list(_PARTITIONS.values())), strict=True):
         yield name, summarise(series, 0.0 - along(logs, sequence), best)
@@ -109,17 +142,17 @@ def _oracles(
 
 def pooled(summary: LossSummary) -> LossSummary:
     """Series are independent, so variances add. One shared row has none of its own: its square stands in."""
-    rows, loss, shared, excess, variance = summary.numbers.T
+    rows, loss, shared, excess, variance, *metrics = summary.numbers.T
     entrants = np.flatnonzero(np.bincount(summary.entrants))
     with np.errstate(over="ignore"):
-        terms = rows, loss, shared, excess, np.where(shared == 1, excess**2, variance)
+        terms = rows, loss, shared, excess, np.where(shared == 1, excess**2, variance), *metrics
     totals = np.stack([np.bincount(summary.entrants, own)[entrants] for own in terms], axis=1)
     return LossSummary(np.zeros(len(entrants), int), entrants, totals.astype(float))
 
 
 def ranked(summary: LossSummary, first_oracle: int) -> tuple[LossSummary, Integers]:
     """The lines in their order, and each one's rank: 0 for an oracle, and for one that shares no row with the best."""
-    rows, loss, shared, excess, _ = summary.numbers.T
+    rows, loss, shared, excess, *_ = summary.numbers.T
     # Where the best model's loss is infinite there is no excess, and the mean loss decides.
     is_finite, is_oracle = np.isfinite(excess) & (shared > 0), summary.entrants >= first_oracle
     merit = np.where(is_finite, excess, np.where((excess < 0) & (loss < np.inf), -np.inf, np.inf))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Flags, Floats, Integers, Likelihoods, unpacked
+from ..engine.arrays import Flags, Floats, Integers
 from ..engine.chain import ChainState
 from ..engine.ragged import Ragged, Stacks
 from ..engine.regret import Sums
@@ -38,7 +38,16 @@ class Cohort:
         self.rows, self.learned, self.waiting, self.recent = np.zeros((4, seats), np.int64)
         self.memories = [Stacks(self.recent.copy(), np.empty((0, len(level.inputs)))) for level in self.tree.levels]
         self.loss, self.mix_loss = Sums(seats), Sums(seats)
+        self.metrics = [Sums(seats) for _ in rule.metric_names]
         self.regrets = rule.new_regrets(seats, len(binding.columns))
+        has_part = binding.has_prior_weight()
+        self.rule_state = rule.new_state(seats, has_part, model.is_auto, int(has_part[: casts.shape[1]].sum()))
+        self.voices = tuple(voice for voice in self.tree.voices if self.rule_state.has_part[voice])
+
+    @property
+    def _key(self) -> Hashable:
+        """Equal for the cohorts of different models that would assess a block alike."""
+        return self.added, self.rule_state.key, self.voices
 
     def columns_of(self, seat: int) -> list[str]:
         return [*(self.names[expert] for expert in self.casts[seat].tolist()), *self.added]
@@ -58,24 +67,24 @@ class Cohort:
 
     def is_scored(self, forecasts: Forecasts) -> Flags | None:
         """The rows that this model can score, or None for all."""
-        if len(self.tree.voices) == self.tree.columns or (forecasts.scored is None and not self.added):
+        if len(self.voices) == self.tree.columns or (forecasts.scored is None and not self.added):
             return forecasts.scored
         return self._speaks(forecasts) & (True if forecasts.scored is None else forecasts.scored)
 
     def _speaks(self, forecasts: Forecasts) -> Flags:
         experts = self.casts.shape[1]
-        if any(not np.isnan(self.constants[voice - experts]) for voice in self.tree.voices if voice >= experts):
+        if any(not np.isnan(self.constants[voice - experts]) for voice in self.voices if voice >= experts):
             return np.ones(len(forecasts.places), bool)
-        return np.asarray(~forecasts.gaps()[:, [voice for voice in self.tree.voices if voice < experts]].all(axis=1))
+        return np.asarray(~forecasts.gaps()[:, [voice for voice in self.voices if voice < experts]].all(axis=1))
 
     def prepare(self, seats: Integers, block: Block, shared: Shared | None = None) -> Step:
         """Finds the rows to learn from and their likelihoods, and counts the block's rows."""
         forecasts, series = block.forecasts, block.series
         timing = self._timing(seats, block)
-        shared, key = {} if shared is None else shared, (self.rule, self.added)
+        shared, key = {} if shared is None else shared, self._key
         if key not in shared:
-            shared[key] = self.rule.assess(forecasts, self.constants)
-        step = Step(self.tree, self.rule, block, timing, shared[key], self.rows[seats])
+            shared[key] = self.rule.assess(forecasts, self.constants, timing, self.rule_state)
+        step = Step(self.tree, block, timing, shared[key], self.rows[seats])
         self.rows[seats] += series.lengths + (0 if forecasts.absent is None else series.sums(forecasts.absent))
         return step
 
@@ -98,12 +107,13 @@ class Cohort:
         """
         timing, likelihoods = step.timing, step.assessment.likelihoods
         memories = self.memories if weights or timing.lags or self.rule.needs_weights else None
-        passes = {} if shared is None else shared.setdefault((self.rule, self.added, self.tree.voices), {})
+        passes = {} if shared is None else shared.setdefault((self._key, "passes"), {})
         step.passes = self.tree.forward(self.chains, likelihoods, timing, memories, passes)
         self.learned[timing.seats] += timing.lessons.lengths
         self._warn_of_limits(step)
         if strict and (timing.lags or step.passes[-1].fatal_slots is not None):
             self._refuse_zero_probability(step)
+        step.combination = self.rule.combine(step, self.rule_state)
 
     def tally(self, step: Step, running: bool = False) -> None:
         """Adds the step to the totals. With `running`, it also gets those after each row."""
@@ -112,16 +122,24 @@ class Cohort:
         self.loss.add(seats, series, step.loss, step.cum_loss if running else None)
         if self.rule.has_mix_loss:
             self.mix_loss.add(seats, series, step.mix_loss)
+        if self.metrics:
+            for total, terms in zip(self.metrics, self.metric_terms(step), strict=True):
+                total.add(seats, series, terms)
         self.regrets.add(seats, series, *self.rule.regret_terms(step, step.loss), step.regret if running else None)
+
+    def metric_terms(self, step: Step) -> list[Floats]:
+        return list(map(step.timing.only_scored, self.rule.metric_terms(step.forecast(), step.forecasts.amounts)))
 
     def next_weights(self) -> Floats:
         """The weights [seat, column] for the row after each series' last, as if all will speak."""
-        seats, nothing = np.arange(len(self.casts)), Ragged.of(np.zeros(len(self.casts), int))
-        timing = Delayed(seats, nothing, None, self.model.options.delay, self.recent)
-        no_rows = Likelihoods.of(np.empty((0, self.tree.columns)))
-        passes = self.tree.forward(self.chains, no_rows, timing, self.memories, {})
-        slots = timing.last_slots - np.clip(timing.delay - self.waiting, 0, self.recent)
-        return self.tree.flatten([unpacked(done.table[slots]) for done in passes if done.table is not None])
+        seats, experts = self.casts.shape
+        no_rows, nothing = np.zeros(0, np.int64), Ragged.of(np.zeros(seats, int))
+        outcomes = np.zeros(0) if self.rule.options.is_amount else no_rows
+        forecasts = Forecasts(np.empty((0, experts, len(self.rule.classes) or 1)), outcomes, no_rows)
+        block = Block(np.arange(seats), self.names, self.casts, nothing, no_rows, forecasts)
+        self.learn(step := self.prepare(np.arange(seats), block), weights=True)
+        lag = np.clip(self.model.options.delay - self.waiting, 0, self.recent)
+        return step.predicted(step.timing.last_slots - lag)
 
     def _refuse_zero_probability(self, step: Step) -> None:
         is_zero = (step.probability == 0) | (step.timing.spread(step.passes[-1].probability) == 0)
@@ -158,7 +176,9 @@ class Cohort:
         for level, (chain, memory) in enumerate(zip(self.chains, self.memories, strict=True)):
             arrays |= {f"steps{level}": chain.steps, f"alive{level}": chain.alive, f"mass{level}": chain.mass}
             arrays[f"{RECENT}.weights{level}"] = memory.rows
-        return arrays
+        arrays |= {name: own.parts for name, own in zip(self.rule.metric_names, self.metrics, strict=True)}
+        arrays |= {f"{RECENT}.{name}": memory.rows for name, memory in self.rule_state.memories.items()}
+        return arrays | self.rule_state.arrays
 
     def restore(self, arrays: Arrays) -> None:
         """Takes over the arrays of a state. Raises ValueError if they do not fit."""
@@ -168,3 +188,8 @@ class Cohort:
         self.learned, levels = arrays["scored"].copy(), range(len(self.tree.levels))
         self.chains = [ChainState(*(arrays[f"{name}{i}"] for name in ("mass", "steps", "alive"))) for i in levels]
         self.memories = [Stacks(self.recent.copy(), arrays[f"{RECENT}.weights{i}"]) for i in levels]
+        for name, total in zip(self.rule.metric_names, self.metrics, strict=True):
+            total.parts = arrays[name]
+        own = self.rule_state
+        own.arrays = {name: arrays[name] for name in own.arrays}
+        own.memories = {name: Stacks(self.recent.copy(), arrays[f"{RECENT}.{name}"]) for name in own.memories}

@@ -46,7 +46,7 @@ def _outcome(entries: list[Entry], best_model: Entry, unit: str) -> str:
         return f"{winner['name']} and {rival['name']} tie"
     if math.isinf(margin):
         return f"{winner['name']} wins: {rival['name']} gave probability 0 to something that happened"
-    subject = f"The expert {winner['name']}" if winner["kind"] == "expert" else winner["name"]
+    subject = {"expert": "The expert ", "baseline": "The experts' "}.get(winner["kind"], "") + winner["name"]
     lead = f"{subject} wins, {margin:.3g} {unit} ahead of {rival['name']}"
     if measured["rows"] < best_model["rows"]:
         lead += f" on the {measured['rows']:,} rows that both answered"

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..engine.arrays import Floats
+from ..engine.arrays import Flags, Floats
 from ..engine.chain import Chain
 from ..engine.tree import Level, Tree
 from ..errors import UsageError, quoted, suggestion
@@ -46,6 +46,15 @@ class Binding(NamedTuple):
     tree: Tree
     accurate_rows: float  # the least of the grids' horizons
     weighted: set[str]  # the children whose prior weights count somewhere
+
+    def has_prior_weight(self) -> Flags:
+        """Which columns the top level can give any weight to."""
+        reached = np.zeros(len(self.columns) + len(self.components), bool)
+        reached[-1] = True
+        for i, (component, level) in reversed(list(enumerate(zip(self.components, self.tree.levels, strict=True)))):
+            weights = np.append(component.weights, [1] * component.prior.takes_safe)
+            reached[np.array(level.inputs)[weights > 0]] |= reached[len(self.columns) + i]
+        return reached[: len(self.columns)]
 
     def child_columns(self, component: Component) -> list[int]:
         """For each child, the column whose name it goes by, or -1 for a model."""

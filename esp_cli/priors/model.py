@@ -29,6 +29,7 @@ class Model:
         self._priors: dict[tuple[str, int], Prior] = {}
         self._bindings: dict[tuple[tuple[str, ...], int | None], Binding] = {}
         priors = [prior for spec in (self.spec, self.guard) if spec for prior in self._collect(spec)]
+        self.is_auto = bool(priors[0].recipe())
         self.wants_length = any(prior.wants_length for prior in priors)
         self._depends_on_length = any(prior.sized_for(1) is not prior for prior in priors)
 

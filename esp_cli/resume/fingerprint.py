@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from ..engine.arrays import Flags, Integers, spans
+from ..engine.arrays import Flags, Floats, Integers, spans
 from ..errors import listed
 from ..scoring.forecasts import Block, Forecasts
 from ..tables.values import cells
@@ -51,15 +51,21 @@ def sums(block: Block, scored: Flags | None, numbers: Integers, times: Hashes, c
     return totals
 
 
+def _bits(numbers: Floats) -> Hashes:
+    return np.where(np.isnan(numbers), np.uint64(1 << 63), (numbers + 0.0).view(np.uint64))  # -0.0's are free
+
+
 def _row_hashes(forecasts: Forecasts, numbers: Hashes, times: Hashes, class_order: Integers) -> Hashes:
     """Hashes the cells as they were read, because exp and log may round differently on another machine."""
     values, key = forecasts.values, _scrambled(numbers * _ODD)
-    bits = np.where(np.isnan(values), np.uint64(1 << 63), (values + 0.0).view(np.uint64))  # -0.0's are free
+    bits = _bits(values)
     by_expert = key[:, None]
     for each_class in class_order:
         by_expert = _scrambled(by_expert + bits[:, :, each_class])
     happened = np.zeros(len(key), int) if forecasts.outcomes is None else forecasts.outcomes
-    if values.shape[2] > 1:
+    if happened.dtype.kind == "f":
+        happened = _bits(happened)
+    elif values.shape[2] > 1:
         happened = np.argsort(class_order)[happened]
     hashes = np.empty((len(key), values.shape[1] + 3), np.uint64, order="F")
     hashes[:, :-3], hashes[:, -3] = by_expert, _scrambled(key + happened.astype(np.uint64))

@@ -83,11 +83,19 @@ class StateSession(Session):
 
     def reading(self, reading: Reading) -> Reading:
         """Keeps the classes and their order, which a few new rows or reordered columns would not give."""
+        if reading.as_ == "quantile":
+            has_levels = self.saved and self.options.new_rows and reading.names_from and not reading.levels
+            return (
+                reading._replace(levels=tuple(self.saved.settings.get("levels") or ()))
+                if has_levels and self.saved
+                else reading
+            )
         classes, given = self.saved.classes if self.saved else [], set(names.items(reading.classes))
         keeps = (
             classes
             and not self.options.rebuild
             and reading.outcome
+            and not reading.is_amount
             and not reading.event
             and given in (set(), set(classes))
         )

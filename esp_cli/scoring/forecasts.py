@@ -6,16 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..engine.arrays import Flags, Floats, Integers, Selection, spans
-from ..engine.ragged import Ragged
+from ..engine.ragged import Array, Ragged
 
 UNKNOWN = -1  # the class of an outcome that is still to come
+
+
+def is_unknown(outcomes: Array) -> Flags:
+    return np.asarray(np.isnan(outcomes) if outcomes.dtype.kind == "f" else outcomes == UNKNOWN)
 
 
 class Forecasts(NamedTuple):
     """Rows that have one number of experts. Every field has an entry per row, or is None."""
 
-    values: Floats  # [row, expert, class], as they were read; an expert with any NaN abstains
-    outcomes: Integers | None  # each row's class, or UNKNOWN; None if the cells are scores already
+    values: Floats  # [row, expert, class or level], as they were read; an expert with any NaN abstains
+    outcomes: Array | None  # each row's class or UNKNOWN, or its amount or NaN; None if the cells are scores already
     places: Integers  # for messages: the caller's own numbers for the rows
     scored: Flags | None = None  # None if there is no gap and no unknown outcome
     absent: Integers | None = None  # under --new-rows, the waiting rows just before each that were not sent again
@@ -27,7 +31,12 @@ class Forecasts(NamedTuple):
 
     def waiting(self) -> Flags:
         """The rows whose outcome is still to come."""
-        return np.zeros(len(self.places), bool) if self.outcomes is None else np.asarray(self.outcomes == UNKNOWN)
+        return np.zeros(len(self.places), bool) if self.outcomes is None else is_unknown(self.outcomes)
+
+    @property
+    def amounts(self) -> Floats:
+        assert self.outcomes is not None
+        return self.outcomes
 
     def take(self, rows: Selection) -> "Forecasts":
         parts: list[Any] = [None if part is None else part[rows] for part in self]

@@ -8,10 +8,11 @@ import numpy as np
 from ..engine import _kernel
 from ..engine.arrays import Floats, Integers, Likelihoods, log
 from ..engine.regret import LogRegrets
+from ..engine.timing import Timing
 from ..errors import EspError, UsageError
-from ..options import NO_POINT_FORECASTS, Reading
+from ..options import POINT_FORECASTS, Reading
 from .forecasts import UNKNOWN, Forecasts
-from .rule import LARGEST, Assessment, Locate, Mixed, Scale, ScoringRule, with_constants
+from .rule import LARGEST, Assessment, Combination, Locate, Mixed, RuleState, Scale, ScoringRule, with_constants
 
 _CLASS_SUM_TOLERANCE = 0.02 + 1e-12
 _SCALES = {
@@ -40,11 +41,11 @@ class LogScore(ScoringRule):
 
     def other_scales(self, value: float) -> str:
         if value < 0 and self.kind in ("prob", "density"):
-            return f"If every cell is a log probability or log density, use --as logprob. {NO_POINT_FORECASTS}"
+            return f"If every cell is a log probability or log density, use --as logprob. {POINT_FORECASTS}"
         if self.kind == "prob":
             return (
                 "Percentages need a % sign. Use --as density if the cells are densities at what happened, --as logloss "
-                f"if they are log losses, or --as loss --eta RATE if they are other errors. {NO_POINT_FORECASTS}"
+                f"if they are log losses, or --as loss --eta auto if they are other errors. {POINT_FORECASTS}"
             )
         opposite = {"logprob": "logloss", "logloss": "logprob"}.get(self.kind)
         return f"If every cell has the opposite sign, use --as {opposite}." if opposite else "Otherwise mend it."
@@ -54,7 +55,10 @@ class LogScore(ScoringRule):
             raise UsageError(f"--safe {given:g} is no probability. Give one above 0, such as 0.5, or name a column.")
         return given
 
-    def assess(self, forecasts: Forecasts, constants: Sequence[float]) -> Assessment:
+    def assess(self, forecasts: Forecasts, constants: Sequence[float], timing: Timing, state: RuleState) -> Assessment:
+        return self._assess(forecasts, constants)
+
+    def _assess(self, forecasts: Forecasts, constants: Sequence[float]) -> Assessment:
         cells = forecasts.values[:, :, 0]
         if self.to_logs is None:
             return Assessment(Likelihoods.of(with_constants(self._floored(cells), constants)))
@@ -68,11 +72,13 @@ class LogScore(ScoringRule):
         logs = cells if self.to_logs == 1 else self.to_logs * cells
         return np.maximum(logs, math.log(self.options.floor)) if self.options.floor else logs
 
-    def loss(self, mixed: Mixed) -> Floats:
-        return mixed.assessment.likelihoods.losses(mixed.probability)
+    def combine(self, mixed: Mixed, state: RuleState) -> Combination:
+        likelihoods, chances, _ = mixed.assessment
+        forecast = None if chances is None else lambda: _kernel.linear_pool(mixed.used, chances)
+        return Combination(likelihoods.losses(mixed.probability), forecast, lambda: mixed.used)
 
     def expert_losses(self, forecasts: Forecasts) -> Floats:
-        logs = self.assess(forecasts, ()).likelihoods.logs()
+        logs = self._assess(forecasts, ()).likelihoods.logs()
         return np.subtract(0.0, logs, out=logs)
 
     def new_regrets(self, seats: int, columns: int) -> LogRegrets:
@@ -123,7 +129,7 @@ class ProbabilityScore(LogScore):
             raise UsageError("a constant safe expert is uniform over the classes. Leave --safe out, or name a column.")
         return 1 / len(self.classes)
 
-    def assess(self, forecasts: Forecasts, constants: Sequence[float]) -> Assessment:
+    def _assess(self, forecasts: Forecasts, constants: Sequence[float]) -> Assessment:
         assert forecasts.outcomes is not None
         chances, experts = forecasts.values, forecasts.values.shape[1]
         if self.classes:
@@ -134,10 +140,6 @@ class ProbabilityScore(LogScore):
         if self.options.floor:
             given[:, :experts] = self._floored(given[:, :experts])
         return Assessment(Likelihoods.of(given), chances)
-
-    def forecast(self, mixed: Mixed) -> Floats:
-        assert mixed.assessment.forecasts is not None
-        return np.minimum(_kernel.linear_pool(mixed.used, mixed.assessment.forecasts), 1)
 
 
 def _given(chances: Floats, outcomes: Integers) -> Floats:

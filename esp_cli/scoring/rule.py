@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..engine.arrays import Flags, Floats, Integers, Likelihoods, all_between
+from ..engine.ragged import Array, Stacks
 from ..engine.regret import Regrets
 from ..engine.timing import Timing
 from ..errors import EspError, quoted
@@ -14,6 +15,7 @@ from ..options import Reading
 from .forecasts import Forecasts
 
 LARGEST = float(np.finfo(float).max)
+LARGEST_AMOUNT = 1e100  # sums of its squares are still finite
 _MOST_MARKS = 3
 
 Locate = Callable[[int, int], str]  # describes the place of a cell, given its row and column
@@ -40,6 +42,7 @@ class Mixed(Protocol):
     """What the model made of those rows. Each is worked out when it is first asked for."""
 
     timing: Timing
+    forecasts: Forecasts
     assessment: Assessment
 
     @property
@@ -51,15 +54,45 @@ class Mixed(Protocol):
         """The weights [row, column] that each row was forecast with, renormalised over those who spoke."""
 
 
+class Combination(NamedTuple):
+    """The combined forecast of some rows, and what it lost."""
+
+    loss: Floats  # NaN if the row is not scored
+    forecast: Callable[[], Floats] | None  # [row, class], if the cells are forecasts
+    weights: Callable[[], Floats]  # [row, column]: those that it used
+    # Turns the model's own weights at some slots, as if all spoke, into the combination's.
+    reweigh: Callable[[Integers, Floats], Floats] = lambda slots, weights: weights
+
+
+class RuleState:
+    """What a rule has learned about the series of one cohort. Most rules learn nothing."""
+
+    def __init__(self, seats: int, has_part: Flags, is_auto: bool = False) -> None:
+        """`has_part` says which columns have prior weight, and `is_auto` whether the rule clips and hedges."""
+        self.seats, self.has_part, self.is_auto = seats, has_part, is_auto
+        self.arrays: dict[str, Floats] = {}  # each with an entry per seat
+        self.memories: dict[str, Stacks] = {}  # the recent slots of its tables; see engine/timing.py
+
+    def add_memory(self, name: str, width: int) -> None:
+        self.memories[name] = Stacks(np.zeros(self.seats, np.int64), np.empty((0, width)))
+
+    @property
+    def key(self) -> tuple[bytes, bool]:
+        """Equal for the states of different models that would assess rows alike."""
+        return self.has_part.tobytes(), self.is_auto
+
+
 class ScoringRule:
     """Checks cells, turns them into likelihoods, pools the forecasts, and says what they lost."""
 
     scale: Scale
-    classes: tuple[str, ...] = ()  # for which each expert has a column, if it has more than one
+    classes: tuple[str, ...] = ()  # or levels, for which each expert has a column
     forecast_names: Sequence[str] = ()  # of the pooled forecast's columns
     needs_weights = False  # whether the loss depends on more than the model's likelihood
     has_mix_loss = False  # whether the loss that the model learns from is reported too
+    weighs_losses = False  # whether the likelihoods are only a means to weigh losses in other units
     is_log_score = False
+    metric_names: Sequence[str] = ()  # of further columns in summaries
 
     def __init__(self, options: Reading) -> None:
         self.options = options
@@ -71,7 +104,7 @@ class ScoringRule:
         """What the cells are, in a few words."""
         return self.scale.meaning
 
-    def read(self, cells: Floats, outcomes: Integers | None, places: Integers, locate: Locate) -> Forecasts:
+    def read(self, cells: Floats, outcomes: Array | None, places: Integers, locate: Locate) -> Forecasts:
         """Checks cells [row, expert · class], and finds the rows to score."""
         has_gaps = self._check_range(cells, locate)
         values = cells.reshape(len(cells), -1, len(self.classes)) if self.classes else cells[:, :, None]
@@ -92,17 +125,32 @@ class ScoringRule:
         """The cell of a constant safe expert, given --safe NUMBER or nothing."""
         return given
 
-    def assess(self, forecasts: Forecasts, constants: Sequence[float]) -> Assessment:
+    def remarks(self) -> list[str]:
+        """What -v says of its work so far."""
+        return []
+
+    def new_state(self, seats: int, has_part: Flags, is_auto: bool, head_start: float) -> RuleState:
+        """For a cohort whose model gives prior weight to these columns. See hedging.py for `head_start`."""
+        return RuleState(seats, np.ones(len(has_part), bool))
+
+    def assess(self, forecasts: Forecasts, constants: Sequence[float], timing: Timing, state: RuleState) -> Assessment:
         """`constants` adds columns after the experts': those that always say the same, or NaN for nothing."""
         raise NotImplementedError
 
-    def loss(self, mixed: Mixed) -> Floats:
-        """The combination's loss on each row, or NaN if the row is not scored."""
+    def combine(self, mixed: Mixed, state: RuleState) -> Combination:
+        """It is called once for each block, after the model has learned from it."""
         raise NotImplementedError
 
-    def forecast(self, mixed: Mixed) -> Floats:
-        """The combined forecast [row, class], for a rule that has `forecast_names`."""
+    def loss_under(self, weights: Floats, assessment: Assessment, forecasts: Forecasts) -> Floats:
+        """For a rule that `weighs_losses`: what each row loses under weights [row, column]."""
         raise NotImplementedError
+
+    def metric_terms(self, forecast: Floats, outcomes: Floats) -> list[Any]:
+        """For each metric, the term [row] whose mean it rests on, given a forecast [row, class]."""
+        return []
+
+    def metrics(self, means: Sequence[Floats]) -> list[Floats]:
+        return []
 
     def expert_losses(self, forecasts: Forecasts) -> Floats:
         """A new array [row, expert], which means nothing on a row that is not scored."""

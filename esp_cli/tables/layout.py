@@ -7,14 +7,17 @@ from functools import partial
 import numpy as np
 
 from ..engine.arrays import Floats, Integers
+from ..engine.ragged import Array
 from ..options import Reading
+from ..scoring.choice import choose_rule
 from ..scoring.rule import ScoringRule
 from ..threads import ahead
 from .batches import Batch
 from .buffer import regrouped
 from .checks.complements import ComplementWatch
 from .checks.events import OutcomeWatch
-from .rows import RowReader, Rows
+from .rows import AMOUNT, RowReader, Rows
+from .schema.experts import pick_experts
 from .schema.outcomes import Outcomes
 from .schema.roles import Roles
 from .schema.sample import Sample
@@ -37,6 +40,7 @@ class Layout:
         self.carried = [*roles.by, *roles.labels, *outcome] if labelled else [*roles.by, *roles.time]
         texts = [*self.carried, *outcome, *roles.names_from]
         self.reader = RowReader(sample, numbers, texts, roles.filters, texts if roles.names_from else roles.by)
+        self.reader.amount = roles.outcome if options.is_amount else None
         self.places = self.reader.places
         self.is_live = any(table.is_live for table in self.tables) and not roles.time
         self.rows_read = 0
@@ -89,7 +93,26 @@ class Layout:
         refuser = partial(self.places.refuser, rows.places)
         return combined([column.keys(rows.texts[name], refuser(name)) for name, column in self.time_columns.items()])
 
-    def decode_outcomes(self, rows: Rows) -> Integers | None:
+    def choose_experts(self, columns: Sequence[str], spare: Sequence[str], sample: Sample) -> dict[str, list[str]]:
+        """Settles the experts and the scoring rule, given the `outcomes`. Returns each expert's columns."""
+        classes = self.outcomes.classes if self.outcomes else ()
+        if self.options.as_ == "quantile":
+            from .schema.levels import pick_quantiles
+
+            classes, experts = pick_quantiles(columns, spare, self.options, sample)
+        else:
+            if self.options.as_ == "point":
+                from .schema.levels import point_columns
+
+                columns, spare = point_columns(columns, spare, self.options, sample)
+            experts = pick_experts(columns, spare, self.outcomes, self.options, sample)
+        self.experts, self.rule = tuple(experts), choose_rule(self.options, classes)
+        return experts
+
+    def decode_outcomes(self, rows: Rows) -> Array | None:
+        """Each row's class or amount."""
+        if AMOUNT in rows.texts:
+            return np.asarray(rows.texts[AMOUNT].to_numpy())
         name, outcomes = self.roles.outcome, self.outcomes
         if name is None or outcomes is None:
             return None

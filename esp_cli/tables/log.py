@@ -11,9 +11,10 @@ from ..errors import EspError, listed
 from ..options import Reading
 from .batches import Batch
 from .checks.census import Census
+from .checks.giveaways import check_point_forecasts
 from .checks.headers import check_headers
 from .checks.idle_options import check_date_format, check_options
-from .checks.shape import check_for_an_outcome, long_layout_advice
+from .checks.shape import amounts_advice, check_for_an_outcome, long_layout_advice
 from .formats.opening import open_tables
 from .layout import Layout
 from .schema.hints import SchemaHints
@@ -59,12 +60,14 @@ class Log:
 
     @contextmanager
     def _advising(self) -> Iterator[None]:
-        """A long table that is read as a wide one fails in many ways, and their own remedies lead astray."""
+        """A table that is read as another kind fails in many ways, and their own remedies lead astray."""
         try:
             yield
         except EspError as error:
             if advice := long_layout_advice(self._sample, self._given_roles, self.options):
                 error.args = (f"{error}\nBut first, the table looks long. {advice}",)
+            elif advice := amounts_advice(self._sample, self._given_roles, self.options):
+                error.args = (f"{error}\nBut first, {advice}",)
             raise
 
     def _note_columns(self) -> None:
@@ -98,7 +101,7 @@ class Log:
         with self._advising():
             for number, batch in enumerate(self.layout.batches(whole)):
                 if not number:  # not sooner, so that a refusal comes alone
-                    self._check_shape()
+                    self._check_shape(batch)
                 ids = self.series.ids(batch.keys)
                 for block in batch.blocks:
                     self._census.count(block)
@@ -109,8 +112,9 @@ class Log:
             self._refuse_no_rows()
         self._close_account()
 
-    def _check_shape(self) -> None:
+    def _check_shape(self, first: Batch) -> None:
         sample, options = self._sample, self.options
+        check_point_forecasts(max(first.blocks, key=lambda block: block.series.rows), options, self.name)
         check_date_format(sample, self.roles, options)
         if advice := long_layout_advice(sample, self._given_roles, options):
             self.account.doubt(
@@ -155,4 +159,4 @@ class Log:
             f"{self.name}: {self.tables[0].description}; experts {listed(self.experts)}{labels}; "
             f"cells read as {self.rule.describe()}"
         )
-        return "\n".join([summary, *self.account.entries])
+        return "\n".join([summary, *self.account.entries, *self.rule.remarks()])

@@ -8,17 +8,16 @@ import numpy as np
 import pyarrow as pa
 
 from ..engine.arrays import Floats, Integers, spans
-from ..engine.ragged import Ragged
+from ..engine.ragged import Array, Ragged
 from ..errors import EspError, listed, quoted
 from ..options import Reading
 from ..scoring.choice import choose_rule
-from ..scoring.forecasts import UNKNOWN, Block
+from ..scoring.forecasts import Block, is_unknown
 from .batches import Batch
 from .layout import Layout
-from .rows import Rows
+from .rows import AMOUNT, Rows
 from .schema.classes import find_outcomes, stated_outcomes
-from .schema.experts import pick_experts
-from .schema.outcomes import Outcomes, dropping
+from .schema.outcomes import dropping
 from .schema.roles import Roles, check_names
 from .schema.sample import Sample
 from .values import cells
@@ -34,23 +33,20 @@ class Long(Layout):
         check_names(roles.candidates, sample, options)
         super().__init__(sample, roles, options, roles.candidates, labelled)
         self.is_live, self._batches = False, list[Batch]()
-        outcomes = None if roles.outcome is None else stated_outcomes(options)
-        self._settle((), outcomes)  # unless there are lines
+        self.outcomes = None if roles.outcome is None or options.is_amount else stated_outcomes(options)
+        classes = self.outcomes.classes if self.outcomes else options.levels
+        self.experts, self.rule = (), choose_rule(options, classes)  # unless there are lines
         for lines in self.read(lambda: math.inf):
             chosen, columns = self._choose_experts(lines, sample)
             if len(columns):
                 self._batches.append(self._pivot(chosen, columns))
-
-    def _settle(self, experts: tuple[str, ...], outcomes: Outcomes | None) -> None:
-        self.experts, self.outcomes = experts, outcomes
-        self.rule = choose_rule(self.options, outcomes.classes if outcomes else ())
 
     def batches(self, whole: bool) -> Iterator[Batch]:
         return iter(self._batches)
 
     def _choose_experts(self, lines: Rows, sample: Sample) -> tuple[Rows, Integers]:
         """Returns the chosen experts' lines, and for each its column: expert · classes + class."""
-        roles, outcomes = self.roles, None
+        roles = self.roles
         codes, keys = groups([lines.texts[name] for name in roles.names_from])
         types = [self.reader.types[name] for name in roles.names_from]
         names = _joined_names(keys, types)
@@ -59,13 +55,12 @@ class Long(Layout):
                 problem = f"the expert's name is missing. Fill it in, or add {dropping(roles.names_from[0], '')}."
                 self.places.refuser(lines.places, roles.names_from[0])(int((codes == code).argmax()), problem)
         every_name = _joined_names(self.shard.names, types) if self.shard else names
-        if roles.outcome is not None:
+        if self.outcomes and roles.outcome is not None:
             seen = pa.array(self.shard.outcomes, pa.string()) if self.shard else lines.texts[roles.outcome]
             place = f"{sample.tables[0].name}, column {quoted(roles.outcome)}"
-            outcomes = find_outcomes(seen, every_name, None, self.options, place)
+            self.outcomes = find_outcomes(seen, every_name, None, self.options, place)
         earlier = sample.known.experts  # --experts may name one that these lines lack
-        experts = pick_experts(every_name, earlier, outcomes, self.options, sample)
-        self._settle(tuple(experts), outcomes)
+        experts = self.choose_experts(every_name, earlier, sample)
         place_of = {name: i for i, name in enumerate(name for own in experts.values() for name in own)}
         column_of = np.array([place_of.get(name, -1) for name in names], np.int32)
         columns = codes if (column_of == np.arange(len(names))).all() else column_of[codes]
@@ -77,14 +72,15 @@ class Long(Layout):
     def _with_shared_outcomes(self, lines: Rows) -> Rows:
         """An outcome belongs to its time, and may be written only on the line of an expert who is left out."""
         given, name = self.decode_outcomes(lines), self.roles.outcome
-        if given is None or name is None or (known := given != UNKNOWN).all():
+        if given is None or name is None or (known := ~is_unknown(given)).all():
             return lines
         series = [cells.encode(lines.texts[key])[0] for key in self.roles.by]
         row = combined([*series, self.times(lines)])
         source = first_rows(row, int(row.max()) + 1)
         source[row[known]] = np.flatnonzero(known)
-        shared = lines.texts[name].take(np.where(known, np.arange(len(row)), source[row]))
-        return lines._replace(texts=lines.texts | {name: shared})
+        taken = np.where(known, np.arange(len(row)), source[row])
+        shared = {key: lines.texts[key].take(taken) for key in (name, AMOUNT) if key in lines.texts}
+        return lines._replace(texts=lines.texts | shared)
 
     def _pivot(self, lines: Rows, columns: Integers) -> Batch:
         """Lays each series' matrix of cells in one flat array, with the series of one width side by side."""
@@ -145,12 +141,12 @@ class Long(Layout):
                 self._refuse_clash(lines, cell, spoke & (given == values[cell]), int(clashes.argmax()), None)
         return values
 
-    def _row_outcomes(self, lines: Rows, row: Integers, first: Integers) -> Integers | None:
+    def _row_outcomes(self, lines: Rows, row: Integers, first: Integers) -> Array | None:
         """Also points `first` at a line that has the outcome, so that the row's labels show it."""
         given = self.decode_outcomes(lines)
         if given is None:
             return None
-        known = given != UNKNOWN
+        known = ~is_unknown(given)
         at = np.flatnonzero(known)[::-1]
         first[row[at]] = at
         outcomes = given[first]
@@ -161,13 +157,13 @@ class Long(Layout):
 
     def _refuse_clash(self, lines: Rows, key: Integers, kept: np.ndarray, line: int, outcome: str | None) -> NoReturn:
         other, line = sorted([line, int((kept & (key == key[line])).argmax())])
-        ours, theirs = (quoted(lines.texts[outcome][i] if outcome else lines.values[i, 0]) for i in (line, other))
+        later, earlier = (quoted(lines.texts[outcome][i] if outcome else lines.values[i, 0]) for i in (line, other))
         what = "outcome for the same time" if outcome else "value for the same expert and time"
         differing = self._differing(lines.places[[other, line]], outcome)
         hint = f" The lines also differ in {listed(differing)}." if differing else ""
         raise EspError(
-            f"{self.places.describe(lines.places[line], outcome or self.roles.candidates[0])}: {ours} differs from "
-            f"{theirs}, the {what} at {self.places.describe(lines.places[other])}.{hint} Choose one kind of line, such "
+            f"{self.places.describe(lines.places[line], outcome or self.roles.candidates[0])}: {later} differs from "
+            f"{earlier}, the {what} at {self.places.describe(lines.places[other])}.{hint} Choose one kind of line, such "
             "as one horizon, with --where COL=VALUE, or score each kind apart with --by COL. Add a column to --time "
             "only if it marks another outcome, and to --names-from only if it marks another expert or a class."
         )

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from ..engine.arrays import Floats, Integers
 from ..errors import EspError, quoted
+from ..scoring.rule import LARGEST_AMOUNT
 from .checks.idle_options import Trial
 from .checks.late_rows import Watch
 from .formats.places import LINE_BITS, Places
@@ -16,6 +17,8 @@ from .origins import Origins
 from .schema.filters import Filter
 from .schema.sample import Sample
 from .values import cells
+
+AMOUNT = "\0amount"  # among the texts: an outcome that is a number
 
 
 class Rows(NamedTuple):
@@ -48,6 +51,7 @@ class RowReader:
         self.places = Places(self.tables)
         self.origins = Origins() if sample.known.keeps_origins else None
         self.watches: Sequence[Watch] = ()
+        self.amount: str | None = None  # the column of an outcome that is a number
         self.trials, self.filtered = [Trial(condition) for condition in filters], 0
 
     def chunks(self, files: Container[int] | None = None) -> Iterator[tuple[int, Chunk]]:
@@ -84,7 +88,20 @@ class RowReader:
                 self.places.refuser(places, name)(int(bad.argmax()), _not_a_number(written))
         for watch in self.watches if len(places) else ():
             watch.see(table, chunk.columns, values)
-        return Rows(values, self._texts(chunk, table), places)
+        amounts = {} if self.amount is None else {AMOUNT: pa.array(self._amounts(chunk, table, self.amount))}
+        return Rows(values, self._texts(chunk, table) | amounts, places)
+
+    def _amounts(self, chunk: Chunk, table: Table, name: str) -> Floats:
+        amounts, bad = cells.numbers(column := _column(chunk, name), table.notation)
+        if (wrong := (abs(amounts) > LARGEST_AMOUNT) | (False if bad is None else bad)).any():
+            written = cells.text(column)[row := int(wrong.argmax())].as_py()
+            problem = (
+                f"the outcome {quoted(written)} is not a finite number of at most 1e100 in size. Mend it or, if it is "
+                "still to come, declare it unknown with --na."
+            )
+            is_ambiguous = np.isnan(amounts[row]) and cells.NUMBER.fullmatch(written.strip())
+            self.places.refuser(chunk.lines, name)(row, _not_a_number(written) if is_ambiguous else problem)
+        return amounts
 
     def _texts(self, chunk: Chunk, table: Table) -> dict[str, pa.Array]:
         texts = {}

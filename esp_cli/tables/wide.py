@@ -9,7 +9,6 @@ from ..engine.arrays import Floats, Integers
 from ..engine.ragged import Ragged
 from ..errors import quoted
 from ..options import Reading
-from ..scoring.choice import choose_rule
 from ..scoring.forecasts import Block
 from .batches import Batch
 from .checks.late_rows import watches
@@ -17,7 +16,6 @@ from .formats import limits
 from .layout import Layout
 from .rows import Rows
 from .schema.classes import find_outcomes
-from .schema.experts import pick_experts
 from .schema.roles import Roles, check_for_counts, check_names
 from .schema.sample import Sample
 from .values.grouping import grouped, sorting
@@ -27,20 +25,18 @@ class Wide(Layout):
     """Reads a batch at a time, unless --time calls for the whole log."""
 
     def __init__(self, sample: Sample, roles: Roles, options: Reading, labelled: bool) -> None:
-        source, outcomes = sample.tables[0].name, None
-        if roles.outcome is not None:
+        source, self.outcomes, self.options = sample.tables[0].name, None, options
+        if roles.outcome is not None and not options.is_amount:
             place = f"{source}, column {quoted(roles.outcome)}"
-            outcomes = find_outcomes(sample.texts(roles.outcome), roles.candidates, sample.numbers, options, place)
-        experts = pick_experts(roles.candidates, roles.spare, outcomes, options, sample)
+            self.outcomes = find_outcomes(sample.texts(roles.outcome), roles.candidates, sample.numbers, options, place)
+        experts = self.choose_experts(roles.candidates, roles.spare, sample)
         columns = [name for own in experts.values() for name in own]
         check_names(columns, sample, options)
-        if may_count := not (options.experts or (outcomes and outcomes.classes)):
+        if may_count := not (options.experts or options.is_amount or self.rule.classes):
             check_for_counts(columns, sample, options)
         roles = roles._replace(labels=[n for n in roles.labels if n not in columns])
         super().__init__(sample, roles, options, columns, labelled)
-        self.experts, self.outcomes = tuple(experts), outcomes
         self._cast = np.arange(len(experts))[None]
-        self.rule = choose_rule(options, outcomes.classes if outcomes else ())
         self.reader.watches = watches(sample, roles, options, columns, may_count)
 
     def batches(self, whole: bool) -> Iterator[Batch]:

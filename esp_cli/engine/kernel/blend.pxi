@@ -100,21 +100,23 @@ def add_shares(double[:, ::1] shares, const double[:, ::1] weights, const int64_
 
 
 def linear_pool(const double[:, :] weights, const double[:, :, :] forecasts):
-    """Σ weight · forecast over the experts that have weight, as [row, class]. NaN where none has."""
+    """Σ weight · forecast over the experts that have weight, as [row, class]. NaN where none has.
+
+    Rounding cannot take it outside their range, so it is exact where they agree.
+    """
     cdef Py_ssize_t t, e, c
-    cdef double total
-    cdef bint has_weight
+    cdef double total, low, high
     result = np.empty((forecasts.shape[2], forecasts.shape[0])).T
     cdef double[::1, :] pooled = result
     with nogil:
         for t in range(forecasts.shape[0]):
             for c in range(forecasts.shape[2]):
-                total, has_weight = 0, False
+                total, low, high = 0, INFINITY, -INFINITY
                 for e in range(forecasts.shape[1]):
                     if weights[t, e] > 0:
                         total += weights[t, e] * forecasts[t, e, c]
-                        has_weight = True
-                pooled[t, c] = total if has_weight else NAN
+                        low, high = min(low, forecasts[t, e, c]), max(high, forecasts[t, e, c])
+                pooled[t, c] = min(max(total, low), high) if low <= high else NAN
     return result
 
 

@@ -24,3 +24,17 @@ INLINE vec exp_of_moderate(vec x) {
     vec unused;
     return exp_and_expm1(x, &unused);
 }
+
+/* Packs log probabilities of at most 0 in place. A gap stays one. See arrays.py. */
+CHOSEN_AT_RUN_TIME static void pack_logs(double *logs, ptrdiff_t count) {
+    for (ptrdiff_t i = 0; i < count; i += LANES) {
+        const size_t bytes = sizeof(double) * (count - i < LANES ? count - i : LANES);
+        vec v = {0};
+        if (bytes == sizeof v) v = *(vec *)(logs + i);
+        else memcpy(&v, logs + i, bytes);
+        const mask is_plain = (mask)(v >= -690);
+        v = either(is_plain, exp_of_moderate(only(is_plain, v)), only(~(mask)(v == -INFINITY), v));
+        if (bytes == sizeof v) *(vec *)(logs + i) = v;
+        else memcpy(logs + i, &v, bytes);
+    }
+}

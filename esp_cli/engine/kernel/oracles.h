@@ -17,20 +17,6 @@ INLINE double dot(const double *x, const double *y, ptrdiff_t count) {
 
 CHOSEN_AT_RUN_TIME static double dot_product(const double *x, const double *y, ptrdiff_t count) { return dot(x, y, count); }
 
-/* x <- exp(x) for x <= 0, where anything below exp(-700) becomes 0. */
-CHOSEN_AT_RUN_TIME static void exp_in_place(double *x, ptrdiff_t count) {
-    for (ptrdiff_t i = 0; i < count; i += LANES) {
-        const size_t bytes = sizeof(double) * (count - i < LANES ? count - i : LANES);
-        vec v = {0};
-        if (bytes == sizeof v) v = *(vec *)(x + i);
-        else memcpy(&v, x + i, bytes);
-        const mask fits = (mask)(v >= -700);
-        v = only(fits, exp_of_moderate(only(fits, v)));
-        if (bytes == sizeof v) *(vec *)(x + i) = v;
-        else memcpy(x + i, &v, bytes);
-    }
-}
-
 /* mixed[t] = Σ weights[j] * columns[j][first + t] */
 INLINE void mix_block(const double *const *columns, const double *weights, ptrdiff_t count, ptrdiff_t first,
                       ptrdiff_t rows, double *restrict mixed) {

@@ -3,7 +3,6 @@
 cdef extern from "oracles.h" nogil:
     const int BLOCK
     double dot_product(const double* x, const double* y, Py_ssize_t count)
-    void exp_in_place(double* x, Py_ssize_t count)
     void mix_columns(const double** columns, const double* weights, Py_ssize_t count, Py_ssize_t rows, double* mixed)
     void mix_derivatives(const double** columns, const double* weights, Py_ssize_t count, Py_ssize_t rows,
                          double* scaled, double* pull, double* curvature)
@@ -123,7 +122,9 @@ cdef class MixFinder:
         cdef const double** columns = <const double**>&self.addresses[0]
         cdef Py_ssize_t t, e, best, count = 1, before = 0, k = self.experts
         for e in range(k):
-            exp_in_place(&self.cells[0, e], rows)
+            pack_logs(&self.cells[0, e], rows)
+            for t in range(rows):
+                self.cells[t, e] = max(self.cells[t, e], 0)
             columns[e], self.weights[e], self.pulls[e] = &self.cells[0, e], 1.0 / k, 0
         mix_columns(columns, &self.weights[0], k, rows, &self.cells[0, k])
         columns[0] = &self.cells[0, k]  # the mean keeps every row above 0

@@ -17,6 +17,9 @@ cdef extern from *:
 cdef extern from "logarithm.h" nogil:
     void logs_of_packed(const double* packed, double* logs, Py_ssize_t count)
 
+cdef extern from "exponential.h" nogil:
+    void pack_logs(double* logs, Py_ssize_t count)
+
 
 cdef inline xfloat zero() noexcept nogil:
     return xfloat(0, -INFINITY)
@@ -94,6 +97,11 @@ cdef inline double pack(xfloat a) noexcept nogil:
 def log_all(const double[::1] packed, double[::1] logs):
     with nogil:
         logs_of_packed(&packed[0], &logs[0], packed.shape[0])
+
+
+def pack_all(double[::1] logs):
+    with nogil:
+        pack_logs(&logs[0], logs.shape[0])
 
 
 def xfloats(const double[::1] numbers):

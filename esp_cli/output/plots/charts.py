@@ -13,7 +13,7 @@ from ..terminal.views import claim_name
 from .time_axis import TimeAxis, shorten
 
 _BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#8C8C8C"
-_KINDS = {"model": (_BLUE, "o"), "expert": (_ORANGE, "s"), "oracle": (_GREY, "D")}
+_KINDS = {"model": (_BLUE, "o"), "expert": (_ORANGE, "s"), "baseline": ("#009E73", "^"), "oracle": (_GREY, "D")}
 _MOST_LINES = 30
 _MOST_COLUMNS = 600  # no more than there are pixels, or some would not be drawn
 _INCHES_PER_LINE = 0.22
@@ -130,6 +130,8 @@ def ranking(axes: Axes, outline: Outline, part: Part) -> float:
     rows = [every[i] for i in leaders(every, most_experts=_MOST_LINES // 2)]
     for kind, (colour, marker) in _KINDS.items():
         lines = [line for line, row in enumerate(rows) if row["kind"] == kind]
+        if not lines:
+            continue
         excess, error = (np.array(_finite([rows[line][name] for line in lines])) for name in ("excess", "excess_se"))
         axes.errorbar(
             excess, lines, xerr=2 * np.nan_to_num(error), fmt=marker, color=colour, ms=4.5, lw=1.2, label=kind

@@ -8,7 +8,7 @@ import pyarrow as pa
 from ...errors import listed, quoted
 from ...options import Reading
 from ..schema.roles import Roles, is_counter
-from ..schema.sample import ColumnKind, Sample
+from ..schema.sample import ColumnKind, Sample, has_fractions
 from ..values import cells, names
 from ..values.grouping import groups
 
@@ -63,6 +63,22 @@ def _is_crossed(sample: Sample, who: str, when: str, is_sure: bool, values: int)
     if is_sure:  # a log that is sorted by expert may show only the first
         return pairs > times or (experts == values == 1 and not sample.is_whole)
     return min(experts, times) > 1 and pairs == rows and pairs >= 0.75 * experts * times and pairs > times
+
+
+def amounts_advice(sample: Sample, roles: Roles, options: Reading) -> str | None:
+    """The option to add, if cells that are read as probabilities seem to forecast a number."""
+    if options.as_ not in (None, "prob") or options.event or options.classes or roles.outcome is None:
+        return None
+    if sample.holds(roles.outcome) is ColumnKind.TEXT or not roles.candidates:
+        return None
+    outcomes, *forecasts = (sample.numbers(name) for name in (roles.outcome, *roles.candidates[:100]))
+    are_amounts = has_fractions(2 * outcomes) or any(((own < 0) | (own > 1)).any() for own in forecasts)
+    if not (are_amounts and ((outcomes != 0) & (outcomes != 1) & (outcomes != 0.5) & (outcomes == outcomes)).any()):
+        return None
+    from ..schema.levels import look_like_quantiles
+
+    kind = "quantile" if look_like_quantiles(roles.candidates) or roles.names_from[1:] else "point"
+    return f"the outcome holds numbers. If the cells forecast those, add --as {kind}."
 
 
 def check_for_an_outcome(sample: Sample, roles: Roles, options: Reading, numbers: Sequence[str]) -> None:

@@ -18,25 +18,38 @@ def pick_experts(
     sample: Sample,
 ) -> dict[str, list[str]]:
     """`spare` columns were taken for labels, but are experts if --experts names them."""
-    source, classes = sample.tables[0].name, outcomes.classes if outcomes else ()
+    classes = outcomes.classes if outcomes else ()
     usual, every = (
         class_columns(columns, classes) if classes else {name: [name] for name in columns}
         for columns in (candidates, [*candidates, *spare])
     )
-    chosen = names.select(usual, options.experts, every) if options.experts else list(usual)
-    unwanted = names.excluded(every, options.exclude)
-    experts = {name: every[name] for name in chosen if name not in unwanted}
-    _doubt_idle_exclusions(every, candidates, sample, options)
-    if not experts:
-        found = f" Its columns {listed(spare)} hold text or labels." if spare else ""
-        raise EspError(
-            f"{source} has no experts: there is no numeric column left to use.{found} Name them with --experts, "
-            "or check --exclude, --delimiter and --decimal."
-        )
-    names.warn_of_lookalikes("experts", experts)
+    experts = {name: every[name] for name in chosen_experts(usual, every, candidates, spare, options, sample)}
     if classes:
         _check_classes(experts, usual, candidates, classes, options, sample)
     return experts
+
+
+def chosen_experts(
+    usual: Collection[str],
+    every: Collection[str],
+    candidates: Sequence[str],
+    spare: Sequence[str],
+    options: Reading,
+    sample: Sample,
+) -> list[str]:
+    """Applies --experts and --exclude. `every` also has the experts that the `spare` columns would make."""
+    unwanted = names.excluded(every, options.exclude)
+    wanted = names.select(usual, options.experts, every) if options.experts else usual
+    chosen = [name for name in wanted if name not in unwanted]
+    _doubt_idle_exclusions(every, candidates, sample, options)
+    if not chosen:
+        found = f" Its columns {listed(spare)} hold text or labels." if spare else ""
+        raise EspError(
+            f"{sample.tables[0].name} has no experts: there is no numeric column left to use.{found} Name them with "
+            "--experts, or check --exclude, --delimiter and --decimal."
+        )
+    names.warn_of_lookalikes("experts", chosen)
+    return chosen
 
 
 def _doubt_idle_exclusions(

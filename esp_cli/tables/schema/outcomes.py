@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ...engine.arrays import Integers
 from ...errors import listed, quoted
-from ...options import NO_POINT_FORECASTS
+from ...options import POINT_FORECASTS
 from ...scoring.forecasts import UNKNOWN
 from ..values import cells, names
 from ..values.times import Refuse
@@ -116,7 +116,7 @@ class Outcomes(NamedTuple):
         if number(value) in numbers and (len(numbers) > 12 or not all(found.is_integer() for found in numbers)):
             return (
                 f"{start} The column seems to hold amounts. If the cells are the chances of passing a threshold, "
-                f"give --outcome a 0/1 column that says whether it was passed. {NO_POINT_FORECASTS}"
+                f"give --outcome a 0/1 column that says whether it was passed. {POINT_FORECASTS}"
             )
         if number(value) == 0.5 or len({TRUTH.get(canonical(other)) for other in known} - {None}) == 2:
             return f"{start} {drop} If it counts against the event, give --event VALUE, and every outcome in --classes."

@@ -92,7 +92,7 @@ def check_names(columns: list[str], sample: Sample, options: Reading) -> None:
             if any(_LOSS_WORDS.fullmatch(word.lower()) for word in words):
                 raise EspError(
                     f"{_place(name, sample)}: the name suggests losses, and read as probabilities the worst expert "
-                    "would win. Say what the cells are: --as logloss, --as loss --eta RATE, or --as prob."
+                    "would win. Say what the cells are: --as logloss, --as loss --eta auto, or --as prob."
                 )
 
 
