@@ -40,6 +40,7 @@ samples: .venv/.installed
 	$(BIN)/python $(PIP) install -e ".[samples]"
 	$(BIN)/python sample_data/make_elnino.py
 	$(BIN)/python sample_data/make_seattle_rain.py
+	$(BIN)/python sample_data/make_seattle_high.py
 
 clean:
 	rm -rf .venv .bench build dist *.egg-info esp_cli/*/*.so esp_cli/*/*/*.so
