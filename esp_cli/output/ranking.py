@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from .outline import Part
+from .report import LOG_UNITS
 
 Entry = dict[str, Any]
 
@@ -22,10 +23,10 @@ def verdict(ranking: Part, unit: str) -> str:
     if len(entries) < 2:
         return "There is too little to compare."
     if entries[0]["loss"] == math.inf:
-        return "Nothing wins, since each gave probability 0 to something that happened."
+        return f"Nothing wins, since each {_ruin(unit)}."
     models = [entry for entry in entries if entry["kind"] == "model" and entry["excess"] == 0]
     if not models:
-        return f"{entries[0]['name']} wins, since every model gave probability 0 to something that happened."
+        return f"{entries[0]['name']} wins, since every model {_ruin(unit)}."
     best_model = max(models, key=lambda entry: entry["rows"])
     regulars = [entry for entry in entries if 2 * entry["rows"] >= best_model["rows"]]
     outcome = _outcome(regulars, best_model, unit)
@@ -33,6 +34,10 @@ def verdict(ranking: Part, unit: str) -> str:
         who = f"{entries[0]['name']} ranks" if above == 1 else f"{above} others rank"
         return f"{outcome}; {who} higher, but on under half of the rows."
     return f"{outcome}."
+
+
+def _ruin(unit: str) -> str:
+    return "gave probability 0 to something that happened" if unit in LOG_UNITS else "had an infinite loss"
 
 
 def _outcome(entries: list[Entry], best_model: Entry, unit: str) -> str:
@@ -45,9 +50,10 @@ def _outcome(entries: list[Entry], best_model: Entry, unit: str) -> str:
     if not margin:
         return f"{winner['name']} and {rival['name']} tie"
     if math.isinf(margin):
-        return f"{winner['name']} wins: {rival['name']} gave probability 0 to something that happened"
+        return f"{winner['name']} wins: {rival['name']} {_ruin(unit)}"
     subject = {"expert": "The expert ", "baseline": "The experts' "}.get(winner["kind"], "") + winner["name"]
-    lead = f"{subject} wins, {margin:.3g} {unit} ahead of {rival['name']}"
+    counted = "units" if unit == "the data's units" else unit
+    lead = f"{subject} wins, {margin:.3g} {counted} ahead of {rival['name']}"
     if measured["rows"] < best_model["rows"]:
         lead += f" on the {measured['rows']:,} rows that both answered"
     if error is None or measured["rows"] < _FEWEST_ROWS:

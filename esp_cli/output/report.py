@@ -14,6 +14,7 @@ from ..tables.values import cells
 
 TEXT = pa.string()
 PLACE = "\0place"  # a column by which a cluster's client, or align=True, puts rows in order
+LOG_UNITS = ("nats", "bits")  # those of the log score, whose forecasts are probabilities
 
 
 class Overview(NamedTuple):

@@ -9,12 +9,14 @@ from matplotlib.colors import PowerNorm
 from ..grids import Grid, sequence_grid, weight_grid
 from ..outline import Outline, Part
 from ..ranking import leaders
+from ..report import LOG_UNITS
 from ..terminal.views import claim_name
 from .time_axis import TimeAxis, shorten
 
 _BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#8C8C8C"
 _KINDS = {"model": (_BLUE, "o"), "expert": (_ORANGE, "s"), "baseline": ("#009E73", "^"), "oracle": (_GREY, "D")}
 _MOST_LINES = 30
+_MOST_LEVELS = 5
 _MOST_COLUMNS = 600  # no more than there are pixels, or some would not be drawn
 _INCHES_PER_LINE = 0.22
 
@@ -44,8 +46,12 @@ def regret(axes: Axes, outline: Outline, part: Part) -> float:
 
 
 def forecasts(axes: Axes, outline: Outline, part: Part) -> float:
-    _curves(axes, outline, part, [name for name in part.table.column_names if name.partition("_")[0] == "forecast"])
-    axes.set_ylim(0, 1)
+    names = [name for name in part.table.column_names if name.partition("_")[0] == "forecast"]
+    if outline.report.unit in LOG_UNITS:
+        axes.set_ylim(0, 1)
+    elif len(names) > _MOST_LEVELS:  # the first few quantiles would show only the lower tail
+        names = [names[round(place)] for place in np.linspace(0, len(names) - 1, _MOST_LEVELS)]
+    _curves(axes, outline, part, names)
     axes.legend()
     return 3.4
 
