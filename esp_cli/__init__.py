@@ -1,4 +1,7 @@
-"""Combine probabilistic forecasts online. Each function returns its command's table as a DataFrame."""
+"""Combine probability, point and quantile forecasts online.
+
+Each function returns its command's table as a DataFrame.
+"""
 
 from typing import TYPE_CHECKING, Any
 

@@ -27,7 +27,7 @@ class Commands(click.Group):
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(None, "--version", package_name="esp-cli", prog_name="esp")
 def esp() -> None:
-    """Combine probabilistic forecasts online.
+    """Combine probability, point and quantile forecasts online.
 
     Every command reads one table, with a column per expert and a row per outcome, and writes one table.
     Start with: esp compare LOG.csv

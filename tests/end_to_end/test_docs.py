@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 from conftest import ESP, ROOT
 
+import esp_cli
 from esp_cli.cli.group import COMMANDS
 from esp_cli.commands.compare import DEFAULT_MODELS
 from esp_cli.priors.registry import model_names
@@ -72,10 +73,17 @@ def test_help_ends_with_examples_that_run(command):
     assert f"$ esp {command} --help" in (ROOT / "docs" / "commands.md").read_text()
 
 
-@pytest.mark.parametrize("name", ["python.md", "combiner.md"])
+@pytest.mark.parametrize("name", ["python.md", "combiner.md", "forecasts.md"])
 def test_the_python_pages(name):
     failed, tried = doctest.testfile(str(ROOT / "docs" / name), module_relative=False)
     assert (failed, tried > 0) == (0, True)
+
+
+@pytest.mark.parametrize(("kind", "log"), [("point", "seattle-high.csv"), ("quantile", "seattle-high-quantiles.csv")])
+def test_the_samples_figures_are_what_compare_finds(kind, log):
+    loss = esp_cli.compare(f"sample_data/{log}", as_=kind, outcome="high").set_index("name").loss
+    figures = " | ".join(f"{loss[name] / loss['fixed-mix']:.3f}" for name in ("auto", "switch", "median", "yesterday"))
+    assert f"| Seattle {kind}s | 1,035 × 4 | | {figures} |" in (ROOT / "docs" / "forecasts.md").read_text()
 
 
 def test_every_model_is_described():
