@@ -57,7 +57,7 @@ def _ranking(run: Run, summary: LossSummary) -> tuple[Integers, Columns]:
     entrants |= {"baseline": [BASELINE], "oracle": ORACLES}
     names = [name for own in entrants.values() for name in own]
     summary, rank = ranked(summary, first_oracle=len(names) - len(ORACLES))
-    (rows, loss, shared, excess, variance, *sums), unit = summary.numbers.T, run.rule.unit
+    (rows, loss, shared, excess, error, *sums), unit = summary.numbers.T, run.rule.unit
     loss, excess = np.where(rows, loss, np.nan) / unit, np.where(shared, excess, np.nan) / unit
     return summary.ids, {
         "rank": pa.array(rank, mask=rank == 0),
@@ -67,7 +67,7 @@ def _ranking(run: Run, summary: LossSummary) -> tuple[Integers, Columns]:
         "loss": loss,
         "mean_loss": loss / np.maximum(rows, 1),
         "excess": excess,
-        "excess_se": np.where(np.isfinite(excess), np.sqrt(variance) / unit, np.nan),
+        "excess_se": np.where(np.isfinite(excess), error / unit, np.nan),
         **dict(
             zip(
                 run.rule.metric_names,

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ..scoring.amounts import Amounts
 
 _PARTITIONS = {comparators.BEST_EXPERT: 1, "best 4 segments": 4, "best 16 segments": 16}
+_SHRINK = 2.0**-400  # brings the square of any loss on amounts into range, and changes no digit
 BASELINE = "median"
 ORACLES = (comparators.BEST_MIX, *_PARTITIONS, comparators.BEST_PER_ROW)
 
@@ -33,11 +34,17 @@ class LossSummary(NamedTuple):
 
 
 def summarise(series: Ragged, own: Floats, best: Floats) -> Floats:
-    """Per series: the rows answered, their loss, those that `best` answered too, the excess on those, its variance.
+    """Per series: the rows answered, their loss, those that `best` answered too, the excess on those, its error.
 
     A loss is NaN on a row that was not answered.
     """
-    return _kernel.summarise_losses(series.edges, series.longest, own, best)
+    numbers = _kernel.summarise_losses(series.edges, series.longest, own, best)
+    _, _, shared, excess, variance = numbers.T
+    numbers[:, 4] = np.sqrt(variance)
+    if (overflows := np.isfinite(excess) & (shared > 1) & ~np.isfinite(numbers[:, 4])).any():
+        shrunk = _kernel.summarise_losses(series.edges, series.longest, own * _SHRINK, best * _SHRINK)
+        numbers[overflows, 4] = np.sqrt(shrunk[overflows, 4]) / _SHRINK
+    return numbers
 
 
 class SeriesLosses:
@@ -142,12 +149,13 @@ def _oracles(
 
 def pooled(summary: LossSummary) -> LossSummary:
     """Series are independent, so variances add. One shared row has none of its own: its square stands in."""
-    rows, loss, shared, excess, variance, *metrics = summary.numbers.T
-    entrants = np.flatnonzero(np.bincount(summary.entrants))
-    with np.errstate(over="ignore"):
-        terms = rows, loss, shared, excess, np.where(shared == 1, excess**2, variance), *metrics
-    totals = np.stack([np.bincount(summary.entrants, own)[entrants] for own in terms], axis=1)
-    return LossSummary(np.zeros(len(entrants), int), entrants, totals.astype(float))
+    _, _, shared, excess, error, *_ = summary.numbers.T
+    entrants, errors = np.flatnonzero(counts := np.bincount(summary.entrants)), np.zeros(len(counts))
+    totals = np.stack([np.bincount(summary.entrants, own)[entrants] for own in summary.numbers.T], axis=1).astype(float)
+    with np.errstate(over="ignore", invalid="ignore"):
+        np.hypot.at(errors, summary.entrants, np.where(shared == 1, excess, error))
+    totals[:, 4] = errors[entrants]
+    return LossSummary(np.zeros(len(entrants), int), entrants, totals)
 
 
 def ranked(summary: LossSummary, first_oracle: int) -> tuple[LossSummary, Integers]:

@@ -74,7 +74,7 @@ def test_two_standard_errors_cover_the_truth_about_19_times_in_20(rows, memory, 
     for t in range(1, len(terms)):
         terms[t] += memory * terms[t - 1]
     terms = terms[200:]
-    errors = np.sqrt(summarise(Ragged.of([rows] * 600), terms.T.ravel(), np.zeros(terms.size))[:, 4])
+    errors = summarise(Ragged.of([rows] * 600), terms.T.ravel(), np.zeros(terms.size))[:, 4]
     assert 0.925 <= np.mean(abs(terms.sum(axis=0)) <= 2 * errors) <= 0.98
     if memory or echo:
         assert np.mean(abs(terms.sum(axis=0)) <= 2 * terms.std(axis=0) * rows**0.5) < 0.88
