@@ -209,7 +209,7 @@ def test_a_repeated_mark_for_a_gap_is_not_taken_for_another_scale(write):
 )
 def test_point_forecasts_come_to_a_stop(sign, options):
     message = refusal(sign * pd.DataFrame({"y": [20.5, 21.5], "A": [19.5, 22.5], "B": [18.5, 23.5]}), **options)
-    assert "Point forecasts cannot be combined" in message
+    assert 'as_="point"' in message
     assert "na=" not in message
     assert "event=" not in message
 

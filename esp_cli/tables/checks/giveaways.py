@@ -24,13 +24,14 @@ def check_point_forecasts(block: Block, options: Reading, source: str) -> None:
         is_within[block.series.starts[block.series.starts < rows]] = False
         counts = (steps[is_within[1:]] == 1).all(axis=0) & (is_within.sum() >= _LEAST_ROWS - 1)
         counts |= (steps == np.diff(block.forecasts.places[:rows])[:, None]).all(axis=0)
-        copies = (values[is_known] == outcomes[is_known, None]).all(axis=0)
-        counts, copies, columns = (own[counts | copies] for own in (counts, copies, columns))
+        is_equal = values == outcomes[:, None]
+        copies = (is_equal | np.isnan(values))[is_known].all(axis=0)
+        counts, is_equal, copies, columns = (own[..., counts | copies] for own in (counts, is_equal, copies, columns))
         if not len(columns):
             return
-    # Where nothing ever happens, a good forecast equals the outcome.
-    is_telling = is_known.sum() >= _LEAST_ROWS and np.ptp(outcomes[is_known]) > 0
-    for column, is_counter, is_copy in zip(columns, counts, copies, strict=True):
+    for column, is_counter, is_copy, matches in zip(columns, counts, copies, is_equal.T, strict=True):
+        # Where nothing ever happens, a good forecast equals the outcome.
+        is_telling = matches.sum() >= _LEAST_ROWS and np.ptp(outcomes[matches]) > 0
         name, is_shared = block.names[block.casts[0, column]], np.ptp(block.casts[:, column]) == 0
         if is_shared and name not in named and (is_counter or (is_copy and is_telling)):
             sign = "rises by exactly 1" if is_counter else "equals the outcome"

@@ -5,16 +5,24 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal
 
+import numpy as np
+
 from ...errors import EspError, listed, quoted
 from ...options import Reading, as_level
 from ..values import names
 from .experts import chosen_experts
 from .sample import Sample
 
-_QUANTILE = re.compile(r"(?:(.*)_)?q?(0?\.\d+|\d(?:\.\d+)?e-\d+)")
+_QUANTILE = re.compile(r"(?:(.*)_)?q?(0?\.\d+|0,\d+|\d(?:\.\d+)?e-\d+)")
 _INTERVAL = re.compile(r"(.+)-(lo|hi)-(\d\d?(?:\.\d+)?)")  # as Nixtla's libraries write them
 
 Levels = dict[str, str]  # an expert's columns, by level
+
+
+def _level(written: str) -> Decimal:
+    """Without the noise of binary fractions, as in 0.30000000000000004, or in a level that was kept as float32."""
+    level = float(written.replace(",", "."))
+    return Decimal(str(single) if float(single := np.float32(level)) == level else f"{level:.15g}")
 
 
 def level_columns(columns: Iterable[str]) -> dict[str, Levels]:
@@ -24,7 +32,8 @@ def level_columns(columns: Iterable[str]) -> dict[str, Levels]:
     def add(expert: str, level: Decimal, column: str) -> None:
         if 0 < level < 1 and (other := experts.setdefault(expert, {}).setdefault(as_level(level), column)) != column:
             raise EspError(
-                f"{listed([other, column])} are one expert's quantile at one level. Drop one with --exclude."
+                f"{listed([other, column])} are one expert's quantile at one level. If they are the same forecast, "
+                "spell its level one way. If not, drop one with --exclude."
             )
 
     columns = list(columns)
@@ -35,12 +44,12 @@ def level_columns(columns: Iterable[str]) -> dict[str, Levels]:
         elif (expert := column.removesuffix("-median")) in with_intervals:
             add(expert, Decimal("0.5"), column)
         elif found := _QUANTILE.fullmatch(column):
-            add(found[1] or "forecast", Decimal(found[2]), column)
+            add(found[1] or "forecast", _level(found[2]), column)
     return experts
 
 
 def look_like_quantiles(columns: Iterable[str]) -> bool:
-    found = (match[1] for column in columns if (match := _QUANTILE.fullmatch(column)) and float(match[2]) < 1)
+    found = (match[1] for column in columns if (match := _QUANTILE.fullmatch(column)) and _level(match[2]) < 1)
     return max(Counter(found).values(), default=0) > 1
 
 
