@@ -164,6 +164,23 @@ def test_a_cluster_changes_no_byte(esp, cluster, tmp_path, command):
     assert esp.text(*arguments, "--scheduler", cluster.address) == esp.text(*arguments)
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        "mix --weights --as point --outcome C --delay 2",
+        "compare -m auto --as quantile --outcome C",
+        "bound --as point --outcome C",
+        "mix --summary --as loss --eta auto",
+    ],
+)
+def test_a_cluster_changes_no_byte_of_amounts(esp, cluster, tmp_path, command):
+    log = frame(7, 30)
+    if "quantile" in command:
+        log = log.assign(**{"A_0.9": log.A + 1, "B_0.9": log.B + 2}).rename(columns={"A": "A_0.1", "B": "B_0.1"})
+    arguments = [*command.split(), save(log, tmp_path / "log"), "--by", "s"]
+    assert esp.text(*arguments, "--scheduler", cluster.address) == esp.text(*arguments)
+
+
 def test_a_long_folder_partitioned_by_series_with_different_experts(esp, cluster):
     lines = frame(5, 20).assign(y=lambda log: log.t % 2).melt(["s", "t", "y"], var_name="model", value_name="p")
     lines[(lines.model != "A") | (lines.s == "s3")].to_parquet("log", partition_cols=["s"], index=False)

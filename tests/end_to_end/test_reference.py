@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 import esp_cli
 
 REAL_LOGS = "exchange-rates tennis flares baseball football recession flusight untidy-2002 untidy-2004 untidy-2015"
+FORECAST_LOGS = ["load", "load, absolute", "prices", "polls", "temperature", "m3", "tiny"]
 
 
 @pytest.mark.parametrize(("method", "tolerance"), [(":method=exact", 1e-10), ("", 1e-8)])
@@ -34,3 +35,27 @@ def test_real_logs(shared, esp, name):
         totals = esp.table("mix", *sorted((shared / "data").glob(pattern)), *flags, "-m", model, "--summary", "-q")
         assert (len(totals), totals.rows.sum()) == (entry["series"], entry["rows"])
         assert_allclose(np.sum(totals.loss), loss, rtol=0, atol=1e-6)
+
+
+def forecast_log(shared, name):
+    entry = json.loads((shared / "reference/forecasts.json").read_text())[name]
+    return entry, shared / "data" / entry["args"][0], entry["args"][1:]
+
+
+@pytest.mark.parametrize("name", FORECAST_LOGS)
+def test_forecasts_of_amounts(shared, esp, name):
+    entry, path, flags = forecast_log(shared, name)
+    for model, loss in entry["loss"].items():
+        rows = esp.table("mix", path, *flags, "-m", model, "-q")
+        assert rows.loss.count() == entry["rows"]
+        assert_allclose(rows.loss.sum(), loss, rtol=1e-6, atol=0)
+        if "forecast" in entry:
+            assert_allclose(rows.filter(like="forecast_"), entry["forecast"][model], rtol=1e-6, atol=0)
+
+
+@pytest.mark.parametrize("name", FORECAST_LOGS)
+def test_without_its_kind_a_log_of_amounts_is_refused_with_the_right_one(shared, esp, name):
+    _, path, flags = forecast_log(shared, name)
+    outcome = flags[2:4] if flags[2] == "--outcome" else []
+    advice = esp.fails(1, "mix", path, *outcome).splitlines()[-1]
+    assert " ".join(flags[:2] if outcome else flags[:4]) in advice
