@@ -72,6 +72,17 @@ def forecasts(rows: int) -> Path:
     return _kept(f"forecasts-{rows}.parquet", tables)
 
 
+def timed(rows: int, experts: int) -> Path:
+    """Rows in order, ten to a day. The experts begin one by one, at even intervals over the first half."""
+
+    def tables() -> Iterator[pa.Table]:
+        row, cells = np.arange(rows), probabilities(rows, experts)
+        cells[row[:, None] < np.arange(experts) * (rows // 2 // experts)] = np.nan
+        yield pa.table({"t": row, "day": row // 10} | {f"e{i}": own for i, own in enumerate(cells.T)})
+
+    return _kept(f"timed-{rows}-{experts}.parquet", tables)
+
+
 def amounts(rows: int, levels: int = 0) -> Path:
     """Ten experts' forecasts of a number, with its outcome: as points, or at so many levels."""
 

@@ -196,11 +196,25 @@ def amounts(board: Scoreboard) -> None:
     board.within("as many cells of quantiles, against points", quantiles, points, 1)
 
 
+def timing(board: Scoreboard) -> None:
+    def against_plain(what: str, command: tuple[object, ...], option: str, target: float) -> None:
+        pair = race(esp(*command, *option.split()), esp(*command, "--delay", 0), rounds=3)
+        board.within(f"{option}, {what}", *pair, target)
+
+    for model in ("switch", "auto"):
+        command = ("mix", "--summary", "-m", model, logs.timed(10**6, 10), "--time")
+        against_plain(f"{model}, 10^6 x 10, a row to a round", (*command, "t"), "--known-at t", 2)
+        against_plain(f"{model}, ten rows to a round", (*command, "day"), "--known-at day", 2)
+        against_plain(f"{model}, 10^6 x 10", (*command, "t"), "--joining", 1.3)
+        crowd = ("mix", "--summary", "-m", model, logs.timed(10**4, 1000), "--time", "t")
+        against_plain(f"{model}, 1,000 experts one by one over 10^4 rows", crowd, "--joining", 1.3)
+
+
 GROUPS = {
     group.__name__: group
     for group in (
         *(engine, parquet, quadratic, grids, reading, pivoting, automatic, resuming, jobs),
-        *(one_row, short_series, other_models, amounts),
+        *(one_row, short_series, other_models, amounts, timing),
     )
 }
 

@@ -12,10 +12,10 @@ from .engine.ragged import Ragged
 from .errors import EspError, UsageError, listed, quoted, suggestion
 from .keywords import CombinerKeywords, in_python_terms
 from .online.cohort import Cohort
-from .online.panel import Seating
 from .online.row_learner import RowLearner
 from .online.settings import settle_safe, warn_of_idle_options
 from .online.step import Step
+from .online.widening import carry_over
 from .options import as_names, collect
 from .priors.model import Model
 from .resume.format import Saved, damaged, decode, encode
@@ -49,14 +49,15 @@ class Combiner:
         """`model` is a spec, as for `mix`. The keywords are those of `mix` that make sense without a table."""
         with in_python_terms():
             self._begin(as_names("experts", experts), model, dict(options), {})
-            warn_of_idle_options(self._modelling, [self._cohort.binding])
+            given = self._modelling._replace(prior_weights=()) if self._modelling.joining else self._modelling
+            warn_of_idle_options(given, [self._cohort.binding])
 
     def _begin(
         self, experts: tuple[str, ...], spec: str | None, keywords: dict[str, Any], pins: dict[str, Any]
     ) -> None:
         for name in keywords.keys() - (known := CombinerKeywords.__annotations__):
             raise UsageError(f"a Combiner has no option {quoted(name)}. {suggestion(name, known)}")
-        if not experts or len(set(experts)) < len(experts):
+        if not (experts or keywords.get("joining")) or len(set(experts)) < len(experts):
             raise UsageError("give a list of the experts' names, with each one once.")
         takes_outcomes = keywords.get("as_") in (None, "prob", "odds", "point", "quantile")
         options = collect(keywords | {"outcome": "outcome" if takes_outcomes else None})
@@ -74,13 +75,20 @@ class Combiner:
         model = Model(reading.default_model if spec is None else spec, options.modelling)
         model.pin(pins)
         settle_safe(model, self._rule, experts)
+        self._seat(model, experts)
+
+    def _seat(self, model: Model, experts: tuple[str, ...]) -> None:
         self._experts, self._places = experts, {name: i for i, name in enumerate(experts)}
-        casts = np.arange(len(experts))[None]
-        self._cohort = Seating([model], self._rule).cohort(model, experts, casts, np.ones(1, int))
+        names = experts or ("",)  # a model needs someone, who here never joins
+        # Under joining, the spec and the prior weights may name those who are still to come.
+        known = dict.fromkeys([*names, *(model.named_experts() if model.options.joining else ())])
+        self._cohort = Cohort(model, self._rule, model.bind(names, known, None), names, np.arange(len(names))[None])
         self._learner: RowLearner | None = None
 
     def predict(self, forecasts: Any) -> Any:
         """The combined forecast, or NaN if nobody spoke. For classes or quantiles, a dict by class or level."""
+        if wider := self._with_newcomers(forecasts):
+            return wider.predict(forecasts)
         cells = self._cells(forecasts)
         if self._learner and self._is_binary and (chance := self._learner.peek(cells)) is not None:
             return chance
@@ -98,6 +106,10 @@ class Combiner:
 
         Without an outcome, the cells are scores: what each expert gave to what happened.
         """
+        if wider := self._with_newcomers(forecasts):
+            lost = wider.update(forecasts, outcome)
+            vars(self).update(vars(wider))
+            return lost
         cells = self._cells(forecasts)
         is_plain = outcome is None or (self._is_binary and isinstance(outcome, int | np.number) and outcome in (0, 1))
         if is_plain and (learner := self._ready_learner()):
@@ -116,9 +128,10 @@ class Combiner:
 
     @property
     def weights(self) -> dict[str, float]:
-        """Each expert's weight for the next row, as if all will speak. They sum to 1."""
+        """Each expert's weight for the next row, as if all will speak. One that has not joined has 0."""
         cohort = self._settled()
-        return dict(zip(cohort.binding.columns, cohort.next_weights()[0].tolist(), strict=True))
+        weights = zip(cohort.binding.columns, cohort.next_weights()[0].tolist(), strict=True)
+        return {name: weight for name, weight in weights if name or self._experts}
 
     @property
     def loss(self) -> float:
@@ -134,6 +147,20 @@ class Combiner:
     def __repr__(self) -> str:
         rows = self._settled().regrets.scored[0]
         return f"<Combiner {self._cohort.model.name} of {len(self._experts)} experts, after {rows:,} rows>"
+
+    def _with_newcomers(self, forecasts: Any) -> "Combiner | None":
+        """Under joining, a copy that also has the row's new keys as experts, if it has any."""
+        if not (self._modelling.joining and hasattr(forecasts, "keys")):
+            return None
+        if not (new := [name for name in map(str, forecasts.keys()) if name not in self._places]):
+            return None
+        old, wider = self._settled(), object.__new__(Combiner)
+        vars(wider).update(vars(self))
+        with in_python_terms():
+            wider._seat(old.model, (*self._experts, *new))
+        if old.learned[0]:
+            carry_over(old, _SEAT, wider._cohort)
+        return wider
 
     def _cells(self, forecasts: Any) -> Floats:
         """The row as [expert · class]."""
@@ -152,10 +179,12 @@ class Combiner:
             raise
         except (TypeError, ValueError):
             cells = np.empty(0)
-        if cells.shape != ((len(self._experts), len(classes)) if classes else (len(self._experts),)):
+        if (self._experts or cells.size) and cells.shape != (
+            (len(self._experts), len(classes)) if classes else (len(self._experts),)
+        ):
             each = f"a number for each of the {len(classes)} classes or levels" if classes else "a number"
             raise UsageError(f"give {each} for each of the {len(self._experts)} experts, with NaN for a gap.")
-        return cells.ravel() if classes else cells
+        return (cells.ravel() if classes else cells) if self._experts else np.full(len(classes) or 1, np.nan)
 
     def _decoded(self, outcome: Any) -> float:
         """The outcome's amount, or its class."""
@@ -189,7 +218,7 @@ class Combiner:
 
         cohort, cohort.rule = self._cohort, rule
         forecasts = rule.read(cells[None], None if outcome is None else np.array([outcome]), _SEAT, locate)
-        step = cohort.prepare(_SEAT, Block(_SEAT, self._experts, cohort.casts, _ONE_ROW, slice(0, 1), forecasts))
+        step = cohort.prepare(_SEAT, Block(_SEAT, cohort.names, cohort.casts, _ONE_ROW, slice(0, 1), forecasts))
         cohort.waiting[:] = 0  # an unknown outcome never comes later, so it holds no place in a delay's queue
         cohort.learn(step, weights)
         return step

@@ -40,6 +40,7 @@ class CombinerKeywords(TypedDict, total=False):
     safe: Annotated[str | float | None, "The safe expert's name, or the constant probability that it gives."]
     guard: Annotated[str | None, "A model that first combines each expert with the safe one."]
     delay: Annotated[int | None, "Outcomes arrive this many scored rows late. Not for map, bound or smoothing."]
+    joining: Annotated[bool | None, "Experts enter when they first speak. Not for map, bound or smoothing."]
 
 
 class TableKeywords(CombinerKeywords, total=False):
@@ -53,6 +54,7 @@ class TableKeywords(CombinerKeywords, total=False):
     names_from: Annotated[Texts | None, "Long layout: the columns that name the expert on each line."]
     values_from: Annotated[str | None, "Long layout: the column that has the cell on each line."]
     time: Annotated[Texts | None, "Score the rows in the order of these columns."]
+    known_at: Annotated[Texts | None, "The columns that say when each outcome came, to be compared with time."]
     by: Annotated[Texts | None, "Columns that tell independent series apart."]
     keep: Annotated[Texts | None, "More labels to carry to the result."]
     where: Annotated[Texts | None, 'Keep the rows with "COL=VALUE" or "COL!=VALUE". All of a list must hold.']

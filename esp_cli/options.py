@@ -39,6 +39,7 @@ class Reading(NamedTuple):
     names_from: Names = ()
     values_from: str | None = None
     time: Names = ()
+    known_at: Names = ()
     by: Names = ()
     keep: Names = ()
     where: Names = ()
@@ -75,6 +76,7 @@ class Modelling(NamedTuple):
     safe: str | float | None = None  # a column, or a constant
     guard: str | None = None
     delay: int = 0
+    joining: bool = False
 
 
 class Resuming(NamedTuple):
@@ -84,6 +86,7 @@ class Resuming(NamedTuple):
     new_rows: bool = False
     rebuild: bool = False
     append: bool = False
+    rotate: bool = False
 
 
 class Options(NamedTuple):
@@ -95,17 +98,22 @@ class Options(NamedTuple):
     jobs: int = 1
     scheduler: str | None = None
     align: bool = False  # only the Python functions set it
+    has_delay: bool = False  # whether --delay was given, if only as 0
 
     def specs(self, models: str | Iterable[str] | None) -> list[str]:
         """The specs of these models, and of the guard."""
         return [*as_names("model", models or ()), *filter(None, [self.modelling.guard])]
 
-    def refuse_delay(self, what: str, instead: str) -> None:
-        if self.modelling.delay:
-            raise UsageError(f"{what} has no meaning under --delay, which no theorem covers. Use {instead}.")
+    def refuse_online_options(self, what: str, instead: str) -> None:
+        """For what looks at a whole series in hindsight."""
+        for name, given in {"--delay": self.modelling.delay, "--known-at": self.reading.known_at}.items():
+            if given:
+                raise UsageError(f"{what} has no meaning under {name}, which no theorem covers. Use {instead}.")
+        if self.modelling.joining:
+            raise UsageError(f"{what} needs every expert from the first row. Leave --joining out, or use {instead}.")
 
 
-def collect(keywords: Mapping[str, Any], append: bool = False) -> Options:
+def collect(keywords: Mapping[str, Any], append: bool = False, rotate: bool = False) -> Options:
     """Sorts keywords into their groups. None, as from an option left out, means the default."""
     known = (*Reading._fields, *Modelling._fields, "state", "new_rows", "rebuild", "jobs", "scheduler")
     for name in keywords:
@@ -115,7 +123,8 @@ def collect(keywords: Mapping[str, Any], append: bool = False) -> Options:
     options = Options(
         Reading(**{name: given.pop(name) for name in Reading._fields if name in given}),
         Modelling(**{name: given.pop(name) for name in Modelling._fields if name in given}),
-        Resuming(**{name: given.pop(name) for name in Resuming._fields if name in given}, append=append),
+        Resuming(**{name: given.pop(name) for name in Resuming._fields if name in given}, append=append, rotate=rotate),
+        has_delay=keywords.get("delay") is not None,
         **given,
     )
     _check_together(options.reading, options.modelling, options.resuming)
@@ -171,6 +180,10 @@ def _check_together(reading: Reading, modelling: Modelling, resuming: Resuming) 
             reading.delimiter is not None and (len(reading.delimiter.encode()) != 1 or reading.delimiter in '"\r\n'),
             "--delimiter is one character, such as ';', or the word tab.",
         ),
+        (reading.known_at and not reading.time, "--known-at needs --time, which says when each forecast was made."),
+        (reading.known_at and modelling.delay, "--known-at and --delay both say when outcomes come. Give one."),
+        (modelling.joining and modelling.guard, "experts cannot join under --guard. Leave one of the two out."),
+        (resuming.rotate and not resuming.append, "--rotate is for an appended output. Add --append, or leave it out."),
         (resuming.state is None and any(resuming[1:]), "--new-rows, --append and --rebuild need --state FILE."),
         (resuming.new_rows and not reading.time, "--new-rows needs --time, to tell new rows from old."),
         (resuming.new_rows and resuming.rebuild, "--rebuild needs the whole log, so it cannot go with --new-rows."),
@@ -251,13 +264,15 @@ def _as_weights(name: str, value: Any) -> tuple[tuple[str, float], ...]:
 
 _ABOVE_ZERO = math.ulp(0)
 _CONVERT: dict[str, Callable[[str, Any], Any]] = {
-    **dict.fromkeys(("classes", "experts", "exclude", "names_from", "time", "by", "keep", "where", "na"), as_names),
+    **dict.fromkeys(
+        ("classes", "experts", "exclude", "names_from", "time", "known_at", "by", "keep", "where", "na"), as_names
+    ),
     "as_": lambda name, value: one_of(name, value, SCALES),
     "missing": lambda name, value: one_of(name, value, MISSING_POLICIES),
     "units": lambda name, value: one_of(name, value, UNITS),
     "decimal": lambda name, value: one_of(name, value, (".", ",")),
     "delimiter": lambda name, value: {"tab": "\t", "\\t": "\t", "space": " "}.get(value, str(value)),
-    **dict.fromkeys(("header", "new_rows", "rebuild"), _as_truth),
+    **dict.fromkeys(("header", "joining", "new_rows", "rebuild"), _as_truth),
     "eta": _as_eta,
     "loss": lambda name, value: one_of(name, value, LOSSES),
     "levels": _as_levels,

@@ -45,7 +45,7 @@ def invoke(command: str, files: Sequence[str] | None, shared: dict[str, Any], **
     is_verbose, is_quiet = shared.pop("verbose", False), shared.pop("quiet", False)
     show_warnings(is_quiet)
     writing = {name: shared.pop(name) for name in ("output", "format", "raw_text", "plot") if name in shared}
-    options = collect(shared, append=shared.pop("append", False))
+    options = collect(shared, append=shared.pop("append", False), rotate=shared.pop("rotate", False))
     delivery = Delivery(**writing, jobs=options.jobs)
     if files is not None and not files and (sys.stdin is None or sys.stdin.isatty()):
         raise click.UsageError("Give a FILE, or pipe a table in.")

@@ -79,6 +79,15 @@ def _modelling(several: str | None, is_map: bool, delays: bool) -> list[Option]:
         option("--safe COLUMN|NUMBER", "The safe expert, or the constant probability that it gives."),
         option("--guard SPEC", "First combine each expert with the safe one.", shell_complete=complete_model),
         option("--delay D", "Outcomes arrive D scored rows late.", hidden=not delays),
+        option(
+            "--known-at COL[,COL]",
+            "When each outcome came. A forecast uses only those known before its --time.",
+            multiple=True,
+            hidden=not delays,
+        ),
+        Option(
+            "--joining", is_flag=True, help="Experts enter when they first speak.", group="Model", hidden=not delays
+        ),
     ]
 
 
@@ -91,7 +100,7 @@ def _reading() -> list[Option]:
             "loss (any other, with --eta); and with --outcome: odds (decimal), point or quantile.",
             type=click.Choice(SCALES),
         ),
-        cells("--eta RATE", "The learning rate for --as loss, or auto to need none."),
+        cells("--eta RATE", "The learning rate for losses, points or quantiles, or auto to need none."),
         cells("--loss LOSS", "For --as point: squared (default) or absolute.", type=click.Choice(LOSSES)),
         cells("--levels 0.1,0.5,...", "For --as quantile: the levels to use. Default: all.", multiple=True),
         cells("--outcome COL", "What happened. Cells are then forecasts, by default of P(event) or <expert>_<class>."),
@@ -130,6 +139,7 @@ def _resuming() -> list[Option]:
         _group("Resuming")("--state FILE", "Carry on from this file, and update it.", type=click.Path(readable=False)),
         switch("--new-rows", "The input has only recent rows, told apart by --time.", "Resuming"),
         switch("--append", "Add each scored row to -o FILE exactly once.", "Resuming"),
+        switch("--rotate", "With --append, begin a new file if -o FILE is missing or empty.", "Resuming"),
         switch("--rebuild", "If history, experts or options have changed, score the whole log again.", "Resuming"),
     ]
 

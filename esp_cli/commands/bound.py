@@ -30,7 +30,7 @@ Lines = tuple[Integers, Columns]  # each line's series, and the lines
 def report(
     data: Any, options: Options, session: Session, *, model: str | Sequence[str] | None, segments: Any, plan: Any
 ) -> Report:
-    options.refuse_delay("bound", "mix or compare")
+    options.refuse_online_options("bound", "mix or compare")
     limits = [as_whole("segments", part, 1) for part in ",".join(as_names("segments", segments)).split(",")]
     if (plan is None) == (data is None):
         raise UsageError("give either data or --plan ROWSxEXPERTS, which needs none.")

@@ -43,6 +43,7 @@ def report(data: Any, options: Options, session: Session, *, model: str | Sequen
 
     def tables() -> Iterator[pa.RecordBatch]:
         for _, blocks in run.whole_series(passes=2):
+            run.doubt_ties()
             scored = run.each(score, [(block,) for block in blocks])
             overall = best_models(np.vstack([own.merits for own in scored]).sum(axis=0)[None]) if pool else None
             summaries = run.each(summarise, [(own, overall) for own in scored])

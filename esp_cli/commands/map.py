@@ -33,7 +33,7 @@ def report(
 ) -> Report:
     if per_row and summary:
         raise UsageError("give --per-row or --summary, not both.")
-    options.refuse_delay("map", "posterior --kind predictive")
+    options.refuse_online_options("map", "posterior --kind predictive")
     run = Run(data, [model], options, session, labelled=not summary, live=False)
 
     def decode(block: Block) -> _Decoding:

@@ -21,7 +21,7 @@ def report(data: Any, options: Options, session: Session, *, model: str | None, 
         raise UsageError("--next gives the predictive weights for the row after the last. Leave --kind out.")
     kind = "predictive" if next else one_of("kind", kind or KINDS[0], KINDS)
     if kind == "smoothed":
-        options.refuse_delay("smoothing", "--kind predictive or --kind filtered")
+        options.refuse_online_options("smoothing", "--kind predictive or --kind filtered")
         if options.resuming.state:
             raise UsageError(
                 "smoothed weights change with every new row. With --state, use --kind filtered or predictive."
@@ -33,7 +33,7 @@ def report(data: Any, options: Options, session: Session, *, model: str | None, 
     if next:
         return run.report("next", run.summary(partial(_next, run, names), needs_weights=True), names)
     if kind == "smoothed":
-        tables = run.row_tables(run.work(whole=True, passes=3), names, partial(_fill_smoothed, run))
+        tables = run.row_tables(run.work(smooths=True), names, partial(_fill_smoothed, run))
     else:
         tables = run.row_tables(run.work(), names, partial(_fill_online, run, kind))
     return run.report("posterior", tables, names, kind=kind, row_names=names)
@@ -46,7 +46,7 @@ def _fill_smoothed(run: Run, table: RowTable, part: Part) -> None:
 
 def _fill_online(run: Run, kind: str, table: RowTable, part: Part) -> None:
     for step in part.cohort.updates(part.seats, part.block, weights=True):
-        weights = step.predicted(step.timing.slots) if kind == "predictive" else step.filtered()
+        weights = step.predicted() if kind == "predictive" else step.filtered()
         table.row[step.block.rows] = step.row_numbers()
         table.put(step.block, run.places(part.cohort, step.timing.seats), weights)
 

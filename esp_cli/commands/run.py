@@ -82,12 +82,19 @@ class Run:
     def _is_last_batch(self) -> bool:
         return self.seating.knows_lengths or bool(self.log.roles.time)
 
-    def work(self, whole: bool = False, passes: int = 1) -> Iterator[Work]:
+    def work(self, smooths: bool = False) -> Iterator[Work]:
         """Each batch, shared out among the cohorts, which carry on from earlier batches and earlier runs."""
-        whole = whole or (self.model.wants_length and not self.log.layout.is_live)
+        whole = smooths or (self.model.wants_length and not self.log.layout.is_live)
         for work in self.session.work(whole):
-            self._expect(work.batch, passes)
+            self._expect(work.batch, passes=3 if smooths else 1)
+            if not smooths:
+                self.doubt_ties()
             yield work
+
+    def doubt_ties(self) -> None:
+        """For a command that takes --known-at. Cron should not mail the warning every day."""
+        if not self.options.has_delay and self.session.is_first_run:
+            self.log.doubt_ties()
 
     def summary(self, describe: Callable[[Cohort, Integers], Columns], needs_weights: bool) -> Iterator[pa.RecordBatch]:
         """Scores every row, and then gives a row for each series. `describe` takes a cohort and some of its seats."""

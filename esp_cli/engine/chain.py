@@ -12,8 +12,13 @@ from .arrays import Floats, Integers, Likelihoods, log, log_of_packed, spans
 from .graph import Constant, Graph, Schedule, row_times
 from .ragged import Ragged
 from .regret import Sums
+from .timing import Timing
 
 WORKING_BYTES = 1 << 22  # what a pass may spend on temporaries, so that they stay in cache
+_ML_IS_RULED_OUT = (
+    "method=ml follows the best expert of each row, and this model's prior rules that sequence out. "
+    "Use method=exact, or a model that can always switch."
+)
 
 
 class ChainState:
@@ -23,10 +28,19 @@ class ChainState:
         self.mass = mass  # [seat, node, 2]: xfloats. It means nothing until a series has taken a step
         self.steps = steps  # [seat]
         self.alive = alive  # [seat]: 0 once a row had probability 0, after which all do
+        self.joined: Integers | None = None  # under joining, [seat, expert]: 1 for those who have
+        self.rounds: Floats | None = None  # for rounds, [seat, 2 + expert, 4]: the open one; see kernel/rounds.pxi
 
     @classmethod
     def fresh(cls, seats: int) -> "ChainState":
         return cls(np.zeros((seats, 0, 2)), np.zeros(seats, np.int64), np.ones(seats, np.int64))
+
+    def allow_joining(self, experts: int) -> None:
+        self.joined = np.zeros((len(self.steps), experts), np.int64)
+
+    def allow_rounds(self, experts: int) -> None:
+        self.rounds = np.zeros((len(self.steps), 2 + experts, 4))
+        self.rounds[:, 0, 2] = math.inf
 
     def make_room(self, nodes: int) -> None:
         """A graph that grows only adds nodes, which hold nothing yet."""
@@ -77,10 +91,7 @@ class Chain:
             table, first_slots = self._new_table(series)
         self._forward(state, seats, series, _indicate_best(block), table, first_slots)
         if not state.alive[seats].all():
-            raise EspError(
-                "method=ml follows the best expert of each row, and this model's prior rules that "
-                "sequence out. Use method=exact, or a model that can always switch."
-            )
+            raise EspError(_ML_IS_RULED_OUT)
         return _kernel.blend(table, series.counting_from(first_slots), block.cells, None, None)
 
     def _new_table(self, series: Ragged) -> tuple[Floats, Integers]:
@@ -99,10 +110,31 @@ class Chain:
         graph, start = self._graph_and_start(int((before + series.lengths).max(initial=0)) + (table is not None))
         state.make_room(len(graph.emits))
         schedule, first_times = _schedule_table(graph.schedule, before, series)
-        stepper = _kernel.Stepper(graph, start, block.cells.strides[1])
+        stepper = (_kernel.Stepper if state.joined is None else _kernel.JoiningStepper)(
+            graph, start, block.cells.strides[1]
+        )
         stepper.forward(state, seats, series.edges, *block, schedule, first_times, probability, table, first_slots)
         meter.add(series.rows)
         return probability
+
+    def forward_rounds(
+        self, state: ChainState, timing: Timing, block: Likelihoods, table: Floats
+    ) -> tuple[Floats, Floats]:
+        """The same for lessons that come in rounds, with a slot for each round.
+
+        Also returns each series' slot whose step had probability 0, or infinity.
+        """
+        before, steps = state.steps[timing.seats], Ragged.of(timing.steps + 1)  # one round may be open already
+        graph, start = self._graph_and_start(int((before + steps.lengths).max(initial=0)) + 1)
+        state.make_room(len(graph.emits))
+        probability, fatal_slots = np.empty(timing.lessons.rows), np.empty(steps.count)
+        schedule, first_times = _schedule_table(graph.schedule, before, steps)
+        stepper = _kernel.RoundStepper(graph, start, 8)
+        stepper.learn_rounds(state, timing, *block, schedule, first_times, probability, table, fatal_slots)
+        if graph.ml_conditioning and np.isfinite(fatal_slots).any():
+            raise EspError(_ML_IS_RULED_OUT)
+        meter.add(len(probability))
+        return probability, fatal_slots
 
     def filter(self, series: Ragged, block: Likelihoods) -> tuple[Floats, ChainState]:
         """The same for whole series: each row's packed probability, and the states at their ends."""

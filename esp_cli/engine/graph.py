@@ -92,6 +92,14 @@ class Diagonal(NamedTuple):
     slip: Floats | None = None  # [rate]: the chance that the safe expert stands in, if there is one
 
 
+class Joining(NamedTuple):
+    """How a newcomer enters a graph whose node b·k + e is expert e in band b. See kernel/joining.pxi."""
+
+    weights: Floats  # [expert]
+    enter: Floats  # [band]: its share of each band
+    per_band: bool = False  # whether its share follows each band's present mass in place of that
+
+
 class Graph(NamedTuple):
     """A hidden Markov model over experts. Any graph takes the general pass, and some have a shortcut as well."""
 
@@ -105,6 +113,7 @@ class Graph(NamedTuple):
     temper: float = 1.0  # after each row, raise the posterior to this power
     loss_decay: float = 0.0  # replaces the schedule; see `decaying`
     ml_conditioning: bool = False  # learn only who was best on each row
+    joining: Joining | None = None  # if experts can join it
     bands: Bands | None = None
     diagonal: Diagonal | None = None
     matrix: Floats | None = None  # the arcs again, from row to column; see `homogeneous`
@@ -121,7 +130,8 @@ class Graph(NamedTuple):
 def diagonal(weights: Floats) -> Graph:
     """A node per expert, which keeps all that it has."""
     node = np.arange(len(weights), dtype=np.int32)
-    return Graph(len(node), node, weights, connect(len(node), arcs(node, node, 1.0)), diagonal=Diagonal(np.ones(1)))
+    links, joining = connect(len(node), arcs(node, node, 1.0)), Joining(weights, np.ones(1))
+    return Graph(len(node), node, weights, links, joining=joining, diagonal=Diagonal(np.ones(1)))
 
 
 def triples(groups: int, experts: int) -> tuple[Integers, Integers, Integers, Integers]:
@@ -159,7 +169,7 @@ def tempered(weights: Floats, temper: float) -> Graph:
     node = np.arange(len(weights), dtype=np.int32)
     links = connect(len(node), arcs(node, node, weights ** (1 - temper)))
     bands = Bands(weights, np.ones(1), Wiring.TEMPERED) if weights.min() > _LEAST_SHARE else None
-    return Graph(len(node), node, weights, links, temper=temper, bands=bands)
+    return Graph(len(node), node, weights, links, temper=temper, joining=Joining(weights, np.ones(1)), bands=bands)
 
 
 def decaying(weights: Floats, loss_decay: float) -> Graph:
@@ -174,6 +184,7 @@ def decaying(weights: Floats, loss_decay: float) -> Graph:
         arcs=connect(hub + 1, keep, give, arcs(hub, band, weights)),
         schedule=Constant(*[1, 0] * hub),
         loss_decay=loss_decay,
+        joining=Joining(weights, np.ones(1)),
         bands=Bands(weights, np.ones(1), Wiring.DECAYING) if loss_decay < np.inf else None,
     )
 
@@ -203,6 +214,7 @@ def banded(weights: Floats, enter: Floats, schedule: Schedule, shared_hub: bool 
             arcs(hub, node, fresh if shared_hub else weights),
         ),
         schedule=schedule,
+        joining=Joining(weights, enter, per_band=not shared_hub),
         bands=bands if least > _LEAST_SHARE else None,
     )
 
@@ -228,5 +240,6 @@ def with_memory(weights: Floats, schedule: Schedule) -> Graph:
             arcs(hub, target, slope=weights, slot=slot + 2),
         ),
         schedule=schedule,
+        joining=Joining(weights, np.ones(2)),
         bands=Bands(weights, np.ones(2), Wiring.WITH_MEMORY),
     )

@@ -51,6 +51,16 @@ class Timing:
         """Per row, the slot that it is forecast from."""
         return self.current
 
+    @property
+    def after(self) -> Integers:
+        """Per row, the latest slot that rests on no later row."""
+        return self.current + (1 if self.scored is None else self.scored)
+
+    @property
+    def reached(self) -> Integers:
+        """Per row, the slot up to which a probability of 0 counts against it."""
+        return self.current
+
     @lazy
     def lesson_rows(self) -> Integers:
         return np.arange(self.series.rows)[self.learned]
@@ -107,7 +117,7 @@ class Delayed(Timing):
         first = series.starts[series.lengths > 0]
         line_starts[first] = np.maximum(line_starts[first], (so_far - arrivals)[first])
         in_line = so_far - np.maximum.accumulate(line_starts)
-        after_lesson = self.current + (1 if self.scored is None else self.scored) > series.repeat(self.first_slots)
+        after_lesson = self.after > series.repeat(self.first_slots)
         in_line += np.where(after_lesson, 0, series.repeat(waiting))
         self._ahead, after = in_line - waits, waiting.copy()
         after[series.lengths > 0] = in_line[series.stops[series.lengths > 0] - 1]
@@ -120,3 +130,51 @@ class Delayed(Timing):
 
     def slots_to_keep(self) -> Integers:
         return np.asarray(np.minimum(self.recent + self.steps, self.delay))
+
+
+class Rounds(Timing):
+    """--known-at: a series' scored rows that share a known-at time are one step, and steps follow those times.
+
+    Each row is forecast with the weights that followed the last round known strictly before its own time.
+    """
+
+    lags = True
+
+    def __init__(
+        self, seats: Integers, series: Ragged, scored: Flags | None, times: Integers, known_at: Integers, memory: Stacks
+    ) -> None:
+        """Times are ranks. `memory` has those of the round that follows each recent slot, and is brought up to date."""
+        super().__init__(seats, series, scored)
+        self.recent, earlier = memory.counts[seats], memory.get(seats)
+        span = 1 + max(int(known_at.max(initial=0)), int(earlier.max(initial=0)))
+        # A moment is one number for a series and a time, ordered by the first and then the second.
+        owners, firsts = series.owners, span * np.arange(series.count)
+        times, known_at = owners * span + times, owners * span + known_at
+        if (np.diff(taught := known_at[self.learned]) < 0).any():
+            self.learned = np.arange(series.rows)[self.learned][np.argsort(taught, kind="stable")]
+        moments = np.append(Ragged.of(self.recent).repeat(firsts) + earlier, taught)
+        moments.sort(kind="stable")
+        moments = moments[np.diff(moments, prepend=-1) > 0]
+        rounds = Ragged(np.append(np.searchsorted(moments, firsts), len(moments)))
+        self.steps = rounds.lengths - self.recent
+        self._slots = np.searchsorted(moments, times) + owners
+        self._current = self._slots.copy()
+        self._current[self.learned] = np.searchsorted(moments, known_at[self.learned]) + owners[self.learned]
+        # No later row can have an earlier time than the last scored one.
+        oldest = self.lessons.reduce(np.maximum, self._slots[self.learned], 0)
+        self._kept = self.last_slots - np.maximum(oldest, self.stages.starts)
+        kept = Ragged.of(self._kept)
+        memory.put(seats, self._kept, moments[kept.counting_from(rounds.stops - self._kept)] - kept.repeat(firsts))
+
+    @property
+    def current(self) -> Integers:
+        return self._current
+
+    @property
+    def slots(self) -> Integers:
+        return self._slots
+
+    after, reached = current, slots
+
+    def slots_to_keep(self) -> Integers:
+        return np.asarray(self._kept)

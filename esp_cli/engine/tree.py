@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from . import _kernel
-from .arrays import Flags, Floats, Integers, Likelihoods
+from .arrays import Flags, Floats, Integers, Likelihoods, unpacked
 from .chain import Chain, ChainState
-from .ragged import Stacks
-from .timing import Timing
+from .ragged import Array, Stacks
+from .timing import Rounds, Timing
 
 
 class Level(NamedTuple):
@@ -18,6 +18,7 @@ class Level(NamedTuple):
     chain: Chain
     inputs: tuple[int, ...]  # a column of the block or, counting on after those, an earlier level
     has_safe: bool = False  # the last input is a safe expert, which speaks only when another does
+    joining: Floats | None = None  # the inputs' prior weights, if they join when they first speak
     key: object = None  # equal for levels of different trees that would give the same numbers
 
 
@@ -26,7 +27,7 @@ class LevelPass(NamedTuple):
 
     probability: Floats  # packed, per learned row
     table: Floats | None  # [slot, input]: packed weights; see timing.py
-    fatal_slots: Integers | None  # per series, the slot of the step that had probability 0; None if all are alive
+    fatal_slots: Array | None  # per series, the slot of the step that had probability 0; None if all are alive
 
 
 class Mixture(NamedTuple):
@@ -87,11 +88,40 @@ class Tree:
         for level, done in zip(self.levels, passes, strict=True):
             assert done.table is not None
             weights.append(own := np.empty((len(slots), len(level.inputs))))
-            outputs = (None, own) if filtered else (own, None)
-            below.append(_kernel.blend(done.table, slots, self.inputs(level, block, below).cells, *outputs))
+            used, after = (None, own) if filtered else (own, None)
+            below.append(
+                _kernel.blend(done.table, slots, self.inputs(level, block, below).cells, used, after, level.joining)
+            )
             if done.fatal_slots is not None:
-                below[-1][timing.current > timing.series.repeat(done.fatal_slots)] *= 0
+                below[-1][timing.reached > timing.series.repeat(done.fatal_slots)] *= 0
         return Mixture(below[-1], weights)
+
+    def weights_at(self, passes: Sequence[LevelPass], slots: Integers, speaks: Flags | None) -> list[Floats]:
+        """Per level, the weights [slot, input] as if all spoke. Under joining, that is all who are `among_joined`."""
+        weights = []
+        for level, done in zip(self.levels, passes, strict=True):
+            assert done.table is not None
+            weights.append(own := unpacked(done.table[slots]))
+            if level.joining is not None and (is_outside := np.isnan(own)).any():
+                joined_weight = np.where(is_outside, 0, level.joining).sum(axis=1, keepdims=True)
+                np.copyto(own, level.joining / np.where(joined_weight, joined_weight, 1), where=is_outside)
+        return self.among_joined(weights, passes, slots, speaks)
+
+    def among_joined(
+        self, weights: list[Floats], passes: Sequence[LevelPass], slots: Integers, speaks: Flags | None
+    ) -> list[Floats]:
+        """Renormalises over those who had joined at each slot, and those who `speak` [slot, column], in place."""
+        if self.levels[-1].joining is None:
+            return weights
+        voices = np.zeros((len(slots), self.columns + len(self.levels)), bool)
+        voices[:, : self.columns] = False if speaks is None else speaks
+        for i, (level, done, own) in enumerate(zip(self.levels, passes, weights, strict=True)):
+            assert done.table is not None
+            heard, is_outside = voices[:, level.inputs], np.isnan(done.table[slots])
+            voices[:, self.columns + i], rows = heard.any(axis=1), is_outside.any(axis=1)
+            kept = np.where(is_outside[rows] & ~heard[rows], 0, own[rows])
+            own[rows] = kept / np.maximum(kept.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+        return weights
 
     def flatten(self, weights: Sequence[Floats]) -> Floats:
         """A column's weight: the sum, over the ways down to it, of the product of the levels' weights."""
@@ -105,6 +135,11 @@ class Tree:
 
 
 def _pass(chain: Chain, state: ChainState, lessons: Likelihoods, timing: Timing, memory: Stacks | None) -> LevelPass:
+    if isinstance(timing, Rounds):
+        assert memory
+        learned, fatal = chain.forward_rounds(state, timing, lessons, full := timing.open_table(memory))
+        timing.remember(full, memory)
+        return LevelPass(learned, full, fatal if np.isfinite(fatal).any() else None)
     seats = timing.seats
     steps, alive = state.steps[seats], state.alive[seats]
     if memory is None:

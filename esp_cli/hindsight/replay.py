@@ -48,6 +48,6 @@ class Replay:
         if timing.scored is not None:  # an unscored row stands where the next scored one does
             by_slot = np.empty((timing.stages.rows, weights.shape[1]))
             by_slot[timing.current[timing.learned]] = weights
-            by_slot[timing.last_slots] = step.weights_at(timing.last_slots)[-1]
+            by_slot[timing.last_slots] = self.tree.weights_at(step.passes, timing.last_slots, None)[-1]
             weights = by_slot[timing.current]
         return self.tree.flatten([*(step.filtered_by_level()[:-1] if self.top else ()), weights])

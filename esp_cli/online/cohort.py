@@ -9,7 +9,7 @@ from ..engine.arrays import Flags, Floats, Integers
 from ..engine.chain import ChainState
 from ..engine.ragged import Ragged, Stacks
 from ..engine.regret import Sums
-from ..engine.timing import Delayed, Timing
+from ..engine.timing import Delayed, Rounds, Timing
 from ..errors import RowError, listed, quoted, warn
 from ..priors.binding import SAFE, Binding
 from ..priors.model import Model
@@ -37,11 +37,18 @@ class Cohort:
         # The rows so far, those learned from, those that wait at the end, and the slots kept for lagging rows.
         self.rows, self.learned, self.waiting, self.recent = np.zeros((4, seats), np.int64)
         self.memories = [Stacks(self.recent.copy(), np.empty((0, len(level.inputs)))) for level in self.tree.levels]
+        self.known_at = Stacks(self.recent.copy(), np.zeros(0, np.int64))  # of the round after each recent slot
+        for chain, level in zip(self.chains, self.tree.levels, strict=True):
+            if model.options.joining:
+                chain.allow_joining(len(level.inputs))
+            if rule.options.known_at:
+                chain.allow_rounds(len(level.inputs))
         self.loss, self.mix_loss = Sums(seats), Sums(seats)
         self.metrics = [Sums(seats) for _ in rule.metric_names]
         self.regrets = rule.new_regrets(seats, len(binding.columns))
         has_part = binding.has_prior_weight()
-        self.rule_state = rule.new_state(seats, has_part, model.is_auto, int(has_part[: casts.shape[1]].sum()))
+        head_start = -1 if model.options.joining else int(has_part[: casts.shape[1]].sum())
+        self.rule_state = rule.new_state(seats, has_part, model.is_auto, head_start)
         self.voices = tuple(voice for voice in self.tree.voices if self.rule_state.has_part[voice])
 
     @property
@@ -61,9 +68,24 @@ class Cohort:
             yield step
 
     def windows(self, block: Block) -> Iterator[tuple[slice, slice, Block]]:
-        """A graph that grows gets all its rows at once, so that it is built once, or refused before any work."""
-        is_whole = self.model.wants_length
+        """Parts of the block that can be learned one after another."""
+        # A graph that grows is then built once, or refused before any work.
+        is_whole = self.model.wants_length or self.first_fall(None, block) is not None
         return block.windows(block.forecasts.values.size if is_whole else _CELLS_AT_ONCE // len(self.tree.levels))
+
+    def first_fall(self, seats: Integers | None, block: Block) -> int | None:
+        """The first scored row whose outcome was known before an earlier one's, in the block or in these seats."""
+        if (known_at := block.forecasts.known_at) is None:
+            return None
+        scored = self.is_scored(block.forecasts)
+        rows = np.arange(len(known_at))[slice(None) if scored is None else scored]
+        series = block.series if scored is None else block.series.keep(scored)
+        latest, has_rows = np.zeros(series.count, np.int64), series.lengths > 0
+        if seats is not None:
+            latest = Ragged.of(self.recent[seats]).reduce(np.maximum, self.known_at.get(seats), 0)
+        before = np.roll(known_at[rows], 1)
+        before[series.starts[has_rows]] = latest[has_rows]
+        return int(rows[falls.argmax()]) if (falls := known_at[rows] < before).any() else None
 
     def is_scored(self, forecasts: Forecasts) -> Flags | None:
         """The rows that this model can score, or None for all."""
@@ -90,13 +112,18 @@ class Cohort:
 
     def _timing(self, seats: Integers, block: Block) -> Timing:
         forecasts, delay = block.forecasts, self.model.options.delay
-        if not delay:
-            return Timing(seats, block.series, self.is_scored(forecasts))
-        timing = Delayed(seats, block.series, self.is_scored(forecasts), delay, self.recent[seats])
-        if forecasts.outcomes is not None:
-            waits = forecasts.waiting()
-            waits = waits & self._speaks(forecasts) if waits.any() else waits
-            self.waiting[seats] = timing.queue(waits, forecasts.absent, self.waiting[seats])
+        scored = self.is_scored(forecasts)
+        timing: Timing
+        if forecasts.times is not None and forecasts.known_at is not None:
+            timing = Rounds(seats, block.series, scored, forecasts.times, forecasts.known_at, self.known_at)
+        elif delay:
+            timing = Delayed(seats, block.series, scored, delay, self.recent[seats])
+            if forecasts.outcomes is not None:
+                waits = forecasts.waiting()
+                waits = waits & self._speaks(forecasts) if waits.any() else waits
+                self.waiting[seats] = timing.queue(waits, forecasts.absent, self.waiting[seats])
+        else:
+            return Timing(seats, block.series, scored)
         self.recent[seats] = timing.slots_to_keep()
         return timing
 
@@ -136,15 +163,20 @@ class Cohort:
         no_rows, nothing = np.zeros(0, np.int64), Ragged.of(np.zeros(seats, int))
         outcomes = np.zeros(0) if self.rule.options.is_amount else no_rows
         forecasts = Forecasts(np.empty((0, experts, len(self.rule.classes) or 1)), outcomes, no_rows)
+        if self.rule.options.known_at:
+            forecasts = forecasts._replace(times=no_rows, known_at=no_rows)
         block = Block(np.arange(seats), self.names, self.casts, nothing, no_rows, forecasts)
         self.learn(step := self.prepare(np.arange(seats), block), weights=True)
         lag = np.clip(self.model.options.delay - self.waiting, 0, self.recent)
         return step.predicted(step.timing.last_slots - lag)
 
     def _refuse_zero_probability(self, step: Step) -> None:
-        is_zero = (step.probability == 0) | (step.timing.spread(step.passes[-1].probability) == 0)
-        if not is_zero[row := int(is_zero.argmax())]:
+        is_zero, top = step.probability == 0, step.passes[-1]
+        if top.fatal_slots is not None:
+            is_zero |= step.timing.spread(top.probability) == 0
+        if not is_zero.any():
             return
+        row = int(is_zero.argmax())
         cells, seat = step.assessment.likelihoods.cells[row], step.timing.seats[step.block.series.owners[row]]
         certain = [name for name, cell in zip(self.columns_of(seat), cells, strict=True) if cell == 0]
         cause = f"{listed(certain)} gave 0, and no other expert" if certain else "no expert"
@@ -176,17 +208,27 @@ class Cohort:
         for level, (chain, memory) in enumerate(zip(self.chains, self.memories, strict=True)):
             arrays |= {f"steps{level}": chain.steps, f"alive{level}": chain.alive, f"mass{level}": chain.mass}
             arrays[f"{RECENT}.weights{level}"] = memory.rows
+            if chain.joined is not None:
+                arrays[f"joined{level}"] = chain.joined
+            if chain.rounds is not None:
+                arrays[f"rounds{level}"], arrays[f"{RECENT}.known_at"] = chain.rounds, self.known_at.rows
         arrays |= {name: own.parts for name, own in zip(self.rule.metric_names, self.metrics, strict=True)}
         arrays |= {f"{RECENT}.{name}": memory.rows for name, memory in self.rule_state.memories.items()}
         return arrays | self.rule_state.arrays
 
     def restore(self, arrays: Arrays) -> None:
         """Takes over the arrays of a state. Raises ValueError if they do not fit."""
-        check_fit(arrays, self.state())
+        fresh = self.state()
+        # If --joining is added to a state, its experts count as joined.
+        arrays = {name: np.ones_like(own) for name, own in fresh.items() if name.startswith("joined")} | arrays
+        check_fit(arrays, fresh)
         self.loss.parts, self.mix_loss.parts, self.recent = arrays["loss"], arrays["mix_loss"], arrays[RECENT]
         self.regrets.scored, self.regrets.gaps, self.regrets.totals = (arrays[n] for n in ("scored", "gaps", "regrets"))
         self.learned, levels = arrays["scored"].copy(), range(len(self.tree.levels))
         self.chains = [ChainState(*(arrays[f"{name}{i}"] for name in ("mass", "steps", "alive"))) for i in levels]
+        for i, chain in enumerate(self.chains):
+            chain.joined, chain.rounds = arrays.get(f"joined{i}"), arrays.get(f"rounds{i}")
+        self.known_at = Stacks(self.recent.copy(), arrays.get(f"{RECENT}.known_at", self.known_at.rows))
         self.memories = [Stacks(self.recent.copy(), arrays[f"{RECENT}.weights{i}"]) for i in levels]
         for name, total in zip(self.rule.metric_names, self.metrics, strict=True):
             total.parts = arrays[name]

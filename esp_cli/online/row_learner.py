@@ -32,9 +32,9 @@ class RowLearner:
             return False
         graphs = [level.chain.graph(1) for level in tree.levels]
         room = min(cohort.binding.accurate_rows, *(graph.rows for graph in graphs)) - cohort.learned[0]
-        is_alive = all(state.alive[0] for state in cohort.chains)
+        is_ready = all(state.alive[0] and (state.joined is None or state.joined.all()) for state in cohort.chains)
         is_lenient = rule.options.missing == "abstain"
-        return bool(room > _ROOM and is_alive and is_lenient and not any(graph.ml_conditioning for graph in graphs))
+        return bool(room > _ROOM and is_ready and is_lenient and not any(graph.ml_conditioning for graph in graphs))
 
     @property
     def is_full(self) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..engine.arrays import Floats, Integers, unpacked
+from ..engine.arrays import Flags, Floats, Integers
 from ..engine.timing import Timing
 from ..engine.tree import LevelPass, Mixture, Tree
 from ..lazy import lazy
@@ -58,25 +58,27 @@ class Step:
     def mix_loss(self) -> Floats:
         return self.assessment.likelihoods.losses(self.probability)
 
-    def predicted(self, slots: Integers) -> Floats:
-        """The combination's weights [slot, column] at these slots, as if all spoke."""
-        return self.combination.reweigh(slots, self.tree.flatten(self.weights_at(slots)))
+    def predicted(self, slots: Integers | None = None) -> Floats:
+        """The combination's weights [row, column] as if all spoke: those of each row's forecast, or at some slots."""
+        speaks = self._speaks if slots is None else None
+        slots = self.timing.slots if slots is None else slots
+        return self.combination.reweigh(slots, self.tree.flatten(self.tree.weights_at(self.passes, slots, speaks)))
 
     def filtered(self) -> Floats:
         """The same given each row."""
-        after = self.timing.current + (1 if self.timing.scored is None else self.timing.scored)
-        return self.combination.reweigh(after, self.tree.flatten(self.filtered_by_level()))
+        return self.combination.reweigh(self.timing.after, self.tree.flatten(self.filtered_by_level()))
 
-    def weights_at(self, slots: Integers) -> list[Floats]:
-        """Per level: [slot, input]."""
-        return [unpacked(done.table[slots]) for done in self.passes if done.table is not None]
+    @lazy
+    def _speaks(self) -> Flags:
+        return ~np.isnan(self.assessment.likelihoods.cells)
 
     def filtered_by_level(self) -> list[Floats]:
         """Per level, the weights [row, input] given each row. An unscored row keeps those from before it."""
-        timing = self.timing
-        filtered = self.tree.mix(self.passes, self.assessment.likelihoods, timing, timing.current, True).weights
-        if timing.scored is not None:
-            unscored = np.flatnonzero(~timing.scored)
-            for after, before in zip(filtered, self.weights_at(timing.current[unscored]), strict=True):
-                after[unscored] = before
+        tree, passes, slots = self.tree, self.passes, self.timing.current
+        filtered = tree.mix(passes, self.assessment.likelihoods, self.timing, slots, filtered=True).weights
+        tree.among_joined(filtered, passes, slots, self._speaks)
+        if self.timing.scored is not None:
+            rows = np.flatnonzero(~self.timing.scored)
+            for after, before in zip(filtered, tree.weights_at(passes, slots[rows], self._speaks[rows]), strict=True):
+                after[rows] = before
         return filtered

@@ -96,7 +96,9 @@ class Binder:
             return self.safe
         if self.model.options.safe is not None:
             raise UsageError(f"an expert is already called {SAFE!r}. Use it with --safe {SAFE}, or --exclude it.")
-        raise UsageError(f"{user} needs a safe expert. Give --safe COLUMN, or a constant such as --safe 0.5.")
+        raise UsageError(
+            f"{user} needs a safe expert. Give --safe COLUMN, or for probabilities a constant such as --safe 0.5."
+        )
 
     def bind(self) -> Binding:
         self._component(self.model.spec, None)
@@ -110,7 +112,8 @@ class Binder:
             sources = tuple(i if i < len(columns) else levels[i - len(columns)].key for i in inputs)
             prior = component.prior
             key = type(prior), prior.definition(), prior.accurate_rows, component.weights.tobytes(), sources
-            levels.append(Level(component.chain, inputs, component.has_safe, (key, component.has_safe)))
+            joining = component.weights if self.model.options.joining else None
+            levels.append(Level(component.chain, inputs, component.has_safe, joining, (key, component.has_safe)))
         accurate_rows = min(component.prior.accurate_rows for component in self.components)
         return Binding(columns, self.components, Tree(len(columns), levels), accurate_rows, self.weighted)
 
@@ -138,6 +141,11 @@ class Binder:
             prior.check_children(len(weighted))
         except ValueError as problem:
             spec.fail(f"{problem}.")
+        if self.model.options.joining and not prior.can_join():
+            spec.fail(
+                "experts cannot join this model. Leave --joining out, or use a model that lets them, such as auto, "
+                "switch or fixed-share, with its default method."
+            )
         weights /= weights.max()
         weights /= weights.sum()
         has_safe = prior.takes_safe or (guarding and children[-1] == self.safe)

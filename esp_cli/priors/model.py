@@ -13,6 +13,8 @@ from .prior import Prior
 from .registry import model_class, model_name, model_names
 from .spec import Spec, parse
 
+_MOST_BINDINGS = 64  # each has its graphs, and a Combiner makes one for every newcomer
+
 
 class Model:
     """A model is a checked spec. It needs the log's experts before it can run: see `bind`."""
@@ -84,6 +86,11 @@ class Model:
         safe = self.options.safe if isinstance(self.options.safe, str) else SAFE
         return {*within(self.spec), *own, *dict(self.options.prior_weights), safe}
 
+    def can_join(self, experts: tuple[str, ...]) -> bool:
+        """Whether it would take --joining."""
+        components = self.bind(experts, dict.fromkeys(experts), 1).components
+        return not self.guard and all(component.prior.can_join() for component in components)
+
     def size_classes(self, rows: Integers) -> Integers:
         """A number for each length of series, such that equal numbers can share a Binding."""
         if self._depends_on_length:
@@ -97,6 +104,8 @@ class Model:
         """
         key = experts, rows and int(self.size_classes(np.array(rows)))
         if key not in self._bindings:
+            if len(self._bindings) > _MOST_BINDINGS:
+                self._bindings.clear()
             self._bindings[key] = Binder(self, experts, known, rows).bind()
         return self._bindings[key]
 

@@ -5,6 +5,8 @@ import math
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from ..engine.arrays import Floats
 from ..engine.chain import Chain
 from ..engine.decoding import Decoded, node_path
@@ -106,6 +108,10 @@ class Prior:
     @property
     def accurate_rows(self) -> float:
         return math.inf
+
+    def can_join(self) -> bool:
+        """Whether its graph says how a newcomer enters."""
+        return self.method != "ml" and not self.default_children() and self.graph(np.ones(1), 1).joining is not None
 
     def chain(self, weights: Floats) -> Chain:
         def build(rows: int) -> Graph:

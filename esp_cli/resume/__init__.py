@@ -30,6 +30,7 @@ class Session:
     """What a run knows from before it began, and keeps for after it ends. By default, nothing."""
 
     may_run_ahead = True  # whether a batch may be asked for before the last one is written
+    is_first_run = True
 
     def __init__(self, hints: SchemaHints | None = None) -> None:
         self._hints = hints or SchemaHints()
@@ -67,7 +68,7 @@ def state_files(options: Resuming) -> Sequence[Path]:
 
 @contextmanager
 def resuming(options: Resuming) -> Iterator[Session]:
-    """Holds the state's lock, if there is a state."""
+    """Holds the state's lock, if the run will write a state."""
     if options.state is None:
         yield Session()
         return

@@ -15,7 +15,7 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from ..errors import UsageError, quoted, warn
+from ..errors import EspError, UsageError, quoted, warn
 from ..files import inherit_access, replacing, sync_folder, writing
 from ..output.formats import Writer
 from .session import StateSession
@@ -80,25 +80,42 @@ class Appender:
             return
         with writing(self.path):
             self._finish(record)
+            if self._is_rotated():
+                return
             is_same = record["style"] == self.style and set(record["columns"]) == set(columns)
             if not is_same and self.session.scored_rows:
                 was, now = f"{record['style']}: {','.join(record['columns'])}", f"{self.style}: {','.join(columns)}"
-                changed(f"the output has changed: it was ({was}) and would now be ({now})")
+                changed(f"the output has changed: it was ({was}) and would now be ({now})", self._begin_anew)
             if not self.path.exists():
-                changed(f"the output {self.path}, to which this state appends, is missing")
+                way_on = "Add --rotate to begin a new file at the next row"
+                changed(f"the output {self.path}, to which this state appends, is missing", way_on)
             with self.path.open("rb") as file:
                 if not _ends_as(file, record["size"], record["tail"]):
-                    changed(f"the output {self.path} has been edited or cut short, or belongs to another state")
+                    changed(
+                        f"the output {self.path} has been edited or cut short, or belongs to another state",
+                        self._begin_anew,
+                    )
                 if (self.session.options.rebuild or not is_same) and _size(file) > record["size"]:
                     changed(f"the output {self.path} has rows that this state did not write")
         self.session.is_rebuilding |= not is_same  # it has only a header
 
+    @property
+    def _begin_anew(self) -> str:
+        rotate = "" if self.session.options.rotate else " and add --rotate"
+        return f"To go on in a new file, move {self.path} away{rotate}"
+
+    def _is_rotated(self) -> bool:
+        return self.session.options.rotate and not (self.path.exists() and self.path.stat().st_size)
+
     def append(self, batches: Iterator[pa.RecordBatch]) -> None:
         first = next(batches)
-        replaces, old = self.session.is_rebuilding, None if self.session.is_rebuilding else self.record
-        columns = old["columns"] if old else first.schema.names
         with writing(self.path):
-            start = old["size"] if old else 0 if replaces else self._adopted_size(self.writer.header(first.schema))
+            replaces, is_rotated = self.session.is_rebuilding, self._is_rotated()
+            old = None if replaces or is_rotated else self.record
+            columns, header = old["columns"] if old else first.schema.names, self.writer.header(first.schema)
+            start = (
+                old["size"] if old else 0 if replaces or (is_rotated and self.record) else self._adopted_size(header)
+            )
         try:
             with writing(self.journal), self.journal.open("w+b") as journal:
                 if os.geteuid() == 0:
@@ -134,11 +151,15 @@ class Appender:
         """The output as it will be. Opening it here finds a bad path before anything is committed."""
         added = _size(journal)
         with self.path.open("a+b") as file:
+            if _size(file) < start:
+                self.session.changed(f"the output {self.path} was moved or cut short during this run", "Run again")
             if not replaces and _size(file) > start and not self._is_repeated(file, start, journal):
                 journal_has_every_row = not (start or self.session.scored_rows)
                 replaces = self.session.options.rebuild and journal_has_every_row
                 if not replaces:
-                    self.session.changed(f"the output {self.path} has rows that this state did not write")
+                    self.session.changed(
+                        f"the output {self.path} has rows that this state did not write", self._begin_anew
+                    )
                 warn(f"--rebuild replaces {self.path}, which has rows that this state did not write.")
             before = _last_bytes(file, start)
         tail = zlib.crc32((before + _last_bytes(journal, added))[-_TAIL_BYTES:])
@@ -169,14 +190,43 @@ class Appender:
                     with replacing(self.path, draft=self.path.with_name(f".{self.path.name}.draft")) as file:
                         shutil.copyfileobj(journal, file)
                 else:
-                    self._extend(journal, entry["start"], entry["before"])
+                    self._extend(self._destination(journal, entry), journal, entry["start"], entry["before"])
         self.journal.unlink()
         sync_folder(self.journal)
 
-    def _extend(self, journal: IO[bytes], start: int, before: int) -> None:
-        with self.path.open("a+b") as file:
+    def _destination(self, journal: IO[bytes], entry: dict[str, Any]) -> Path:
+        """The file that the journal belongs to. If that was rotated after an interrupted run, it lies nearby."""
+
+        def copied(path: Path) -> int:
+            """How much of the journal the file has, or -1 if it is another file."""
+            with suppress(OSError), path.open("rb") as file:
+                if _ends_as(file, entry["start"], entry["before"]) and _size(file) <= entry["start"] + _size(journal):
+                    rest = file.read()
+                    return len(rest) if rest == os.pread(journal.fileno(), len(rest), 0) else -1
+            return -1
+
+        if not self._is_rotated():
+            return self.path
+        nearby = (
+            path for path in self.path.parent.iterdir() if path.name.startswith(self.path.stem) and path.is_file()
+        )
+        most, found = max(
+            ((copied(path), path) for path in nearby if not path.samefile(self.journal)), default=(-1, self.path)
+        )
+        if most > 0 or (entry["start"] and most == 0):
+            return found
+        if entry["start"]:
+            raise EspError(
+                f"{self.path} was rotated after an interrupted run, whose rows are still in {self.journal}. Put the "
+                "old file back, unpacked, and run again. Or add to it the rows that it lacks, and delete the journal."
+            )
+        return self.path
+
+    def _extend(self, path: Path, journal: IO[bytes], start: int, before: int) -> None:
+        with path.open("a+b") as file:
             if not _ends_as(file, start, before):
-                self.session.changed(f"the output {self.path} was changed after an interrupted run")
+                way_on = "" if self.session.options.rotate else "If it was rotated, add --rotate"
+                self.session.changed(f"the output {self.path} was changed after an interrupted run", way_on)
             # What already matches stays, so that a reader who follows the file sees each row once.
             file.seek(start)
             while (piece := file.read(1 << 20)) and journal.read(len(piece)) == piece:

@@ -8,6 +8,7 @@ from ..engine.arrays import Integers
 from ..online.cohort import Cohort
 from ..online.panel import Panel
 from ..online.state import Arrays, join_seats, take_seats
+from .fingerprint import Hashes
 
 _SMALL_BYTES = 1 << 20
 
@@ -15,11 +16,23 @@ _SMALL_BYTES = 1 << 20
 class Checkpoint:
     """The history of one cohort's seats. See fingerprint.py for the sums."""
 
+    rows_seen: Integers
+    seen: Hashes
+
     def __init__(self, cohort: Cohort) -> None:
         seats, experts = cohort.casts.shape
         self.rows = np.zeros(seats, np.int64)  # up to the last scored one
         self.history = np.zeros((seats, experts + 3), np.uint64)
+        self.since = np.zeros((seats, experts), np.int64)  # the rows that were scored before each expert was known
         self.start_checking()
+
+    def carry_over(self, old: "Checkpoint", seats: Integers) -> None:
+        """Takes over some seats' history, for casts that have gained experts at their ends."""
+        experts = old.since.shape[1]
+        self.rows, self.rows_seen = old.rows[seats], old.rows_seen[seats]
+        self.since[:, :experts], self.since[:, experts:] = old.since[seats], self.rows[:, None]
+        for sums, before in ((self.history, old.history[seats]), (self.seen, old.seen[seats])):
+            sums[:, :experts], sums[:, -3:] = before[:, :experts], before[:, experts:]
 
     def start_checking(self) -> None:
         """The same two for the part of the history that this run's input has shown."""
@@ -41,6 +54,7 @@ class Checkpoints(dict[Cohort, Checkpoint]):
         cohorts = []
         for cohort, seats, ids in self.panel.seated():
             own = {"experts": cohort.casts.astype(np.int64), "rows": self[cohort].rows, "history": self[cohort].history}
+            own["since"] = self[cohort].since
             cohorts.append({"series": numbers[ids], **take_seats(own | cohort.state(), seats)})
         return cohorts
 
@@ -51,9 +65,10 @@ class Checkpoints(dict[Cohort, Checkpoint]):
             casts = arrays["experts"]
             for cohort, seats in self.panel.seat(ids[arrays["series"]], names, casts, np.ones(len(casts), int)):
                 own, checkpoint = take_seats(arrays, seats), self[cohort]
-                if own["history"].shape != checkpoint.history.shape:
+                if own["history"].shape != checkpoint.history.shape or own["since"].shape != checkpoint.since.shape:
                     raise ValueError("history")
                 cohort.restore(own)
+                checkpoint.since = own["since"]
                 checkpoint.rows, checkpoint.history, cohort.rows = own["rows"], own["history"], own["rows"].copy()
 
 

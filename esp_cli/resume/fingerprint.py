@@ -37,16 +37,24 @@ def text_hashes(columns: Sequence[pa.Array], rows: int) -> Hashes:
     return hashes
 
 
-def sums(block: Block, scored: Flags | None, numbers: Integers, times: Hashes, classes: Sequence[str]) -> Hashes:
-    """Per series, over its scored rows: each expert's sum, the outcomes', the times', and that weighted by row."""
+def sums(
+    block: Block, scored: Flags | None, numbers: Integers, times: Hashes, classes: Sequence[str], since: Integers
+) -> Hashes:
+    """Per series, over its scored rows: each expert's sum, the outcomes', the times', and that weighted by row.
+
+    An expert's gaps are left out up to the row `since` [series, expert], when the state had not heard of it.
+    """
     experts = block.casts.shape[1]
     totals = np.zeros((block.series.count, experts + 3), np.uint64)
     class_order = np.argsort(classes) if classes else np.zeros(1, int)  # not that of the columns
     for span in spans(block.series.rows, _CELLS_AT_ONCE // experts + 64):
-        hashes = _row_hashes(block.forecasts.take(span), numbers[span].astype(np.uint64), times[span], class_order)
+        (own, series), forecasts = block.series.window(span), block.forecasts.take(span)
+        hashes = _row_hashes(forecasts, numbers[span].astype(np.uint64), times[span], class_order)
+        if since[own].any():
+            hashes[:, :experts][(numbers[span, None] <= series.repeat(since[own])) & forecasts.gaps()] = 0
         if scored is not None:
             hashes[~scored[span]] = 0
-        own, series = block.series.window(span)
+        hashes[:, -1] = hashes[:, :-1].sum(axis=1) * numbers[span].astype(np.uint64)
         totals[own] += series.sums(hashes)
     return totals
 
@@ -70,7 +78,6 @@ def _row_hashes(forecasts: Forecasts, numbers: Hashes, times: Hashes, class_orde
     hashes = np.empty((len(key), values.shape[1] + 3), np.uint64, order="F")
     hashes[:, :-3], hashes[:, -3] = by_expert, _scrambled(key + happened.astype(np.uint64))
     hashes[:, -2] = _scrambled(~key + times)
-    hashes[:, -1] = hashes[:, :-1].sum(axis=1) * numbers
     return hashes
 
 

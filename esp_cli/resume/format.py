@@ -32,6 +32,8 @@ class Saved(NamedTuple):
     classes: Sequence[str] = ()
     keys: Texts = []  # noqa: RUF012 - the --by values of each series
     times: dict[str, Any] | None = None  # see RememberedTimes
+    rounds: Texts = []  # noqa: RUF012 - see RoundTimes
+    retired: Sequence[str] = ()  # the experts whose absence has been reported
     style: str = ""  # what the rows of the last run's output meant
     output: dict[str, Any] | None = None
     written: dict[str, int] | None = None  # a plain -o file that has the scored rows, which --append may continue

@@ -1,61 +1,63 @@
 """--new-rows: telling the new rows from the old by their times."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any, NoReturn
 
 import numpy as np
 import pyarrow as pa
 
 from ..engine.arrays import Flags, Integers
-from ..errors import EspError
+from ..engine.ragged import Ragged
+from ..errors import EspError, listed, quoted
 from ..scoring.forecasts import Block
 from ..tables.batches import Batch
 from ..tables.log import Log
 from ..tables.values import cells
 from ..tables.values.grouping import combined
+from ..tables.values.times import on_one_scale
+
+LAST, WAITING, PASSED = range(3)  # a series' last scored row, an unscored one after it, and an unscored one before it
+MOST_PASSED = 100  # that a series remembers, so that a state does not grow
 
 
 class RememberedTimes:
-    """As text, each series' last scored time, and the times of the unscored rows after that."""
+    """As text, the times of some rows of each series."""
 
     def __init__(self, columns: int) -> None:
-        self.series, self.is_last = np.zeros(0, np.int64), np.zeros(0, bool)
+        self.series, self.kinds = np.zeros((2, 0), np.int64)
         self.columns = [pa.array([], pa.string())] * columns
 
-    def add(self, series: Integers, is_last: Flags, columns: Sequence[pa.Array]) -> None:
-        self.series, self.is_last = np.append(self.series, series), np.append(self.is_last, is_last)
+    def add(self, series: Integers, kinds: Integers, columns: Sequence[pa.Array]) -> None:
+        self.series, self.kinds = np.append(self.series, series), np.append(self.kinds, kinds)
         self.columns = [
             pa.concat_arrays([old, cells.text(new)]) for old, new in zip(self.columns, columns, strict=True)
         ]
 
     def keep(self, entries: Flags) -> None:
-        self.series, self.is_last = self.series[entries], self.is_last[entries]
+        self.series, self.kinds = self.series[entries], self.kinds[entries]
         self.columns = [column.filter(entries) for column in self.columns]
+
+    def spelled(self, entry: int) -> str:
+        return ", ".join(column[entry].as_py() for column in self.columns)
 
     def stored(self, numbers: Integers) -> dict[str, Any]:
         """For a state, in which the series with id i has the number numbers[i]."""
-        order = np.lexsort([~self.is_last, self.series])
+        order = np.lexsort([self.kinds, self.series])
+        order = order[among_latest(self.series[order], self.kinds[order])]
         columns = [column.take(order).to_pylist() for column in self.columns]
-        return {
-            "series": numbers[self.series[order]].tolist(),
-            "is_last": self.is_last[order].tolist(),
-            "columns": columns,
-        }
+        return {"series": numbers[self.series[order]].tolist(), "kinds": self.kinds[order].tolist(), "columns": columns}
 
     def restore(self, stored: dict[str, Any], ids: Integers) -> None:
         if stored["series"]:
             columns = [pa.array(column, pa.string()) for column in stored["columns"]]
-            self.add(ids[stored["series"]], np.array(stored["is_last"]), columns)
+            self.add(ids[stored["series"]], np.array(stored["kinds"], np.int64), columns)
             self.keep(self.series >= 0)
 
 
-def _joined(remembered: pa.Array, times: pa.Array) -> pa.Array:
-    """In the new times' own type if the remembered ones fit it, so that they sort as they do in one run."""
-    if cells.is_time(times.type):
-        with suppress(pa.ArrowException):
-            return pa.concat_arrays([cells.typed(remembered, times.type), times])
-    return pa.concat_arrays([remembered, cells.text(times)])
+def among_latest(series: Integers, kinds: Integers) -> Flags:
+    """Of entries that lie together by series, all but the older ones that were passed over."""
+    own, is_passed = Ragged(np.append(np.flatnonzero(np.diff(series, prepend=-1)), len(series))), kinds == PASSED
+    return np.asarray(~is_passed | (own.repeat(own.sums(is_passed)) - own.sums_before(is_passed) <= MOST_PASSED))
 
 
 class Timeline:
@@ -70,27 +72,29 @@ class Timeline:
 
         def keys(name: str, times: pa.Array) -> np.ndarray:
             def refuse(row: int, problem: str) -> NoReturn:
-                if row < len(entries):
+                if row >= batch.size:
                     raise EspError(f"the state's times in column {name!r} do not go with the new ones: {problem}")
-                log.places.refuser(batch.places(), name)(row - len(entries), problem)
+                log.places.refuser(batch.places(), name)(row, problem)
 
-            return log.layout.time_columns[name].keys(_joined(times.take(entries), batch.labels[name]), refuse)
+            return log.layout.time_columns[name].keys(on_one_scale([batch.labels[name], times.take(entries)]), refuse)
 
         ranks = combined(list(map(keys, log.roles.time, remembered.columns)))
         self._span = int(ranks.max()) + 1
-        self._moments = ids * self._span + ranks[len(entries) :]
-        own = np.full(len(remembered.series), -1)
-        own[entries] = remembered.series[entries] * self._span + ranks[: len(entries)]
-        self._last = np.full(len(log.series), -1)
-        self._last[remembered.series[remembered.is_last]] = own[remembered.is_last]
-        is_kept = remembered.is_last | ~np.isin(
-            own, self._moments
-        )  # a waiting row that is sent again speaks for itself
-        remembered.keep(is_kept)
-        self._own = own[is_kept]
-        self._waiting = np.sort(self._own[~remembered.is_last])
+        self._moments = ids * self._span + ranks[: batch.size]
+        self._own = np.full(len(remembered.series), -1)
+        self._own[entries] = remembered.series[entries] * self._span + ranks[batch.size :]
+        self._last, is_last = np.full(len(log.series), -1), remembered.kinds == LAST
+        self._last[remembered.series[is_last]] = self._own[is_last]
+        # A waiting row that is sent again speaks for itself.
+        self._keep((remembered.kinds != WAITING) | ~np.isin(self._own, self._moments))
+        self._waiting = np.sort(self._own[remembered.kinds == WAITING])
+        self._skipped, self._could_be_scored = list[Integers](), list[Integers]()
 
-    def old_rows(self, block: Block) -> Integers:
+    def _keep(self, entries: Flags) -> None:
+        self.remembered.keep(entries)
+        self._own = self._own[entries]
+
+    def old_rows(self, block: Block, scored: Flags | None) -> Integers:
         """How many of each series' rows are at or before its last scored time."""
         moments = self._moments[block.rows]
         if len(repeats := np.flatnonzero(np.diff(moments) == 0)):
@@ -99,19 +103,45 @@ class Timeline:
                 f"{second} has the same time as {first}, and --new-rows needs each time once in a series. "
                 "Add a column to --time or --by, or give the whole log without --new-rows."
             )
-        return block.series.sums(moments <= block.series.repeat(self._last[block.ids]))
+        is_old = moments <= block.series.repeat(self._last[block.ids])
+        self._skipped.append(moments[is_old])
+        self._could_be_scored.append(moments[is_old & (True if scored is None else scored)])
+        return block.series.sums(is_old)
+
+    def report_old_rows(self) -> list[str]:
+        """The warnings about the rows that `old_rows` has found."""
+        remembered, skipped, warnings = self.remembered, np.concatenate(self._skipped), []
+        is_late = (remembered.kinds == PASSED) & np.isin(self._own, np.concatenate(self._could_be_scored))
+        if len(late := np.flatnonzero(is_late)):
+            whose = self.log.series.of(remembered.series[late[0]]) if np.ptp(remembered.series[late]) == 0 else ""
+            times = listed(map(remembered.spelled, late.tolist()), 5)
+            warnings.append(
+                f"the outcome for {times}{whose} comes too late, and is not scored: "
+                "later rows were scored first. Send each outcome before those of later rows, or hold those back."
+            )
+            skipped = skipped[~np.isin(skipped, self._own[late])]
+            self._keep(~is_late)
+        if len(skipped):
+            lasts = np.flatnonzero((remembered.kinds == LAST) & np.isin(remembered.series, skipped // self._span))
+            latest = lasts[(self._own[lasts] % self._span).argmax()]  # a mistyped year is most likely there
+            whose = self.log.series.of(remembered.series[latest]).replace(" of ", " in ", 1)
+            warnings.append(
+                f"skipped {len(skipped):,} row{'s' * (len(skipped) > 1)} at or before the last scored time, which is "
+                f"{quoted(remembered.spelled(latest))}{whose}."
+            )
+        return warnings
 
     def with_absent_rows(self, block: Block) -> Block:
         """For a block of new rows, counts the waiting rows before each that were not sent again."""
-        before = np.searchsorted(self._waiting, self._moments[block.rows])
+        before, starts = np.searchsorted(self._waiting, self._moments[block.rows]), block.series.starts
         absent = np.diff(before, prepend=0)
-        absent[block.series.starts] = before[block.series.starts] - np.searchsorted(
-            self._waiting, block.ids * self._span
-        )
+        absent[starts] = before[starts] - np.searchsorted(self._waiting, block.ids * self._span)
         return block._replace(forecasts=block.forecasts._replace(absent=absent)) if absent.any() else block
 
-    def overtaken(self, ids: Integers, last_scored: Integers) -> Flags:
-        """The remembered times that lie before these series' newly scored rows, given as places in the batch."""
-        last = np.full(len(self.log.series), -1)
+    def overtake(self, ids: Integers, last_scored: Integers) -> None:
+        """Moves these series on to their newly scored rows, which are given as places in the batch."""
+        remembered, last = self.remembered, np.full(len(self.log.series), -1)
         last[ids] = self._moments[last_scored]
-        return np.asarray(self._own < last[self.remembered.series])
+        is_behind = self._own < last[remembered.series]
+        remembered.kinds[is_behind & (remembered.kinds == WAITING)] = PASSED
+        self._keep(~is_behind | (remembered.kinds != LAST))

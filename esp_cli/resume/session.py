@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..engine.arrays import Integers
-from ..errors import EspError, quoted, warn
+from ..errors import EspError, listed, quoted, warn
 from ..online.panel import Panel
 from ..options import Reading, Resuming
 from ..output.report import Report
@@ -42,7 +42,8 @@ class StateSession(Session):
 
     def __init__(self, store: Store, options: Resuming) -> None:
         self.store, self.options = store, options
-        self.saved = store.load()
+        self.saved = store.open(options.append)
+        self.is_first_run = self.saved is None
         self.output = self.saved.output if self.saved else None
         self.written = self.saved.written if self.saved else None
         self.may_advance = options.append or self.output is None
@@ -50,11 +51,12 @@ class StateSession(Session):
         self.is_rebuilding, self.style = False, ""
         self._stored = self.saved and _outline(self.saved)
 
-    def changed(self, what: str) -> NoReturn:
+    def changed(self, what: str, way_on: str = "") -> NoReturn:
+        """`way_on` is a remedy that keeps the history, if there is one."""
         replay = "add --rebuild"
         if self.options.new_rows:
             replay = "run once on the whole log with --rebuild in place of --new-rows"
-        remedy = f"Undo the change, or {replay} to score everything again."
+        remedy = f"{f'{way_on}. Or undo' if way_on else 'Undo'} the change, or {replay} to score everything again."
         raise Changed(what, f"The state {self.store.name} is left as it is. {remedy}")
 
     def attempt(self, step: Callable[[], Any]) -> None:
@@ -84,12 +86,9 @@ class StateSession(Session):
     def reading(self, reading: Reading) -> Reading:
         """Keeps the classes and their order, which a few new rows or reordered columns would not give."""
         if reading.as_ == "quantile":
-            has_levels = self.saved and self.options.new_rows and reading.names_from and not reading.levels
-            return (
-                reading._replace(levels=tuple(self.saved.settings.get("levels") or ()))
-                if has_levels and self.saved
-                else reading
-            )
+            keeps_levels = self.options.new_rows and reading.names_from and not reading.levels
+            levels = self.saved.settings.get("levels") if self.saved and keeps_levels else None
+            return reading._replace(levels=tuple(levels)) if levels else reading
         classes, given = self.saved.classes if self.saved else [], set(names.items(reading.classes))
         keeps = (
             classes
@@ -115,7 +114,7 @@ class StateSession(Session):
         self.panel.clear()
         self._checkpoints = Checkpoints(self.panel)
         self._sieve = Sieve(self.log, self._checkpoints, self.options, self.changed)
-        self._saved_ids = np.zeros(0, int)
+        self._saved_ids, self._retired = np.zeros(0, int), list[str]()
 
     def _rehearse(self) -> None:
         for batch in self._whole_log or ():
@@ -129,20 +128,36 @@ class StateSession(Session):
         log, saved = self.log, self.saved
         if self.scored_rows:
             self.model.pin(saved.pins)
+            casting, present = self._sieve.casting, log.experts
+            log.experts = tuple(dict.fromkeys([*saved.experts, *present]))
             if not log.roles.names_from:
-                self._sieve.check_experts(saved.experts, log.experts, "the experts")
-            log.experts = tuple(dict.fromkeys([*saved.experts, *log.experts]))
-        change = settings.difference(saved.settings, settings.settings(log, self.model))
+                casting.check_experts(saved.experts, present, "the experts", casting.may_lack)
+        change, allowed = settings.differences(saved, settings.settings(log, self.model), self.options.new_rows)
         was, now = (expert_children(spec, log.experts) for spec in (parse(saved.model), self.model.spec))
         if not change and was != now:
             change = f"--model was {quoted(saved.model)} and is now {quoted(self.model.name)}"
         if change and self.scored_rows:
             self.changed(f"the options have changed: {change}")
+        if self.scored_rows and self.options.new_rows:
+            self._report_what_is_new(saved, allowed)
         try:
             if not change:
                 self._restore_series(saved)
         except (ValueError, KeyError, IndexError):
             raise damaged(self.store.name, "its numbers do not fit its model") from None
+
+    def _report_what_is_new(self, saved: Saved, allowed: str) -> None:
+        """Gives one warning, which the state remembers. In a long table an expert without lines is an ordinary gap."""
+        log, present = self.log, set(self.log.layout.experts)
+        excluded = names.excluded(saved.experts, log.options.exclude)
+        self._retired = [n for n in saved.experts if n not in present and (n in excluded or not log.roles.names_from)]
+        sentences = [f"{allowed}. That applies from now on, and earlier rows stay as they were scored."] * bool(allowed)
+        if gone := [name for name in self._retired if name not in saved.retired]:
+            is_dropping = log.options.missing == "drop"
+            effect = "under --missing drop no row is scored without them" if is_dropping else "they keep their weight"
+            sentences.append(f"the new rows lack {listed(gone)}. Absent experts abstain, and {effect}.")
+        if sentences:
+            warn(" Also, ".join(sentences))
 
     def _restore_series(self, saved: Saved) -> None:
         """A series with nothing scored has no history. Only --new-rows needs to remember its waiting rows."""
@@ -154,6 +169,8 @@ class StateSession(Session):
         self._saved_ids = ids = np.full(len(is_wanted), -1)
         ids[is_wanted] = self._ids(saved.keys, np.flatnonzero(is_wanted))
         self._checkpoints.restore(saved.cohorts, ids, self.log.experts)
+        if saved.rounds:
+            self._sieve.rounds.restore(saved.rounds)
         if saved.times:
             self._sieve.remembered.restore(saved.times, ids)
         if not self.scored_rows:
@@ -216,17 +233,20 @@ class StateSession(Session):
         texts = dict.fromkeys([*log.roles.labels, *reader.types, *(f.column for f in log.roles.filters)])
         is_seated = self.panel.homes(np.arange(len(log.series)))[0] >= 0
         numbers = np.cumsum(is_seated) - 1
+        cohorts = self._checkpoints.arrays(numbers)
         saved = Saved(
             settings=settings.settings(log, self.model),
             model=self.model.name,
             pins=self.model.pins(),
             experts=list(log.experts),
-            cohorts=self._checkpoints.arrays(numbers),
+            cohorts=cohorts,
             numbers=reader.numbers,
             labels=[name for name in texts if name not in reader.numbers],
             classes=list(log.rule.classes),
             keys=self._key_texts(np.flatnonzero(is_seated)),
             times=self._sieve.remembered.stored(numbers),
+            rounds=self._sieve.rounds.stored(cohorts),
+            retired=self._retired,
             style=self.style,
             output=output,
             written=None if output else self.written,

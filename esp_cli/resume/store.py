@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -32,8 +33,34 @@ class Store:
         self.name, self.files = name, Files.of(name)
         if self.files.state.exists() and not self.files.state.is_file():
             raise EspError(f"the state {name} is not a regular file. Give --state a file's name.")
+        self._lock: int | None = None
 
     def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._lock is not None:
+            os.close(self._lock)
+
+    def open(self, appends: bool) -> Saved | None:
+        """Loads the state, under its lock if this run will advance it.
+
+        A state that has appended is advanced only by appending. Other runs need no lock, since it is replaced whole.
+        """
+        version = self._version()
+        saved = None if appends else self._load()
+        if saved and saved.output:
+            return saved
+        self._take_lock()
+        return self._load() if appends or self._version() != version else saved
+
+    def _version(self) -> object:
+        with suppress(OSError):
+            status = self.files.state.stat()
+            return status.st_ino, status.st_ctime_ns, status.st_size
+        return None
+
+    def _take_lock(self) -> None:
         # The state is replaced by renaming, so the lock needs a file of its own. That is never removed,
         # or two runs could each lock a different one.
         with writing(self.files.lock):
@@ -44,16 +71,11 @@ class Store:
             try:
                 fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                os.close(self._lock)
                 raise StateLocked(
                     f"the state {self.name} is locked by another run. Try again when that ends."
                 ) from None
-        return self
 
-    def __exit__(self, *error: object) -> None:
-        os.close(self._lock)
-
-    def load(self) -> Saved | None:
+    def _load(self) -> Saved | None:
         if not self.files.state.exists():
             return None
         with reading(self.name), self.files.state.open("rb") as file:

@@ -268,7 +268,7 @@ cdef class Hedger:
     cdef void add_regrets(self, Py_ssize_t t, double* regrets) noexcept nogil:
         """r(e) += loss'(p) · (p - f(e)), averaged over the levels, unless all the experts agree."""
         cdef Py_ssize_t e, level, first = -1, k = self.inputs - 1, levels = self.x.shape[2], count = 1
-        cdef double p, slope, total = self.weights[0], y = self.outcomes[t]
+        cdef double p, size, slope, total = self.weights[0], y = self.outcomes[t]
         cdef const double* x = &self.x[t, 0, 0]
         cdef bint all_agree = True
         for e in range(k):
@@ -278,12 +278,16 @@ cdef class Hedger:
                 for level in range(levels if all_agree else 0):
                     all_agree &= x[e * levels + level] == x[first * levels + level]
         for level in range(0 if all_agree else levels):
-            p = (self.weights[0] if total else 1) * self.issued[t, level]
+            p, size = (self.weights[0] if total else 1) * self.issued[t, level], fabs(y)
             for e in range(k):
                 if not isnan(x[e * levels]):
                     p += (self.weights[e + 1] if total else 1) * x[e * levels + level]
+                    size = max(size, fabs(x[e * levels + level]))
             p /= total or count
-            slope = 2 * ((y < p) - self.levels[level]) / levels if self.levels.shape[0] else 2 * (p - y)
+            if self.levels.shape[0]:  # on counts p often equals y, and rounding must not pick the side of the kink
+                slope = 2 * ((p - y > 1e-13 * size) - self.levels[level]) / levels
+            else:
+                slope = 2 * (p - y)
             regrets[0] += slope * (p - self.issued[t, level])
             for e in range(k):
                 if not isnan(x[e * levels]):

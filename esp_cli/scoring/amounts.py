@@ -67,7 +67,7 @@ class Amounts(ScoringRule):
             forecast = _kernel.linear_pool(weights, spoken)
 
             def reweigh(slots: Integers, inner: Floats) -> Floats:
-                return hedge.weights(slots, inner, np.broadcast_to(state.has_part, inner.shape))
+                return hedge.weights(slots, inner, inner > 0)
 
         loss = timing.only_scored(self.loss_of(forecast, outcomes))
         return Combination(loss, lambda: forecast, lambda: weights, reweigh)

@@ -23,6 +23,8 @@ class Forecasts(NamedTuple):
     places: Integers  # for messages: the caller's own numbers for the rows
     scored: Flags | None = None  # None if there is no gap and no unknown outcome
     absent: Integers | None = None  # under --new-rows, the waiting rows just before each that were not sent again
+    times: Integers | None = None  # under --known-at, these two as ranks on one scale
+    known_at: Integers | None = None
 
     def gaps(self) -> Flags:
         """Who abstains, as [row, expert]."""

@@ -31,13 +31,15 @@ class Layout:
     experts: tuple[str, ...]
     rule: ScoringRule
     outcomes: Outcomes | None
+    first_tie: int | None = None  # the place of a scored row that has the same time as the one before it
     has_spare_core = True  # while batches are being scored
 
     def __init__(self, sample: Sample, roles: Roles, options: Reading, numbers: Sequence[str], labelled: bool) -> None:
         """Without `labelled`, the labels that only the output would use are not even decoded."""
         self.roles, self.options, self.tables, self.shard = roles, options, sample.tables, sample.known.shard
         outcome = [] if roles.outcome is None else [roles.outcome]
-        self.carried = [*roles.by, *roles.labels, *outcome] if labelled else [*roles.by, *roles.time]
+        timing = dict.fromkeys([*roles.time, *roles.known_at])
+        self.carried = [*roles.by, *roles.labels, *outcome] if labelled else [*roles.by, *timing]
         texts = [*self.carried, *outcome, *roles.names_from]
         self.reader = RowReader(sample, numbers, texts, roles.filters, texts if roles.names_from else roles.by)
         self.reader.amount = roles.outcome if options.is_amount else None

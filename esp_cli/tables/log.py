@@ -7,8 +7,8 @@ from typing import Any, NoReturn
 import pyarrow as pa
 
 from ..account import Account
-from ..errors import EspError, listed
-from ..options import Reading
+from ..errors import EspError, listed, quoted
+from ..options import POINT_FORECASTS, Reading
 from .batches import Batch
 from .checks.census import Census
 from .checks.giveaways import check_point_forecasts
@@ -67,7 +67,8 @@ class Log:
             if advice := long_layout_advice(self._sample, self._given_roles, self.options):
                 error.args = (f"{error}\nBut first, the table looks long. {advice}",)
             elif advice := amounts_advice(self._sample, self._given_roles, self.options):
-                error.args = (f"{error}\nBut first, {advice}",)
+                problem = str(error).replace(f" {POINT_FORECASTS}", "")  # the advice says it better
+                error.args = (f"{problem}\nBut first, {advice}",)
             raise
 
     def _note_columns(self) -> None:
@@ -78,7 +79,8 @@ class Log:
             "outcome": [] if roles.outcome is None else [roles.outcome],
             "series": roles.by,
             "time": roles.time,
-            "labels": [name for name in roles.labels if name not in roles.time],
+            "--known-at": roles.known_at,
+            "labels": [name for name in roles.labels if name not in (*roles.time, *roles.known_at)],
             "--where": list(dict.fromkeys(condition.column for condition in roles.filters)),
         }
         used = {name for own in parts.values() for name in own}
@@ -102,6 +104,10 @@ class Log:
             for number, batch in enumerate(self.layout.batches(whole)):
                 if not number:  # not sooner, so that a refusal comes alone
                     self._check_shape(batch)
+                if self.roles.known_at:
+                    from .rounds import with_known_at
+
+                    batch, _ = with_known_at(batch, self.layout)
                 ids = self.series.ids(batch.keys)
                 for block in batch.blocks:
                     self._census.count(block)
@@ -111,6 +117,16 @@ class Log:
         if not (self.rows_read or may_be_empty or self.layout.shard):
             self._refuse_no_rows()
         self._close_account()
+
+    def doubt_ties(self) -> None:
+        """For a run in which each row learns from those before it."""
+        if (place := self.layout.first_tie) is not None:
+            where = "a row has" if self.layout.shard else f"{self.places.describe(place)} has"
+            self.account.doubt(
+                f"{where} the same time as another scored row of its series, and learns from that one's outcome. "
+                f"If their outcomes come together, add --known-at {quoted(','.join(self.roles.time))}. If each is "
+                "known before the next forecast, add --delay 0."
+            )
 
     def _check_shape(self, first: Batch) -> None:
         sample, options = self._sample, self.options

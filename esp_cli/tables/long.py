@@ -15,6 +15,7 @@ from ..scoring.choice import choose_rule
 from ..scoring.forecasts import Block, is_unknown
 from .batches import Batch
 from .layout import Layout
+from .rounds import blanks
 from .rows import AMOUNT, Rows
 from .schema.classes import find_outcomes, stated_outcomes
 from .schema.outcomes import dropping
@@ -75,12 +76,38 @@ class Long(Layout):
         if given is None or name is None or (known := ~is_unknown(given)).all():
             return lines
         series = [cells.encode(lines.texts[key])[0] for key in self.roles.by]
-        row = combined([*series, self.times(lines)])
+        row = combined([*series, self._row_keys(lines)])
         source = first_rows(row, int(row.max()) + 1)
         source[row[known]] = np.flatnonzero(known)
         taken = np.where(known, np.arange(len(row)), source[row])
         shared = {key: lines.texts[key].take(taken) for key in (name, AMOUNT) if key in lines.texts}
         return lines._replace(texts=lines.texts | shared)
+
+    def _row_keys(self, lines: Rows) -> Integers:
+        """A code for each line, ordered and equal as its time is, and then as its known-at time is."""
+        times, columns = self.times(lines), [name for name in self.roles.known_at if name not in self.roles.time]
+        if not columns:
+            return times
+        given = np.flatnonzero(~blanks([lines.texts[name] for name in columns], self.options.na))
+        if not len(given):
+            return times
+        rows, pairs = (
+            lines.take(given) if len(given) < len(times) else lines,
+            dict(zip(self.roles.known_at, self.roles.time, strict=False)),
+        )
+        keys = [
+            self.time_columns[pairs[name]].keys(rows.texts[name], self.places.refuser(rows.places, name))
+            for name in columns
+        ]
+        known_at = np.full(len(times), len(times))
+        known_at[given] = combined(keys)
+        if len(given) < len(times):  # a blank line belongs to its time's only row, if there is just one
+            group = combined([*(cells.encode(lines.texts[name])[0] for name in self.roles.by), times])
+            low, high = np.full((2, group.max() + 1), [[len(times)], [-1]])
+            np.minimum.at(low, group[given], known_at[given])
+            np.maximum.at(high, group[given], known_at[given])
+            known_at = np.where(low[group] == high[group], low[group], known_at)
+        return combined([times, known_at])
 
     def _pivot(self, lines: Rows, columns: Integers) -> Batch:
         """Lays each series' matrix of cells in one flat array, with the series of one width side by side."""
@@ -88,7 +115,7 @@ class Long(Layout):
         by = [lines.texts[name] for name in roles.by]
         owner, keys = grouped(by) if by else (np.zeros(len(columns), np.int32), [])
         count = len(keys[0]) if by else 1
-        row, _, rows = _within(owner, count, self.times(lines))
+        row, _, rows = _within(owner, count, self._row_keys(lines))
         seat, experts, seats = _within(owner, count, columns // classes if classes > 1 else columns)
         widths, by_width = seats.lengths * classes, np.argsort(seats.lengths, kind="stable")
         matrices, matrix_starts = Ragged.of((rows.lengths * widths)[by_width]), np.empty(count, np.int64)
@@ -163,9 +190,9 @@ class Long(Layout):
         hint = f" The lines also differ in {listed(differing)}." if differing else ""
         raise EspError(
             f"{self.places.describe(lines.places[line], outcome or self.roles.candidates[0])}: {later} differs from "
-            f"{earlier}, the {what} at {self.places.describe(lines.places[other])}.{hint} Choose one kind of line, such "
-            "as one horizon, with --where COL=VALUE, or score each kind apart with --by COL. Add a column to --time "
-            "only if it marks another outcome, and to --names-from only if it marks another expert or a class."
+            f"{earlier}, the {what} at {self.places.describe(lines.places[other])}.{hint} Choose one kind of line, "
+            "such as one horizon, with --where COL=VALUE, or score each kind apart with --by COL. Add a column to "
+            "--time only if it marks another outcome, and to --names-from only if it marks another expert or a class."
         )
 
     def _differing(self, places: Integers, outcome: str | None) -> list[str]:

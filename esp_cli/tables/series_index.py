@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..engine.arrays import Integers
+from ..errors import quoted
 from .values import cells
 from .values.grouping import SeriesKey, series_keys
 from .values.names import warn_of_lookalikes
@@ -39,6 +40,11 @@ class SeriesIndex:
         """The --by columns for these series."""
         self._parts = [[pa.concat_arrays(parts)] if parts[1:] else parts for parts in self._parts]
         return [whole.take(ids) for (whole,) in self._parts]
+
+    def of(self, series: int) -> str:
+        """Words that name a series in a message, if there are several."""
+        key = [cells.text(column)[0].as_py() for column in self.values(np.array([series]))]
+        return f" of the series {quoted(', '.join(map(str, key)))}" if key else ""
 
     def warn_of_lookalikes(self) -> None:
         if any(cells.is_text(parts[0].type) for parts in self._parts):

@@ -7,10 +7,10 @@ import numpy as np
 import oracle
 import pytest
 from cases import random_log
-from esp_cli.priors.durations import geometric_bands
 from numpy.testing import assert_allclose
 
 import esp_cli
+from esp_cli.priors.durations import geometric_bands
 
 
 def changing_pace(calm_first):

@@ -72,20 +72,46 @@ cdef double blend_row(const double* weights, Row row, double* used, double* filt
     return pack(mean) if anyone_spoke(row) else NAN
 
 
+cdef void stand_in(const double* weights, const double* prior, Py_ssize_t k, double* filled) noexcept nogil:
+    """Gives each expert who has not joined, whose weight is NaN, the weight π(e)/W.
+
+    Renormalised over those who speak, that is just what joining would make of the weights.
+    """
+    cdef Py_ssize_t e
+    cdef double joined_weight = 0
+    for e in range(k):
+        joined_weight += 0 if isnan(weights[e]) else prior[e]
+    for e in range(k):
+        filled[e] = prior[e] / (joined_weight or 1) if isnan(weights[e]) else weights[e]
+
+
 def blend(const double[:, ::1] table, const int64_t[::1] slots, const double[:, :] cells, double[:, ::1] used,
-          double[:, ::1] filtered):
-    """blend_row for each row t, under the weights table[slots[t]]."""
-    cdef Py_ssize_t t, n = cells.shape[0]
+          double[:, ::1] filtered, const double[::1] prior=None):
+    """blend_row for each row t, under the weights table[slots[t]]. Under joining, it needs the `prior` weights."""
+    cdef Py_ssize_t t, n = cells.shape[0], k = cells.shape[1]
     result = np.empty(n)
-    cdef double[::1] probability = result
-    cdef double[:, ::1] scratch = np.empty((2 * cells.shape[1], 2))
+    cdef double[::1] probability = result, filled = np.empty(k)
+    cdef double[:, ::1] scratch = np.empty((2 * k, 2))
+    cdef const double* weights
     with nogil:
         for t in range(n):
+            weights = &table[slots[t], 0]
+            if prior is not None and isnan(sum_of(weights, k)):
+                stand_in(weights, &prior[0], k, &filled[0])
+                weights = &filled[0]
             probability[t] = blend_row(
-                &table[slots[t], 0], row_of(cells, t), NULL if used is None else &used[t, 0],
+                weights, row_of(cells, t), NULL if used is None else &used[t, 0],
                 NULL if filtered is None else &filtered[t, 0], <xfloat*>&scratch[0, 0]
             )
     return result
+
+
+cdef inline double sum_of(const double* numbers, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double total = 0
+    for i in range(count):
+        total += numbers[i]
+    return total
 
 
 def add_shares(double[:, ::1] shares, const double[:, ::1] weights, const int64_t[::1] inputs, Py_ssize_t own):

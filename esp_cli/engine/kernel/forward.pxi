@@ -13,6 +13,8 @@ cdef class Stepper(Walker):
     cdef const xfloat* start
     cdef unsigned char* took_shortcut  # per row, while the rows have a trace
     cdef int64_t work
+    cdef double[:, :, ::1] stored  # these two are a ChainState's
+    cdef int64_t[::1] steps
 
     def __init__(self, graph, const double[:, ::1] start, Py_ssize_t cell_step):
         """`start` is the graph's first state, and the cells of a row will lie `cell_step` bytes apart."""
@@ -90,9 +92,12 @@ cdef class Stepper(Walker):
             t += 1
         return t
 
+    cdef inline Row row_at(self, const Rows* rows, Py_ssize_t t) noexcept nogil:
+        return Row(cells_at(rows, t), self.cell_step, self.experts)
+
     cdef bint general_row(self, const Rows* rows, Py_ssize_t t) noexcept nogil:
         """Returns False, and leaves the state as it was, if the row has probability 0."""
-        cdef Row row = Row(cells_at(rows, t), self.cell_step, self.experts)
+        cdef Row row = self.row_at(rows, t)
         cdef xfloat spoken
         rows.probability[t] = dense_row(self, &self.dense, row) if self.dense.matrix else 0
         if rows.probability[t]:
@@ -104,40 +109,58 @@ cdef class Stepper(Walker):
             self.step(mean, over(one(), total), self.schedule_for(schedule_at(rows, t), row, shift_at(rows, t)))
         return live(mean)
 
-    cdef Py_ssize_t advance_patiently(self, const Rows* rows, Py_ssize_t stop) except -1 nogil:
-        """The same from row 0, in stretches between which Ctrl-C gets through."""
-        cdef Py_ssize_t t = 0, end = 0
+    cdef Py_ssize_t advance_patiently(self, const Rows* rows, Py_ssize_t t, Py_ssize_t stop) except -1 nogil:
+        """The same in stretches between which Ctrl-C gets through."""
+        cdef Py_ssize_t end = t
         while t == end < stop:
             end = min(t + WORK_BETWEEN_LOOKS // self.nodes + 1, stop)
             look_for_signals(&self.work, (end - t) * self.nodes)
             t = self.advance(rows, t, end)
         return t
 
+    # JoiningStepper extends the next five.
+
+    cdef int open_state(self, state) except -1:
+        self.stored, self.steps = state.mass, state.steps
+        return 0
+
+    cdef void take_seat(self, Py_ssize_t seat) noexcept nogil:
+        self.load(<const xfloat*>&self.stored[seat, 0, 0] if self.steps[seat] else self.start)
+
+    cdef void leave_seat(self, Py_ssize_t seat) noexcept nogil:
+        self.store(<xfloat*>&self.stored[seat, 0, 0])
+
+    cdef Py_ssize_t learn(self, Rows* rows, Py_ssize_t count) except -1 nogil:
+        return self.advance_patiently(rows, 0, count)
+
+    cdef void report(self, double* weights) noexcept nogil:
+        self.predict(weights)
+
     def forward(self, state, const int64_t[::1] seats, const int64_t[::1] edges, const double[:, :] cells,
                 const double[:] shift, const double[:, ::1] schedule, const int64_t[::1] first_times,
                 double[::1] probability, double[:, ::1] table, const int64_t[::1] first_slots):
         """Advances the ChainState in place; see Chain.forward. Series s begins at schedule[first_times[s]]."""
-        cdef double[:, :, ::1] mass = state.mass
-        cdef int64_t[::1] steps = state.steps, alive = state.alive
+        cdef int64_t[::1] alive = state.alive
         cdef Py_ssize_t s, seat, t, done, first, count
         cdef Rows rows = rows_like(cells, shift, schedule)
         rows.predicted_step = self.experts
+        self.open_state(state)
         with nogil:
             for s in range(seats.shape[0]):
                 seat, first, count, done = seats[s], edges[s], edges[s + 1] - edges[s], 0
-                self.load(<const xfloat*>&mass[seat, 0, 0] if steps[seat] else self.start)
+                self.take_seat(seat)
                 rows.predicted = NULL if table is None else &table[first_slots[s], 0]
                 if count and alive[seat]:
                     rows.cells, rows.shift = <const char*>&cells[first, 0], <const char*>&shift[first]
                     rows.schedule, rows.probability = <const char*>&schedule[first_times[s], 0], &probability[first]
-                    done = self.advance_patiently(&rows, count)
-                    self.store(<xfloat*>&mass[seat, 0, 0])
-                    steps[seat] += done
+                    done = self.learn(&rows, count)
+                    self.leave_seat(seat)
+                    self.steps[seat] += done
                     alive[seat] = done == count
                 for t in range(done, count):
                     probability[first + t] = 0 if anyone_spoke(row_of(cells, first + t)) else NAN
                 for t in range(done, count + 1 if rows.predicted else 0):
-                    self.predict(rows.predicted + t * self.experts)
+                    self.report(rows.predicted + t * self.experts)
 
 
 cdef Rows rows_like(const double[:, :] cells, const double[:] shift, const double[:, ::1] schedule) noexcept:

@@ -37,6 +37,7 @@ cdef class Walker:
     cdef xfloat* weights    # per expert
     cdef xfloat* credited   # per expert; credited[MEMORY] is the memory's
     cdef double* decayed     # the schedule of a graph whose arcs depend on the losses
+    cdef double* gate     # under joining, per expert: the factor on what the hubs give it
     cdef Ranked* ranked
     cdef Span span
     cdef list memory
@@ -82,9 +83,12 @@ cdef class Walker:
 
     cdef inline void send(self, Py_ssize_t node, xfloat amount, const double* schedule, Span* span) noexcept nogil:
         cdef Py_ssize_t a, to
+        cdef xfloat sent
         for a in range(self.first[node], self.first[node + 1]):
-            to = self.target[a]
-            self.mass[to] = plus(self.mass[to], times(amount, self.arc(a, schedule)))
+            to, sent = self.target[a], times(amount, self.arc(a, schedule))
+            if self.gate and self.emits[node] == SILENT:
+                sent = times(sent, to_xfloat(self.gate[to % self.experts]))
+            self.mass[to] = plus(self.mass[to], sent)
             span.low, span.high = min(span.low, to), max(span.high, to + 1)
 
     cdef void drain_silent_nodes(self, const double* schedule) noexcept nogil:
@@ -154,7 +158,7 @@ cdef class Walker:
         for node in range(span.low, span.high):
             if live(self.posterior[node]):
                 self.posterior[node] = exp_of(self.temper * log_of(self.posterior[node]))
-            elif self.temper == 0:
+            elif self.temper == 0 and not (self.gate and self.gate[node] == 0):
                 self.posterior[node] = one()
 
     cdef void trim(self, Span span) noexcept nogil:

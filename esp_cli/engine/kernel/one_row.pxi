@@ -9,16 +9,15 @@ cdef class LevelStepper(Stepper):
     cdef double* predicted
     cdef xfloat* scratch
     cdef bint has_safe
-    cdef object state
 
     def __init__(self, graph, start, state, inputs, bint has_safe, schedule):
         """`state` is a ChainState whose first seat is this series', and `schedule` is for the coming rows."""
         Stepper.__init__(self, graph, start, sizeof(double))
-        self.state, self.inputs, self.has_safe, self.times = state, inputs, has_safe, schedule
+        self.inputs, self.has_safe, self.times = inputs, has_safe, schedule
         self.seen, self.predicted = self.allocate(self.experts), self.allocate(self.experts)
         self.scratch = <xfloat*>self.allocate(4 * self.experts)
-        cdef double[:, :, ::1] mass = state.mass
-        self.load(<const xfloat*>&mass[0, 0, 0] if state.steps[0] else self.start)
+        self.open_state(state)
+        self.take_seat(0)
 
     cdef Row gather(self, const double* cells) noexcept:
         cdef Py_ssize_t i
@@ -32,7 +31,7 @@ cdef class LevelStepper(Stepper):
         self.predict(self.predicted)
         return blend_row(self.predicted, self.gather(cells), NULL, NULL, self.scratch)
 
-    cdef double learn(self, const double* cells, Py_ssize_t t) noexcept:
+    cdef double learn_one(self, const double* cells, Py_ssize_t t) noexcept:
         cdef double probability, no_shift = 0
         cdef Rows rows
         memset(&rows, 0, sizeof(Rows))
@@ -96,7 +95,7 @@ cdef class RowLearner:
         if not (is_plain or fabs(self.look_ahead()) > 0):  # only a gap or a zero can make a level give 0
             return None
         for i in range(len(self.levels)):
-            cells[k + i] = (<LevelStepper>self.levels[i]).learn(cells, self.rows)
+            cells[k + i] = (<LevelStepper>self.levels[i]).learn_one(cells, self.rows)
         cdef double probability = cells[self.cells.shape[0] - 1], loss
         logs_of_packed(&probability, &loss, 1)
         add_term(&self.loss[0, 0], 0 - loss)
@@ -108,7 +107,5 @@ cdef class RowLearner:
     def save(self):
         """Writes each level's mass back to its cohort."""
         cdef LevelStepper level
-        cdef double[:, :, ::1] mass
         for level in self.levels:
-            mass = level.state.mass
-            level.store(<xfloat*>&mass[0, 0, 0])
+            level.leave_seat(0)

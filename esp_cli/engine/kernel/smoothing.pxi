@@ -30,7 +30,7 @@ cdef class Smoother(Stepper):
                     elif visit > last:
                         self.load(<const xfloat*>&checkpoints[i, 0, 0])
                     memset(self.took_shortcut, True, count)
-                    self.advance_patiently(&rows, count)
+                    self.advance_patiently(&rows, 0, count)
                     if visit == last:
                         self.normalise_into(&smoothed[0])
                     if visit >= last:
@@ -62,7 +62,7 @@ cdef class Smoother(Stepper):
             move_smoothed(&self.bands, smoothed, False)
 
     cdef void general_row_back(self, const Rows* rows, Py_ssize_t t, double* smoothed, double* weights) noexcept nogil:
-        cdef Row row = Row(cells_at(rows, t), self.cell_step, self.experts)
+        cdef Row row = self.row_at(rows, t)
         cdef Py_ssize_t node
         cdef xfloat spoken
         memcpy(self.mass, rows.trace + t * rows.trace_step, self.nodes * sizeof(xfloat))

@@ -39,7 +39,10 @@ def chosen_experts(
 ) -> list[str]:
     """Applies --experts and --exclude. `every` also has the experts that the `spare` columns would make."""
     unwanted = names.excluded(every, options.exclude)
-    wanted = names.select(usual, options.experts, every) if options.experts else usual
+    # Under --new-rows, --experts may still name one that has retired.
+    asked = names.items(options.experts, [*every, *sample.known.experts])
+    present = [item for item in asked if names.matching(item, every) or not names.matching(item, sample.known.experts)]
+    wanted = names.select(usual, present if sample.known.experts else options.experts, every) if asked else usual
     chosen = [name for name in wanted if name not in unwanted]
     _doubt_idle_exclusions(every, candidates, sample, options)
     if not chosen:

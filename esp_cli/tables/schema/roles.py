@@ -20,6 +20,7 @@ class Roles(NamedTuple):
 
     by: list[str]
     time: list[str]
+    known_at: list[str]  # to be compared with as many leading --time columns
     labels: list[str]  # in the file's order, with the time and without the outcome
     outcome: str | None
     names_from: list[str]
@@ -31,11 +32,12 @@ class Roles(NamedTuple):
 
 def assign(sample: Sample, options: Reading) -> Roles:
     known = sample.names
-    by, time, keep, names_from = (
+    by, time, known_at, keep, names_from = (
         names.columns(option, given, known)
         for option, given in [
             ("--by", options.by),
             ("--time", options.time),
+            ("--known-at", options.known_at),
             ("--keep", options.keep),
             ("--names-from", options.names_from),
         ]
@@ -45,11 +47,13 @@ def assign(sample: Sample, options: Reading) -> Roles:
         _single("--values-from", options.values_from, sample),
     )
     filters = [parse_filter(condition, known) for condition in options.where]
-    structural = [*by, *time, *names_from, *outcome, *values]
+    if len(known_at) > len(time):
+        raise UsageError("--known-at has more columns than --time, with whose leading ones it is compared. Drop some.")
+    structural = [*by, *dict.fromkeys([*time, *known_at]), *names_from, *outcome, *values]
     for name in structural:
         if structural.count(name) > 1:
             raise UsageError(f"the column {quoted(name)} is given two roles. Name it in one option only.")
-    carried = {*time, *keep} - {*by, *outcome}
+    carried = {*time, *known_at, *keep} - {*by, *outcome}
     candidates, spare = values, []
     if not values:
         left_out = names.excluded(known, options.exclude) | {*structural, *keep}
@@ -61,7 +65,9 @@ def assign(sample: Sample, options: Reading) -> Roles:
         candidates = [name for name in free if name not in carried]
     labels = [name for name in known if name in carried]
     named = frozenset([*structural, *keep, *(condition.column for condition in filters)])
-    return Roles(by, time, labels, outcome[0] if outcome else None, names_from, filters, candidates, spare, named)
+    return Roles(
+        by, time, known_at, labels, outcome[0] if outcome else None, names_from, filters, candidates, spare, named
+    )
 
 
 def _single(option: str, name: str | None, sample: Sample) -> list[str]:

@@ -234,3 +234,24 @@ def _step_back(keys: Keys, series: Integers | None) -> int:
     order = np.argsort(series, kind="stable")
     back = (keys[order][1:] < keys[order][:-1]) & (np.diff(series[order]) == 0)
     return int(order[1:][back].min()) if back.any() else -1
+
+
+def on_one_scale(columns: Sequence[pa.Array]) -> pa.Array:
+    """Columns of times, one after another, in a type in which they sort as each would by itself.
+
+    That is the first one's own type if the others fit it, and otherwise text.
+    """
+    first, *others = columns = [cells.decoded(column) for column in columns]
+    kind = first.type
+    if pa.types.is_date(kind):
+        kind = next((column.type for column in others if pa.types.is_timestamp(column.type)), kind)
+    if cells.is_time(kind) or all(column.type == kind or not len(column) for column in others):
+        with suppress(pa.ArrowException):
+            return pa.concat_arrays([_as_type(column, kind) for column in columns])
+    return pa.concat_arrays(list(map(cells.text, columns)))
+
+
+def _as_type(column: pa.Array, kind: pa.DataType) -> pa.Array:
+    if column.type == kind or not len(column):
+        return column if len(column) else pa.array([], kind)
+    return column.cast(kind) if cells.is_time(column.type) else cells.typed(cells.text(column), kind)
