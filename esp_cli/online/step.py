@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..engine.arrays import Flags, Floats, Integers
-from ..engine.timing import Timing
+from ..engine.timing import Rounds, Timing
 from ..engine.tree import LevelPass, Mixture, Tree
 from ..lazy import lazy
 from ..scoring.forecasts import Block
@@ -34,7 +34,15 @@ class Step:
     def probability(self) -> Floats:
         """The model's packed likelihood, or NaN if the row is not scored."""
         timing = self.timing
-        return timing.spread(self._mixture.probability[timing.learned] if timing.lags else self.passes[-1].probability)
+        if timing.lags and not (isinstance(timing, Rounds) and self._is_forecast_as_learned):
+            return timing.spread(self._mixture.probability[timing.learned])
+        return timing.spread(self.passes[-1].probability)
+
+    @property
+    def _is_forecast_as_learned(self) -> bool:
+        """Rounds learn from a row's forecast, so then the forecast need not be made again."""
+        is_alive = all(done.fatal_slots is None for done in self.passes)
+        return is_alive and np.array_equal(self.timing.slots, self.timing.current)
 
     @property
     def used_by_level(self) -> list[Floats]:

@@ -31,7 +31,8 @@ def with_known_at(batch: Batch, layout: Layout, earlier: Sequence[pa.Array] = ()
         columns = [batch.labels[time], batch.labels[name].take(given) if is_blank.any() else batch.labels[name]]
         return layout.time_columns[time].keys(on_one_scale([*columns, *stored]), refuse)
 
-    ranks = combined(list(map(keys, roles.time, roles.known_at, *[earlier] * bool(earlier)))).astype(np.int64)
+    ranks = combined(list(map(keys, roles.time, roles.known_at, *[earlier] * bool(earlier))))
+    ranks = ranks.astype(np.int64, copy=False)
     times, known_at = ranks[:size], ranks[:size].copy()
     known_at[given] = ranks[size : size + len(given)]
 

@@ -1,9 +1,8 @@
 # One row's forecast: the weighted mean over the experts who spoke.
 
-cdef extern from *:
-    # No product of two numbers between these underflows, so a row of them needs no xfloats.
-    const double LEAST_FACTOR "1e-100"
-    const double GREATEST_FACTOR "1e100"
+cdef extern from "blend.h" nogil:
+    double blend_moderate(const double* weights, const char* cells, Py_ssize_t step, Py_ssize_t count, double* used,
+                          double* filtered)
 
 
 cdef inline xfloat weighted_mean(const xfloat* weights, Row row, xfloat* credited, xfloat* spoken) noexcept nogil:
@@ -27,35 +26,12 @@ cdef inline xfloat weighted_mean(const xfloat* weights, Row row, xfloat* credite
     return mean
 
 
-cdef inline double blend_moderate(const double* weights, Row row, double* used, double* filtered) noexcept nogil:
-    """As blend_row, in plain doubles. Returns 0 for a row that needs more."""
-    cdef Py_ssize_t e
-    cdef double p, spoken = 0, joint = 0, least = 0, greatest = 0
-    for e in range(row.count):
-        p = cell(row, e)
-        least = min(least, weights[e])
-        if not isnan(p):
-            spoken += weights[e]
-            joint += weights[e] * p
-            least, greatest = min(least, p), max(greatest, p)
-    if least < 0 or greatest > GREATEST_FACTOR or joint < LEAST_FACTOR:  # a negative number is a logarithm
-        return 0
-    if used:
-        for e in range(row.count):
-            used[e] = 0 if isnan(cell(row, e)) else weights[e] / spoken
-    if filtered:
-        for e in range(row.count):
-            p = cell(row, e)
-            filtered[e] = weights[e] if isnan(p) else weights[e] * (p * (spoken / joint))
-    return joint / spoken
-
-
 cdef double blend_row(const double* weights, Row row, double* used, double* filtered, xfloat* scratch) noexcept nogil:
     """The row's packed probability under packed weights, or NaN if nobody spoke. `scratch` holds two rows.
 
     It may fill in the weights renormalised over those who spoke, and the weights given the row.
     """
-    cdef double quick = blend_moderate(weights, row, used, filtered)
+    cdef double quick = blend_moderate(weights, row.first, row.step, row.count, used, filtered)
     if quick:
         return quick
     cdef Py_ssize_t e

@@ -4,6 +4,9 @@
 # A series' last round stays open, since later rows may still join it. It is kept as a Round and then a Product for
 # an input that never speaks, followed by a Product for each input.
 
+cdef enum:
+    CELLS_PER_SWEEP = 4096
+
 ctypedef struct Round:
     double rows
     double shift
@@ -26,6 +29,7 @@ cdef class RoundStepper(JoiningStepper):
     cdef Round* round
     cdef Product* products
     cdef bint ml_conditioning
+    cdef double[:, ::1] lone_cells
 
     def learn_rounds(self, state, timing, const double[:, :] cells, const double[:] shift,
                      const double[:, ::1] schedule, const int64_t[::1] first_times, double[::1] probability,
@@ -34,13 +38,15 @@ cdef class RoundStepper(JoiningStepper):
         cdef const int64_t[::1] seats = timing.seats, edges = timing.lessons.edges, first_slots = timing.first_slots
         cdef const int64_t[::1] last_slots = timing.last_slots, slots = timing.current[timing.learned]
         cdef double[:, :, ::1] rounds = state.rounds
-        cdef Py_ssize_t s, seat, t, slot, k = self.experts, taken
+        cdef Py_ssize_t s, seat, t, end, slot, k = self.experts, taken
         cdef double fatal_step
         cdef Rows rows = rows_like(cells, shift, schedule)
         self.open_state(state)
         self.ml_conditioning = self.memory[0].ml_conditioning
         self.before, self.closing, self.speakers = self.allocate(k), self.allocate(k), self.allocate(k)
         self.scratch = <xfloat*>self.allocate(4 * k)
+        cdef Py_ssize_t sweep = CELLS_PER_SWEEP // k + 2
+        self.lone_cells = np.empty((min(sweep, cells.shape[0]), k))
         with nogil:
             for s in range(seats.shape[0]):
                 seat, slot, taken = seats[s], first_slots[s] - 1, 0
@@ -48,14 +54,22 @@ cdef class RoundStepper(JoiningStepper):
                 rows.schedule = <const char*>&schedule[first_times[s], 0]
                 self.take_seat(seat)
                 self.begin_with(self.before)
-                for t in range(edges[s], edges[s + 1]):
+                t = edges[s]
+                while t < edges[s + 1]:
                     if slots[t] != slot:
-                        slot = slots[t]
                         taken += self.close(&rows, self.steps[seat], taken)
                         self.round.rows = self.round.shift = 0
+                        end = t
+                        while end + 1 < min(edges[s + 1], t + sweep) and slots[end + 1] != slots[end]:
+                            end += 1
+                        end = t + self.learn_lone_rows(
+                            &rows, taken, cells, shift, t, end, &table[slots[t], 0], probability
+                        )
+                        taken, t, slot = taken + end - t, end, slots[end]
                         self.begin_with(&table[slot, 0])
                     probability[t] = self.add(row_of(cells, t), shift[t])
                     look_for_signals(&self.work, self.nodes)
+                    t += 1
                 if edges[s + 1] > edges[s]:
                     self.leave_seat(seat)
                 fatal_step = self.round.fatal_step
@@ -64,6 +78,25 @@ cdef class RoundStepper(JoiningStepper):
                 self.steps[seat] += taken
                 fatal_slots[s] = last_slots[s] - 1 - self.steps[seat] + self.round.fatal_step
                 self.round.fatal_step = fatal_step
+
+    cdef Py_ssize_t learn_lone_rows(self, const Rows* rows, Py_ssize_t taken, const double[:, :] cells,
+                                    const double[:] shift, Py_ssize_t first, Py_ssize_t stop, double* table,
+                                    double[::1] probability) except -1 nogil:
+        """Takes rounds of one row each in a single sweep, to the same bits. Returns how many it took."""
+        cdef Py_ssize_t t, done, k = self.experts
+        cdef Rows lone = rows[0]
+        if stop == first or self.outside or self.ml_conditioning or self.round.fatal_step < INFINITY:
+            return 0
+        for t in range(first, stop):  # the shortcuts were set up for cells that lie side by side
+            for done in range(k):
+                self.lone_cells[t - first, done] = cells[t, done]
+        lone.cells, lone.cells_step = <const char*>&self.lone_cells[0, 0], k * sizeof(double)
+        lone.shift, lone.schedule = <const char*>&shift[first], <const char*>schedule_at(rows, taken)
+        lone.probability, lone.predicted, lone.predicted_step = &probability[first], table, k
+        done = self.advance_patiently(&lone, 0, stop - first)
+        for t in range(done):
+            probability[first + t] = blend_row(table + t * k, self.row_at(&lone, t), NULL, NULL, self.scratch)
+        return done
 
     cdef void begin_with(self, double* slot) noexcept nogil:
         self.report(slot)
