@@ -103,11 +103,11 @@ class Model:
         `known` is searched for each name, so for many experts it should be a dict or a set.
         """
         key = experts, rows and int(self.size_classes(np.array(rows)))
-        if key not in self._bindings:
+        if (binding := self._bindings.get(key)) is None:
             if len(self._bindings) > _MOST_BINDINGS:
                 self._bindings.clear()
-            self._bindings[key] = Binder(self, experts, known, rows).bind()
-        return self._bindings[key]
+            binding = self._bindings[key] = Binder(self, experts, known, rows).bind()
+        return binding
 
 
 def expert_children(spec: Spec, experts: Collection[str]) -> list[bool]:
