@@ -40,13 +40,13 @@ def _files(paths: Iterable[Path], written: Sequence[Path]) -> Iterator[Path]:
         if not os.path.isdir(path):  # noqa: PTH112
             yield path
             continue
-        from ..tables.formats.folders import is_read, walk
+        from ..tables.formats.folders import Folder
 
-        for parent, names in walk(str(path)):
-            inside = parent.relative_to(path)
-            yield from (parent / name for name in names if is_read(inside / name))
+        folder = Folder(str(path))
+        for parent, names in folder.contents:
+            yield from (parent / name for name in names if folder.may_read(name))
             for file in new:
-                if file.parent == parent.resolve() and is_read(inside / file.name):
+                if file.parent == parent.resolve() and folder.may_read(file.name):
                     warn(f"the next run would read {parent / file.name} as part of {path}. Write it somewhere else.")
 
 

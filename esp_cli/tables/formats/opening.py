@@ -3,11 +3,12 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ...account import Account
-from ...errors import EspError, listed
+from ...errors import EspError, collected_warnings, listed
 from ...options import Reading
 from .streams import Stream, reading
 from .table import Table
@@ -25,6 +26,7 @@ _UNREAD = {
     rb"SQLite format 3\0": "an SQLite database. Export a table with: sqlite3 -header -csv",
     rb"version https://git-lfs": "only a Git LFS pointer. Fetch its content with: git lfs pull",
 }
+_README = r"(?i)(readme|licen[cs]e|changelog)(\.(md|rst|txt))?"
 _SETTINGS = ("delimiter", "encoding", "header", "sheet")
 
 
@@ -38,10 +40,21 @@ def open_tables(data: Any, options: Reading, live: bool, account: Account) -> li
     else:
         tables = []
         header: Sequence[str] = ()
-        for path in paths:
-            tables += _open(os.fspath(path), options, live, account, header)
+        for path in map(os.fspath, paths):
+            if path != "-" and Path(path).is_dir():
+                tables += _open_folder(path, options, account, header)
+            elif len(paths) > 1 and re.fullmatch(_README, Path(path).name) and Path(path).is_file():
+                account.note(f"{path} is passed over.")  # a pattern such as hub/*/* brings these along
+            else:
+                tables.append(_open(path, options, live, account, header))
             header = next((table.header for table in tables[-1:] if table.header), header)
+        if not tables:
+            raise EspError(f"{paths[0]} and the other files are no tables. List the files of the log.")
         _account_for_files(tables, options, account)
+        if "@" in "".join([*options.names_from, *options.by, *options.keep, *options.where, *options.time]):
+            from .path_columns import with_path_columns
+
+            tables = with_path_columns(tables, options)
     for setting in _SETTINGS:
         if (value := getattr(options, setting)) not in (None, "") and not any(setting in t.settings for t in tables):
             option = "--no-header" if value is False else f"--{setting}"
@@ -77,13 +90,28 @@ def _account_for_files(tables: Sequence[Table], options: Reading, account: Accou
         )
 
 
-def _open(path: str, options: Reading, live: bool, account: Account, header: Sequence[str]) -> Iterator[Table]:
-    if path != "-" and Path(path).is_dir():
-        from .folders import folder_files
-        from .parquet import Parquet
+def _open_folder(path: str, options: Reading, account: Account, header: Sequence[str]) -> Iterator[Table]:
+    from .derived import WithConstants
+    from .folders import Folder
 
-        yield from (Parquet(file, file, options, keys) for file, keys in folder_files(path, account))
-        return
+    def columns_of(file: str) -> Sequence[str]:
+        with collected_warnings(), suppress(EspError):
+            return _open(file, options, False, Account(), ()).names
+        return ()
+
+    folder = Folder(path)
+    for file, keys in folder.entries(account, columns_of):
+        if folder.has_parquet:
+            from .parquet import Parquet
+
+            yield Parquet(file, file, options, keys)
+            continue
+        table = _open(file, options, False, account, header)
+        header, added = table.header or header, {key: keys[key] for key in keys if key not in table.names}
+        yield WithConstants(table, added) if added and table.names else table
+
+
+def _open(path: str, options: Reading, live: bool, account: Account, header: Sequence[str]) -> Table:
     stream = Stream(path, live)
     for magic, what in _UNREAD.items():
         if re.match(magic, stream.magic):
@@ -94,18 +122,18 @@ def _open(path: str, options: Reading, live: bool, account: Account, header: Seq
     ):
         from .parquet import Parquet
 
-        yield Parquet(stream.seekable(), stream.name, options, {})
+        return Parquet(stream.seekable(), stream.name, options, {})
     elif stream.magic.startswith(b"PK\x03\x04"):
         from .workbook import Workbook
 
-        yield Workbook(stream, options, account, header)
+        return Workbook(stream, options, account, header)
     elif re.match(rb'\{\s*["}]', start) or ({".jsonl", ".ndjson"} & {*stream.suffixes} and start[:1] != b"["):
         from .jsonlines import JsonLines
 
-        yield JsonLines(stream, options, account)
+        return JsonLines(stream, options, account)
     elif re.match(rb'\[\s*\{\s*"', start):
         raise EspError(f"{stream.name} is a JSON array. Give one object per line, as from: jq -c '.[]'")
     else:
         from .delimited import Delimited
 
-        yield Delimited(stream, options, account, header)
+        return Delimited(stream, options, account, header)
