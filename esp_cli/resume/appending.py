@@ -15,7 +15,7 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from ..errors import EspError, UsageError, quoted, warn
+from ..errors import EspError, UsageError, listed, quoted, warn
 from ..files import inherit_access, replacing, sync_folder, writing
 from ..output.formats import Writer
 from .session import StateSession
@@ -85,7 +85,8 @@ class Appender:
             is_same = record["style"] == self.style and set(record["columns"]) == set(columns)
             if not is_same and self.session.scored_rows:
                 was, now = f"{record['style']}: {','.join(record['columns'])}", f"{self.style}: {','.join(columns)}"
-                changed(f"the output has changed: it was ({was}) and would now be ({now})", self._begin_anew)
+                way_on = self._way_past_columns(record, columns)
+                changed(f"the output has changed: it was ({was}) and would now be ({now})", way_on)
             if not self.path.exists():
                 way_on = "Add --rotate to begin a new file at the next row"
                 changed(f"the output {self.path}, to which this state appends, is missing", way_on)
@@ -104,8 +105,22 @@ class Appender:
         rotate = "" if self.session.options.rotate else " and add --rotate"
         return f"To go on in a new file, move {self.path} away{rotate}"
 
+    def _way_past_columns(self, record: dict[str, Any], columns: list[str]) -> str:
+        labels = [name for name in self.session.log.roles.spare if name in set(columns) - set(record["columns"])]
+        if record["style"] == self.style and set(columns) - set(labels) == set(record["columns"]):
+            return f"{self._begin_anew}. To keep this one, leave out {listed(labels)} with --exclude"
+        return self._begin_anew
+
+    def _way_past_rows(self, start: int) -> str:
+        if not (start and self.session.options.new_rows):
+            return self._begin_anew
+        return f"If it came from a backup, send all the rows since then in one run. {self._begin_anew}"
+
+    def _is_empty(self) -> bool:
+        return not (self.path.exists() and self.path.stat().st_size)
+
     def _is_rotated(self) -> bool:
-        return self.session.options.rotate and not (self.path.exists() and self.path.stat().st_size)
+        return self.session.options.rotate and self._is_empty()
 
     def append(self, batches: Iterator[pa.RecordBatch]) -> None:
         first = next(batches)
@@ -133,14 +148,14 @@ class Appender:
         self.session.commit(self.record)
         self.session.is_rebuilding = False
         with writing(self.path):
-            self._finish(record)
+            self._finish(record, is_own=True)
 
     def _adopted_size(self, header: bytes) -> int:
         """A state that began without --append goes on from a file that has its scored rows and nothing else."""
         saved, rows = self.session.saved, self.session.scored_rows
         if not (saved and rows):
             return 0
-        if not (self.path.exists() and self.path.stat().st_size):
+        if self._is_empty():
             warn(f"{self.path} starts after the {rows:,} rows that this state has scored. --rebuild would add those.")
             return 0
         with self.path.open("rb") as file:
@@ -158,7 +173,7 @@ class Appender:
                 replaces = self.session.options.rebuild and journal_has_every_row
                 if not replaces:
                     self.session.changed(
-                        f"the output {self.path} has rows that this state did not write", self._begin_anew
+                        f"the output {self.path} has rows that this state did not write", self._way_past_rows(start)
                     )
                 warn(f"--rebuild replaces {self.path}, which has rows that this state did not write.")
             before = _last_bytes(file, start)
@@ -178,8 +193,11 @@ class Appender:
             warn(f"{self.path} ended in an unfinished line, which is replaced: {unfinished}.")
         return not lines
 
-    def _finish(self, record: dict[str, Any]) -> None:
-        """Copies the journal to the output if it is the one that `record` committed. Safe to repeat."""
+    def _finish(self, record: dict[str, Any], is_own: bool = False) -> None:
+        """Copies the journal to the output if it is the one that `record` committed. Safe to repeat.
+
+        No part of a journal that `is_own`, as this run has just written it, can have been copied yet.
+        """
         if not self.journal.exists():
             return
         entry = record["journal"]
@@ -189,10 +207,27 @@ class Appender:
                 if entry["replaces"]:
                     with replacing(self.path, draft=self.path.with_name(f".{self.path.name}.draft")) as file:
                         shutil.copyfileobj(journal, file)
+                elif not entry["start"] and (is_own or not _size(journal) or self._is_still_blank()):
+                    self._begin(journal)
                 else:
                     self._extend(self._destination(journal, entry), journal, entry["start"], entry["before"])
         self.journal.unlink()
         sync_folder(self.journal)
+
+    def _is_still_blank(self) -> bool:
+        """Whether the output is the empty file that the commit saw. One that a rotation left is newer."""
+        if not (self.path.exists() and self._is_empty()):
+            return False
+        return self.path.stat().st_mtime_ns <= self.session.store.files.state.stat().st_mtime_ns
+
+    def _begin(self, journal: IO[bytes]) -> None:
+        try:
+            self._extend(self.path, journal, 0, zlib.crc32(b""))
+        except BaseException:
+            with suppress(OSError):  # a write that fails still touches the file
+                if self._is_empty():
+                    os.utime(self.path, ns=(self.session.store.files.state.stat().st_mtime_ns,) * 2)
+            raise
 
     def _destination(self, journal: IO[bytes], entry: dict[str, Any]) -> Path:
         """The file that the journal belongs to. If that was rotated after an interrupted run, it lies nearby."""
@@ -205,35 +240,39 @@ class Appender:
                     return len(rest) if rest == os.pread(journal.fileno(), len(rest), 0) else -1
             return -1
 
-        if not self._is_rotated():
+        if not self._is_empty():
             return self.path
+        if not self.session.options.rotate:
+            self.session.changed(
+                f"the output {self.path} was changed after an interrupted run", "If it was rotated, add --rotate"
+            )
         nearby = (
             path for path in self.path.parent.iterdir() if path.name.startswith(self.path.stem) and path.is_file()
         )
-        most, found = max(
-            ((copied(path), path) for path in nearby if not path.samefile(self.journal)), default=(-1, self.path)
+        # Of files that are alike, such as a backup, the one that was moved or made last.
+        others = (path for path in nearby if path != self.path and path.resolve() not in self.session.store.files)
+        most, _, found = max(
+            ((copied(path), path.stat().st_ctime_ns, path) for path in others), default=(-1, 0, self.path)
         )
-        if most > 0 or (entry["start"] and most == 0):
-            return found
-        if entry["start"]:
+        if most < 0:
             raise EspError(
                 f"{self.path} was rotated after an interrupted run, whose rows are still in {self.journal}. Put the "
                 "old file back, unpacked, and run again. Or add to it the rows that it lacks, and delete the journal."
             )
-        return self.path
+        return found if most or entry["start"] else self.path
 
     def _extend(self, path: Path, journal: IO[bytes], start: int, before: int) -> None:
         with path.open("a+b") as file:
             if not _ends_as(file, start, before):
-                way_on = "" if self.session.options.rotate else "If it was rotated, add --rotate"
-                self.session.changed(f"the output {self.path} was changed after an interrupted run", way_on)
+                self.session.changed(f"the output {self.path} was changed after an interrupted run")
             # What already matches stays, so that a reader who follows the file sees each row once.
             file.seek(start)
             while (piece := file.read(1 << 20)) and journal.read(len(piece)) == piece:
                 pass
             kept = file.tell() - len(piece)
             journal.seek(kept - start)
-            file.truncate(kept)
+            if kept < _size(file):
+                file.truncate(kept)
             file.seek(kept)
             shutil.copyfileobj(journal, file)
             file.flush()

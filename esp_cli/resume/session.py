@@ -231,6 +231,8 @@ class StateSession(Session):
             return
         log, reader = self.log, self.log.layout.reader
         texts = dict.fromkeys([*log.roles.labels, *reader.types, *(f.column for f in log.roles.filters)])
+        known = self.hints()  # a column that these rows lack keeps its role for its return
+        cell_columns = dict.fromkeys([*reader.numbers, *(name for name in known.numbers if name not in texts)])
         is_seated = self.panel.homes(np.arange(len(log.series)))[0] >= 0
         numbers = np.cumsum(is_seated) - 1
         cohorts = self._checkpoints.arrays(numbers)
@@ -240,8 +242,8 @@ class StateSession(Session):
             pins=self.model.pins(),
             experts=list(log.experts),
             cohorts=cohorts,
-            numbers=reader.numbers,
-            labels=[name for name in texts if name not in reader.numbers],
+            numbers=list(cell_columns),
+            labels=[name for name in texts | dict.fromkeys(known.labels) if name not in cell_columns],
             classes=list(log.rule.classes),
             keys=self._key_texts(np.flatnonzero(is_seated)),
             times=self._sieve.remembered.stored(numbers),

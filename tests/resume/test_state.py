@@ -52,6 +52,7 @@ def assert_splits_agree(log, cuts, new_rows, **options):
 
 @pytest.mark.parametrize("new_rows", [False, True])
 @pytest.mark.parametrize("case", CASES, ids=case_id)
+@pytest.mark.filterwarnings("ignore:.* of the weight goes to experts who did not speak")
 def test_every_model_resumes_to_the_last_bit(case, new_rows):
     log, options = dated(hostile=True, safe=case.safe), case.options | {"time": "t"}
     whole = assert_splits_agree(log, [1, 6, 11, 11, 12], new_rows, **options)
@@ -89,6 +90,7 @@ def test_history_is_recognised_across_blocks(rows, block_size):
     assert_splits_agree(dated().assign(s=list("ab") * 12), [7, 20], False, as_="logprob", by="s")
 
 
+@pytest.mark.filterwarnings("ignore:.* of the weight goes to experts who did not speak")
 def test_in_the_long_layout_an_expert_may_sit_the_new_rows_out():
     lines = dated().melt("t", var_name="model", value_name="p").sort_values("t", kind="stable", ignore_index=True)
     lines = lines[(lines.model != "e0") | (lines.t < 115)].reset_index(drop=True)
@@ -269,7 +271,7 @@ def test_a_state_keeps_the_version_of_auto_that_it_began_with(monkeypatch):
 def test_a_damaged_or_newer_state_is_refused_and_left_alone():
     esp_cli.mix(BASE, state="s", **OPTIONS)
     good = Path("s").read_bytes()
-    newer = good[:-32].replace(b"esp-state 1", b"esp-state 3")
+    newer = good[:-32].replace(b"esp-state 2", b"esp-state 3")
     flipped = (good[:at] + bytes([good[at] ^ 1]) + good[at + 1 :] for at in range(0, len(good), 97))
     for content in (b"", good[:-1], good + b"\n", newer + hashlib.sha256(newer).digest(), *flipped):
         Path("s").write_bytes(content)

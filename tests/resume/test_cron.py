@@ -1,0 +1,486 @@
+"""An operator's year under --new-rows, where the whole log is gone and every remedy must work as it is worded."""
+
+import fcntl
+import itertools
+import json
+import os
+import shutil
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import read_csv
+from pandas.testing import assert_frame_equal
+
+import esp_cli
+from esp_cli import cli
+
+
+def days(first, last=None, experts="AB", **more):
+    """Two series' rows for these days of the year. A cell depends only on its day, series and expert."""
+    rows = []
+    for day, series in itertools.product(range(first, (last or first) + 1), "uv"):
+        *cells, y = np.random.default_rng([day, ord(series)]).integers(5, 95, 5) / 100
+        date = str(np.datetime64("2023-12-31") + day)
+        rows.append({"date": date, "s": series, "y": float(y > 0.5)} | {e: cells["ABCD".index(e)] for e in experts})
+    return pd.DataFrame(rows).assign(**more)
+
+
+class Job:
+    """A crontab line, which runs in this process. `flags` are those that the operator has added to it."""
+
+    def __init__(self, layout, by, kind, capfd, monkeypatch):
+        self.is_long, self.by, self.kind = layout == "long", by, kind
+        self.capfd, self.monkeypatch = capfd, monkeypatch
+        self.out, self.flags, self.rotations = Path(f"scores.{kind}"), [], 0
+        self.reading = ["--outcome", "y", "--time", "date", *["--by", "s"] * by]
+        self.reading += ["--names-from", "model", "--values-from", "p"] * self.is_long
+
+    def esp(self, rows, *flags, command="mix"):
+        rows = rows if self.by else rows[rows.s == "u"].drop(columns="s")
+        if self.is_long:
+            labels = [name for name in rows if name not in set("ABCD")]
+            rows = rows.melt(labels, var_name="model", value_name="p").dropna(subset="p")
+        rows.to_csv("day.csv", index=False)
+        self.monkeypatch.setattr(sys, "argv", ["esp", command, "day.csv", *self.reading, *map(str, flags)])
+        return cli._run(), self.capfd.readouterr().err
+
+    def send(self, rows, code=0):
+        """Returns what cron would mail."""
+        found, mail = self.esp(rows, "--state", "s", "--new-rows", "-o", self.out, "--append", *self.flags)
+        assert found == code, mail
+        return mail
+
+    def quietly(self, *batches):
+        assert [self.send(rows) for rows in batches] == [""] * len(batches)
+
+    def refuses(self, rows):
+        before = kept()
+        mail = self.send(rows, code=1)
+        assert kept() == before
+        return mail
+
+    def rotate(self, how="mv"):
+        self.rotations += 1
+        if self.out.exists():
+            (shutil.copy if how == "copytruncate" else os.rename)(self.out, f"{self.out}.{self.rotations}")
+        if how != "mv":
+            self.out.write_text("")
+
+    def read(self, path):
+        if self.kind == "csv":
+            return read_csv(path)
+        return pd.DataFrame(map(json.loads, path.read_text().splitlines())).astype({"y": float})
+
+    def written(self):
+        return pd.concat(self.read(path) for path in Path().rglob(f"{self.out}*") if path.stat().st_size)
+
+    def one_run(self, batches, *flags, command="mix"):
+        code, mail = self.esp(pd.concat(batches), "-o", "whole.csv", *flags, command=command)
+        assert code == 0, mail
+        return read_csv("whole.csv")
+
+    def assert_wrote(self, batches, *flags, ignore=()):
+        """Over all rotated files, the scored rows of one run, each once."""
+        tables = self.written(), self.one_run(batches, *flags).dropna(subset="loss")
+        found, expected = (
+            table.drop(columns=list(ignore), errors="ignore").sort_values(["date", *["s"] * self.by], ignore_index=True)
+            for table in tables
+        )
+        assert_frame_equal(found, expected, check_dtype=False, check_like=True, rtol=1e-12, atol=1e-14)
+
+
+def kept():
+    return {path: path.read_bytes() for path in Path().glob("s*") if path.is_file() and path.stat().st_size}
+
+
+@pytest.fixture
+def new_job(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
+    return lambda layout="wide", by=False, kind="csv": Job(layout, by, kind, capfd, monkeypatch)
+
+
+@pytest.fixture(
+    params=[("wide", False, "csv"), ("wide", True, "jsonl"), ("long", False, "jsonl"), ("long", True, "csv")],
+    ids=lambda own: "-".join([own[0], *["by"] * own[1], own[2]]),
+)
+def job(request, new_job):
+    return new_job(*request.param)
+
+
+# For what hardly depends on the layout.
+two_jobs = pytest.mark.parametrize("job", [("wide", False, "csv"), ("long", True, "jsonl")], indirect=True, ids=str)
+
+
+def test_a_newcomer_is_no_change_under_joining(job):
+    job.reading += ["-m", "auto"]
+    job.flags += ["--joining"]
+    year = [days(1, 3), days(4, experts="CAB"), days(5, 6, "ABCD")]
+    job.quietly(*year)
+    job.assert_wrote(year, "--joining")
+
+
+@pytest.mark.parametrize("remedy", [["--joining"], ["--exclude", "C"]], ids=" ".join)
+def test_a_newcomer_is_refused_with_two_ways_on(job, remedy):
+    year = [days(1, 3), days(4, experts="ABC"), days(5, experts="ABC")]
+    job.quietly(year[0])
+    mail = job.refuses(year[1])
+    assert "new: 'C'" in mail
+    assert remedy[0] in mail
+    job.flags += remedy
+    assert job.send(year[1]).count("warning") == ("--exclude" in remedy)
+    job.quietly(year[2])
+    job.assert_wrote(year, *remedy)
+
+
+def test_a_newcomer_under_weights_goes_on_in_a_new_file(job):
+    job.flags += ["--joining", "--weights"]
+    year = [days(1, 3), days(4, experts="ABC"), days(5, experts="ABC")]
+    job.quietly(year[0])
+    assert f"move {job.out} away and add --rotate" in job.refuses(year[1])
+    job.rotate()
+    job.flags += ["--rotate"]
+    job.quietly(*year[1:])
+    (added,) = set(job.read(job.out)) - set(job.read(Path(f"{job.out}.1")))
+    job.assert_wrote(year, "--joining", "--weights", ignore=[added])
+    whole = job.one_run(year, "--joining", "--weights")
+    assert sorted(job.read(job.out)[added]) == pytest.approx(sorted(whole[added][whole.row > 3]), rel=1e-12)
+
+
+@pytest.mark.parametrize("flags", [["--weights"], ["--experts", "A,B,C"], ["--joining"]], ids=" ".join)
+def test_an_expert_retires_with_one_warning_and_returns(job, flags):
+    job.flags += flags
+    year = [days(1, 2, "ABC"), days(3, experts="AC"), days(4, experts="AC"), days(5, experts="ABC"), days(6, 6, "AC")]
+    mails = list(map(job.send, year))
+    assert ["lack 'B'" in mail for mail in mails] == [False, not job.is_long, False, False, not job.is_long]
+    assert mails[0] == mails[2] == mails[3] == ""
+    job.assert_wrote(year, *flags)
+
+
+def test_an_excluded_expert_abstains_with_one_warning_until_it_is_let_in_again(job):
+    job.quietly(days(1, 2, "ABC"))
+    job.flags = ["--exclude", "B"]
+    mail = job.send(days(3, experts="ABC"))
+    assert (mail.count("warning"), "--exclude" in mail, "lack 'B'" in mail) == (1, True, True)
+    job.quietly(days(4, experts="ABC"), days(5, experts="AC"))
+    job.flags = []
+    assert "--exclude was 'B'" in job.send(days(6, experts="ABC"))
+    job.assert_wrote([days(1, 2, "ABC"), days(3, 5, "AC"), days(6, experts="ABC")])
+
+
+def test_in_json_lines_a_retired_expert_is_an_ordinary_gap(new_job):
+    year, options = [days(1, experts="ABC"), days(2), days(3, experts="ABC")], {"outcome": "y", "time": "date,s"}
+    found = []
+    for rows in year:
+        rows.to_json("day.jsonl", orient="records", lines=True)
+        found += list(esp_cli.mix("day.jsonl", state="s", new_rows=True, **options).loss)
+    assert found == pytest.approx(list(esp_cli.mix(pd.concat(year, ignore_index=True), **options).loss), rel=1e-12)
+
+
+def test_a_day_without_rows_retires_nobody_and_forgets_no_warning(job):
+    year = [days(1, 2, "ABC"), days(3), days(4)]
+    job.quietly(year[0], year[0][:0])
+    job.send(year[1])
+    job.quietly(year[1][:0], year[2])
+    job.assert_wrote(year)
+
+
+def test_an_expert_that_returns_with_a_whole_number_is_still_an_expert(new_job):
+    job = new_job()
+    job.reading += ["--as", "point"]
+    year = [days(1, 2), days(3, experts="A"), days(4, B=3)]
+    job.send(year[0]), job.send(year[1])
+    job.quietly(year[2])
+    job.assert_wrote(year)
+
+
+@two_jobs
+def test_a_floor_is_added_on_the_day_that_needs_it(job):
+    year = [days(1, 2), days(3, A=0.0, B=0.0, y=1.0), days(4)]
+    job.quietly(year[0])
+    assert "--floor 1e-6" in job.refuses(year[1])
+    job.flags += ["--floor", "1e-6"]
+    assert "--floor was not given and is now '1e-06'. That applies from now on" in job.send(year[1])
+    job.quietly(year[2])
+    job.assert_wrote(year, *job.flags)
+
+
+def test_a_spelling_of_missing_is_added_on_the_day_that_needs_it(job):
+    year = [days(1, 2), days(3, B="down"), days(4)]
+    job.quietly(year[0])
+    assert "--na" in job.refuses(year[1])
+    job.flags += ["--na", "down"]
+    assert job.send(year[1]).count("--na was not given") == 1
+    job.quietly(year[2])
+    job.assert_wrote(year, *job.flags)
+
+
+def test_a_filter_applies_from_now_on(job):
+    job.quietly(days(1, 2, kind="test"))
+    job.flags += ["--where", "kind!=test"]
+    assert job.send(pd.concat([days(3, kind="test"), days(4, kind="real")])).count("--where was not given") == 1
+    job.quietly(days(5, kind="real"), days(6, kind="test"))
+    job.assert_wrote([days(1, 2, kind="test"), days(4, 5, kind="real")])
+
+
+@pytest.mark.parametrize("appears", [True, False], ids=["appears", "goes"])
+def test_a_label_comes_or_goes_in_a_new_file(job, appears):
+    keep = ["--keep", "note"] * job.is_long  # a long table carries no label unasked
+    job.flags = [] if appears else keep
+    before, after = ({}, {"note": "storm"})[:: 1 if appears else -1]
+    job.quietly(days(1, 2, **before))
+    job.flags = keep if appears else []
+    assert f"move {job.out} away and add --rotate" in job.refuses(days(3, **after))
+    job.rotate()
+    job.flags += ["--rotate"]
+    job.quietly(days(3, **after), days(4, **after))
+    assert ("note" in job.read(job.out)) == appears
+    job.assert_wrote([days(1, 4)], ignore=["note"])
+
+
+def test_a_new_label_may_be_excluded(new_job):
+    job = new_job()
+    job.quietly(days(1, 2))
+    assert "--exclude" in job.refuses(days(3, note="storm"))
+    job.flags += ["--exclude", "note"]
+    job.send(days(3, note="storm"))
+    job.quietly(days(4, note="calm"), days(5))
+    job.assert_wrote([days(1, 5)])
+
+
+@two_jobs
+def test_a_label_that_returns_blank_is_no_newcomer(job):
+    job.flags += ["--rotate"]
+    for rows in (days(1, note="storm"), days(2), days(3, note=None)):
+        job.rotate()
+        job.quietly(rows)
+    job.assert_wrote([days(1, 3)], ignore=["note"])
+
+
+def test_an_outcome_in_time_is_scored_and_a_late_one_is_named(job):
+    job.quietly(pd.concat([days(1), days(2, y=np.nan)]), pd.concat([days(2), days(3, y=np.nan)]), days(4))
+    mail = job.send(days(3, 5))
+    late, skipped = mail.splitlines()
+    assert "'2024-01-03'" in late
+    assert "too late" in late
+    assert f"skipped {1 + job.by} row" in skipped
+    assert "last scored time, which is '2024-01-04'" in skipped
+    job.assert_wrote([days(1, 2), days(3, y=np.nan), days(4, 5)])
+
+
+@two_jobs
+@pytest.mark.parametrize("remedy", ["restore both", "trim the output", "rebuild"])
+def test_a_mistyped_year_is_named_and_undone(job, remedy):
+    job.quietly(days(1, 2))
+    backup = kept()
+    job.quietly(days(3, date="2042-01-03"))
+    assert "last scored time, which is '2042-01-03'" in job.send(days(4))
+    if remedy == "rebuild":
+        assert job.esp(days(1, 4), "--state", "s", "--rebuild", "-o", job.out, "--append")[0] == 0
+    else:
+        Path("s").write_bytes(backup[Path("s")])
+        assert "rows that this state did not write" in job.refuses(days(3, 4))
+        lines = job.out.read_bytes().splitlines(keepends=True)
+        trimmed = b"".join(line for line in lines if b"2042-" not in line)
+        job.out.write_bytes(backup[job.out] if remedy == "restore both" else trimmed)
+        job.quietly(days(3, 4))
+    job.quietly(days(5))
+    job.assert_wrote([days(1, 5)])
+
+
+@two_jobs
+def test_a_restored_state_catches_up_in_one_run(job):
+    job.quietly(days(1, 2))
+    backup = Path("s").read_bytes()
+    job.quietly(days(3), days(4))
+    Path("s").write_bytes(backup)
+    assert "from a backup, send all the rows since then in one run" in job.refuses(days(5))
+    job.quietly(days(3, 5))
+    job.assert_wrote([days(1, 5)])
+
+
+@two_jobs
+def test_a_backup_from_before_a_newcomer_catches_up_day_by_day(job):
+    job.flags += ["--joining"]
+    year = [days(1, 2), days(3), days(4, experts="ABC")]
+    job.quietly(year[0])
+    backup = kept()
+    job.quietly(*year[1:])
+    for path, content in backup.items():
+        path.write_bytes(content)
+    job.quietly(*year[1:])
+    job.assert_wrote(year, "--joining")
+
+
+@two_jobs
+def test_a_backup_from_before_a_rotation_catches_up_in_a_new_file(job):
+    job.flags += ["--rotate"]
+    job.quietly(days(1, 2))
+    backup = Path("s").read_bytes()
+    job.rotate()
+    job.quietly(days(3))
+    Path("s").write_bytes(backup)
+    assert f"move {job.out} away." in job.refuses(days(3, 4))
+    job.out.rename("superseded")
+    job.quietly(days(3, 4))
+    job.assert_wrote([days(1, 4)])
+
+
+@two_jobs
+@pytest.mark.parametrize("how", ["mv", "create", "copytruncate"])
+def test_rotation(job, how):
+    job.quietly(days(1, 2))
+    job.rotate(how)
+    assert "dd --rotate" in job.refuses(days(3))
+    job.flags += ["--rotate"]
+    job.quietly(days(3), days(4))
+    assert set(job.read(job.out).row) == {3, 4}
+    job.assert_wrote([days(1, 4)])
+
+
+@two_jobs
+def test_a_rotated_file_that_has_only_a_header_stays_so(job):
+    job.flags += ["--rotate"]
+    for rows in (days(1), days(2, y=np.nan), days(2)):
+        job.rotate()
+        job.quietly(rows)
+    assert set(job.read(job.out).row) == {2}
+    job.assert_wrote([days(1, 2)])
+
+
+@contextmanager
+def at_each_stage(visit):
+    """Calls `visit` before each call that changes the disk or makes a change durable, and halfway through a copy."""
+
+    def visiting(real, halfway=False):
+        def call(*arguments, **more):
+            visit()
+            if halfway:
+                arguments[1].write(arguments[0].read(70)), arguments[1].flush(), visit()
+            return real(*arguments, **more)
+
+        return call
+
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("fsync", "replace", "unlink"):
+            patch.setattr(os, name, visiting(getattr(os, name)))
+        patch.setattr(shutil, "copyfileobj", visiting(shutil.copyfileobj, halfway=True))
+        yield
+
+
+def kills(job, rows):
+    """Leaves the folder as it would be a day after a kill, at each stage of sending these rows in turn."""
+
+    def note():
+        if (files := {path: path.read_bytes() for path in Path().glob("s*")}) not in [own for own, _ in stages]:
+            stages.append((files, {path: path.stat().st_mtime_ns - 86400 * 10**9 for path in files}))
+
+    stages = []
+    with at_each_stage(note):
+        job.quietly(rows)
+    assert len(stages) >= 6
+    for files, times in stages:
+        for path in Path().iterdir():
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+        for path, content in files.items():
+            path.write_bytes(content)
+            os.utime(path, ns=(times[path], times[path]))
+        yield
+
+
+@pytest.mark.parametrize("begins_a_file", [False, True])
+@pytest.mark.parametrize(("how", "kind"), [("mv", "csv"), ("create", "jsonl"), ("copytruncate", "csv")])
+def test_rotation_after_a_kill_at_each_stage(new_job, how, kind, begins_a_file):
+    job = new_job(kind=kind)
+    job.flags += ["--rotate"]
+    job.quietly(days(1))
+    if begins_a_file:
+        job.rotate(how)
+    for _ in kills(job, days(2, 3)):
+        job.rotate(how)
+        job.send(days(2, 4))
+        job.assert_wrote([days(1, 4)])
+        assert not Path("s.rows").exists()
+
+
+@pytest.mark.parametrize("begins_a_file", [False, True])
+@pytest.mark.parametrize("remedy", ["put it back", "complete it"])
+def test_a_file_that_is_archived_after_a_kill_is_asked_for(new_job, remedy, begins_a_file):
+    job, refusals = new_job(), 0
+    job.flags += ["--rotate"]
+    job.quietly(days(1))
+    if begins_a_file:
+        job.rotate()
+    start, archived = 0 if begins_a_file else job.out.stat().st_size, Path("old", job.out)
+    for _ in kills(job, days(2, 3)):
+        archived.parent.mkdir()
+        if job.out.exists():
+            job.out.rename(archived)
+        job.out.touch()
+        code, mail = job.esp(days(2, 4), "--state", "s", "--new-rows", "-o", job.out, "--append", "--rotate")
+        if code:
+            assert "Put the old file back" in mail
+            refusals += 1
+            if remedy == "put it back":
+                archived.rename(job.out)
+            else:
+                archived.write_bytes(archived.read_bytes()[:start] + Path("s.rows").read_bytes())
+                Path("s.rows").unlink()
+            job.send(days(2, 4))
+        job.assert_wrote([days(1, 4)])
+    assert refusals == 3  # none, some and all of the rows were copied
+
+
+@pytest.mark.parametrize("earlier", [[], [days(1)]], ids=["first run", "later"])
+def test_rotation_after_a_kill_asks_for_the_option(new_job, earlier):
+    job = new_job()
+    job.quietly(*earlier)
+    for _ in kills(job, days(2, 3)):
+        job.rotate()
+        job.flags = []
+        if Path("s").exists():
+            assert "dd --rotate" in job.send(days(2, 4), code=1)
+        job.flags = ["--rotate"]
+        job.send(days(2, 4))
+        job.assert_wrote([*earlier, days(2, 4)])
+
+
+def test_a_new_file_that_met_a_full_disk_is_not_taken_for_rotated(new_job):
+    def no_room(journal, file):
+        os.utime(job.out, (2**32, 2**32))  # a write that fails still touches the file
+        raise OSError(28, "No space left on device")
+
+    job = new_job()
+    job.flags += ["--rotate"]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(shutil, "copyfileobj", no_room)
+        assert "cannot write" in job.send(days(1), code=1)
+    job.quietly(days(2))
+    job.assert_wrote([days(1, 2)])
+
+
+def test_a_reader_sees_a_whole_state_at_each_stage_and_changes_nothing(new_job):
+    job, seen = new_job(), set()
+    job.quietly(days(1, 2))
+    totals = [job.one_run([days(1, last)], "--summary").to_csv() for last in (2, 4)]
+    for _ in kills(job, days(3, 4)):
+        before = kept()
+        seen.add(job.one_run([days(5)[:0]], "--summary", "--state", "s", "--new-rows").to_csv())
+        assert kept() == before
+    assert seen == set(totals)
+
+
+@two_jobs
+def test_readers_take_no_lock(job):
+    job.quietly(days(1, 2))
+    tomorrow = days(3, y=np.nan)
+    with Path("s.lock").open() as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        assert "is locked" in job.send(tomorrow, code=75)
+        for command, flag in (("mix", "--pending"), ("mix", "--summary"), ("posterior", "--next")):
+            found = job.one_run([tomorrow], flag, "--state", "s", "--new-rows", command=command)
+            assert_frame_equal(found, job.one_run([days(1, 2), tomorrow], flag, command=command), rtol=1e-12)
