@@ -1,0 +1,80 @@
+"""What tests/data/states holds for format 2 and later. Run it once for a new format, to write that one's folder.
+
+    .venv/bin/python tests/resume/stored_states.py
+
+A folder is never written again once its format is released.
+"""
+
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import esp_cli
+from esp_cli.resume.format import VERSION
+
+STATES = Path(__file__).parents[1] / "data" / "states"
+STORED_ROWS = 21  # of 36. That is in the middle of a day, and before the last expert's first row
+
+_SERIES = {"by": "s", "time": "t"}
+_CHANCES = _SERIES | {"outcome": "y", "experts": "e?"}
+_POINTS = _SERIES | {"outcome": "amount", "experts": "e?", "as_": "point", "model": "auto"}
+_DAYS = {"time": "day,t", "known_at": "day"}
+_MODELS = "switch auto soft-bayes past-share variable-share run-length:method=trim universal-share:horizon=100"
+FAMILIES = {
+    **{model.partition(":")[0]: _CHANCES | {"model": model} for model in _MODELS.split()},
+    "nested-delay": _CHANCES | {"model": "bayes(switch(e0,e1),fixed-share,e2)", "guard": "fixed-mix", "delay": 2},
+    "scaled-losses": _SERIES | {"experts": "e?", "as_": "loss", "eta": "auto"},
+    "points": _POINTS,
+    "points-delay": _POINTS | {"delay": 2},
+    "quantiles": _POINTS | {"as_": "quantile", "experts": "a,b"},
+    "open-round": _CHANCES | _DAYS,
+    "open-round-points": _POINTS | _DAYS,
+    "joining": _CHANCES | {"experts": "e?,late*", "joining": True, "model": "auto"},
+    "joining-points": _POINTS | {"experts": "e?,late*", "joining": True},
+}
+APPENDED = ["--outcome", "y", "--by", "s", "--time", "t", "--experts", "e?", "--weights"]
+COMBINERS = {
+    "chances": ("y", {"model": "auto", "delay": 1}),
+    "points-joining": ("amount", {"as_": "point", "joining": True}),
+}
+
+
+def new_log():
+    chance, t = np.random.default_rng(0), np.arange(36)
+    log = pd.DataFrame({"t": t, "day": t // 6, "s": np.where(t % 2, "u", "v"), "y": chance.integers(0, 2, len(t))})
+    for name in ("amount", "e0", "e1", "e2", "late1", "late2"):
+        log[name] = chance.uniform(0.05, 0.95, len(t))
+    for name, centre in (("a", log.e0), ("b", log.e1)):
+        log = log.assign(**{f"{name}_{level}": centre + level - 0.5 for level in (0.1, 0.5, 0.9)})
+    log.loc[:9, "late1"] = log.loc[:25, "late2"] = log.loc[[4, 27], "e1"] = np.nan
+    return log.round(3)
+
+
+def feed(combiner, rows, outcome, joining):
+    """Returns each row's forecast and loss."""
+    cells = rows.filter(regex=r"^(e|late)\d" if joining else r"^e\d")
+    spoken = (row.dropna().to_dict() for _, row in cells.iterrows())
+    return [(combiner.predict(row), combiner.update(row, y)) for row, y in zip(spoken, rows[outcome], strict=True)]
+
+
+def write_folder(folder):
+    folder.mkdir()
+    new_log().to_csv(folder / "log.csv", index=False)
+    first = pd.read_csv(folder / "log.csv")[:STORED_ROWS].drop(columns="late2")
+    for family, options in FAMILIES.items():
+        esp_cli.mix(first, state=folder / f"{family}.state", **options)
+    command = [sys.executable, "-m", "esp_cli", "mix", *APPENDED, "--state", "appended.state", "-o", "appended.csv"]
+    subprocess.run([*command, "--append"], input=first.to_csv(index=False), text=True, cwd=folder, check=True)
+    for name, (outcome, options) in COMBINERS.items():
+        feed(combiner := esp_cli.Combiner(["e0", "e1", "e2"], **options), first, outcome, "joining" in options)
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(combiner, 4))
+    for lock in folder.glob("*.lock"):
+        lock.unlink()
+
+
+if __name__ == "__main__":
+    write_folder(STATES / str(VERSION))
