@@ -117,7 +117,7 @@ cdef class RoundStepper(JoiningStepper):
             if self.round.rows == 1:
                 self.multiply_out_first_row()
             for e in range(-1, self.experts if not isnan(probability) else -1):
-                credit(&self.products[e], cell(row, e) if e >= 0 else NAN, probability)
+                credit(&self.products[e], cell(row, e) if e >= 0 else NAN, probability, shift)
         self.round.rows += 1
         self.round.shift += 0 if isnan(probability) else shift
         return probability * (self.round.fatal_step == INFINITY)
@@ -128,7 +128,7 @@ cdef class RoundStepper(JoiningStepper):
         for e in range(-1, self.experts):
             first, self.products[e] = self.products[e].value.m, Product(one(), 0, 0)
             if not isnan(probability):
-                credit(&self.products[e], first, probability)
+                credit(&self.products[e], first, probability, self.round.shift)
 
     cdef bint close(self, Rows* rows, int64_t steps_before, Py_ssize_t t) noexcept nogil:
         """Takes the step for the open round, which is this block's t-th. Returns whether there was one."""
@@ -183,11 +183,12 @@ cdef class RoundStepper(JoiningStepper):
             self.closing[e] = e == best
 
 
-cdef inline void credit(Product* product, double own, double probability) noexcept nogil:
+cdef inline void credit(Product* product, double own, double probability, double shift) noexcept nogil:
     """Multiplies in an input's cell or, if it abstains, the row's probability."""
     product.spoke += not isnan(own)
     own = probability if isnan(own) else own
     if own == 0:
         product.zeros += 1
+        product.value = times(product.value, exp_of(-shift))  # the factor is left out, and so is its row's shift
     else:
         multiply(&product.value, own, own)
