@@ -147,6 +147,11 @@ class Long(Layout):
 
         blocks = list(map(block, np.split(by_width, np.flatnonzero(np.diff(widths[by_width])) + 1)))
         labels = {name: cells.decoded(lines.texts[name].take(first)) for name in self.carried}
+        for name in roles.known_at:  # some of a row's lines may leave it blank
+            if blanks([labels[name]], self.options.na).any():
+                source, given = first.copy(), np.flatnonzero(~blanks([lines.texts[name]], self.options.na))
+                source[row[given]] = given
+                labels[name] = cells.decoded(lines.texts[name].take(source))
         return Batch(len(first), labels, blocks, keys)
 
     def _doubt_casts(self, matrix: Floats, series: Ragged, casts: Integers) -> None:
