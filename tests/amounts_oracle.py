@@ -2,11 +2,14 @@
 
 Forecasts are [row, expert, level], with NaN for a gap. `levels` is None for the squared error, and [0.5] for the
 absolute one. Only the model's weights come from the package, on log likelihoods, where oracle.py covers it.
+Under --known-at and --joining they come from time_oracle.py.
 """
 
 from types import SimpleNamespace
 
 import numpy as np
+import time_oracle
+from time_oracle import by_delay, by_time
 
 import esp_cli
 
@@ -22,25 +25,17 @@ def tidy(x):
     return np.where(np.isnan(x).any(axis=-1, keepdims=True), np.nan, np.sort(x, axis=-1))
 
 
-def lessons_known(is_scored, is_waiting, delay):
-    """For each row, and for one after the last, how many scored rows its forecast has learned from."""
-    known, scored, queue = [], 0, 0
-    for scores, waits in [*zip(is_scored, is_waiting, strict=True), (False, False)]:
-        known.append(max(0, min(scored, scored + (0 if scores else queue) - delay)))
-        scored, queue = scored + scores, 0 if scores else queue + waits
-    return known
-
-
-def clipped(x, y, known):
-    x, reaches, typical, greatest = x.copy(), [0], 0, 0
+def clipped(x, y, rounds, known):
+    x, reaches, typical, greatest, count = x.copy(), [0], 0, 0, 0
+    for rows in rounds:
+        for t in rows:
+            error, count = abs(np.nanmedian(x[t], axis=0) - y[t]), count + 1
+            typical, greatest = typical + (error - typical) / np.sqrt(count), np.maximum(greatest, error)
+        reaches.append(np.maximum(10 * typical, 2 * greatest))
     for t in np.flatnonzero(~np.isnan(x).all(axis=(1, 2))):
         m = np.nanmedian(x[t], axis=0)
         reach = np.maximum(10 * np.nanmedian(abs(x[t] - m), axis=0), reaches[known[t]])
         x[t] = np.sort(np.clip(x[t], m - reach, m + reach), axis=1)
-        if not np.isnan(y[t]):
-            typical = typical + (abs(m - y[t]) - typical) / np.sqrt(len(reaches))
-            greatest = np.maximum(greatest, abs(m - y[t]))
-            reaches.append(np.maximum(10 * typical, 2 * greatest))
     return x
 
 
@@ -61,27 +56,38 @@ def shares(weights, speaks):
     return own / own.sum()
 
 
-def hedged(x, y, levels, inner, known, has_part):
-    """The experts' weights on each row, the inputs' after each number of lessons, and the bound's r. f₀ is last."""
-    b = np.append(has_part, has_part.sum()).astype(float)
-    q, v, size, states, used, regrets = b, 0, 0, [b], np.full(inner.shape, np.nan), []
-    for t in np.flatnonzero(~np.isnan(x).all(axis=(1, 2))):
+def hedged(x, y, levels, inner, rounds, b):
+    """The inputs' weights after each number of rounds, those given each row alone, and the bound's r. f₀ is last."""
+
+    def regret_of(t, weights):
         speaks, f = np.append(~np.isnan(x[t, :, 0]), True), np.nan_to_num(x[t])
-        f, w = np.vstack([f, inner[t] @ f]), shares(states[known[t]], speaks)
-        used[t] = w[:-1] + w[-1] * inner[t]
-        if np.isnan(y[t]):
-            continue
-        p = shares(states[-1], speaks) @ f
+        f = np.vstack([f, inner[t] @ f])
+        p = shares(weights, speaks) @ f
         slope = 2 * (p - y[t]) if levels is None else 2 * ((y[t] < p) - levels)
-        r = (slope * (p - f)).mean(axis=1) * speaks
-        if r.any() and np.ptp(f[:-1][speaks[:-1]], axis=0).any():
-            new = max(size, abs(r).max())
-            c, size = size / new, new
-            z = c * r / size
-            q, v = np.maximum(0, c * q + (1 - c) * b + z), c * c * v + z * z
-            regrets.append(r)
-        states.append(q / (1 + v))
-    return used, np.array(states), np.array(regrets)
+        return (slope * (p - f)).mean(axis=1) * speaks * np.ptp(f[:-1][speaks[:-1]], axis=0).any()
+
+    def updated(q, v, size, r):
+        if not r.any():
+            return q, v, size
+        new = max(size, abs(r).max())
+        c = size / new
+        z = c * r / new
+        return np.maximum(0, c * q + (1 - c) * b + z), c * c * v + z * z, new
+
+    state, stages, given, regrets = (b, 0, 0), [b], {}, []
+    for rows in rounds:
+        own = [regret_of(t, stages[-1]) for t in rows]
+        given |= {t: q / (1 + v) for t, r in zip(rows, own, strict=True) for q, v, _ in [updated(*state, r)]}
+        state = updated(*state, sum(own))
+        stages.append(state[0] / (1 + state[1]))
+        regrets.append(sum(own))
+    return np.array(stages), np.array([given[t] for t in sorted(given)]), np.array([r for r in regrets if r.any()])
+
+
+def with_hedge(hedge, inner, speaks):
+    """Each expert's own weight, plus f₀'s times its `inner` one, on each row."""
+    own = np.array([shares(weights, np.append(heard, True)) for weights, heard in zip(hedge, speaks, strict=True)])
+    return own[:, :-1] + own[:, -1:] * inner
 
 
 def bound(regrets, expert, rows, k):
@@ -97,7 +103,18 @@ def regret(own, losses):
     return np.where(np.cumsum(~np.isnan(gains), axis=0) > 0, np.nancumsum(gains, axis=0), np.nan)
 
 
-def solve(x, y, levels, model="auto", delay=0, prior=None, eta=None):
+def from_package(logs, scored, waiting, known, delay, options):
+    """The model's weights: as used, as if all spoke (with one more row for --next), and given each scored row."""
+    names, lessons = [str(e + 1) for e in range(logs.shape[1])], logs[scored]
+    columns, inner = [f"w_{name}" for name in names], np.full(logs.shape, np.nan)
+    inner[scored] = esp_cli.mix(lessons, weights=True, delay=delay, **options)[columns]
+    for t in np.flatnonzero(waiting):
+        inner[t] = esp_cli.mix(np.vstack([lessons[: known[t]], logs[t]]), weights=True, **options)[columns].iloc[-1]
+    after = esp_cli.posterior(np.vstack([lessons, np.zeros(len(names))]), kind="predictive", **options)[names]
+    return inner, after.to_numpy()[known], esp_cli.posterior(lessons, kind="filtered", **options)[names].to_numpy()
+
+
+def solve(x, y, levels, model="auto", delay=0, prior=None, eta=None, times=None, known_at=None, joining=False):
     """With `y` None, `x` [row, expert] holds losses. Experts are called 1, 2, and so on."""
     k, is_loss = x.shape[1], y is None
     is_auto, has_part = model == "auto" and not is_loss, np.ones(k, bool) if prior is None else np.array(prior) > 0
@@ -105,26 +122,33 @@ def solve(x, y, levels, model="auto", delay=0, prior=None, eta=None):
     x = np.where(has_part[:, None], spoken, np.nan)
     speaks = ~np.isnan(x[:, :, 0])
     scored, waiting = speaks.any(axis=1) & ~np.isnan(y), speaks.any(axis=1) & np.isnan(y)
-    known = lessons_known(scored, waiting, delay)
-    x = clipped(x, y, known) if is_auto else x
+    rounds, known = by_delay(scored, waiting, delay) if known_at is None else by_time(times, known_at, scored)
+    x = clipped(x, y, rounds, known) if is_auto else x
     losses, heard = (own[:, :, 0] if is_loss else loss(own, y[:, None], levels) for own in (spoken, x))
-    logs = scaled(heard[scored]) if eta is None else -eta * heard[scored]
+    logs, lessons = np.where(speaks, 0.0, np.nan), np.concatenate(rounds)
+    logs[lessons] = scaled(heard[lessons]) if eta is None else -eta * heard[lessons]
 
     names = [str(e + 1) for e in range(k)]
     options = {"model": model, "as_": "logprob", "prior_weights": prior and dict(zip(names, prior, strict=True))}
-    columns, inner = [f"w_{name}" for name in names], np.full((len(x), k), np.nan)
-    inner[scored] = esp_cli.mix(logs, weights=True, delay=delay, **options)[columns]
-    for t in np.flatnonzero(waiting):
-        so_far = np.vstack([logs[: known[t]], np.where(speaks[t], 0, np.nan)])
-        inner[t] = esp_cli.mix(so_far, weights=True, **options)[columns].iloc[-1]
-    after = esp_cli.posterior(np.vstack([logs, np.zeros(k)]), kind="predictive", **options)[names].to_numpy()
-    filtered = esp_cli.posterior(logs, kind="filtered", **options)[names].to_numpy()
+    if known_at is None and not joining:
+        inner, predictive, filtered = from_package(logs, scored, waiting, known, delay, options)
+    else:
+        found = time_oracle.solve(model, logs, rounds, known, prior, joining)
+        inner, filtered = np.where(speaks.any(axis=1)[:, None], found.used, np.nan), found.filtered[scored]
+        predictive = np.vstack([found.predictive, found.next])
 
-    weights, regrets = inner, None
+    weights, regrets, logs = inner, None, logs[scored]
     if is_auto:
-        weights, states, regrets = hedged(x, y, levels, inner, known, has_part)
-        states = np.array([shares(own, np.append(has_part, True)) for own in states])
-        after, filtered = states[:, :-1] + states[:, -1:] * after, states[1:, :-1] + states[1:, -1:] * filtered
+        b = np.append(has_part, speaks[lessons[0]].sum() if joining else has_part.sum()).astype(float)
+        stages, given, regrets = hedged(x, y, levels, inner, rounds, b)
+        if known_at is not None:  # the hedge learns only from whole rounds
+            given = stages[before := np.searchsorted(np.unique(known_at[scored]), known_at[scored])]
+            given[:, -1] = np.where(joining & (before == 0), speaks[scored].sum(axis=1), given[:, -1])
+        stages = stages[known]
+        if joining:  # until a round is known, f₀ starts level with those who speak
+            stages[:-1, -1] = np.where(known[:-1], stages[:-1, -1], speaks.sum(axis=1))
+        weights = with_hedge(stages[:-1], inner, speaks)
+        predictive, filtered = with_hedge(stages, predictive, predictive > 0), with_hedge(given, filtered, filtered > 0)
     forecast = np.einsum("te,tel->tl", weights, np.nan_to_num(x))
     own = forecast[:, 0] if is_loss else loss(forecast, y, levels)
     return SimpleNamespace(
@@ -132,8 +156,8 @@ def solve(x, y, levels, model="auto", delay=0, prior=None, eta=None):
         loss=own,
         weights=weights,
         regret=regret(own, losses),
-        predictive=after[known[:-1]],
-        next=after[known[-1]],
+        predictive=predictive[:-1],
+        next=predictive[-1],
         filtered=filtered,  # of the scored rows, like `logs`
         logs=logs,
         scored=scored,

@@ -181,6 +181,12 @@ def test_a_cluster_changes_no_byte_of_amounts(esp, cluster, tmp_path, command):
     assert esp.text(*arguments, "--scheduler", cluster.address) == esp.text(*arguments)
 
 
+def test_a_cluster_changes_no_byte_of_late_outcomes_and_experts(esp, cluster, tmp_path):
+    log = frame(7, 30).assign(C=lambda log: log.C.where(log.t > 9), k=lambda log: log.t + log.index % 4)
+    arguments = ["mix", save(log, tmp_path / "log"), "--by", "s", "--time", "t", "--known-at", "k", "--joining"]
+    assert esp.text(*arguments, "--scheduler", cluster.address) == esp.text(*arguments)
+
+
 def test_a_long_folder_partitioned_by_series_with_different_experts(esp, cluster):
     lines = frame(5, 20).assign(y=lambda log: log.t % 2).melt(["s", "t", "y"], var_name="model", value_name="p")
     lines[(lines.model != "A") | (lines.s == "s3")].to_parquet("log", partition_cols=["s"], index=False)

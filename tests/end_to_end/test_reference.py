@@ -10,6 +10,14 @@ import esp_cli
 
 REAL_LOGS = "exchange-rates tennis flares baseball football recession flusight untidy-2002 untidy-2004 untidy-2015"
 FORECAST_LOGS = ["load", "load, absolute", "prices", "polls", "temperature", "m3", "tiny"]
+TIMED_LOGS = [
+    "flusight, joining",
+    "flares, joining",
+    "polls, joining",
+    "flusight as one series",
+    "temperature as one series",
+    "hub",
+]
 
 
 @pytest.mark.parametrize(("method", "tolerance"), [(":method=exact", 1e-10), ("", 1e-8)])
@@ -59,3 +67,14 @@ def test_without_its_kind_a_log_of_amounts_is_refused_with_the_right_one(shared,
     outcome = flags[2:4] if flags[2] == "--outcome" else []
     advice = esp.fails(1, "mix", path, *outcome).splitlines()[-1]
     assert " ".join(flags[:2] if outcome else flags[:4]) in advice
+
+
+@pytest.mark.parametrize("name", TIMED_LOGS)
+def test_late_outcomes_and_late_experts(shared, esp, name, monkeypatch):
+    monkeypatch.chdir(shared / "data")  # an option may name a file too
+    entry = json.loads((shared / "reference/time.json").read_text())[name]
+    log, *flags = entry["args"]
+    for model, loss in entry["loss"].items():
+        totals = esp.table("mix", shared / "data" / log, *flags, "-m", model, "--summary", "-q")
+        assert totals.rows.sum() == entry["rows"]
+        assert_allclose(totals.loss.sum(), loss, rtol=1e-6, atol=0)

@@ -107,7 +107,7 @@ def test_dates_that_run_backwards_late_and_between_chunks(write, block_size, pat
     options = {"by": by, "exclude": None if by else "s"}
     assert loss(frame[:-1], **options) == of(*[0.4] * PAST)
     doubted("add time='d'", frame, **options)
-    assert loss(frame, time="d", **options) == of(*[0.4] * (PAST + 1))
+    assert loss(frame, time="d", delay=0, **options) == of(*[0.4] * (PAST + 1))
 
 
 def test_dates_that_run_backwards_between_files(files):

@@ -151,7 +151,7 @@ def test_date_format_settles_what_the_column_cannot(write):
 
 def test_rows_that_share_a_time_keep_their_order():
     log = pd.DataFrame({"day": pd.to_datetime(["2024-01-02", "2024-01-01"] * 20), "id": range(40), "A": 0.5})
-    assert list(esp_cli.mix(log, time="day").id) == [*range(1, 40, 2), *range(0, 40, 2)]
+    assert list(esp_cli.mix(log, time="day", delay=0).id) == [*range(1, 40, 2), *range(0, 40, 2)]
 
 
 @pytest.mark.parametrize(
