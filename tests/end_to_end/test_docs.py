@@ -73,7 +73,7 @@ def test_help_ends_with_examples_that_run(command):
     assert f"$ esp {command} --help" in (ROOT / "docs" / "commands.md").read_text()
 
 
-@pytest.mark.parametrize("name", ["python.md", "combiner.md", "forecasts.md"])
+@pytest.mark.parametrize("name", ["python.md", "combiner.md", "forecasts.md", "time.md"])
 def test_the_python_pages(name):
     failed, tried = doctest.testfile(str(ROOT / "docs" / name), module_relative=False)
     assert (failed, tried > 0) == (0, True)
