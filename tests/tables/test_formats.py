@@ -266,7 +266,7 @@ def tarred():
         (b"\x28\xb5\x2f\xfd\x00\xa8" + (8 * len(TEXT) + 1).to_bytes(3, "little") + TEXT, "log", "zstd -dc --long=31"),
         (gzip.compress(gzip.compress(TEXT)), "log", "packed twice"),
         (tarred(), "log", "tar archive"),
-        (zipped({"log.csv": TEXT}), "log", "is a zip archive"),
+        (zipped({"a.csv": TEXT, "b.csv": TEXT}), "log", "is a zip archive"),
         (zipped({"content.xml": ""}), "log", "OpenDocument"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -82,7 +82,6 @@ MANY = "A,B\n" + "0.5,0.25\n" * 20_000
         ("A,B\n0.5,0.2\n\0\0\0", {}, ["line 3", "NUL"]),
         ("A,B\n0.5,0.2\n".encode("utf-16")[:-1], {}, ["truncated"]),
         ('{"A": 0.5}\n{"A": 0.', {}, ["line 2", "truncated"]),
-        ('[{"A": 0.5}]', {}, ["JSON array", "jq"]),
         (gzip.compress(MANY.encode())[:-9], {}, ["truncated or corrupt"]),
         (pa.compress(MANY.encode(), "zstd", asbytes=True)[:-3], {}, ["truncated or corrupt"]),
         (FRAME.to_parquet()[:-20], {}, ["truncated or corrupt"]),

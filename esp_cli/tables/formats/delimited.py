@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -14,10 +15,13 @@ from ...errors import EspError, listed, quoted
 from ...options import Reading
 from ..values import cells
 from . import limits
-from .dialect import Dialect, Record, account_for_titles, detect, header_names, records
+from .dialect import Dialect, Record, account_for_titles, detect, header_names, plain_dialect, records
 from .records import Piece, Text, line_ends, record_ends
 from .streams import Stream
 from .table import Chunk, Table, name_index
+
+if TYPE_CHECKING:
+    from .comments import Comments
 
 _BLOCK_BYTES = 1 << 20
 _PROBES = 4  # the columns that are searched for a repeated header
@@ -35,7 +39,14 @@ class Delimited(Table):
         """`earlier` is the header of the file before this one."""
         self.name, self.is_pipe, self.is_live = stream.name, not stream.rereadable, stream.live
         self.text, self.account = Text(stream, options.encoding, account), account
-        head = self._find_dialect(options, earlier)
+        self._options, self._has_doubted_row = options, False
+        self._comments: Comments | None = None
+        head = self.text.head(1000, least=1)
+        plain = plain_dialect(head, options)
+        if plain:
+            self.dialect = plain
+        else:
+            head = self._find_dialect(head, options, earlier)
         account_for_titles(self.dialect, self.name, self.line_word, options, account)
         self.has_names, missing = self.dialect.has_names, cells.missing_spellings(options.na)
         self.header = self.dialect.names if self.has_names else ()
@@ -49,24 +60,30 @@ class Delimited(Table):
         self.set_names([name for name in names if name], ", or add --no-header if that line is data")
         self.text.separators = self.dialect.delimiter.encode()
         self.notation = cells.Notation.of(options)
-        first = self._first_rows(head, 1000)
+        first = {} if plain and not index else self._first_rows(head, 1000)
         if index and self.dialect.names[0] == "" and cells.is_missing(first[index[0]], ()).all():
             self.names.remove(index[0])  # a margin, not an index
             del self.position[index.pop(0)]
         self.index_names = index
         if options.decimal is None:
-            mark = cells.decimal_mark(list(first.values()), expects_commas=self.dialect.delimiter == ";")
+            mark = "." if plain else cells.decimal_mark(list(first.values()), self.dialect.delimiter == ";")
             self.notation = self.notation._replace(decimal=mark)
         encoding = self.text.encoding or "utf-8"
         self.description = (
             f"{encoding} text, delimiter {self.dialect.delimiter!r}, data from line {self.dialect.first_line}"
         )
 
-    def _find_dialect(self, options: Reading, earlier: Sequence[str]) -> Piece:
-        head = self.text.head(1000, least=1)
+    def _find_dialect(self, head: Piece, options: Reading, earlier: Sequence[str]) -> Piece:
         while True:
-            dialect = detect(head.data, self.name, options, earlier, self.account)
-            if not self.is_live or (dialect and _has_numbers(head, dialect)):
+            data, stated = head.data, options
+            if _has_marked_line(data):
+                from .comments import Comments
+
+                self._comments = comments = Comments(data, options)
+                data, stated = comments.cleared_head(data), options._replace(delimiter=comments.delimiter)
+                self._note_comments(head.data, data)
+            dialect = detect(data, self.name, stated, earlier, self.account)
+            if not self.is_live or (dialect and _has_numbers(data, dialect)):
                 break
             # A live pipe may pause after its title or header.
             longer = self.text.head(1000, least=head.breaks + 1)
@@ -74,7 +91,36 @@ class Delimited(Table):
                 break
             head = longer
         self.dialect = dialect or Dialect(",", [], 1, 0)
+        if self.dialect.names and self.dialect.names[0].startswith("#"):
+            from .comments import unmarked
+
+            names, pattern = unmarked(self.dialect.names, options)
+            self.dialect = self.dialect._replace(names=names)
+            if pattern:
+                self.account.doubt(
+                    f"{self.name}: --experts {quoted(pattern)} leaves out the column {quoted(names[0])}. If the # "
+                    f"only marks the header, add --experts {quoted(names[0].lstrip('# '))}."
+                )
         return head
+
+    def _note_comments(self, before: bytes, after: bytes) -> None:
+        if len(after) < len(before):
+            self.account.note(f"{self.name}: comment lines, which begin with #, are skipped.")
+
+    def _without_comments(self, data: bytes) -> bytes:
+        from .comments import Comments
+
+        if self._comments is None:
+            self._comments = Comments(self.text.head(1, least=1).data, self._options, self.dialect.delimiter)
+        kept, doubtful = self._comments.without_comments(data, len(self.dialect.names))
+        self._note_comments(data, kept)
+        if doubtful and not self._has_doubted_row:
+            self._has_doubted_row = True
+            self.account.doubt(
+                f"{self.name}: {quoted(doubtful)} begins with #, but fits the columns and is read as a row. "
+                "If it is a comment, delete it. If not, put its first cell in quotes."
+            )
+        return kept
 
     def has_paused(self) -> bool:
         return self.text.stream.has_paused
@@ -108,7 +154,8 @@ class Delimited(Table):
     def _after_header(self, pieces: Iterable[Piece]) -> Iterator[Piece]:
         for data, line, breaks, has_quoted_breaks in pieces:
             skipped = max(self.dialect.first_line - line, 0)
-            if skipped <= breaks and (rest := data.split(b"\n", skipped)[-1] if skipped else data):
+            rest = b"" if skipped > breaks else data.split(b"\n", skipped)[-1] if skipped else data
+            if rest := self._without_comments(rest) if _has_marked_line(rest) else rest:
                 yield Piece(rest, line + skipped, breaks - skipped, has_quoted_breaks)
 
     def _parse(self, piece: Piece, numbers: Sequence[str], texts: Sequence[str]) -> Chunk:
@@ -267,8 +314,12 @@ class Delimited(Table):
                 )
 
 
-def _has_numbers(head: Piece, dialect: Dialect) -> bool:
-    found = records(head.data.decode(), dialect.delimiter)
+def _has_marked_line(data: bytes) -> bool:
+    return b"#" in data and (data.startswith(b"#") or b"\n#" in data)  # single bytes are much the quicker to find
+
+
+def _has_numbers(head: bytes, dialect: Dialect) -> bool:
+    found = records(head.decode(), dialect.delimiter)
     return any(record.numbers for record in found if record.line >= dialect.first_line)
 
 

@@ -5,17 +5,23 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from functools import lru_cache
+from itertools import islice, repeat
 from typing import NamedTuple
+
+import numpy as np
 
 from ...account import Account
 from ...errors import EspError, quoted
 from ...options import Reading
 from ..values.cells import NUMBER, missing_spellings
 from . import limits
+from .records import Piece
 
-_LINES_TO_JUDGE_BY = 200
+LINES_TO_JUDGE_BY = 200
 _DELIMITERS = ("\t", ";", ",", "|", " ")
+_PLAIN_BYTES = 1 << 18
+_SURE_POINT = re.compile(rb"[,\t\n]-?(0\.\d+|\d+\.(\d\d?|\d{4,}))(?![^,\t\r\n])")  # no separator of thousands
 _DATE_LIKE = re.compile(r"\d+[-/.:]\d+([-/.:T +]\d+)*Z?")
 
 
@@ -59,18 +65,48 @@ def records(text: str, delimiter: str, first_line: int = 1) -> Iterator[Record]:
         line = first_line + reader.line_num
 
 
+def plain_dialect(head: Piece, options: Reading) -> Dialect | None:
+    """What `detect` would find at far more cost, if this is tidy CSV or TSV with a decimal point in its numbers."""
+    lines = head.data[:_PLAIN_BYTES].split(b"\n", LINES_TO_JUDGE_BY)[:-1]
+    if len(lines) < min(max(head.breaks, 2), LINES_TO_JUDGE_BY) or not head.data.endswith(b"\n"):
+        return None
+    text, mark = b"\n".join(lines), b"\t" if b"\t" in lines[0] else b","
+    if options.header is False or options.delimiter not in (None, delimiter := mark.decode()):
+        return None
+    if any(other in text for other in b"#;|,\t".replace(mark, b"")) or not _SURE_POINT.search(text):
+        return None
+    names = _plain_names(lines[0], delimiter)
+    if not names or set(map(bytes.count, lines, repeat(mark))) != {len(names) - 1}:
+        return None
+    # A comma inside a cell could be a decimal one, and the first thousand rows have a vote on that.
+    commas = np.count_nonzero(np.frombuffer(head.data, np.uint8) == ord(","))
+    if commas != (head.breaks * (len(names) - 1) if mark == b"," else 0) or head.has_quoted_breaks:
+        return None
+    return Dialect(delimiter, list(names), 2, len(names))
+
+
+@lru_cache(maxsize=64)
+def _plain_names(line: bytes, delimiter: str) -> tuple[str, ...]:
+    """Empty unless they are all words, which neither a row of data nor a title could be taken for."""
+    names = next((record.cells for record in records(line.decode(), delimiter)), [])
+    are_words = all(name[:1].isalpha() and not NUMBER.fullmatch(name) for name in names)
+    return tuple(names) if are_words and (len(names) > 2 or (len(names) == 2 and " " not in names[0])) else ()
+
+
 def detect(head: bytes, name: str, options: Reading, earlier: Sequence[str], account: Account) -> Dialect | None:
     """None if there is nothing but empty lines. A file without a header continues the `earlier` file's columns."""
-    lines = head.split(b"\n", _LINES_TO_JUDGE_BY)[:_LINES_TO_JUDGE_BY]
+    lines = head.split(b"\n", LINES_TO_JUDGE_BY)[:LINES_TO_JUDGE_BY]
     for mark in (options.delimiter,) if options.delimiter else "\t;,|":
         # Decimal commas double the count, and this is only to refuse a huge line before it is split.
         if max(re.sub(rb'"[^"]*"', b"", line).count(mark.encode()) for line in lines) > 2 * limits.MAX_COLUMNS:
             limits.check_width(2 * limits.MAX_COLUMNS, name)
-    delimiter = options.delimiter or _delimiter(b"\n".join(lines).decode()[: 1 << 18], options.decimal)
-    found = list(islice(records(head.decode(), delimiter), _LINES_TO_JUDGE_BY))
+    delimiter = options.delimiter or find_delimiter(b"\n".join(lines).decode(), options.decimal)
+    found = list(islice(records(head.decode(), delimiter), LINES_TO_JUDGE_BY))
     if not found:
         return None
     limits.check_width(max(record.width for record in found), name)
+    if options.header is not False and _has_row_names(found, lines, delimiter):
+        return Dialect(delimiter, ["", *found[0].cells], found[0].last_line + 1, len(found[1].cells))
     start = _first_of_table(found)
     first, rows, above = found[start], found[start + 1 :], found[:start]
     width = max(record.width for record in found[start:])
@@ -92,6 +128,19 @@ def detect(head: bytes, name: str, options: Reading, earlier: Sequence[str], acc
         account.note(f"{name} has no header, so its columns are named as in the file before it.")
     names = list(earlier) if may_continue else [str(i + 1) for i in range(width)]
     return Dialect(delimiter, names, first.line, fields, may_continue, above)
+
+
+def _has_row_names(found: Sequence[Record], lines: Sequence[bytes], delimiter: str) -> bool:
+    """R's write.table begins each row with its name, and gives that column no place in the header."""
+    header, *rows = found
+    if not rows or any(len(row.cells) != len(header.cells) + 1 for row in rows):
+        return False
+    if not (all(header.cells) and rows[0].numbers and any(row.cells[-1] for row in rows)):
+        return False
+    if all(line.startswith(b'"') for line in lines if line.strip()) and lines[0].rstrip().endswith(b'"'):
+        return delimiter == " " or (header.width > 1 and len({row.cells[0] for row in rows}) == len(rows))
+    is_counted = len(rows) > 1 and all(row.cells[0] == str(i) for i, row in enumerate(rows, 1))
+    return is_counted and delimiter in " \t" and header.width > 1 and not header.numbers and header.cells[0] != "#"
 
 
 def header_names(header: Record, delimiter: str) -> list[str]:
@@ -127,9 +176,12 @@ def _is_more_than_a_title(record: Record) -> bool:
     return len(record.numbers) > 1 and has_fractions if has_words else has_fractions or record.width > 1
 
 
-def _delimiter(text: str, decimal: str | None) -> str:
+def find_delimiter(text: str, decimal: str | None) -> str:
     """The one that leaves most of the text in numbers."""
+    text = text[: 1 << 18]
     header, _, body = text.strip().partition("\n")
+    if header[:1] == '"' and re.fullmatch(r'"[^"]*"( "[^"]*")+\s*', header):
+        return " "  # as R writes it
     values = [line.strip() for line in body.split("\n") if line.strip()]
     if "," not in header and values and decimal != "." and all(re.fullmatch(r"-?\d+(,\d+)?%?", v) for v in values):
         return ";"  # one column, perhaps with decimal commas

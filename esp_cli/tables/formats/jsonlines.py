@@ -27,11 +27,13 @@ class JsonLines(Table):
     description = "JSON Lines"
     is_typed = False
     settings = ("encoding",)
+    form = "JSON Lines has one whole object on each line"
+    text_kind = Text
 
     def __init__(self, stream: Stream, options: Reading, account: Account) -> None:
         self.name, self.is_pipe, self.is_live = stream.name, not stream.rereadable, stream.live
         self.notation = Notation.of(options)
-        self.text = Text(stream, options.encoding, account, separators=None)
+        self.text = self.text_kind(stream, options.encoding, account, separators=None)
         self._decoder = json.JSONDecoder(parse_float=str, parse_int=str, object_pairs_hook=_unique_keys)
         self._kinds: dict[str, pa.DataType] = {}  # of every key so far, in order of first appearance
         self._typed: set[str] = set()  # the keys that have had a value other than null
@@ -44,7 +46,11 @@ class JsonLines(Table):
         self.set_names(list(self._kinds))
         self._sample = self._columns(first[: limits.sample_rows(len(self.names))], self.names)
         if nested := [name for name, kind in self._kinds.items() if pa.types.is_nested(kind)]:
-            account.note(f"{self.name}: the objects and arrays under {listed(nested)} are text, and hold no experts.")
+            self.nested = [name for name in nested if pa.types.is_struct(self._kinds[name])]
+            account.note(
+                f"{self.name}: the objects and arrays under {listed(nested)} are text, but for the fields that an "
+                "option names as parent.child."
+            )
 
     def has_paused(self) -> bool:
         return self.text.stream.has_paused
@@ -87,8 +93,9 @@ class JsonLines(Table):
         for line, row in rows.items():
             if not row.keys() <= known:
                 raise EspError(
-                    f"{self.name}, line {line}: the key {quoted(min(row.keys() - known))} was not in the first rows "
-                    "of this pipe. Give every key in the first row, with null if need be, or read from a file."
+                    f"{self.name}, {self.line_word} {line}: the key {quoted(min(row.keys() - known))} was not in the "
+                    "first rows of this pipe. Give every key in the first row, with null if need be, or read from a "
+                    "file."
                 )
         return Chunk(self._columns(list(rows.values()), names), np.fromiter(rows, int))
 
@@ -105,8 +112,8 @@ class JsonLines(Table):
             except (ValueError, RecursionError) as error:
                 problem = f"{error.msg} at column {error.colno}" if isinstance(error, json.JSONDecodeError) else error
                 raise EspError(
-                    f"{self.name}, line {line}: cannot read {quoted(written)} ({problem}). JSON Lines has one "
-                    "whole object on each line; mend this one, or copy the file again if it is truncated."
+                    f"{self.name}, {self.line_word} {line}: cannot read {quoted(written.strip())} ({problem}). "
+                    f"{self.form}; mend this one, or copy the file again if it is truncated."
                 ) from None
             yield line, row
 
@@ -138,7 +145,7 @@ def _kind(value: Any) -> pa.DataType:
     try:
         return pa.infer_type([value])
     except (pa.ArrowException, UnicodeError):
-        return pa.null()
+        return pa.struct([]) if isinstance(value, dict) else pa.null()
 
 
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

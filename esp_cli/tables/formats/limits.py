@@ -5,6 +5,7 @@ from ...errors import EspError
 MAX_COLUMNS = 50_000
 MAX_LINE_BYTES = 16 << 20
 MAX_WORKBOOK_BYTES = 512 << 20  # unpacked
+MAX_UNPACKED_BYTES = 512 << 20  # of what is held or copied whole; text is read in pieces, and needs no limit
 
 SAMPLE_ROWS = 10_000
 SAMPLE_CELLS = 5_000_000  # a very wide table's sample has fewer rows
@@ -19,6 +20,11 @@ def check_width(columns: int, name: str) -> None:
             f"{name} has more than the limit of {MAX_COLUMNS:,} columns. "
             "Give it a row per outcome and a column per expert, or use the long layout (--names-from)."
         )
+
+
+def check_unpacked(size: int, what: str, remedy: str) -> None:
+    if size > MAX_UNPACKED_BYTES:
+        raise EspError(f"{what} unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MiB. {remedy}.")
 
 
 def sample_rows(columns: int) -> int:

@@ -80,6 +80,7 @@ class _Columns(Table):
         named, self.index_names = name_index(names, index)
         self.set_names(named)
         self.columns = dict(zip(named, columns, strict=True))
+        self.set_types({name: column.type for name, column in self.columns.items()})
 
     def sample(self) -> Mapping[str, pa.Array]:
         return {name: whole(column[: limits.sample_rows(len(self.names))]) for name, column in self.columns.items()}

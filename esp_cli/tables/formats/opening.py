@@ -10,22 +10,12 @@ from typing import Any
 from ...account import Account
 from ...errors import EspError, collected_warnings, listed
 from ...options import Reading
+from .mentions import mentioned
 from .streams import Stream, reading
 from .table import Table
 
-_UNREAD = {
-    rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel file. Save it as xlsx or CSV",
-    rb"BZh\d1AY": "packed with bzip2. Pipe it through bzcat",
-    rb"\xfd7zXZ": "packed with xz. Pipe it through xzcat",
-    rb"\x04\x22\x4d\x18": "packed with lz4. Pipe it through lz4cat",
-    rb"\x1f\x8b|\x28\xb5\x2f\xfd": "packed twice. Unpack it once",
-    rb"(?s).{257}ustar(\0|  \0)": "a tar archive. Unpack it, and list its files",
-    rb"ARROW1|\xff\xff\xff\xff": "an Arrow IPC file. Save it as Parquet",
-    rb"(?s)PARE.{1,2}\0\0": "encrypted Parquet. Save a copy without encryption",
-    rb"\x93NUMPY": "a NumPy file. Load it, and pass the array to esp_cli.mix",
-    rb"SQLite format 3\0": "an SQLite database. Export a table with: sqlite3 -header -csv",
-    rb"version https://git-lfs": "only a Git LFS pointer. Fetch its content with: git lfs pull",
-}
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_UNREAD_TEXT = (b"version https://git-lfs", b"HEADER RECORD*")  # the other unread formats begin with no plain text
 _README = r"(?i)(readme|licen[cs]e|changelog)(\.(md|rst|txt))?"
 _SETTINGS = ("delimiter", "encoding", "header", "sheet")
 
@@ -51,10 +41,18 @@ def open_tables(data: Any, options: Reading, live: bool, account: Account) -> li
         if not tables:
             raise EspError(f"{paths[0]} and the other files are no tables. List the files of the log.")
         _account_for_files(tables, options, account)
-        if "@" in "".join([*options.names_from, *options.by, *options.keep, *options.where, *options.time]):
+        if any(name.startswith("@") for name in mentioned(options, ())):
             from .path_columns import with_path_columns
 
             tables = with_path_columns(tables, options)
+    if any(table.nested for table in tables):
+        from .nested import with_named_fields
+
+        tables = with_named_fields(tables, options)
+    if any(table.types for table in tables) and any(table.types != tables[0].types for table in tables):
+        from .respelling import with_one_spelling
+
+        tables = with_one_spelling(tables, options, account)
     for setting in _SETTINGS:
         if (value := getattr(options, setting)) not in (None, "") and not any(setting in t.settings for t in tables):
             option = "--no-header" if value is False else f"--{setting}"
@@ -71,7 +69,7 @@ def _account_for_files(tables: Sequence[Table], options: Reading, account: Accou
     for table in tables:
         if not table.names:
             account.note(f"{table.name} is empty.")
-        elif not table.is_pipe:
+        elif not table.is_pipe and table.name != "stdin":
             with reading(table.name):
                 status = Path(table.name).stat()
             if status.st_ino and (status.st_dev, status.st_ino) in seen:
@@ -113,27 +111,51 @@ def _open_folder(path: str, options: Reading, account: Account, header: Sequence
 
 def _open(path: str, options: Reading, live: bool, account: Account, header: Sequence[str]) -> Table:
     stream = Stream(path, live)
-    for magic, what in _UNREAD.items():
-        if re.match(magic, stream.magic):
-            raise EspError(f"{stream.name} is {what}.")
-    start = stream.magic[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    if re.match(rb"(?s)PAR1([^ -~\t\r\n]|.{1,2}\0\0)", stream.magic) or (
-        ".parquet" in stream.suffixes[-1:] and not stream.codec
-    ):
+    if stream.magic.startswith(_ZIP):
+        from .archive import only_member
+
+        source = stream.seekable()
+        if member := only_member(source, stream.name):
+            stream = member
+            if not stream.magic.startswith(_ZIP):
+                return _open_stream(stream, options, account, header)
+            if only_member(source := stream.seekable(), stream.name):
+                raise EspError(f"{stream.name} is packed twice. Unpack it once.")
+        from .workbook import Workbook
+
+        return Workbook(source, stream.name, options, account, header)
+    return _open_stream(stream, options, account, header)
+
+
+def _open_stream(stream: Stream, options: Reading, account: Account, header: Sequence[str]) -> Table:
+    magic = stream.magic[:4096]
+    is_parquet = magic.startswith(b"PAR1") and re.match(rb"(?s)PAR1([^ -~\t\r\n]|.{1,2}\0\0)", magic)
+    if not is_parquet and (b"\0" in magic or not magic.isascii() or magic.startswith(_UNREAD_TEXT)):
+        if magic.startswith((b"ARROW1\0", b"\xff\xff\xff\xff")):
+            from .ipc import Ipc
+
+            return Ipc(stream, options)
+        if magic.startswith(b"\x93NUMPY"):
+            from .npy import Npy
+
+            return Npy(stream, options)
+        from .unread import refuse_unread
+
+        refuse_unread(stream)
+    suffixes = stream.suffixes
+    if is_parquet or (".parquet" in suffixes[-1:] and not stream.codec):
         from .parquet import Parquet
 
         return Parquet(stream.seekable(), stream.name, options, {})
-    elif stream.magic.startswith(b"PK\x03\x04"):
-        from .workbook import Workbook
+    start = magic.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if start[:1] == b"[" and re.match(rb'\[\s*(\{\s*("|\}|$)|\[\s*[-\d]|\]?\s*$)', start):
+        from .json_array import JsonArray
 
-        return Workbook(stream, options, account, header)
-    elif re.match(rb'\{\s*["}]', start) or ({".jsonl", ".ndjson"} & {*stream.suffixes} and start[:1] != b"["):
+        return JsonArray(stream, options, account)
+    if re.match(rb'\{\s*["}]', start) or ({".jsonl", ".ndjson"} & {*suffixes} and start[:1] != b"["):
         from .jsonlines import JsonLines
 
         return JsonLines(stream, options, account)
-    elif re.match(rb'\[\s*\{\s*"', start):
-        raise EspError(f"{stream.name} is a JSON array. Give one object per line, as from: jq -c '.[]'")
-    else:
-        from .delimited import Delimited
+    from .delimited import Delimited
 
-        return Delimited(stream, options, account, header)
+    return Delimited(stream, options, account, header)

@@ -10,6 +10,7 @@ import pyarrow.parquet
 from ...options import Reading
 from ..values.cells import Notation
 from . import limits
+from .periods import period_fields, spelled_periods
 from .streams import reading
 from .table import Chunk, Table, name_index, stored_index
 
@@ -29,10 +30,8 @@ class Parquet(Table):
         names, index = name_index(schema.names, stored_index(schema))
         self.stored = dict(zip(names, schema.names, strict=True))
         self._text_fields = {field.name for field in schema if field.type in (pa.string(), pa.large_string())}
-        kinds = {
-            c.get("field_name"): str(c.get("numpy_type")) for c in (schema.pandas_metadata or {}).get("columns", ())
-        }
-        self._periods = {field: kind for field, kind in kinds.items() if kind.startswith("period[")}
+        self._periods = period_fields(schema)
+        self.set_types({n: kind for n, kind in zip(names, schema.types, strict=True) if n not in self._periods})
         self.keys = {key: value for key, value in keys.items() if key not in self.stored}
         self.set_names([*self.keys, *names])
         self.index_names, self.size = [*self.keys, *index], self._metadata.num_rows
@@ -73,16 +72,8 @@ class Parquet(Table):
                 rows = batch.num_rows
                 columns = {name: batch.column(field) for name, field in stored.items()}
                 for name in (name for name, field in stored.items() if field in self._periods):
-                    columns[name] = _periods(columns[name], self._periods[stored[name]])
+                    columns[name] = spelled_periods(columns[name], self._periods[stored[name]])
                 for key in self.keys.keys() & set(names):
                     columns[key] = pa.repeat(pa.scalar(self.keys[key], pa.string()), rows)
                 yield Chunk(columns, np.arange(done + 1, done + rows + 1))
                 done += rows
-
-
-def _periods(column: pa.Array, kind: str) -> pa.Array:
-    """pandas stores a period such as 2024-01 as a count, which only pandas can spell."""
-    import pandas
-
-    counts, frequency = getattr(column, "storage", column).to_pylist(), kind.removeprefix("period[").removesuffix("]")
-    return pa.array([None if n is None else str(pandas.Period(ordinal=n, freq=frequency)) for n in counts], pa.string())

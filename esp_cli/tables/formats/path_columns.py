@@ -1,28 +1,23 @@
 """@folder and @file: the columns that hold the name of a row's folder and of its file."""
 
 import os
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from ...options import Reading
-from ..values.names import items
 from .derived import WithConstants
 from .folders import unpacked_name
+from .mentions import mentioned
 from .table import Table
 
 
 def with_path_columns(tables: Sequence[Table], options: Reading) -> list[Table]:
     """Each exists only if an option names it, and if no file has a real column of that name."""
     real = {name for table in tables for name in table.names}
-    named = {
-        *items([*options.names_from, *options.by, *options.keep, *options.time, *options.known_at], real),
-        *(re.split("[!=<>]", condition)[0].strip(' "') for condition in options.where),
-    }
-    wanted = {name.casefold() for name in named} - {name.casefold() for name in real}
+    wanted = {name.casefold() for name in mentioned(options, real)} - {name.casefold() for name in real}
 
     def extended(table: Table) -> Table:
-        if not table.names or (table.is_pipe and table.name == "stdin"):
+        if not table.names or (table.name == "stdin" and (table.is_pipe or not Path("stdin").exists())):
             return table
         # A link keeps its own name, since its target may be named by a hash.
         path = Path(os.fsencode(os.path.abspath(table.name)).decode(errors="replace"))  # noqa: PTH100

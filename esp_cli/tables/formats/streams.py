@@ -25,6 +25,7 @@ _NO_MEMORY = r"bad_alloc|[mr]e?alloc of size|Allocation error|[Oo]ut of memory|F
 _CAUSES = {
     r"(?i)(en|de)crypt": "is encrypted. Save a copy without encryption",
     r"Frame requires too much memory": "was packed with zstd --long. Pipe it through: zstd -dc --long=31",
+    r"Memory usage limit": "was packed with a very large xz dictionary. Pipe it through xzcat",
     r"Parquet file size is 0 bytes": "is empty, so it may still be being written. Wait for it, or leave it out",
     r"(?i)codec.*not (built|implemented|supported)": "uses a codec that Arrow lacks. Save it with snappy or zstd",
 }
@@ -154,14 +155,20 @@ class Stream:
             yield bytes(held)
             held.clear()
 
-    def seekable(self) -> str | IO[bytes]:
-        """For formats that are read from their end: the path, or else a temporary copy."""
+    def seekable(self, is_limited: bool = False) -> str | IO[bytes]:
+        """For formats that are read from their end: the path, or else a temporary copy.
+
+        What is unpacked into a copy has a limit, except that Parquet and xlsx may be of any size in gzip or zstd.
+        """
         if self.rereadable and not self.codec:
             return self.path
         import tempfile
 
         with reading(self.name), tempfile.TemporaryFile() as copy:
-            copy.writelines(self.buffers())
+            for buffer in self.buffers():
+                if self.codec and (is_limited or self.codec not in ("gzip", "zstd")):
+                    limits.check_unpacked(copy.tell() + len(buffer), self.name, "Unpack it first")
+                copy.write(buffer)
             copy.flush()
             kept = _self_closing(os.dup(copy.fileno()))
         kept.seek(0)

@@ -31,6 +31,8 @@ class Table:
     description: str
     line_word = "row"  # what `lines` counts
     index_names: Sequence[str] = ()  # columns that are labels whatever they hold
+    types: Mapping[str, pa.DataType] = {}  # of the columns that are stored with one
+    nested: Sequence[str] = ()  # the columns that have fields of their own
     frame_index: Any = None  # of the DataFrame that this table was made from
     is_matrix = False  # every column is an expert unless the options say otherwise
     is_typed = True  # strings are meant as strings
@@ -67,6 +69,9 @@ class Table:
                     f"Give each column its own name{remedy}."
                 )
         self.names = list(names)
+
+    def set_types(self, types: Mapping[str, pa.DataType]) -> None:
+        self.types, self.nested = types, [name for name, kind in types.items() if isinstance(kind, pa.StructType)]
 
 
 def name_index(names: Sequence[str], stored: Sequence[str] = ()) -> tuple[list[str], list[str]]:

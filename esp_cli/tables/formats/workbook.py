@@ -38,18 +38,20 @@ class Workbook(Delimited):
     line_word = "row"
     settings = ("sheet", "header")
 
-    def __init__(self, stream: Stream, options: Reading, account: Account, earlier: Sequence[str] = ()) -> None:
+    def __init__(
+        self, source: str | IO[bytes], name: str, options: Reading, account: Account, earlier: Sequence[str] = ()
+    ) -> None:
         self.options = options
         try:
-            title, content, self.markup = _sheet_as_csv(stream.seekable(), stream.name, options, account)
+            title, content, self.markup = _sheet_as_csv(source, name, options, account)
         except UsageError:
             raise
         except (*_DAMAGE, RuntimeError) as error:  # the last is for a password, or an unknown compression
             raise EspError(
-                f"{stream.name} is truncated, corrupt or not an xlsx workbook ({quoted(error)}). "
+                f"{name} is truncated, corrupt or not an xlsx workbook ({quoted(error)}). "
                 "Save it again, or unpack it if it is a zip archive."
             ) from None
-        super().__init__(_Held(stream.name, content), options._replace(delimiter=",", encoding=None), account, earlier)
+        super().__init__(_Held(name, content), options._replace(delimiter=",", encoding=None), account, earlier)
         self.description = f"xlsx, sheet {quoted(title)}, data from row {self.dialect.first_line}"
         if hidden := sorted(row for row in self.markup.hidden_rows if row >= self.dialect.first_line):
             say = account.note if options.where or options.sheet else account.doubt
@@ -113,8 +115,6 @@ def _sheet_as_csv(source: str | IO[bytes], name: str, options: Reading, account:
         for member, what in _OTHER_ARCHIVES.items():
             if member in members:
                 raise EspError(f"{name} is {what}.")
-        if "[Content_Types].xml" not in members:
-            raise EspError(f"{name} is a zip archive, and not an xlsx workbook. Unpack it, and list its files.")
         _check_size(sum(member.file_size for member in archive.infolist()), name)
         with warnings.catch_warnings(), open(source, "rb") if isinstance(source, str) else source as file:  # noqa: PTH123
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which go unused
