@@ -141,9 +141,6 @@ def solve(x, y, levels, model="auto", delay=0, prior=None, eta=None, times=None,
     if is_auto:
         b = np.append(has_part, speaks[lessons[0]].sum() if joining else has_part.sum()).astype(float)
         stages, given, regrets = hedged(x, y, levels, inner, rounds, b)
-        if known_at is not None:  # the hedge learns only from whole rounds
-            given = stages[before := np.searchsorted(np.unique(known_at[scored]), known_at[scored])]
-            given[:, -1] = np.where(joining & (before == 0), speaks[scored].sum(axis=1), given[:, -1])
         stages = stages[known]
         if joining:  # until a round is known, f₀ starts level with those who speak
             stages[:-1, -1] = np.where(known[:-1], stages[:-1, -1], speaks.sum(axis=1))

@@ -11,7 +11,14 @@ def scale(timing: Timing, loss: Floats, state: Floats, logs: Floats) -> None: ..
 class Hedger:
     def __init__(self, x: Floats, issued: Floats, outcomes: Floats, levels: Floats) -> None: ...
     def run(
-        self, timing: Timing, states: Floats, ranges: Floats, regrets: Floats, head_start: Floats, table: Floats
+        self,
+        timing: Timing,
+        states: Floats,
+        ranges: Floats,
+        regrets: Floats,
+        head_start: Floats,
+        table: Floats,
+        alone: Floats | None = None,
     ) -> None: ...
 
 def hedged_weights(table: Floats, slots: Integers, inner: Floats, speaks: Flags) -> Floats: ...

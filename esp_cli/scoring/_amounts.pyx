@@ -231,8 +231,12 @@ cdef class Hedger:
         self.weights = np.empty(self.inputs)
 
     def run(self, timing, double[:, :, :, ::1] states, double[:, :, ::1] ranges, double[:, ::1] regrets,
-            double[::1] head_start, double[:, ::1] table):
-        """States and ranges are [seat, before and after the latest round, ...], and `regrets` has that round's r."""
+            double[::1] head_start, double[:, ::1] table, double[:, ::1] alone=None):
+        """States and ranges are [seat, before and after the latest round, ...], and `regrets` has that round's r.
+
+        `alone` [row, input] gets the weights that each lesson would give if it were all of its round.
+        """
+        cdef double[::1] own_regrets = np.empty(self.inputs)
         cdef Lessons own = Lessons(timing)
         cdef Py_ssize_t s, seat, i, t, e, slot, size = PARTS * self.inputs
         cdef double* before
@@ -256,6 +260,11 @@ cdef class Hedger:
                         memset(&regrets[seat, 0], 0, self.inputs * sizeof(double))
                         memcpy(&self.weights[0], &table[slot, 0], self.inputs * sizeof(double))
                         self.weights[0] = before[0] / (1 + before[self.inputs])
+                    if alone is not None:
+                        own_regrets[:] = 0
+                        self.add_regrets(t, &own_regrets[0])
+                        self.update(before, &ranges[seat, 0, 0], &own_regrets[0], head_start[seat])
+                        self.weigh(before + size, &alone[t, 0])
                     self.add_regrets(t, &regrets[seat, 0])
                     self.update(before, &ranges[seat, 0, 0], &regrets[seat, 0], head_start[seat])
                     self.weigh(before + size, &table[slot + 1, 0])

@@ -60,17 +60,17 @@ class Amounts(ScoringRule):
         spoken, outcomes, timing = mixed.assessment.forecasts, mixed.forecasts.amounts, mixed.timing
         assert spoken is not None
         weights, forecast = mixed.used, _kernel.linear_pool(mixed.used, spoken)
-        reweigh = Combination._field_defaults["reweigh"]
+        reweigh, refilter = (Combination._field_defaults[name] for name in ("reweigh", "refilter"))
         if state.is_auto:
             hedge = hedging.Hedge(spoken, forecast, outcomes, self.levels, timing, state)
             weights = hedge.weights(timing.slots, weights, ~np.isnan(spoken[:, :, 0]))
-            forecast = _kernel.linear_pool(weights, spoken)
+            forecast, refilter = _kernel.linear_pool(weights, spoken), hedge.filtered
 
             def reweigh(slots: Integers, inner: Floats) -> Floats:
                 return hedge.weights(slots, inner, inner > 0)
 
         loss = timing.only_scored(self.loss_of(forecast, outcomes))
-        return Combination(loss, lambda: forecast, lambda: weights, reweigh)
+        return Combination(loss, lambda: forecast, lambda: weights, reweigh, refilter)
 
     def loss_of(self, forecast: Floats, outcomes: Floats) -> Floats:
         """Of one forecast [row, level]."""

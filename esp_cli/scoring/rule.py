@@ -62,6 +62,7 @@ class Combination(NamedTuple):
     weights: Callable[[], Floats]  # [row, column]: those that it used
     # Turns the model's own weights at some slots, as if all spoke, into the combination's.
     reweigh: Callable[[Integers, Floats], Floats] = lambda slots, weights: weights
+    refilter: Callable[[Floats], Floats] = lambda weights: weights  # the same for its weights given each row
 
 
 class RuleState:
