@@ -1,11 +1,11 @@
-# Each target sets up what it needs, in .venv or .bench.
+# Each target sets up what it needs, in .venv, .bench or build.
 PYTHON ?= python3
 ROUNDS ?= 1000
 BIN := .venv/bin
 PIP := -m pip --quiet --disable-pip-version-check
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard esp_cli/*/*.pyx esp_cli/*/*/*.pyx esp_cli/engine/kernel/*)
 
-.PHONY: demo install test lint docs bench soak wheel samples clean
+.PHONY: demo install test lint docs bench soak wheel dist samples clean
 
 demo: .venv/.installed
 	@$(BIN)/python sample_data/demo.py
@@ -36,6 +36,17 @@ wheel: .bench/venv/bin/python
 	rm -rf build
 	.bench/venv/bin/python $(PIP) install ".[bench]"
 
+# The wheel is built from the sdist, which proves that complete. It is then installed and run with no compiler in reach.
+dist: build/tools/bin/python
+	rm -rf dist build/dist
+	build/tools/bin/python $(PIP) install build auditwheel patchelf
+	build/tools/bin/python -m build --outdir build/dist
+	PATH="$(CURDIR)/build/tools/bin:$$PATH" auditwheel repair --strip --wheel-dir dist build/dist/*.whl
+	cp build/dist/*.tar.gz dist
+	$(PYTHON) -m venv build/dist/trial
+	PATH= build/dist/trial/bin/python $(PIP) install --only-binary :all: dist/*.whl
+	PATH= build/dist/trial/bin/esp mix sample_data/seattle-high.csv --as point --outcome high --summary
+
 samples: .venv/.installed
 	$(BIN)/python $(PIP) install -e ".[samples]"
 	$(BIN)/python sample_data/make_elnino.py
@@ -45,7 +56,7 @@ samples: .venv/.installed
 clean:
 	rm -rf .venv .bench build dist *.egg-info esp_cli/*/*.so esp_cli/*/*/*.so
 
-$(BIN)/python .bench/venv/bin/python:
+$(BIN)/python .bench/venv/bin/python build/tools/bin/python:
 	$(PYTHON) -m venv $(@:/bin/python=)
 
 .venv/.installed: $(BUILD_INPUTS) | $(BIN)/python
