@@ -8,12 +8,24 @@ from typing import TYPE_CHECKING, Any
 from .errors import EspError, EspWarning, UsageError
 
 if TYPE_CHECKING:
-    from .api import bound, compare, map, mix, models, posterior
+    from .api import bound, compare, map, mix, models, plot, posterior
     from .combiner import Combiner
 
     __version__: str
 
-__all__ = ["Combiner", "EspError", "EspWarning", "UsageError", "bound", "compare", "map", "mix", "models", "posterior"]
+__all__ = [
+    "Combiner",
+    "EspError",
+    "EspWarning",
+    "UsageError",
+    "bound",
+    "compare",
+    "map",
+    "mix",
+    "models",
+    "plot",
+    "posterior",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -3,7 +3,10 @@
 `data` is a path, a list of paths, a pandas or Polars DataFrame, a dict of columns, an Arrow table or a 2-D array.
 """
 
-from collections.abc import Mapping, Sequence
+import importlib.util
+import weakref
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
 import pyarrow as pa
@@ -13,12 +16,18 @@ from .commands.guard import protect_inputs
 from .errors import UsageError
 from .keywords import Kind, StateKeywords, TableKeywords, documented, in_python_terms
 from .options import DEFAULT_MODEL, DEFAULT_SEGMENTS, collect
-from .output.report import PLACE
+from .output.report import PLACE, Report
 from .resume import Session, resuming, state_files
 from .tables.log import Log
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from pandas import DataFrame
+
+    from .output.outline import Outline
+
+_PATIENCE = 1 << 24  # cells that a result may hold on to, so that it costs no time unless it is plotted
+_outlines: dict[int, Callable[[], "Outline"]] = {}  # by a result's identity
 
 
 @documented
@@ -45,13 +54,14 @@ def posterior(
     *,
     kind: Kind | None = None,
     next: bool = False,
+    active: bool = False,
     align: bool = False,
     **options: Unpack[StateKeywords],
 ) -> "DataFrame":
     """Each expert's weight on each row."""
     if align and next:
         raise UsageError("align=True is for the data's rows, and next=True gives the row after them. Leave one out.")
-    return _frame("posterior", data, options, align, model=model, kind=kind, next=next)
+    return _frame("posterior", data, options, align, model=model, kind=kind, next=next, active=active)
 
 
 @documented
@@ -93,6 +103,23 @@ def compare(
     return _frame("compare", data, options, model=model, pool=pool)
 
 
+def plot(result: "DataFrame") -> "Figure":
+    """A matplotlib figure of a result, as `--plot` would draw it.
+
+    Give it the very DataFrame that mix, posterior, map, bound or compare returned, and not a copy or a part.
+    """
+    if id(result) not in _outlines:
+        raise UsageError(
+            "plot takes the DataFrame that mix, posterior, map, bound or compare returned, and not a copy or a part, "
+            "because it also draws what each expert said. To draw fewer rows, choose them with where=."
+        )
+    if not importlib.util.find_spec("matplotlib"):
+        raise UsageError("plot needs matplotlib. Install the extra, in esp's folder: pip install '.[plot]'")
+    from .output.plots.figure import figure
+
+    return figure(_outlines[id(result)]())
+
+
 def models() -> "DataFrame":
     """The models on offer, with their parameters, cost and guarantee."""
     return _to_pandas(pa.Table.from_batches(list(make_report("models", None, collect({}), Session()).batches)))
@@ -102,15 +129,36 @@ def _frame(command: str, data: Any, keywords: Mapping[str, Any], align: bool = F
     with in_python_terms():
         if "align" in keywords:
             raise UsageError(f"{command} has no results per row, so it takes no align. Leave it out.")
-        options = collect(keywords)._replace(align=bool(align))
+        options = collect(keywords)._replace(align=bool(align), view_patience=_PATIENCE)
         if align and options.scheduler:
             raise UsageError("align=True needs every row in one place. Use jobs= in place of scheduler=.")
-        protect_inputs(data, options.specs(own["model"]), state_files(options.resuming))
+        protect_inputs(data, options.specs(own["model"]), state_files(options.resuming), options.reading.outcomes_from)
         with resuming(options.resuming) as session:
-            table = pa.Table.from_batches(list(make_report(command, data, options, session, **own).batches))
+            report = make_report(command, data, options, session, **own)
+            table = pa.Table.from_batches(list(report.batches))
             frame = _aligned(table, session.log) if align else _to_pandas(table)
             session.commit()
+    _remember(frame, report, table.drop_columns([PLACE] * (PLACE in table.column_names)))
     return frame
+
+
+def _remember(frame: "DataFrame", report: Report, table: pa.Table) -> None:
+    """Keeps what `plot` needs, for as long as the frame lives. Its `attrs` would be copied and saved with it."""
+    overview = report.overview and report.overview()
+    bare = report._replace(batches=iter(()), overview=overview and (lambda: overview), is_streaming=bool)
+
+    def outlined() -> "Outline":
+        from .output.outline import Outline
+
+        outline = Outline(
+            bare._replace(batches=iter(table.to_batches() or [pa.RecordBatch.from_pylist([], table.schema)]))
+        )
+        deque(outline.watch(), 0)
+        return outline
+
+    small = None if table.num_rows * table.num_columns <= _PATIENCE else outlined()
+    _outlines[id(frame)] = outlined if small is None else lambda: small
+    weakref.finalize(frame, _outlines.pop, id(frame))
 
 
 def _to_pandas(table: pa.Table, **how: Any) -> "DataFrame":

@@ -47,8 +47,12 @@ class TableKeywords(CombinerKeywords, total=False):
     """Also how a table is read, and how its series are shared out."""
 
     outcome: Annotated[
-        str | None, "The column of what happened. Cells are then forecasts: P(event), or columns <expert>_<class>."
+        str | None,
+        'The column of what happened, or a comparison such as "rain>0" or "home>away". Cells are then forecasts: '
+        "P(event), or columns <expert>_<class>.",
     ]
+    outcomes_from: Annotated[Any, "A path or a table, such as a DataFrame, that has the outcome's column."]
+    on: Annotated[Texts | None, 'The keys for outcomes_from, each "COL" or "COL=THEIRS". Default: the shared columns.']
     experts: Annotated[Texts | None, "The experts, by name or by pattern (* and ?)."]
     exclude: Annotated[Texts | None, "Columns or experts to leave out, by name or by pattern."]
     names_from: Annotated[Texts | None, "Long layout: the columns that name the expert on each line."]
@@ -57,7 +61,7 @@ class TableKeywords(CombinerKeywords, total=False):
     known_at: Annotated[Texts | None, "The columns that say when each outcome came, to be compared with time."]
     by: Annotated[Texts | None, "Columns that tell independent series apart."]
     keep: Annotated[Texts | None, "More labels to carry to the result."]
-    where: Annotated[Texts | None, 'Keep the rows with "COL=VALUE" or "COL!=VALUE". All of a list must hold.']
+    where: Annotated[Texts | None, 'Keep the rows with "COL=VALUE", or with != > >= < <=. All of a list must hold.']
     na: Annotated[str | float | Sequence[str | float] | None, "More spellings of a missing value."]
     delimiter: Annotated[str | None, 'Of a text file, such as ";" or "tab". Default: detected.']
     decimal: Annotated[Literal[".", ","] | None, 'The decimal mark, "." or ",". Default: detected.']
@@ -90,6 +94,7 @@ class OwnKeywords(TypedDict, total=False):
         'before it ("predictive").',
     ]
     next: Annotated[bool, "Give only the weights for the row after the last."]
+    active: Annotated[bool, "Give weights among those who spoke on the row, or with next on the latest row."]
     per_row: Annotated[bool, "Give the expert on each row, and not segments."]
     marginal: Annotated[bool, "Take the best smoothed weight on each row, and not the best whole sequence."]
     segments: Annotated[str | int | Sequence[int], "Compare with the best sequences of up to this many segments."]
@@ -150,7 +155,11 @@ _WORDS = {
     "na": "(?i:none)",
 }
 # These have no meaning in Python, where nothing is appended and a keyword cannot repeat.
-_PHRASES = {", --append and": " and", "give a --where COL!=VALUE for": 'list in where= a "COL!=VALUE" for'}
+_PHRASES = {
+    " In a shell, put it in quotes.": "",
+    ", --append and": " and",
+    "give a --where COL!=VALUE for": 'list in where= a "COL!=VALUE" for',
+}
 
 _QUOTED = r"""'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*\""""
 _NUMBER = r"-?(?:\d+(?:\.\d+)?(?:e[-+]?\d+)?|inf)"
@@ -199,7 +208,8 @@ def _as_keywords(usages: Sequence[str]) -> str:
 
 
 def _literal(name: str, text: str) -> str:
-    is_number = _takes(name, float) and text != "auto" and (re.fullmatch(r"-?\d.*", text) or not _takes(name, str))
+    takes_number = _takes(name, float) or _takes(name, int)
+    is_number = takes_number and text != "auto" and (re.fullmatch(r"-?\d.*", text) or not _takes(name, str))
     if text[0] in "'\"" or is_number:
         return text
     return f" or {name}=".join(f'"{word}"' for word in text.split(" or "))

@@ -53,6 +53,8 @@ class Reading(NamedTuple):
     date_format: str | None = None
     sheet: str | None = None
     units: str = "nats"
+    outcomes_from: Any = None  # a path, or a table in memory
+    on: Names = ()
 
     @property
     def is_amount(self) -> bool:
@@ -98,6 +100,7 @@ class Options(NamedTuple):
     jobs: int = 1
     scheduler: str | None = None
     align: bool = False  # only the Python functions set it
+    view_patience: int | None = None  # None if the result will not be drawn; see Backdrop
     has_delay: bool = False  # whether --delay was given, if only as 0
 
     def specs(self, models: str | Iterable[str] | None) -> list[str]:
@@ -170,6 +173,11 @@ def _check_together(reading: Reading, modelling: Modelling, resuming: Resuming) 
             f"--guard is for probabilities. With {kind}, the model auto clips absurd forecasts, so leave --guard out.",
         ),
         (not has_outcome and (reading.event is not None or reading.classes), "--event and --classes need --outcome."),
+        (
+            reading.outcomes_from is not None and not has_outcome,
+            "--outcomes-from needs --outcome COL, to know which of its columns says what happened.",
+        ),
+        (reading.on and reading.outcomes_from is None, "--on goes with --outcomes-from. Add that, or leave --on out."),
         (reading.event is not None and reading.as_ == "odds", "--as odds needs every class. Leave --event out."),
         (
             bool(reading.names_from) != (reading.values_from is not None),
@@ -265,7 +273,7 @@ def _as_weights(name: str, value: Any) -> tuple[tuple[str, float], ...]:
 _ABOVE_ZERO = math.ulp(0)
 _CONVERT: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(
-        ("classes", "experts", "exclude", "names_from", "time", "known_at", "by", "keep", "where", "na"), as_names
+        ("classes", "experts", "exclude", "names_from", "time", "known_at", "by", "keep", "where", "na", "on"), as_names
     ),
     "as_": lambda name, value: one_of(name, value, SCALES),
     "missing": lambda name, value: one_of(name, value, MISSING_POLICIES),
@@ -273,6 +281,7 @@ _CONVERT: dict[str, Callable[[str, Any], Any]] = {
     "decimal": lambda name, value: one_of(name, value, (".", ",")),
     "delimiter": lambda name, value: {"tab": "\t", "\\t": "\t", "space": " "}.get(value, str(value)),
     **dict.fromkeys(("header", "joining", "new_rows", "rebuild"), _as_truth),
+    "outcomes_from": lambda name, value: value,
     "eta": _as_eta,
     "loss": lambda name, value: one_of(name, value, LOSSES),
     "levels": _as_levels,

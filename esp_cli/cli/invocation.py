@@ -47,11 +47,14 @@ def invoke(command: str, files: Sequence[str] | None, shared: dict[str, Any], **
     writing = {name: shared.pop(name) for name in ("output", "format", "raw_text", "plot") if name in shared}
     options = collect(shared, append=shared.pop("append", False), rotate=shared.pop("rotate", False))
     delivery = Delivery(**writing, jobs=options.jobs)
+    if delivery.plot or delivery.kind == "table":
+        options = options._replace(view_patience=0)
     if files is not None and not files and (sys.stdin is None or sys.stdin.isatty()):
         raise click.UsageError("Give a FILE, or pipe a table in.")
     data = None if files is None else list(files or ["-"])
     delivery.check(state_files(options.resuming), options.resuming.append)
-    protect_inputs(data, options.specs(own.get("model", ())), [*delivery.files, *state_files(options.resuming)])
+    written = [*delivery.files, *state_files(options.resuming)]
+    protect_inputs(data, options.specs(own.get("model", ())), written, options.reading.outcomes_from)
     if not delivery.path:
         stop_waiting_once_closed(sys.stdout.fileno())
     bar = Bar(wanted=not is_quiet and not delivery.streams_to_terminal)

@@ -18,6 +18,7 @@ from .shared import Option, switch, table_command
             "predictive: earlier rows only.",
         ),
         switch("--next", "Only the weights for the row after the last."),
+        switch("--active", "Weights among those who spoke on the row, or with --next on the latest row."),
     ],
     examples=[
         "esp posterior sample_data/elnino.csv -m fixed-share",
@@ -26,6 +27,6 @@ from .shared import Option, switch, table_command
     ],
     resumes=True,
 )
-def command(files: list[str], model: str | None, kind: str | None, next: bool, **shared: Any) -> None:
+def command(files: list[str], model: str | None, kind: str | None, next: bool, active: bool, **shared: Any) -> None:
     """Each expert's weight on each row."""
-    invoke("posterior", files, shared, model=model, kind=kind, next=next)
+    invoke("posterior", files, shared, model=model, kind=kind, next=next, active=active)

@@ -39,6 +39,7 @@ class _FileSurvey(NamedTuple):
     names: list[SeriesKey]
     outcomes: list[str]
     date_orders: dict[str, tuple[str, ...]]
+    mismatch: str | None  # why no row so far has found its outcome, or "" if there was no row
 
 
 class _Result(NamedTuple):
@@ -51,20 +52,22 @@ class _Result(NamedTuple):
 def _survey(paths: list[str], options: Options, task: int, tasks: int) -> list[_FileSurvey]:
     with collected_warnings():  # the tasks that follow give the same ones
         sample = Sample(open_tables(paths, options.reading, live=False, account=Account()), SchemaHints())
-    if any(table.description != "Parquet" for table in sample.tables):
-        raise UsageError("--scheduler reads Parquet only. Convert the log, or use --jobs.")
-    roles = assign(sample, options.reading)
+        if any(table.description != "Parquet" for table in sample.tables):
+            raise UsageError("--scheduler reads Parquet only. Convert the log, or use --jobs.")
+        roles = assign(sample, options.reading)
+    matches = roles.derived.join.matches if roles.derived and roles.derived.join else None
     outcome = [roles.outcome] if roles.outcome and roles.names_from else []
     dates = [name for name in roles.time if cells.is_text(sample.type(name)) and not options.reading.date_format]
     wanted = [*roles.by, *roles.names_from, *outcome, *dates]
-    reader = RowReader(sample, [], wanted, roles.filters, repeating=wanted)
+    reader = RowReader(sample, [], wanted, roles.filters, repeating=wanted, derived=roles.derived)
     found = []
     for file, chunk in reader.chunks(range(task, len(sample.tables), tasks)):
         texts = reader.rows(file, chunk).texts
         series, names = (groups([texts[n] for n in key])[1] if key else [] for key in (roles.by, roles.names_from))
         outcomes = _distinct(texts[outcome[0]]).to_pylist() if outcome else []
         orders = {name: fitting_orders(date_readings(_distinct(texts[name]).drop_null(), None)) for name in dates}
-        found.append(_FileSurvey(file, series, names, outcomes, orders))
+        mismatch = None if matches is None or matches.found else matches.complaint() if matches.rows else ""
+        found.append(_FileSurvey(file, series, names, outcomes, orders, mismatch))
     return found
 
 
@@ -128,6 +131,9 @@ def _gather(address: str, command: Command, paths: list[str], options: Options) 
             count = _TASKS_PER_THREAD * sum(client.nthreads().values()) or 1
             asked = [client.submit(_survey, paths, options, i, count, pure=False) for i in range(count)]
             surveys = sorted((survey for future in asked for survey in _awaited(client, future)), key=lambda s: s.file)
+            if all(survey.mismatch is not None for survey in surveys):  # no one task could tell
+                for mismatch in filter(None, (survey.mismatch for survey in surveys)):
+                    raise EspError(mismatch)
             known = SchemaHints(date_orders=_date_orders(surveys))
             tasks = [
                 client.submit(_work, command, paths, options, known._replace(shard=shard), pure=False)
@@ -144,6 +150,17 @@ def _gather(address: str, command: Command, paths: list[str], options: Options) 
         ) from None
 
 
+def _with_absolute_outcomes(options: Options) -> Options:
+    """The workers have their own folders. A table in memory is sent to them."""
+    source = options.reading.outcomes_from
+    paths = source if isinstance(source, list | tuple) else [source]
+    if not all(isinstance(path, str | Path) for path in paths):
+        return options
+    if any(path == "-" or Path(path).is_fifo() for path in paths):
+        raise UsageError("--scheduler needs --outcomes-from to be a file that the workers can read, and not a pipe.")
+    return options._replace(reading=options.reading._replace(outcomes_from=[str(Path(p).absolute()) for p in paths]))
+
+
 def distributed_report(command: Command, data: Any, options: Options) -> Report:
     paths = [data] if isinstance(data, str | Path) else data
     if not (isinstance(paths, list | tuple) and all(isinstance(p, str | Path) and p != "-" for p in paths)):
@@ -151,7 +168,8 @@ def distributed_report(command: Command, data: Any, options: Options) -> Report:
     if not options.reading.by:
         raise UsageError("--scheduler shares out series, and one series runs on one core. Add --by, or leave it out.")
     assert options.scheduler
-    results = _gather(options.scheduler, command, [str(Path(path).absolute()) for path in paths], options)
+    absolute = [str(Path(path).absolute()) for path in paths]
+    results = _gather(options.scheduler, command, absolute, _with_absolute_outcomes(options))
     batches = [batch for result in results for batch in result.batches]
     if not batches:
         raise EspError(f"{paths[0]} has no rows to score. Check the folder, and --where.")
@@ -160,6 +178,9 @@ def distributed_report(command: Command, data: Any, options: Options) -> Report:
     table = pa.Table.from_batches(batches)
     if PLACE in table.column_names:  # without --time, rows come in the files' order
         table = table.take(np.argsort(table[PLACE].to_numpy())).drop_columns(PLACE)
+    for result in results[1:]:
+        if results[0].report.backdrop and result.report.backdrop:
+            results[0].report.backdrop.merge(result.report.backdrop)
     overview = results[0].overview._replace(rows_read=sum(result.overview.rows_read for result in results))
     whole: Iterator[pa.RecordBatch] = iter(table.to_batches() or [pa.RecordBatch.from_pylist([], table.schema)])
     return results[0].report._replace(batches=whole, overview=lambda: overview)

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..engine.arrays import Integers
+from ..errors import listed, warn
 from ..hindsight.standings import BASELINE, ORACLES, LossSummary, SeriesLosses, best_models, pooled, ranked
 from ..options import Options
 from ..output.report import Columns, Report, named, series_table
@@ -35,22 +36,45 @@ def report(data: Any, options: Options, session: Session, *, model: str | Sequen
     def score(block: Block) -> SeriesLosses:
         return SeriesLosses(block, [run.cohort(each, block) for each in run.models])
 
-    def summarise(losses: SeriesLosses, overall: Integers | None) -> LossSummary:
+    def summarise(losses: SeriesLosses, overall: Integers | None, is_last: bool) -> LossSummary:
         best = best_models(losses.merits) if overall is None else np.repeat(overall, len(losses.merits))
-        summary = losses.summaries(best, run.rule)
-        meter.add(losses.block.series.rows * run.levels)  # the oracles and errors cost about as much as the models
+        summary = losses.summaries(best, run.rule, is_last)
+        meter.add(losses.block.series.rows * run.levels * is_last)  # the oracles cost about as much as the models
         return summary
+
+    def ranking(scored: list[SeriesLosses], pool: bool, is_last: bool) -> pa.RecordBatch:
+        overall = best_models(np.vstack([own.merits for own in scored]).sum(axis=0)[None]) if pool else None
+        summaries = run.each(summarise, [(own, overall, is_last) for own in scored])
+        summary = LossSummary(*map(np.concatenate, zip(*summaries, strict=True)))
+        if is_last:
+            _warn_of_infinite_losses(run, summary)
+        return series_table(None if pool else run.log, [_ranking(run, pooled(summary) if pool else summary)])
 
     def tables() -> Iterator[pa.RecordBatch]:
         for _, blocks in run.whole_series(passes=2):
             run.doubt_ties()
             scored = run.each(score, [(block,) for block in blocks])
-            overall = best_models(np.vstack([own.merits for own in scored]).sum(axis=0)[None]) if pool else None
-            summaries = run.each(summarise, [(own, overall) for own in scored])
-            summary = LossSummary(*map(np.concatenate, zip(*summaries, strict=True)))
-            yield series_table(None if pool else run.log, [_ranking(run, pooled(summary) if pool else summary)])
+            if (
+                run.backdrop
+                and options.view_patience == 0
+                and len(run.log.series) > 1
+                and not (pool or run.log.layout.shard)
+            ):
+                run.backdrop.overall = pa.table(ranking(scored, pool=True, is_last=False))
+            yield ranking(scored, pool, is_last=True)
 
     return run.report("pooled" if pool else "compare", tables())
+
+
+def _warn_of_infinite_losses(run: Run, summary: LossSummary) -> None:
+    names = [*(model.name for model in run.models), *run.log.experts]
+    infinite = np.unique(summary.entrants[(summary.numbers[:, 1] == np.inf) & (summary.entrants < len(names))])
+    if len(infinite) and run.rule.is_log_score:
+        warn(
+            f"{listed((names[i] for i in infinite), 4)} gave probability 0 to something that happened. Such a loss is "
+            "infinite however good the other rows were, so it is ranked last. To rank them on all their rows, raise "
+            "the zeros with --floor 1e-6."
+        )
 
 
 def _ranking(run: Run, summary: LossSummary) -> tuple[Integers, Columns]:

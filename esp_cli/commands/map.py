@@ -1,6 +1,7 @@
 """`map`: the most probable sequence of experts."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,13 +11,18 @@ from ..engine.arrays import Integers
 from ..engine.decoding import segments
 from ..engine.ragged import Ragged
 from ..errors import UsageError
+from ..hindsight.replay import Replay
 from ..hindsight.sequences import ExpertSequence, most_probable
+from ..online.step import among
 from ..options import Options
+from ..output.backdrop import Chosen
 from ..output.report import Columns, Report, RowTable, named, repeated, series_table
 from ..resume import Session
 from ..scoring.forecasts import Block
 from ..tables.batches import Batch
 from .run import Run
+
+_LABELS_KEPT = 2000  # for the axis of a picture
 
 
 class _Decoding(NamedTuple):
@@ -36,13 +42,16 @@ def report(
     options.refuse_online_options("map", "posterior --kind predictive")
     run = Run(data, [model], options, session, labelled=not summary, live=False)
 
-    def decode(block: Block) -> _Decoding:
+    def decode(batch: Batch, block: Block) -> _Decoding:
         replay = run.replay(run.model, block)
-        return _Decoding(block, replay.timing.learned, replay.series, most_probable(replay, marginal))
+        found = _Decoding(block, replay.timing.learned, replay.series, most_probable(replay, marginal))
+        if not summary and any(run.followed(block)):
+            _show(run, batch, replay, found.best, names_models)
+        return found
 
     def tables() -> Iterator[pa.RecordBatch]:
         for batch, blocks in run.whole_series(passes=1):
-            found = run.each(decode, [(block,) for block in blocks])
+            found = run.each(decode, [(batch, block) for block in blocks])
             if per_row:
                 yield _per_row(run, batch, found)
             else:
@@ -51,8 +60,29 @@ def report(
                 )
 
     names_models = run.levels > 1 and not (marginal or summary or options.modelling.guard)
-    remark = "These are its children; --marginal names the experts." if names_models else ""
+    remark = (
+        f"These are the models inside {run.model.name}, not experts. For experts, use --marginal."
+        if names_models
+        else ""
+    )
     return run.report("map summary" if summary else "map rows" if per_row else "map", tables())._replace(remark=remark)
+
+
+def _show(run: Run, batch: Batch, replay: Replay, best: ExpertSequence, names_models: bool) -> None:
+    """Gives the backdrop the sequence, and the evidence for it. Under a sequence of models, that includes weights."""
+    block, timing = replay.block, replay.timing
+    speaks = ~np.isnan(replay.assessment.likelihoods.cells)
+    known = {"weights": cache(lambda: among(replay.smoothed(), speaks))} if names_models else {}
+    chosen = Chosen(best.names, timing.spread(best.experts, -1), timing.spread(best.answered, False))
+    loss = timing.spread(best.losses * run.rule.unit)
+    run.show(replay.cohort, timing.seats, block, block.series.positions + 1, loss=loss, chosen=chosen, **known)
+    for i, rows in run.followed(block):
+        assert run.backdrop
+        sample = np.unique(np.linspace(0, rows.stop - rows.start - 1, _LABELS_KEPT).astype(int))
+        labels = {
+            f"start_{name}": batch.labels[name].take(block.positions[rows][sample]) for name in run.log.roles.labels
+        }
+        run.backdrop.unfinished(int(block.ids[i])).labels = pa.table({"row": sample + 1} | labels)
 
 
 def _totals(run: Run, found: _Decoding) -> tuple[Integers, Columns]:

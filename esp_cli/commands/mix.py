@@ -34,7 +34,7 @@ def report(
     names = ["loss", "cum_loss", "regret", *["mix_loss"] * run.rule.has_mix_loss, *run.rule.forecast_names]
     names += weight_names
     work = map(_only_waiting, run.work()) if pending else run.work()
-    tables = run.row_tables(work, names, partial(_fill, run, weights))
+    tables = run.row_tables(work, names, partial(_fill, run, weights, not pending))
     return run.report("pending" if pending else "mix", tables, weight_names, row_names=names)
 
 
@@ -45,22 +45,29 @@ def _only_waiting(work: Work) -> Work:
     return work._replace(batch=work.batch._replace(written=waiting))
 
 
-def _fill(run: Run, weights: bool, table: RowTable, part: Part) -> None:
+def _fill(run: Run, weights: bool, is_shown: bool, table: RowTable, part: Part) -> None:
     rule, cohort = run.rule, part.cohort
     for step in cohort.updates(part.seats, part.block, weights or bool(rule.forecast_names), running=True):
         columns = [step.loss / rule.unit, step.cum_loss / rule.unit, step.regret / rule.unit]
         if rule.has_mix_loss:
             columns.append(step.mix_loss / rule.likelihood_unit)
-        if rule.forecast_names:
-            columns += list(step.forecast().T)
-        table.row[step.block.rows] = step.row_numbers()
+        if (forecast := step.forecast() if rule.forecast_names else None) is not None:
+            columns += list(forecast.T)
+        table.row[step.block.rows] = numbers = step.row_numbers()
         for place, column in enumerate(columns):
             table.values[step.block.rows, place] = column
-        if weights:
-            table.put(step.block, len(columns) + run.places(cohort, step.timing.seats), step.combination.weights())
+        if (used := step.combination.weights() if weights else None) is not None:
+            table.put(step.block, len(columns) + run.places(cohort, step.timing.seats), used)
+        if is_shown:
+            known = {
+                "loss": step.loss,
+                "forecast": forecast,
+                "weights": None if used is None else partial(np.asarray, used),
+            }
+            run.show(cohort, step.timing.seats, step.block, numbers, **known)
 
 
-def _totals(run: Run, cohort: Cohort, seats: Integers) -> Columns:
+def _totals(run: Run, cohort: Cohort, seats: Integers, ids: Integers) -> Columns:
     rule, regrets = run.rule, cohort.regrets
     rows, loss = regrets.scored[seats], cohort.loss.values[seats] / rule.unit
     best, regret = regrets.leaders()

@@ -5,18 +5,31 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Integers
+from ..engine.arrays import Flags, Floats, Integers
 from ..errors import UsageError
 from ..hindsight.replay import Replay
 from ..online.cohort import Cohort
 from ..online.panel import Part
+from ..online.step import among
 from ..options import KINDS, Options, one_of
 from ..output.report import Columns, Report, RowTable, free_name
 from ..resume import Session
 from .run import Run
 
+_MOST_FOR_THE_ABSENT = 1 / 3 + 1e-9
+_ABOUT_THE_ABSENT = (
+    "goes to experts who did not speak on the latest row. An absent expert keeps its weight, in case it returns. "
+    "For the weights among those who spoke, add --active."
+)
+_TOO_LIGHT = (
+    "some rows are left empty, because those who spoke on them have smoothed weights below 1e-280, where digits are "
+    "lost. --kind filtered has no such limit."
+)
 
-def report(data: Any, options: Options, session: Session, *, model: str | None, kind: str | None, next: bool) -> Report:
+
+def report(
+    data: Any, options: Options, session: Session, *, model: str | None, kind: str | None, next: bool, active: bool
+) -> Report:
     if next and kind not in (None, "predictive"):
         raise UsageError("--next gives the predictive weights for the row after the last. Leave --kind out.")
     kind = "predictive" if next else one_of("kind", kind or KINDS[0], KINDS)
@@ -31,28 +44,49 @@ def report(data: Any, options: Options, session: Session, *, model: str | None, 
     run = Run(data, model, options, session, labelled=not next, live=kind != "smoothed" and not next)
     names = [free_name(name, ["row", *run.columns]) if name == "row" else name for name in run.columns]
     if next:
-        return run.report("next", run.summary(partial(_next, run, names), needs_weights=True), names)
-    if kind == "smoothed":
-        tables = run.row_tables(run.work(smooths=True), names, partial(_fill_smoothed, run))
-    else:
-        tables = run.row_tables(run.work(), names, partial(_fill_online, run, kind))
-    return run.report("posterior", tables, names, kind=kind, row_names=names)
+        return run.report("next", run.summary(partial(_next, run, names, active), needs_weights=True), names)
+    fill = partial(_fill_smoothed if kind == "smoothed" else partial(_fill_online, kind), run, active)
+    tables = run.row_tables(run.work(smooths=kind == "smoothed"), names, fill)
+    return run.report("posterior", tables, names, kind="active " * active + kind, row_names=names)
 
 
-def _fill_smoothed(run: Run, table: RowTable, part: Part) -> None:
-    table.row[part.block.rows] = part.block.series.positions + 1
-    table.put(part.block, run.places(part.cohort, part.seats), Replay(part.cohort, part.block).smoothed())
+def _fill_smoothed(run: Run, active: bool, table: RowTable, part: Part) -> None:
+    replay = Replay(part.cohort, part.block)
+    weights, speaks = replay.smoothed(), ~np.isnan(replay.assessment.likelihoods.cells)
+    if active and (np.isnan((weights := among(weights, speaks))[:, 0]) & speaks.any(axis=1)).any():
+        run.log.account.doubt(_TOO_LIGHT)
+    _put(run, table, part, part.block.series.positions + 1, weights, speaks)
 
 
-def _fill_online(run: Run, kind: str, table: RowTable, part: Part) -> None:
+def _fill_online(kind: str, run: Run, active: bool, table: RowTable, part: Part) -> None:
     for step in part.cohort.updates(part.seats, part.block, weights=True):
         weights = step.predicted() if kind == "predictive" else step.filtered()
-        table.row[step.block.rows] = step.row_numbers()
-        table.put(step.block, run.places(part.cohort, step.timing.seats), weights)
+        weights = step.among_speakers(weights, kind == "filtered") if active else weights
+        _put(run, table, Part(part.cohort, step.timing.seats, step.block), step.row_numbers(), weights, step.speaks)
 
 
-def _next(run: Run, names: list[str], cohort: Cohort, seats: Integers) -> Columns:
-    weights = np.full((len(seats), len(names)), np.nan, order="F")
+def _put(run: Run, table: RowTable, part: Part, numbers: Integers, weights: Floats, speaks: Flags) -> None:
+    table.row[part.block.rows] = numbers
+    table.put(part.block, run.places(part.cohort, part.seats), weights)
+    run.show(*part, numbers, weights=partial(among, weights, speaks))
+
+
+def _next(run: Run, names: list[str], active: bool, cohort: Cohort, seats: Integers, ids: Integers) -> Columns:
+    table = np.full((len(seats), len(names)), np.nan, order="F")
     if len(seats):
-        np.put_along_axis(weights, run.places(cohort, seats), cohort.next_weights()[seats], axis=1)
-    return {"row": cohort.rows[seats] + 1, **dict(zip(names, weights.T, strict=True))}
+        weights, places = cohort.next_weights(active)[seats], run.places(cohort, seats)
+        speaks = cohort.speakers[seats] > 0
+        if not active and (absent := np.where(speaks, 0, weights).sum(axis=1)).max() > _MOST_FOR_THE_ABSENT:
+            _warn_of_the_absent(run, ids, absent)
+        np.put_along_axis(table, places, weights, axis=1)
+        for i in np.flatnonzero(np.isin(ids, list(run.backdrop.keys))) if run.backdrop else ():
+            assert run.backdrop
+            run.backdrop.unfinished(ids[i]).latest_speakers = {names[place] for place in places[i][speaks[i]]}
+    return {"row": cohort.rows[seats] + 1, **dict(zip(names, table.T, strict=True))}
+
+
+def _warn_of_the_absent(run: Run, ids: Integers, absent: Floats) -> None:
+    """One warning serves all the series."""
+    if not any(entry.endswith(_ABOUT_THE_ABSENT) for entry in run.log.account.entries):
+        whose = run.log.series.of(ids[absent.argmax()])
+        run.log.account.doubt(f"{absent.max():.0%} of the weight{whose} {_ABOUT_THE_ABSENT}")

@@ -15,6 +15,7 @@ from ..online.cohort import Cohort
 from ..online.panel import Panel, Part, Seating
 from ..online.settings import settle_safe, warn_of_idle_options
 from ..options import Options, as_names
+from ..output.backdrop import SERIES_SHOWN, Backdrop, Chosen, Detail
 from ..output.report import Columns, Overview, Report, RowTable, series_table
 from ..priors.model import Model
 from ..progress import meter
@@ -22,6 +23,7 @@ from ..resume import Session, Work
 from ..scoring.forecasts import Block
 from ..tables.batches import Batch
 from ..tables.log import Log
+from ..tables.values.grouping import series_keys
 
 Result = TypeVar("Result")
 
@@ -63,6 +65,7 @@ class Run:
         self.columns = bindings[0].columns if bindings else ()
         self.levels = sum(len(binding.components) for binding in bindings)
         self._place = {name: i for i, name in enumerate(self.columns)}
+        self.backdrop = None if options.view_patience is None else Backdrop(self.rule, options.view_patience)
         self._expert_places: tuple[tuple[str, ...], Integers] = (), np.zeros(0, int)
 
     def places(self, cohort: Cohort, seats: Integers) -> Integers:
@@ -73,10 +76,33 @@ class Run:
         added = np.array([self._place[name] for name in cohort.added], int)
         return np.hstack([lookup[cohort.casts[seats]], np.broadcast_to(added, (len(seats), len(added)))])
 
+    def follow(self, ids: Integers) -> None:
+        """Lets the backdrop, if there is one, follow the first few series that it meets."""
+        if self.backdrop and (room := SERIES_SHOWN - len(self.backdrop.keys)) > 0:
+            first = np.sort(ids[~np.isin(ids, list(self.backdrop.keys))])[:room]
+            keys = series_keys(self.log.series.values(first)) if self.log.roles.by else [()] * len(first)
+            for series, key in zip(first.tolist(), keys, strict=True):
+                self.backdrop.follow(series, key)
+
+    def followed(self, block: Block) -> Iterator[tuple[int, slice]]:
+        """The block's series that the backdrop follows, each with its rows."""
+        for i in np.flatnonzero(np.isin(block.ids, list(self.backdrop.keys))).tolist() if self.backdrop else ():
+            yield i, slice(int(block.series.starts[i]), int(block.series.stops[i]))
+
+    def show(self, cohort: Cohort, seats: Integers, block: Block, numbers: Integers, **known: Any) -> None:
+        """Tells the backdrop what is `known` about each row of the block, by the fields of a Detail."""
+        for i, rows in self.followed(block):
+            assert self.backdrop
+            own = {name: _part(values, rows) for name, values in known.items()}
+            detail = Detail(cohort.columns_of(seats[i]), block.forecasts.take(rows), numbers[rows], **own)
+            self.backdrop.add(int(block.ids[i]), detail)
+
     def _expect(self, batch: Batch, passes: int) -> None:
-        """`passes` is about how often each level will go over the rows, for the progress bar."""
+        """Readies the backdrop and the progress bar. Each level will go over the rows about so many times."""
         rows = batch.size if self._is_last_batch else self.log.layout.estimated_rows
         meter.expected = rows and rows * passes * self.levels
+        if self.backdrop and batch.blocks:
+            self.follow(np.concatenate([block.ids for block in batch.blocks]))
 
     @property
     def _is_last_batch(self) -> bool:
@@ -96,8 +122,10 @@ class Run:
         if not self.options.has_delay and self.session.is_first_run:
             self.log.doubt_ties()
 
-    def summary(self, describe: Callable[[Cohort, Integers], Columns], needs_weights: bool) -> Iterator[pa.RecordBatch]:
-        """Scores every row, and then gives a row for each series. `describe` takes a cohort and some of its seats."""
+    def summary(
+        self, describe: Callable[[Cohort, Integers, Integers], Columns], needs_weights: bool
+    ) -> Iterator[pa.RecordBatch]:
+        """Scores every row, then gives a row for each series. `describe` takes a cohort, seats and their series."""
 
         def learn(part: Part) -> None:
             for _ in part.cohort.updates(part.seats, part.block):
@@ -108,7 +136,8 @@ class Run:
         for _ in self._in_order(self._stage(learn, parts, len) for _, parts in self.work()):
             pass
         seated = list(self.panel.seated()) or [self._no_series()]
-        yield series_table(self.log, ((ids, describe(cohort, seats)) for cohort, seats, ids in seated))
+        self.follow(np.concatenate([ids for _, _, ids in seated]))
+        yield series_table(self.log, ((ids, describe(cohort, seats, ids)) for cohort, seats, ids in seated))
 
     def _no_series(self) -> tuple[Cohort, Integers, Integers]:
         """Gives an empty table its columns."""
@@ -179,4 +208,12 @@ class Run:
             columns = RowTable(self.log, self.log.empty_batch(), row_names).finish().schema.names
         overview = partial(Overview.of, self.log)
         report = Report(shape, batches, overview, models, self.rule.unit_name, experts, kind, columns)
-        return report._replace(may_run_ahead=self.may_run_ahead, is_streaming=self.log.is_streaming)
+        return report._replace(
+            may_run_ahead=self.may_run_ahead, backdrop=self.backdrop, is_streaming=self.log.is_streaming
+        )
+
+
+def _part(values: Any, rows: slice) -> Any:
+    if isinstance(values, Chosen):
+        return Chosen(values.names, values.places[rows], values.answered[rows])
+    return (lambda: values()[rows]) if callable(values) else None if values is None else values[rows]

@@ -51,16 +51,6 @@ class Timing:
         """Per row, the slot that it is forecast from."""
         return self.current
 
-    @property
-    def after(self) -> Integers:
-        """Per row, the latest slot that rests on no later row."""
-        return self.current + (1 if self.scored is None else self.scored)
-
-    @property
-    def reached(self) -> Integers:
-        """Per row, the slot up to which a probability of 0 counts against it."""
-        return self.current
-
     @lazy
     def lesson_rows(self) -> Integers:
         return np.arange(self.series.rows)[self.learned]
@@ -117,7 +107,7 @@ class Delayed(Timing):
         first = series.starts[series.lengths > 0]
         line_starts[first] = np.maximum(line_starts[first], (so_far - arrivals)[first])
         in_line = so_far - np.maximum.accumulate(line_starts)
-        after_lesson = self.after > series.repeat(self.first_slots)
+        after_lesson = self.current + (1 if self.scored is None else self.scored) > series.repeat(self.first_slots)
         in_line += np.where(after_lesson, 0, series.repeat(waiting))
         self._ahead, after = in_line - waits, waiting.copy()
         after[series.lengths > 0] = in_line[series.stops[series.lengths > 0] - 1]
@@ -173,8 +163,6 @@ class Rounds(Timing):
     @property
     def slots(self) -> Integers:
         return self._slots
-
-    after, reached = current, slots
 
     def slots_to_keep(self) -> Integers:
         return np.asarray(self._kept)

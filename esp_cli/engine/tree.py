@@ -93,7 +93,7 @@ class Tree:
                 _kernel.blend(done.table, slots, self.inputs(level, block, below).cells, used, after, level.joining)
             )
             if done.fatal_slots is not None:
-                below[-1][timing.reached > timing.series.repeat(done.fatal_slots)] *= 0
+                below[-1][slots > timing.series.repeat(done.fatal_slots)] *= 0
         return Mixture(below[-1], weights)
 
     def weights_at(self, passes: Sequence[LevelPass], slots: Integers, speaks: Flags | None) -> list[Floats]:
@@ -106,6 +106,16 @@ class Tree:
                 joined_weight = np.where(is_outside, 0, level.joining).sum(axis=1, keepdims=True)
                 np.copyto(own, level.joining / np.where(joined_weight, joined_weight, 1), where=is_outside)
         return self.among_joined(weights, passes, slots, speaks)
+
+    def weights_among(self, passes: Sequence[LevelPass], slots: Integers, speaks: Flags) -> Floats:
+        """The weights [slot, column] that a row with these speakers would be forecast with, however light they are."""
+        cells, weights = np.where(speaks, 1.0, np.nan), list[Floats]()
+        for level, done in zip(self.levels, passes, strict=True):
+            assert done.table is not None
+            weights.append(own := np.empty((len(slots), len(level.inputs))))
+            heard = _kernel.blend(done.table, slots, cells[:, level.inputs].copy(), own, None, level.joining)
+            cells = np.column_stack([cells, heard])
+        return self.flatten(weights)
 
     def among_joined(
         self, weights: list[Floats], passes: Sequence[LevelPass], slots: Integers, speaks: Flags | None

@@ -69,15 +69,16 @@ class SeriesLosses:
         least[~np.isfinite(least)] = 0
         self.merits = np.stack([_merit(block.series, own - least) for own in self.losses], axis=1)
 
-    def summaries(self, best_models: Integers, rule: ScoringRule) -> LossSummary:
-        """Takes each series' best model. The losses are dropped on the way, to make room for the oracles."""
+    def summaries(self, best_models: Integers, rule: ScoringRule, is_last: bool = True) -> LossSummary:
+        """Takes each series' best model. The last call adds the oracles, and drops the losses to make room."""
         block, series, models = self.block, self.block.series, len(self.losses)
         best = along(self.losses.T, series.repeat(best_models))
         numbers = [
             np.column_stack([summarise(series, own, best), *(total.values for total in metrics)])
             for own, metrics in zip(self.losses, self.metrics, strict=True)
         ]
-        del self.losses
+        if is_last:
+            del self.losses
         experts, scored = rule.expert_losses(block.forecasts), block.forecasts.scored
         if scored is not None:
             experts[~scored] = np.nan
@@ -87,13 +88,12 @@ class SeriesLosses:
             numbers += [summarise(series, own, best) for own in experts.T]
         has_spoken = np.stack(numbers[models:][: experts.shape[1]], axis=1)[:, :, 2] > 0
         no_metrics = np.full((series.count, len(rule.metric_names)), np.nan)
-        oracles = {
-            n: np.hstack([own, no_metrics]) for n, own in _oracles(series, experts, best, has_spoken, rule.is_log_score)
-        }
+        found = _oracles(series, experts, best, has_spoken, rule.is_log_score) if is_last else ()
+        oracles = {name: np.hstack([own, no_metrics]) for name, own in found}
         first_oracle = models + len(block.names) + 1
         baseline = [first_oracle - 1] * rule.options.is_amount
         constant = [*range(models)], [*baseline, *(first_oracle + ORACLES.index(name) for name in oracles)]
-        before, after = (np.broadcast_to(own, (series.count, len(own))) for own in constant)
+        before, after = (np.broadcast_to(np.array(own, int), (series.count, len(own))) for own in constant)
         entrants = np.hstack([before, models + block.casts, after])
         is_shown = (entrants < first_oracle) | has_spoken.any(axis=1, keepdims=True)
         ids = np.repeat(block.ids, is_shown.sum(axis=1))

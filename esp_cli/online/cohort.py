@@ -16,7 +16,7 @@ from ..priors.model import Model
 from ..scoring.forecasts import Block, Forecasts
 from ..scoring.rule import ScoringRule
 from .state import RECENT, Arrays, check_fit
-from .step import Step
+from .step import Step, among
 
 Shared = dict[Hashable, Any]  # what several models' cohorts have in common on one block
 
@@ -46,6 +46,7 @@ class Cohort:
         self.loss, self.mix_loss = Sums(seats), Sums(seats)
         self.metrics = [Sums(seats) for _ in rule.metric_names]
         self.regrets = rule.new_regrets(seats, len(binding.columns))
+        self.speakers = np.ones((seats, len(binding.columns)), np.int64)  # on the latest row that had any
         has_part = binding.has_prior_weight()
         head_start = -1 if model.options.joining else int(has_part[: casts.shape[1]].sum())
         self.rule_state = rule.new_state(seats, has_part, model.is_auto, head_start)
@@ -103,12 +104,23 @@ class Cohort:
         """Finds the rows to learn from and their likelihoods, and counts the block's rows."""
         forecasts, series = block.forecasts, block.series
         timing = self._timing(seats, block)
+        self.note_speakers(seats, block)
         shared, key = {} if shared is None else shared, self._key
         if key not in shared:
             shared[key] = self.rule.assess(forecasts, self.constants, timing, self.rule_state)
         step = Step(self.tree, block, timing, shared[key], self.rows[seats])
         self.rows[seats] += series.lengths + (0 if forecasts.absent is None else series.sums(forecasts.absent))
         return step
+
+    def note_speakers(self, seats: Integers, block: Block) -> None:
+        forecasts, series, experts = block.forecasts, block.series, self.casts.shape[1]
+        latest = np.where(series.lengths > 0, series.stops - 1, -1)
+        gaps = forecasts.take(latest[latest >= 0]).gaps()
+        if gaps.all(axis=1).any():
+            latest = series.reduce(np.maximum, np.where(forecasts.gaps().all(axis=1), -1, np.arange(series.rows)), -1)
+            gaps = forecasts.take(latest[latest >= 0]).gaps()
+        self.speakers[seats[latest >= 0], :experts] = ~gaps
+        self.speakers[:, experts:] = ~np.isnan(self.constants)
 
     def _timing(self, seats: Integers, block: Block) -> Timing:
         forecasts, delay = block.forecasts, self.model.options.delay
@@ -157,8 +169,8 @@ class Cohort:
     def metric_terms(self, step: Step) -> list[Floats]:
         return list(map(step.timing.only_scored, self.rule.metric_terms(step.forecast(), step.forecasts.amounts)))
 
-    def next_weights(self) -> Floats:
-        """The weights [seat, column] for the row after each series' last, as if all will speak."""
+    def next_weights(self, active: bool = False) -> Floats:
+        """The weights [seat, column] for the row after each series' last: of all, or of the latest row's speakers."""
         seats, experts = self.casts.shape
         no_rows, nothing = np.zeros(0, np.int64), Ragged.of(np.zeros(seats, int))
         outcomes = np.zeros(0) if self.rule.options.is_amount else no_rows
@@ -168,7 +180,12 @@ class Cohort:
         block = Block(np.arange(seats), self.names, self.casts, nothing, no_rows, forecasts)
         self.learn(step := self.prepare(np.arange(seats), block), weights=True)
         lag = np.clip(self.model.options.delay - self.waiting, 0, self.recent)
-        return step.predicted(step.timing.last_slots - lag)
+        weights = step.predicted(slots := step.timing.last_slots - lag)
+        if active:
+            weights = among(weights, speaks := self.speakers > 0)
+            rows = np.flatnonzero(np.isnan(weights[:, 0]) & speaks.any(axis=1))
+            weights[rows] = step.tree.weights_among(step.passes, slots[rows], speaks[rows])
+        return weights
 
     def _refuse_zero_probability(self, step: Step) -> None:
         is_zero, top = step.probability == 0, step.passes[-1]
@@ -205,6 +222,7 @@ class Cohort:
         """Its own arrays, not copies, under the names that docs/state-format.md gives."""
         arrays: Arrays = {"scored": self.regrets.scored, "loss": self.loss.parts, "mix_loss": self.mix_loss.parts}
         arrays |= {"gaps": self.regrets.gaps, "regrets": self.regrets.totals, RECENT: self.recent}
+        arrays["speakers"] = self.speakers
         for level, (chain, memory) in enumerate(zip(self.chains, self.memories, strict=True)):
             arrays |= {f"steps{level}": chain.steps, f"alive{level}": chain.alive, f"mass{level}": chain.mass}
             arrays[f"{RECENT}.weights{level}"] = memory.rows
@@ -219,11 +237,14 @@ class Cohort:
     def restore(self, arrays: Arrays) -> None:
         """Takes over the arrays of a state. Raises ValueError if they do not fit."""
         fresh = self.state()
-        # If --joining is added to a state, its experts count as joined.
-        arrays = {name: np.ones_like(own) for name, own in fresh.items() if name.startswith("joined")} | arrays
+        # If --joining is added to a state, its experts count as joined. An older state does not say who spoke last.
+        arrays = {
+            name: np.ones_like(own) for name, own in fresh.items() if name.startswith(("joined", "speakers"))
+        } | arrays
         check_fit(arrays, fresh)
         self.loss.parts, self.mix_loss.parts, self.recent = arrays["loss"], arrays["mix_loss"], arrays[RECENT]
         self.regrets.scored, self.regrets.gaps, self.regrets.totals = (arrays[n] for n in ("scored", "gaps", "regrets"))
+        self.speakers = arrays["speakers"]
         self.learned, levels = arrays["scored"].copy(), range(len(self.tree.levels))
         self.chains = [ChainState(*(arrays[f"{name}{i}"] for name in ("mass", "steps", "alive"))) for i in levels]
         for i, chain in enumerate(self.chains):

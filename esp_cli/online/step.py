@@ -2,12 +2,21 @@
 
 import numpy as np
 
-from ..engine.arrays import Flags, Floats, Integers
+from ..engine.arrays import Flags, Floats, Integers, log
 from ..engine.timing import Rounds, Timing
 from ..engine.tree import LevelPass, Mixture, Tree
 from ..lazy import lazy
 from ..scoring.forecasts import Block
 from ..scoring.rule import Assessment, Combination
+
+_NEARLY_UNDERFLOWS = 1e-280
+
+
+def among(weights: Floats, speaks: Flags) -> Floats:
+    """Weights [row, column] renormalised over those who speak. NaN on a row where too few digits are left."""
+    kept = np.where(speaks, weights, 0)
+    total = kept.sum(axis=1, keepdims=True)
+    return np.asarray(kept / np.where(total > _NEARLY_UNDERFLOWS, total, np.nan))
 
 
 class Step:
@@ -68,25 +77,36 @@ class Step:
 
     def predicted(self, slots: Integers | None = None) -> Floats:
         """The combination's weights [row, column] as if all spoke: those of each row's forecast, or at some slots."""
-        speaks = self._speaks if slots is None else None
+        speaks = self.speaks if slots is None else None
         slots = self.timing.slots if slots is None else slots
         return self.combination.reweigh(slots, self.tree.flatten(self.tree.weights_at(self.passes, slots, speaks)))
 
     def filtered(self) -> Floats:
         """The same given each row."""
-        return self.combination.reweigh(self.timing.after, self.tree.flatten(self.filtered_by_level()))
+        return self.combination.refilter(self.tree.flatten(self.filtered_by_level()))
 
     @lazy
-    def _speaks(self) -> Flags:
+    def speaks(self) -> Flags:
         return ~np.isnan(self.assessment.likelihoods.cells)
+
+    def among_speakers(self, weights: Floats, is_filtered: bool) -> Floats:
+        """Predicted or filtered weights, renormalised over each row's speakers, however light those are."""
+        active = among(weights, self.speaks)
+        if len(rows := np.flatnonzero(np.isnan(active[:, 0]))):
+            logs = log(self.used[rows])
+            if is_filtered:
+                logs += np.nan_to_num(self.assessment.likelihoods.take(rows).logs(), neginf=-np.inf)
+            with np.errstate(invalid="ignore"):
+                active[rows] = among(np.exp(logs - logs.max(axis=1, keepdims=True)), self.speaks[rows])
+        return active
 
     def filtered_by_level(self) -> list[Floats]:
         """Per level, the weights [row, input] given each row. An unscored row keeps those from before it."""
         tree, passes, slots = self.tree, self.passes, self.timing.current
         filtered = tree.mix(passes, self.assessment.likelihoods, self.timing, slots, filtered=True).weights
-        tree.among_joined(filtered, passes, slots, self._speaks)
+        tree.among_joined(filtered, passes, slots, self.speaks)
         if self.timing.scored is not None:
             rows = np.flatnonzero(~self.timing.scored)
-            for after, before in zip(filtered, tree.weights_at(passes, slots[rows], self._speaks[rows]), strict=True):
+            for after, before in zip(filtered, tree.weights_at(passes, slots[rows], self.speaks[rows]), strict=True):
                 after[rows] = before
         return filtered

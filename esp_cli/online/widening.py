@@ -22,6 +22,7 @@ def carry_over(old: Cohort, seats: Integers, new: Cohort) -> None:
         if name in arrays:
             arrays[name] = _spread(arrays[name], axis, places, size, fill)
 
+    widen("speakers", 1, columns, width, 0)
     widen("gaps", 1, columns, width, arrays["scored"][:, None])
     if old.rule.is_log_score:  # an abstainer's product is the model's, which comes last
         widen("regrets", 1, [*columns, width], width + 1, arrays["regrets"][:, -1:])

@@ -1,6 +1,6 @@
 """As much of a report as a screen or a picture can show, gathered in bounded memory as it goes by."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +9,12 @@ import pyarrow as pa
 from ..engine.arrays import Floats, Integers
 from ..tables.values import cells
 from ..tables.values.grouping import SeriesKey, grouped, series_keys
+from .backdrop import SERIES_SHOWN, Trace
 from .report import Report
 
 PER_ROW = ("mix", "pending", "posterior", "map rows")
-SERIES_SHOWN = 6
 _ENDS = 200  # rows kept from each end
-_MOST_POINTS = 8192  # per series; beyond it, neighbours are merged
+_MOST_POINTS = 8192  # per series; beyond it, only every other row is kept
 
 
 class Part(NamedTuple):
@@ -22,7 +22,10 @@ class Part(NamedTuple):
 
     title: str
     table: pa.Table
-    held: Mapping[str, Floats] = {}  # each expert's mean weight, from each sampled row to the next
+    trace: Trace | None = None
+
+    def has(self, sums: str) -> bool:
+        return self.trace is not None and sums in self.trace.sums
 
     def numbers(self, name: str) -> Floats:
         return np.asarray(self.table[name].cast(pa.float64()).to_numpy())
@@ -39,54 +42,25 @@ def _with_times_as_text(batch: pa.RecordBatch) -> pa.RecordBatch:
     return batch
 
 
-class _Buckets:
-    """A bucket stands for `stride` rows of a series: it keeps the first, and what the experts hold over them all.
-
-    A sample alone would miss short spells, and fall in step with experts that take turns.
-    """
+class _Sample:
+    """Every `stride`-th row of a series, and its last."""
 
     def __init__(self, title: str) -> None:
         self.title = title
         self.firsts: list[pa.RecordBatch] = []
         self.last: list[pa.RecordBatch] = []
         self.seen, self.stride = 0, 1
-        self.experts: dict[str, int] = {}
-        self.sums = np.zeros((0, 2))  # [expert, bucket]
 
     def add(self, batch: pa.RecordBatch, rows: Integers, report: Report) -> None:
         while report.shape in PER_ROW and (self.seen + len(rows)) // self.stride > _MOST_POINTS:
             held = pa.concat_batches(self.firsts or [batch[:0]])
             self.firsts, self.stride = [held.take(np.arange(0, len(held), 2))], 2 * self.stride
-            self.sums = np.pad(self.sums[:, 0::2] + self.sums[:, 1::2], ((0, 0), (0, self.sums.shape[1] // 2)))
         self.firsts.append(batch.take(rows[-self.seen % self.stride :: self.stride]))
-        first, buckets = self.seen // self.stride, (self.seen % self.stride + np.arange(len(rows))) // self.stride
-        for name, held in _holdings(batch, rows, report):
-            self._add_sums(name, first, np.asarray(np.bincount(buckets, held), float))
         self.seen += len(rows)
         self.last = [batch.take(rows[-1:])] if (self.seen - 1) % self.stride else []
 
-    def _add_sums(self, name: str, first: int, sums: Floats) -> None:
-        expert, room, stop = self.experts.setdefault(name, len(self.experts)), self.sums.shape, first + len(sums)
-        if expert >= room[0] or stop > room[1]:
-            self.sums = np.pad(self.sums, ((0, (expert + 1) * (expert >= room[0])), (0, 2 * stop * (stop > room[1]))))
-        self.sums[expert, first:stop] += sums
-
-    def part(self) -> Part:
-        sizes = np.diff(np.arange(0, self.seen, self.stride), append=self.seen)
-        means = {name: self.sums[i, : len(sizes)] / sizes for name, i in self.experts.items()}
-        return Part(self.title, pa.Table.from_batches(map(_with_times_as_text, self.firsts + self.last)), means)
-
-
-def _holdings(batch: pa.RecordBatch, rows: Integers, report: Report) -> Iterator[tuple[str, Floats]]:
-    """Each expert's weight on these rows, or in a sequence 1 where it is chosen."""
-    if report.shape == "map rows":
-        codes, names = cells.encode(batch["expert"].take(rows))
-        yield from ((name, 1.0 * (codes == code)) for code, name in enumerate(names.to_pylist()) if name is not None)
-    elif report.shape in ("mix", "posterior"):
-        for column in report.experts:
-            weights = batch[column].to_numpy(zero_copy_only=False)[rows]
-            if not np.isnan(weights[0]):  # a series that lacks the expert has no weight for it on any row
-                yield column.removeprefix("w_" if report.shape == "mix" else ""), weights
+    def table(self) -> pa.Table:
+        return pa.Table.from_batches(map(_with_times_as_text, self.firsts + self.last))
 
 
 class Outline:
@@ -97,7 +71,7 @@ class Outline:
 
     def __init__(self, report: Report) -> None:
         self.report, self.rows = report, 0
-        self.series: dict[SeriesKey, _Buckets | None] = {}
+        self.series: dict[SeriesKey, _Sample | None] = {}
         self.keys = len(report.overview().by) if report.overview and report.shape != "pooled" else 0
 
     def watch(self) -> Iterator[pa.RecordBatch]:
@@ -115,7 +89,7 @@ class Outline:
         codes, values = grouped(batch.columns[: self.keys]) if self.keys else (np.zeros(len(batch), int), [])
         for code, key in enumerate(series_keys(values) or [()]):
             if key not in self.series:
-                self.series[key] = _Buckets(self._title(values, code)) if len(self.series) < SERIES_SHOWN else None
+                self.series[key] = _Sample(self._title(values, code)) if len(self.series) < SERIES_SHOWN else None
             if kept := self.series[key]:
                 kept.add(batch, np.flatnonzero(codes == code), self.report)
 
@@ -125,13 +99,26 @@ class Outline:
         return ", ".join(map("{}={}".format, self.head.schema.names, shown))
 
     def parts(self) -> list[Part]:
-        return [kept.part() for kept in self.series.values() if kept]
+        backdrop, shown = self.report.backdrop, {key: own for key, own in self.series.items() if own}
+        return [Part(own.title, own.table(), backdrop.trace(key) if backdrop else None) for key, own in shown.items()]
+
+    def overall(self) -> Part | None:
+        """The ranking over all the series, beside one for each."""
+        table = self.report.backdrop.overall if self.report.backdrop else None
+        return None if table is None else Part(f"all {len(self.series):,} series", table)
+
+    def timeline(self, part: Part) -> Part:
+        """Some of a series' rows with their numbers and labels, which a table of segments has only at their ends."""
+        labels = part.trace.labels if part.trace else None
+        if self.report.shape != "map" or labels is None:
+            return part
+        return Part(part.title, pa.Table.from_batches(map(_with_times_as_text, labels.to_batches())))
 
     def labels(self) -> list[str]:
         """The labels' names in the output, the likeliest to be a time first."""
         log, names = self.report.overview and self.report.overview(), self.head.schema.names
         if log is None:
             return []
-        in_output = log.labels if self.report.shape == "map" else names[self.keys + 1 :]
+        in_output = [f"start_{name}" for name in log.labels] if self.report.shape == "map" else names[self.keys + 1 :]
         written = dict(zip(log.labels, in_output, strict=False))
         return [written[name] for name in dict.fromkeys([*log.time, *written]) if name in written]

@@ -1,7 +1,8 @@
 """A ranking for a person: the rows worth showing, and the outcome in one plain sentence."""
 
+import bisect
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from .outline import Part
 from .report import LOG_UNITS
@@ -11,10 +12,43 @@ Entry = dict[str, Any]
 _FEWEST_ROWS = 20  # a standard error from fewer says little
 
 
-def leaders(entries: list[Entry], most_experts: int) -> list[int]:
-    """The places of every model and oracle, and of the best experts."""
-    experts = [i for i, entry in enumerate(entries) if entry["kind"] == "expert"]
-    return sorted(set(range(len(entries))) - set(experts[most_experts:]))
+class Standings(NamedTuple):
+    """A ranking's lines that are worth showing. A total over a few rows says little, so such experts stand apart."""
+
+    regulars: list[Entry]  # those with at least half of the best model's rows, ranked among themselves; then oracles
+    occasional: list[Entry]  # the others that have the most rows
+    remarks: list[str]  # on who is left out or set apart, and on infinite losses
+
+
+def standings(ranking: Part, unit: str, most_experts: int) -> Standings:
+    entries = ranking.table.to_pylist()
+    most = max((entry["rows"] for entry in entries if entry["kind"] == "model"), default=0)
+    is_occasional = [entry["kind"] == "expert" and 2 * entry["rows"] < most for entry in entries]
+    regulars = [entry for entry, apart in zip(entries, is_occasional, strict=True) if not apart]
+    others = [entry for entry, apart in zip(entries, is_occasional, strict=True) if apart]
+    ranks = [entry["rank"] for entry in regulars if entry["rank"]]
+    regulars = [entry | {"rank": entry["rank"] and bisect.bisect_left(ranks, entry["rank"]) + 1} for entry in regulars]
+    behind = [id(entry) for entry in regulars if entry["kind"] == "expert"][most_experts:]
+    hidden, answering = set(behind), [entry for entry in others if entry["rows"]]
+    occasional = sorted(answering, key=lambda entry: -entry["rows"])[: max(most_experts // 3, 1)]
+    infinite = sum(entry["loss"] == math.inf for entry in entries if entry["kind"] != "oracle")
+    remarks = [f"{_count(len(behind), 'more expert')} did no better than the last one shown."] * bool(behind)
+    if answering:
+        shown = f"; the {len(occasional)} with the most rows are shown" if len(occasional) < len(answering) else ""
+        remarks.append(
+            f"{_count(len(answering), 'expert')} answered under half of the rows, too few for a rank{shown}."
+        )
+    if silent := len(others) - len(answering):
+        remarks.append(f"{_count(silent, 'expert')} never answered.")
+    if infinite:
+        floor = " They tie however often that was; --floor tells them apart." if unit in LOG_UNITS else ""
+        remarks.append(f"{infinite:,} of the models and experts {_ruin(unit)}.{floor * (infinite > 1)}")
+    kept = [entry for entry in regulars if id(entry) not in hidden]
+    return Standings(kept, [entry | {"rank": None} for entry in occasional], remarks)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def verdict(ranking: Part, unit: str) -> str:
@@ -22,7 +56,7 @@ def verdict(ranking: Part, unit: str) -> str:
     entries = [entry for entry in ranking.table.to_pylist() if entry["rank"] is not None]
     if len(entries) < 2:
         return "There is too little to compare."
-    if entries[0]["loss"] == math.inf:
+    if all(entry["loss"] == math.inf for entry in entries):
         return f"Nothing wins, since each {_ruin(unit)}."
     models = [entry for entry in entries if entry["kind"] == "model" and entry["excess"] == 0]
     if not models:
@@ -31,8 +65,8 @@ def verdict(ranking: Part, unit: str) -> str:
     regulars = [entry for entry in entries if 2 * entry["rows"] >= best_model["rows"]]
     outcome = _outcome(regulars, best_model, unit)
     if above := entries.index(regulars[0]):
-        who = f"{entries[0]['name']} ranks" if above == 1 else f"{above} others rank"
-        return f"{outcome}; {who} higher, but on under half of the rows."
+        who = entries[0]["name"] if above == 1 else f"{above} experts"
+        return f"{outcome}; {who} did better, but on under half of the rows."
     return f"{outcome}."
 
 

@@ -1,7 +1,7 @@
 """A command's result: a table that comes in batches, and what a reader needs to know to draw it."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +11,9 @@ from ..scoring.forecasts import Block
 from ..tables.batches import Batch
 from ..tables.log import Log
 from ..tables.values import cells
+
+if TYPE_CHECKING:
+    from .backdrop import Backdrop
 
 TEXT = pa.string()
 PLACE = "\0place"  # a column by which a cluster's client, or align=True, puts rows in order
@@ -23,6 +26,7 @@ class Overview(NamedTuple):
     by: list[str]
     time: list[str]
     labels: list[str]
+    outcome: str | None
     experts: int
     rows_read: int
     is_long: bool
@@ -36,6 +40,7 @@ class Overview(NamedTuple):
             by=log.roles.by,
             time=log.roles.time,
             labels=log.roles.labels,
+            outcome=log.roles.outcome,
             experts=len(log.experts),
             rows_read=log.rows_read,
             is_long=bool(log.roles.names_from),
@@ -58,6 +63,7 @@ class Report(NamedTuple):
     columns: Sequence[str] = ()  # of the whole table, under --append
     may_run_ahead: bool = False  # whether later batches can be asked for before this one is written
     remark: str = ""  # for a person who reads it
+    backdrop: "Backdrop | None" = None  # if it may be drawn
     is_streaming: Callable[[], bool] = bool  # whether the input has paused, and so may never end
 
 

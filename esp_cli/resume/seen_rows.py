@@ -41,6 +41,7 @@ class Sieve:
     def _recognise(self, part: Part) -> Integers:
         cohort, seats, block = part
         own = self.checkpoints[cohort]
+        cohort.note_speakers(seats, block)  # the latest row may be an old one
         old: Integers = np.minimum(own.rows[seats] - own.rows_seen[seats], block.series.lengths)
         if old.any():
             seen = block.select(slice(None), *_stretches(block.series, 0, old))

@@ -194,6 +194,17 @@ def test_a_long_folder_partitioned_by_series_with_different_experts(esp, cluster
     assert esp.text(*arguments, "--scheduler", cluster.address) == esp.text(*arguments)
 
 
+def test_a_cluster_joins_outcomes_although_some_series_have_none(esp, cluster, tmp_path):
+    log = frame(5, 20)
+    seen = log[log.s != "s3"][["s", "t"]].assign(mm=lambda own: own.t % 3)
+    seen.to_csv("seen.csv", index=False)
+    seen.assign(s="other").drop_duplicates().to_csv("other.csv", index=False)
+    arguments = ["mix", save(log, tmp_path / "log"), "--by", "s", "--outcome", "mm>0", "--where", "t<18", "-q"]
+    there = [*arguments, "--scheduler", cluster.address, "--outcomes-from"]
+    assert esp.text(*there, "seen.csv") == esp.text(*arguments, "--outcomes-from", "seen.csv")
+    assert "No value of 's' is on both sides" in esp.fails(1, *there, "other.csv")
+
+
 def test_all_series_share_one_order_of_day_and_month(esp, cluster, tmp_path):
     days = ["01/02/2024", "02/01/2024", "25/03/2024", "01/02/2024", "02/01/2024", "03/25/2024"]
     log, options = frame(1, 6).assign(s=list("pppqqq"), t=days), ["--by", "s", "--time", "t"]

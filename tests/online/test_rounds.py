@@ -84,6 +84,7 @@ def test_unique_times_change_nothing_for_amounts(kind):
     log = draw(kind, timing=None)
     timed = log._replace(known_at=log.times)
     assert_frame_equal(*(results(own.run("mix", "auto", weights=True)) for own in (timed, log)), **CLOSE)
+    assert_frame_equal(*(results(own.run("posterior", "auto", kind="filtered")) for own in (timed, log)), **CLOSE)
 
 
 @pytest.mark.parametrize("model", METHODS)
@@ -310,3 +311,8 @@ def test_ties_get_one_warning_that_either_remedy_ends(tmp_path):
 def test_a_tie_with_a_waiting_row_or_another_series_is_none(recwarn, change, options):
     esp_cli.mix(GAMES.drop(columns="k").assign(**change), outcome="y", time="t", **options)
     assert not recwarn
+
+
+def test_under_a_delay_a_childs_zero_does_not_count_before_it_is_known():
+    losses = esp_cli.mix({"A": [0.0, 0.9, 0.8], "B": [0.5, 0.6, 0.7]}, "fixed-mix(bayes(A),B)", delay=1).loss
+    assert_allclose(np.exp(-losses), [0.5 / 2, (0.9 + 0.6) / 2, 0.7 / 2], rtol=1e-13)

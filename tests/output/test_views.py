@@ -16,10 +16,12 @@ from conftest import ESP, ROOT
 from numpy.testing import assert_allclose
 from test_program import line_from
 
+from esp_cli.output.backdrop import Detail, Trace
 from esp_cli.output.grids import weight_grid
 from esp_cli.output.outline import Outline, Part
 from esp_cli.output.ranking import verdict
 from esp_cli.output.report import Report
+from esp_cli.scoring.forecasts import Forecasts
 
 SAMPLE = ROOT / "sample_data" / "elnino.csv"
 SHAPES = ["mix --weights", "mix --summary", "posterior", "posterior --next", "map", "map --per-row", "bound", "compare"]
@@ -119,7 +121,7 @@ NOISE = "which may be noise (standard error 2)"
         ([("model", 50, -3, 2), BEST], f"a wins, 3 nats ahead of b on the 50 rows that both answered, {NOISE}."),
         (
             [("expert", 3, -1, 0.1), BEST, ("model", 90, 1, 2)],
-            f"b wins, 1 nats ahead of c, {NOISE}; a ranks higher, but on under half of the rows.",
+            f"b wins, 1 nats ahead of c, {NOISE}; a did better, but on under half of the rows.",
         ),
         (
             [("model", 9, 0, 0), ("model", 9, 5, 2)],
@@ -136,14 +138,14 @@ def test_verdicts(entries, sentence):
 
 
 def test_nothing_wins_if_everything_gave_probability_zero(esp):
-    assert "Nothing wins" in esp.text("compare", "--format", "table", stdin="A,B\n.5,.4\n0,0\n")
+    assert "Nothing wins" in esp("compare", "--format", "table", stdin="A,B\n.5,.4\n0,0\n").out
 
 
 def test_models_are_shown_however_many_experts_outrank_them(esp, write):
     log = pd.DataFrame(np.where(np.eye(100), 0.9, np.nan)).add_prefix("lucky").assign(A=0.2, B=0.3)
     shown = esp.text("compare", write(log.to_parquet()), "-m", "bayes(A,B)", "--format", "table")
     assert len(re.findall(r"(?m)^ *\d* *bayes\(A,B\) ", shown)) == 2  # in the table, and as a bar
-    assert "and 87 more experts" in shown
+    assert "100 experts answered under half of the rows" in shown
 
 
 def test_a_narrow_screen_keeps_the_bound_and_says_where_there_is_none(esp):
@@ -188,12 +190,16 @@ def test_without_input_on_a_terminal_it_does_not_wait():
 @pytest.mark.parametrize("batch_rows", [7001, 10**6])
 def test_a_long_result_is_averaged_in_bounded_memory(batch_rows):
     rows = np.arange(1, 100_002)
-    table = pa.table({"row": rows, "late": (rows > 75_000) * 1.0, "every other": rows % 2 * 1.0})
-    outline = Outline(Report("posterior", iter(table.to_batches(batch_rows)), experts=["late", "every other"]))
-    assert sum(map(len, outline.watch())) == len(rows)
+    outline, trace = Outline(Report("posterior", iter(pa.table({"row": rows}).to_batches(batch_rows)))), Trace()
+    for batch in outline.watch():
+        own = batch["row"].to_numpy()
+        weights = np.column_stack([own > 75_000, own % 2]) * 1.0
+        cells = Forecasts(weights[:, :, None], None, own)
+        trace.add(Detail(["late", "every other"], cells, own, weights=weights.copy), rule=None)
     (part,) = outline.parts()
     assert list(part.numbers("row")) == list(range(1, 100_002, 16))
-    assert_allclose(weight_grid(part, 4).shares, [[0, 0, 0, 1], [0.5] * 4], rtol=0, atol=1e-3)
+    assert len(trace.first_rows) <= 2048
+    assert_allclose(weight_grid(trace, 4).shares, [[0, 0, 0, 1], [0.5] * 4], rtol=0, atol=1e-3)
 
 
 def svg_texts(name):

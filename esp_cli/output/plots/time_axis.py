@@ -1,7 +1,5 @@
 """A plot's horizontal axis: dates where a label has them in order, and otherwise rows."""
 
-from typing import Any
-
 import numpy as np
 import pyarrow as pa
 from matplotlib import dates as date_ticks
@@ -12,14 +10,10 @@ from ...engine.arrays import Floats
 from ...tables.values import dates
 from ...tables.values.date_patterns import formatted_moments
 from ..outline import Outline, Part
+from .style import shorten
 
 _DAY = 86_400e6  # in microseconds
 _UNIX_EPOCH = 719_163  # as an ordinal
-
-
-def shorten(text: str, width: int = 44) -> str:
-    text = "".join(c if c.isprintable() else " " for c in text)
-    return text if len(text) <= width else text[: width // 2] + "…" + text[-((width - 1) // 2) :]
 
 
 def _days(labels: list[str], date_format: str | None) -> Floats | None:
@@ -38,23 +32,18 @@ class TimeAxis:
     """A time axis places one series' rows along a plot, by date if it can, and otherwise by row number."""
 
     def __init__(self, outline: Outline, part: Part) -> None:
-        is_segments = outline.report.shape == "map"
-        date_format = outline.report.overview().date_format if outline.report.overview else None
-
-        def column(read: Any, name: str, is_row: bool = False) -> Any:
-            if not is_segments:
-                return read(name)
-            pair = ("start", "end") if is_row else (f"start_{name}", f"end_{name}")
-            return [value for both in zip(*map(read, pair), strict=True) for value in both]
-
-        self.rows = np.array(column(part.numbers, "row", is_row=True))
-        labels = {name: column(part.texts, name) for name in outline.labels()}
+        part, date_format = (
+            outline.timeline(part),
+            outline.report.overview().date_format if outline.report.overview else None,
+        )
+        self.rows = part.numbers("row")
+        labels = {
+            name.removeprefix("start_" * (outline.report.shape == "map")): part.texts(name) for name in outline.labels()
+        }
         dated = {name: days for name, texts in labels.items() if (days := _days(texts, date_format)) is not None}
         self.name = next(iter(dated or labels), "row")
         self.days: Floats | None = dated.get(self.name)
         self.labels = labels.get(self.name)
-        if is_segments and self.days is None:  # only the segments' ends have labels
-            self.name, self.labels = "row", None
 
     def place(self, rows: Floats) -> Floats:
         """A date's rows share the time up to the next date, and the last date lasts as long as most do."""

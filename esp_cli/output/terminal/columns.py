@@ -37,10 +37,11 @@ class Columns:
             self.widths = self._wanted(content)
         self.gap = " " if self._excess(self.widths) > 0 else self.gap
         floors = {i: width if self.is_number[i] else min(width, _NARROWEST_TEXT) for i, width in self.widths.items()}
-        unwanted = [self.names.index(name) for name in spare if name in self.names]
-        while self._excess(floors) > 0 and len(floors) > 1:
-            column = unwanted.pop(0) if unwanted else next(reversed(floors))
-            del floors[column], self.widths[column]
+        place, excess = {name: i for i, name in enumerate(self.names)}, self._excess(floors)
+        for column in dict.fromkeys([*(place[name] for name in spare if name in place), *reversed(floors)]):
+            if excess > 0 and len(floors) > 1:
+                excess -= floors.pop(column) + len(self.gap)
+                del self.widths[column]
         while self._excess(self.widths) > 0 and self.widths != floors:
             self.widths[max(floors, key=lambda i: self.widths[i] - floors[i])] -= 1
         self.hidden = [name for i, name in enumerate(self.names) if i not in self.widths]

@@ -3,15 +3,17 @@
 from collections.abc import Iterator
 from typing import IO
 
+import numpy as np
 import pyarrow as pa
 
 from ...tables.values import cells
-from ..outline import PER_ROW, Outline
-from ..ranking import leaders, verdict
+from ..grids import never_spoke
+from ..outline import PER_ROW, Outline, Part
+from ..ranking import standings, verdict
 from ..report import Overview, Report
 from .columns import Columns
 from .screen import Screen, written
-from .views import VIEWS, legend
+from .views import VIEWS
 
 _SERIES_DRAWN = 3
 _RANKINGS = ("compare", "pooled")
@@ -23,25 +25,44 @@ def show(report: Report, sink: IO[bytes]) -> None:
     batches = outline.watch()
     if any(report.is_streaming() for _ in batches):  # else this has used them all up
         _follow(screen, outline, batches)
+    elif report.shape in _RANKINGS and (ranking := _main_ranking(outline)):
+        _standings(screen, outline, ranking)
     else:
         (_catalog if report.shape == "models" else _table)(screen, outline)
-    parts = outline.parts()
+    overall = outline.overall()
+    parts = [overall] if overall else outline.parts()
     for part in parts[:_SERIES_DRAWN] if report.shape in VIEWS else ():
         screen.line()
-        screen.paragraph(part.title, "bold")
+        screen.paragraph("" if overall else part.title, "bold")
         VIEWS[report.shape](screen, outline, part)
-    if report.experts and report.shape in ("mix", "posterior"):
-        screen.paragraph(legend(screen), "dim")
-    if report.shape in VIEWS and len(outline.series) > _SERIES_DRAWN:
+    if overall:
+        screen.paragraph("Pipe or use -o for each series' own ranking, or pick one with --where.", "dim")
+    elif report.shape in VIEWS and len(outline.series) > _SERIES_DRAWN:
         screen.paragraph(f"Those are the first {_SERIES_DRAWN} series. Pick another with --where.", "dim")
     if report.overview:
         screen.line()
         screen.paragraph(_closing(outline, report.overview()), "dim")
     if report.shape in _RANKINGS and parts:
-        pool = (
-            f" That is for {parts[0].title}; --pool ranks all series together." if outline.series.keys() != {()} else ""
-        )
-        screen.paragraph(verdict(parts[0], report.unit) + pool, "bold")
+        whose = f" That is {'over' if overall else 'for'} {parts[0].title}." if parts[0].title else ""
+        screen.paragraph(verdict(parts[0], report.unit) + whose, "bold")
+
+
+def _main_ranking(outline: Outline) -> Part | None:
+    return outline.overall() or (outline.parts()[0] if len(outline.series) == 1 else None)
+
+
+def _standings(screen: Screen, outline: Outline, ranking: Part) -> None:
+    found, schema = standings(ranking, outline.report.unit, most_experts=15), ranking.table.schema
+    rows = _written(pa.Table.from_pylist([*found.regulars, *found.occasional], schema))
+    columns = Columns(screen, schema, rows, spare=[*schema.names[: schema.names.index("rank")], "mean_loss"])
+    screen.paragraph(ranking.title.capitalize() if outline.overall() else "", "bold")
+    columns.print_headings()
+    columns.print_rows(rows[: len(found.regulars)])
+    if found.occasional:
+        screen.line(("on under half of the rows:", "dim"))
+        columns.print_rows(rows[len(found.regulars) :])
+    screen.paragraph(" ".join(found.remarks), "dim")
+    columns.say_what_is_hidden()
 
 
 def _closing(outline: Outline, log: Overview) -> str:
@@ -51,7 +72,7 @@ def _closing(outline: Outline, log: Overview) -> str:
     return (
         f"{log.rows_read:,} {'lines' if log.is_long else 'rows'}{series}, "
         f"{log.experts:,} experts; cells read as {log.cells}. "
-        f"Losses in {report.unit}.{model} {report.remark}"
+        f"Losses in {report.unit}.{model}"
     )
 
 
@@ -69,13 +90,26 @@ def _ends(outline: Outline) -> tuple[list[tuple[str, ...]], int]:
     return _written(pa.concat_batches([outline.head[:end], outline.tail[-end:]])), outline.rows - 2 * end
 
 
+def _spare(outline: Outline) -> list[str]:
+    """The columns that a narrow screen does without, in that order: most labels, and then the lightest experts."""
+    report, names = outline.report, outline.head.schema.names
+    if report.shape in ("bound", "plan"):
+        return list(_BOUNDS_SPARE)
+    labels = outline.labels() if report.shape in (*PER_ROW, "map") else []
+    if report.shape == "map":
+        labels = [f"{end}_{name.removeprefix('start_')}" for name in labels for end in ("start", "end")]
+    outcome = [name for name in names if report.overview and name == report.overview().outcome]
+    kept = 2 if report.shape == "map" else 1
+    traces = [part.trace for part in outline.parts() if part.trace and part.has("spoke")]
+    silent = set.intersection(*(set(never_spoke(trace)) for trace in traces)) if traces else set()
+    weights = {name: np.nansum(outline.tail[name].to_numpy(zero_copy_only=False)[-5:]) for name in report.experts}
+    lightest = sorted(weights, key=lambda name: (name not in silent, weights[name]))
+    return [*reversed(labels[kept:]), *lightest[:-3], *outcome, *labels[:kept], *lightest[-3:-1]]
+
+
 def _table(screen: Screen, outline: Outline) -> None:
     (rows, left_out), names = _ends(outline), outline.head.schema.names
-    if is_abridged := left_out and outline.report.shape in _RANKINGS and len(outline.series) == 1:
-        ranking = outline.parts()[0].table
-        rows, left_out = _written(ranking.take(leaders(ranking.to_pylist(), most_experts=15))), 0
-    spare = _BOUNDS_SPARE if outline.report.shape in ("bound", "plan") else ()
-    columns = Columns(screen, outline.head.schema, rows, spare)
+    columns = Columns(screen, outline.head.schema, rows, _spare(outline))
     if columns.hidden and outline.rows == 1 and len(names) <= 24:
         margin = min(max(map(screen.size, names)), screen.width // 2)
         for name, value in zip(names, rows[0], strict=True):
@@ -83,15 +117,13 @@ def _table(screen: Screen, outline: Outline) -> None:
         return
     columns.print_headings()
     columns.print_rows(rows, left_out)
-    if is_abridged:
-        screen.paragraph(f"and {outline.rows - len(rows):,} more experts; pipe or use -o for all", "dim")
     columns.say_what_is_hidden()
 
 
 def _follow(screen: Screen, outline: Outline, later: Iterator[pa.RecordBatch]) -> None:
     """The rows up to a live pipe's first pause, abbreviated, and then each row as it comes."""
     rows, left_out = _ends(outline)
-    columns = Columns(screen, outline.head.schema, rows, least=9)
+    columns = Columns(screen, outline.head.schema, rows, _spare(outline), least=9)
     columns.say_what_is_hidden()
     columns.print_headings()
     columns.print_rows(rows, left_out)

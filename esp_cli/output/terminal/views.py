@@ -2,15 +2,20 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
+from itertools import repeat
 
 import numpy as np
 
-from ..grids import Grid, sequence_grid, weight_grid
+from ...engine.arrays import Floats
+from ..claims import claim_name, scales
+from ..grids import Grid, active_weights, never_spoke, race, sequence_grid, weight_grid
 from ..outline import Outline, Part
-from ..ranking import leaders
+from ..ranking import standings
 from .screen import Screen
 
 _MOST_LINES = 12
+_MOST_RIVALS = 6
 _NAME_WIDTH = 20
 _INK = "cyan"
 _SHADE_STEPS = (0.05, 0.3, 0.6, 0.85)
@@ -20,24 +25,26 @@ def _shades(screen: Screen) -> str:
     return " .:+#" if screen.is_ascii else " ░▒▓█"
 
 
-def legend(screen: Screen) -> str:
-    return "Weights from " + ", ".join(map("{:.0%} {}".format, _SHADE_STEPS, _shades(screen)[1:]))
+def _silence(screen: Screen) -> str:
+    return "-" if screen.is_ascii else "·"
 
 
 def _name_width(screen: Screen, names: list[str]) -> int:
     return min(max(map(screen.size, names)), _NAME_WIDTH, screen.width // 3)
 
 
-def _strips(screen: Screen, make: Callable[[int], Grid], ends: tuple[str, str]) -> None:
-    margin = _name_width(screen, make(1).names)
+def _strips(screen: Screen, make: Callable[[int], Grid], ends: tuple[str, str]) -> Grid:
+    margin = _name_width(screen, make(1).names or [""])
     grid = make(screen.width - margin - 3)
     shown = grid.strongest(_MOST_LINES)
-    for name, shares in zip(shown.names, shown.shares, strict=True):
-        strip = "".join(_shades(screen)[level] for level in np.digitize(shares, _SHADE_STEPS))
+    marks = np.array([*_shades(screen), _silence(screen)])
+    for name, shares, is_silent in zip(shown.names, shown.shares, shown.is_silent, strict=True):
+        strip = "".join(marks[np.where(is_silent, -1, np.digitize(shares, _SHADE_STEPS))])
         screen.line(screen.fit(name, margin), (" |", "dim"), (strip, _INK), ("|", "dim"))
     _axis(screen, margin, ends)
     if len(grid.names) > len(shown.names):
         screen.line((f"and {len(grid.names) - len(shown.names)} experts of less weight", "dim"))
+    return shown
 
 
 def _axis(screen: Screen, margin: int, ends: tuple[str, str]) -> None:
@@ -48,41 +55,98 @@ def _axis(screen: Screen, margin: int, ends: tuple[str, str]) -> None:
 
 
 def _ends(outline: Outline, part: Part) -> tuple[str, str]:
-    label = next(iter(outline.labels()), None)
-    if outline.report.shape == "map":
-        first, last = ("start", "end") if label is None else (f"start_{label}", f"end_{label}")
-    else:
-        first = last = label or "row"
-    return part.texts(first)[0], part.texts(last)[-1]
+    texts = outline.timeline(part).texts(next(iter(outline.labels()), "row"))
+    return texts[0], texts[-1]
 
 
 def _weights(screen: Screen, outline: Outline, part: Part) -> None:
-    _strips(screen, lambda width: weight_grid(part, width), _ends(outline, part))
+    if not (part.trace and part.has("weight")):
+        return
+    shown = _strips(screen, partial(weight_grid, part.trace), _ends(outline, part))
+    never = len(never_spoke(part.trace))
+    legend = "Weights from " + ", ".join(map("{:.0%} {}".format, _SHADE_STEPS, _shades(screen)[1:]))
+    if shown.is_silent.any() or never:
+        legend += f", among those who spoke; {_silence(screen)} is silence."
+    screen.paragraph(legend + f" Not shown: {never:,} that never spoke." * bool(never), "dim")
 
 
-def _timeline(screen: Screen, outline: Outline, part: Part) -> None:
-    _strips(screen, lambda width: sequence_grid(part, outline.report.shape == "map rows", width), _ends(outline, part))
+def _sequence(screen: Screen, outline: Outline, part: Part) -> None:
+    if not (part.trace and part.has("chosen")):
+        return
+    if _strips(screen, partial(sequence_grid, part.trace), _ends(outline, part)).is_silent.any():
+        screen.paragraph(f"{_silence(screen)} is chosen, but silent, and so credited with the model's loss.", "dim")
+    screen.paragraph(outline.report.remark, "dim")
+    _weights(screen, outline, part)
+    _excess(screen, part, "sequence")
 
 
-def _regret(screen: Screen, outline: Outline, part: Part) -> None:
+def _mix(screen: Screen, outline: Outline, part: Part) -> None:
+    backdrop = outline.report.backdrop
+    if part.trace and part.trace.reliability.any():
+        _reliability(screen, part.trace.reliability)
+    elif part.trace and part.has("forecast") and backdrop and backdrop.rule.options.is_amount:
+        rows, forecast, outcome = part.trace.first_rows, part.trace.means("forecast"), part.trace.means("outcome")
+        lines = [forecast[:, 0], forecast[:, -1]] if forecast.shape[1] > 1 else [forecast[:, 0]]
+        what = "The outermost quantiles" if lines[1:] else "The forecast"
+        screen.paragraph(f"{what}, and outcomes (o), as means over each column's rows:", "dim")
+        _curves(screen, rows, lines, outcome[:, 0], "", _ends(outline, part))
     regret = part.numbers("regret")
-    finite = regret[np.isfinite(regret)]
-    if len(finite) > 1:
-        height, low, high = 5, min(finite.min(), 0), max(finite.max(), 0)
-        ticks = [f"{high:.4g}", "", "regret", "", f"{low:.4g}"]
-        margin = max(map(len, ticks))
-        rows = part.numbers("row")
-        columns = np.linspace(rows[0], rows[-1], screen.width - margin - 3)
-        points = np.interp(columns, rows, np.where(np.isfinite(regret), regret, np.nan))
-        marks = "_-^" if screen.is_ascii else "⣀⠤⠒⠉"
-        steps = np.round((points - low) / ((high - low) or 1) * (height * len(marks) - 1))
-        steps = np.nan_to_num(steps, nan=-1).astype(int)  # a gap is below every line
-        for level, tick in zip(reversed(range(height)), ticks, strict=True):
-            curve = "".join(marks[step % len(marks)] if step // len(marks) == level else " " for step in steps)
-            screen.line(tick.rjust(margin), (" |", "dim"), (curve, _INK), ("|", "dim"))
-        _axis(screen, margin, _ends(outline, part))
-    if outline.report.experts:
-        _weights(screen, outline, part)
+    if np.isfinite(regret).sum() > 1:
+        line = np.where(np.isfinite(regret), regret, np.nan)
+        _curves(screen, part.numbers("row"), [line], None, "regret", _ends(outline, part))
+    _excess(screen, part, "combination")
+    _weights(screen, outline, part)
+
+
+def _curves(
+    screen: Screen, rows: Floats, lines: list[Floats], points: Floats | None, name: str, ends: tuple[str, str]
+) -> None:
+    """With `points`, each column shows means. Otherwise it shows the line's value there, and the scale takes in 0."""
+    width, height = screen.width - 13, 5 if points is None else 8
+    columns, values = np.linspace(rows[0], rows[-1], width), [*lines, *([] if points is None else [points])]
+    if points is None or len(rows) <= width:
+        values = [np.interp(columns, rows, own) for own in values]
+    else:
+        column = np.minimum((rows - rows[0]) / (rows[-1] - rows[0]) * width, width - 1).astype(int)
+        with np.errstate(invalid="ignore"):
+            values = [
+                np.bincount(column, np.nan_to_num(own), width) / np.bincount(column, ~np.isnan(own), width)
+                for own in values
+            ]
+    if np.isnan(values).all():
+        return
+    reach = np.append(lines[0], 0) if points is None else np.array(values)
+    low, high, marks = np.nanmin(reach), np.nanmax(reach), "_-^" if screen.is_ascii else "⣀⠤⠒⠉"
+    canvas = np.full((height, width), " ")
+    for i, own in reversed(list(enumerate(values))):
+        at = np.flatnonzero(~np.isnan(own))
+        level, mark = np.divmod(
+            np.round((own[at] - low) / ((high - low) or 1) * (height * len(marks) - 1)).astype(int), len(marks)
+        )
+        canvas[level, at] = np.array(list(marks))[mark] if i < len(lines) else "o"
+    ticks = {height - 1: f"{high:.4g}", height // 2: name, 0: f"{low:.4g}"}
+    for level in reversed(range(height)):
+        screen.line(ticks.get(level, "").rjust(10), (" |", "dim"), ("".join(canvas[level]), _INK), ("|", "dim"))
+    _axis(screen, 10, ends)
+
+
+def _reliability(screen: Screen, bins: Floats) -> None:
+    screen.paragraph("Of what the combination gave each probability, how much happened:", "dim")
+    counts, chances, happened = bins[:, bins[0] > 0]
+    digits = len(f"{counts.max():,.0f}")
+    notes = [f"{share:4.0%} of {count:{digits},.0f}" for share, count in zip(happened / counts, counts, strict=True)]
+    _bars(screen, list(zip(map("{:4.0%}".format, chances / counts), happened / counts, repeat(1), notes, strict=False)))
+
+
+def _excess(screen: Screen, part: Part, against: str) -> None:
+    if not (part.trace and part.has("excess")) or not (found := race(part.trace, _MOST_RIVALS)).leaders:
+        return
+    screen.paragraph(f"Each expert's loss above the {against}'s, on the rows that it answered:", "dim")
+    is_partial = found.rows[found.leaders].min() < part.trace.seen - 1
+    notes = [f"{found.totals[i]:+.4g}" + f" in {found.rows[i]:,.0f} rows" * bool(is_partial) for i in found.leaders]
+    _bars(screen, [(found.names[i], found.totals[i], 0, note) for i, note in zip(found.leaders, notes, strict=True)])
+    if others := np.count_nonzero(found.rows) - len(found.leaders):
+        screen.paragraph(f"and {others:,} more, who did no better or answered far fewer rows", "dim")
 
 
 def _bars(screen: Screen, bars: list[tuple[str, float, float, str]]) -> None:
@@ -105,13 +169,12 @@ def _bars(screen: Screen, bars: list[tuple[str, float, float, str]]) -> None:
 
 def _next(screen: Screen, outline: Outline, part: Part) -> None:
     weights = {name: float(part.numbers(name)[0]) for name in outline.report.experts if not part.table[name].null_count}
-    heaviest = sorted(weights, key=lambda name: -weights[name])[:_MOST_LINES]
-    _bars(screen, [(name, weights[name], 1, f"{weights[name]:6.1%}") for name in heaviest])
-
-
-def claim_name(row: dict[str, object], with_model: bool) -> str:
-    comparator = str(row["comparator"]).replace("best partition", f"best {row['segments']} segments")
-    return (f"{row['model']} vs " if with_model else "") + comparator.replace("best 1 segments", "best 1 segment")
+    active, remark = active_weights(weights, part.trace)
+    if shown := [(name, weight) for name, weight in list(active.items())[:_MOST_LINES] if weight >= 0.0005]:
+        _bars(screen, [(name, weight, 1, f"{weight:6.1%}") for name, weight in shown])
+    if rest := list(active.values())[len(shown) :]:
+        screen.paragraph(f"and {len(rest):,} more, with {sum(rest):.2g} in all", "dim")
+    screen.paragraph(remark, "dim")
 
 
 def _bounds(screen: Screen, outline: Outline, part: Part) -> None:
@@ -127,12 +190,16 @@ def _bounds(screen: Screen, outline: Outline, part: Part) -> None:
     screen.line(
         ("Regret (solid) within its bound:" if outline.report.shape == "bound" else "Worst-case regret:", "dim")
     )
-    _bars(screen, [(claim_name(row, several), row["regret"] or 0, row["bound"] or 0, note(row)) for row in rows])
+    lengths = [
+        ((row["regret"] or 0) / by, (row["bound"] or 0) / by)
+        for row, by in zip(rows, scales(rows, outline.report.unit), strict=True)
+    ]
+    _bars(screen, [(claim_name(row, several), *own, note(row)) for row, own in zip(rows, lengths, strict=True)])
 
 
 def _ranking(screen: Screen, outline: Outline, part: Part) -> None:
-    ranked = [row for row in part.table.to_pylist() if row["rank"] and row["excess"] is not None]
-    rows = [ranked[i] for i in leaders(ranked, most_experts=5)]
+    ranked = standings(part, outline.report.unit, most_experts=5).regulars
+    rows = [row for row in ranked if row["rank"] and row["excess"] is not None and math.isfinite(row["excess"])]
     if rows:
         screen.line(("Excess loss (solid), and two standard errors more:", "dim"))
         reaches = [row["excess"] + 2 * (row["excess_se"] or 0) for row in rows]
@@ -143,11 +210,11 @@ def _ranking(screen: Screen, outline: Outline, part: Part) -> None:
 
 
 VIEWS = {
-    "mix": _regret,
+    "mix": _mix,
     "posterior": _weights,
     "next": _next,
-    "map": _timeline,
-    "map rows": _timeline,
+    "map": _sequence,
+    "map rows": _sequence,
     "bound": _bounds,
     "plan": _bounds,
     "compare": _ranking,
