@@ -110,6 +110,12 @@ class Trace:
         self.first_rows = np.append(self.first_rows, numbers[firsts])
         self.seen, self.last_row = self.seen + len(numbers), int(numbers[-1])
 
+    def speakers(self) -> list[str]:
+        """Those who ever spoke, or for the next row's weights those who spoke last."""
+        if "spoke" not in self.sums:
+            return list(self.latest_speakers or ())
+        return [name for name, rows in zip(self.names, self.sums["spoke"].sum(axis=0), strict=False) if rows]
+
     def means(self, name: str) -> Floats:
         """The `forecast` or the `outcome` as [bucket, class], with NaN where a bucket has none."""
         counts = self.sums[f"has_{name}"]

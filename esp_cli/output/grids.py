@@ -51,8 +51,8 @@ def sequence_grid(trace: Trace, width: int) -> Grid:
     return Grid(list(trace.sequence_names), shares, (chosen > _TRACE_OF_WEIGHT) & ~is_heard, edges)
 
 
-def never_spoke(trace: Trace) -> list[str]:
-    return [name for name, rows in zip(trace.names, trace.sums["spoke"].sum(axis=0), strict=False) if not rows]
+def never_spoke(trace: Trace) -> int:
+    return int((trace.sums["spoke"].sum(axis=0) == 0).sum())
 
 
 class Race(NamedTuple):

@@ -142,3 +142,10 @@ def test_a_plot_shows_the_data_as_they_were_and_is_not_kept_beyond_its_result():
     del result
     gc.collect()
     assert identity not in esp_cli.api._outlines
+
+
+@pytest.mark.parametrize("command", ["posterior", "posterior --next"])
+def test_a_narrow_table_keeps_those_who_spoke_though_the_absent_weigh_more(esp, command):
+    log = pd.DataFrame(np.nan, range(20), [f"absent{i}" for i in range(30)]).assign(last=0.1, leader=0.9)
+    done = esp(*command.split(), "-m", "bayes", "--format", "table", stdin=log.to_csv(index=False), env=ASCII)
+    assert done.out.splitlines()[0].split()[-2:] == ["last", "leader"]

@@ -60,7 +60,7 @@ def _grid(axes: Axes, time: TimeAxis, grid: Grid, meaning: str | None, remarks: 
 
 def weights(axes: Axes, outline: Outline, part: Part) -> float:
     assert part.trace
-    grid, never = weight_grid(part.trace, min(part.trace.seen, _MOST_COLUMNS)), len(never_spoke(part.trace))
+    grid, never = weight_grid(part.trace, min(part.trace.seen, _MOST_COLUMNS)), never_spoke(part.trace)
     remarks = ["Beige: silent. Weights are among those who spoke."] * bool(grid.is_silent.any() or never)
     remarks += [f"Not shown: {never:,} that never spoke."] * bool(never)
     kind = "smoothed" if outline.report.shape.startswith("map") else outline.report.kind.removeprefix("active ")

@@ -7,7 +7,6 @@ import numpy as np
 import pyarrow as pa
 
 from ...tables.values import cells
-from ..grids import never_spoke
 from ..outline import PER_ROW, Outline, Part
 from ..ranking import standings, verdict
 from ..report import Overview, Report
@@ -100,10 +99,9 @@ def _spare(outline: Outline) -> list[str]:
         labels = [f"{end}_{name.removeprefix('start_')}" for name in labels for end in ("start", "end")]
     outcome = [name for name in names if report.overview and name == report.overview().outcome]
     kept = 2 if report.shape == "map" else 1
-    traces = [part.trace for part in outline.parts() if part.trace and part.has("spoke")]
-    silent = set.intersection(*(set(never_spoke(trace)) for trace in traces)) if traces else set()
+    speakers = {name for part in outline.parts() if part.trace for name in part.trace.speakers()}
     weights = {name: np.nansum(outline.tail[name].to_numpy(zero_copy_only=False)[-5:]) for name in report.experts}
-    lightest = sorted(weights, key=lambda name: (name not in silent, weights[name]))
+    lightest = sorted(weights, key=lambda name: (name in speakers, weights[name]))
     return [*reversed(labels[kept:]), *lightest[:-3], *outcome, *labels[:kept], *lightest[-3:-1]]
 
 

@@ -63,10 +63,12 @@ def _weights(screen: Screen, outline: Outline, part: Part) -> None:
     if not (part.trace and part.has("weight")):
         return
     shown = _strips(screen, partial(weight_grid, part.trace), _ends(outline, part))
-    never = len(never_spoke(part.trace))
+    never = never_spoke(part.trace)
     legend = "Weights from " + ", ".join(map("{:.0%} {}".format, _SHADE_STEPS, _shades(screen)[1:]))
     if shown.is_silent.any() or never:
         legend += f", among those who spoke; {_silence(screen)} is silence."
+        if outline.report.shape == "posterior" and not outline.report.kind.startswith("active"):
+            legend += " The table also gives weight to the silent, unless you add --active."
     screen.paragraph(legend + f" Not shown: {never:,} that never spoke." * bool(never), "dim")
 
 
