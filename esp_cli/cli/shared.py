@@ -31,7 +31,7 @@ class Command(click.Command):
         groups: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
             if isinstance(parameter, click.Argument):
-                groups["Input"] = [("FILE", "CSV, TSV, Parquet, JSON Lines or xlsx. Default: stdin.")]
+                groups["Input"] = [("FILE", "CSV, Parquet, Arrow, JSON, npy, xlsx, or a folder. Default: stdin.")]
             elif record := parameter.get_help_record(ctx):
                 groups.setdefault(getattr(parameter, "group", "Options"), []).append(record)
         for title, records in groups.items():
@@ -103,7 +103,13 @@ def _reading() -> list[Option]:
         cells("--eta RATE", "The learning rate for losses, points or quantiles, or auto to need none."),
         cells("--loss LOSS", "For --as point: squared (default) or absolute.", type=click.Choice(LOSSES)),
         cells("--levels 0.1,0.5,...", "For --as quantile: the levels to use. Default: all.", multiple=True),
-        cells("--outcome COL", "What happened. Cells are then forecasts, by default of P(event) or <expert>_<class>."),
+        cells(
+            "--outcome COL",
+            "What happened: a column, or a comparison such as 'rain>0' or 'home>away'. Cells are then forecasts, by "
+            "default of P(event) or <expert>_<class>.",
+        ),
+        cells("--outcomes-from FILE", "Take --outcome from this file.", type=click.Path(readable=False)),
+        cells("--on COL[=THEIRS],...", "The keys for --outcomes-from. Default: the shared columns.", multiple=True),
         cells("--event VALUE", "The outcome that the forecasts are about."),
         cells(
             "--classes A,B,...",
@@ -122,7 +128,7 @@ def _reading() -> list[Option]:
         columns("--time COL[,COL]", "Order the rows by these, and not as in the file.", multiple=True),
         columns("--by COL[,COL]", "Independent series.", multiple=True),
         columns("--keep COL,...", "More labels to carry to the output.", multiple=True),
-        columns("--where COL=V", "Keep the rows with COL=V, or COL!=V. Repeats.", multiple=True),
+        columns("--where COL=V", "Keep the rows with COL=V, or with != > >= < <=. Repeats.", multiple=True),
         columns("--names-from COL[,COL]", "Long layout: the expert on each line.", multiple=True),
         columns("--values-from COL", "Long layout: the cell on each line."),
         text("--delimiter CHAR", "Such as ';' or tab. Default: detected."),

@@ -13,11 +13,11 @@ from ..priors.spec import Spec, parse
 Identity = tuple[int, int]  # a file's device and inode, which all its names and links share
 
 
-def protect_inputs(data: Any, specs: Iterable[str], written: Sequence[Path]) -> None:
-    """Refuses to write over a log, a folder's file, or a file that a model names. Call it before any writing."""
+def protect_inputs(data: Any, specs: Iterable[str], written: Sequence[Path], outcomes: Any = None) -> None:
+    """Refuses to write over a log, its outcomes, a folder's file, or a model's file. Call it before any writing."""
     if not written:
         return
-    given = data if isinstance(data, list | tuple) else [data]
+    given = [path for own in (data, outcomes) for path in (own if isinstance(own, list | tuple) else [own])]
     paths = [Path("/dev/stdin" if path == "-" else path) for path in given if isinstance(path, str | os.PathLike)]
     targets = {_identity(path): path for path in written}
     for source in (*_files(paths, written), *(file for spec in specs for file in _model_files(parse(spec)))):

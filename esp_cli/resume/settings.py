@@ -31,6 +31,7 @@ def settings(log: Log, model: Model) -> dict[str, Any]:
         "floor": reading.floor or None,
         "missing": "drop" if reading.missing == "drop" else "abstain",
         "outcome": roles.outcome,
+        "on": sorted(map(str, roles.derived.join.pairs)) if roles.derived and roles.derived.join else None,
         "event": reading.event,
         "classes": [] if reading.is_amount else sorted(log.rule.classes),
         "by": roles.by,
@@ -38,7 +39,7 @@ def settings(log: Log, model: Model) -> dict[str, Any]:
         "known_at": roles.known_at or None,
         "names_from": roles.names_from,
         "values_from": roles.candidates[0] if roles.names_from else None,
-        "where": sorted(f"{f.column}{'=' if f.equal else '!='}{f.value}" for f in roles.filters),
+        "where": sorted(condition.spelled for condition in roles.all_filters),
         "na": sorted(reading.na),
         "exclude": sorted(names.items(reading.exclude)),
     }

@@ -24,6 +24,8 @@ from .schema.sample import Sample
 from .values.grouping import combined, groups
 from .values.times import TimeColumn
 
+_FEW_FILES = 16
+
 
 class Layout:
     """Turns a log's rows or lines into batches."""
@@ -41,7 +43,8 @@ class Layout:
         timing = dict.fromkeys([*roles.time, *roles.known_at])
         self.carried = [*roles.by, *roles.labels, *outcome] if labelled else [*roles.by, *timing]
         texts = [*self.carried, *outcome, *roles.names_from]
-        self.reader = RowReader(sample, numbers, texts, roles.filters, texts if roles.names_from else roles.by)
+        repeating = texts if roles.names_from else roles.by
+        self.reader = RowReader(sample, numbers, texts, roles.filters, repeating, roles.derived)
         self.reader.amount = roles.outcome if options.is_amount else None
         self.places = self.reader.places
         self.is_live = any(table.is_live for table in self.tables) and not roles.time
@@ -74,10 +77,21 @@ class Layout:
         chunks = self.reader.chunks(self.shard and self.shard.files)
         # A thread that waits on a pipe could not be stopped.
         may_run_ahead = not any(table.is_pipe or table.is_matrix for table in self.tables)
-        if may_run_ahead and (self.has_spare_core or least_cells() == math.inf):
+        runs_ahead = may_run_ahead and (self.has_spare_core or least_cells() == math.inf)
+        if may_run_ahead and len(self.tables) > _FEW_FILES and not self.reader.watches:  # a watch goes by file
+            from .gathering import alike_runs, joined
+
+            runs = alike_runs(chunks, self.tables)
+            chunks = map(joined, ahead(runs) if runs_ahead else runs)
+        elif runs_ahead:
             chunks = ahead(chunks)
-        parts = (self._kept(self.reader.rows(*chunk)) for chunk in chunks)
-        for rows in regrouped(parts, least_cells, self.estimated_rows or 0):
+
+        def parts() -> Iterator[Rows]:
+            yield from (self._kept(self.reader.rows(*chunk)) for chunk in chunks)
+            if self.roles.derived:  # before the last rows are scored, since a failed join explains other errors
+                self.roles.derived.finish()
+
+        for rows in regrouped(parts(), least_cells, self.estimated_rows or 0):
             self.rows_read += len(rows.places)
             yield rows
         for watch in self.reader.watches:
@@ -119,7 +133,9 @@ class Layout:
         if name is None or outcomes is None:
             return None
         see = partial(self._outcomes.see, experts=self.experts)
-        return outcomes.decode(rows.texts[name], self.options.na, self.places.refuser(rows.places, name), see)
+        refuse = self.places.refuser(rows.places, name)
+        refuse = self.roles.derived.naming_its_file(refuse) if self.roles.derived else refuse
+        return outcomes.decode(rows.texts[name], self.options.na, refuse, see)
 
     def doubt_complements(self, values: Floats, experts: Sequence[str]) -> None:
         if not self._outcomes.has_rivals:  # or their names have already given them away

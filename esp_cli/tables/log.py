@@ -13,7 +13,7 @@ from .batches import Batch
 from .checks.census import Census
 from .checks.giveaways import check_point_forecasts
 from .checks.headers import check_headers
-from .checks.idle_options import check_date_format, check_options
+from .checks.idle_options import check_date_format, check_options, outcome_trials
 from .checks.shape import amounts_advice, check_for_an_outcome, long_layout_advice
 from .formats.opening import open_tables
 from .layout import Layout
@@ -77,6 +77,8 @@ class Log:
             "cells": numbers,
             "experts' names": roles.names_from,
             "outcome": [] if roles.outcome is None else [roles.outcome],
+            "the comparison": roles.derived.compared if roles.derived else [],
+            "finding outcomes": roles.derived.keys if roles.derived else [],
             "series": roles.by,
             "time": roles.time,
             "--known-at": roles.known_at,
@@ -158,7 +160,7 @@ class Log:
             return
         if not (self._are_experts_in_doubt or known.experts):
             self._census.check_company()
-        for trial in reader.trials:
+        for trial in (*reader.trials, *outcome_trials(self.roles)):
             if remedy := trial.remedy():
                 effect = "keeps no row" if trial.condition.equal else "drops no row"
                 self.account.doubt(f"--where {effect}: {trial.absence()}. {remedy} Mend it, or leave it out.")

@@ -1,12 +1,13 @@
 """Chunks as filtered rows of numbers and labels, each of which remembers where it came from."""
 
 from collections.abc import Collection, Container, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from ..engine.arrays import Floats, Integers
+from ..engine.arrays import Flags, Floats, Integers
 from ..errors import EspError, quoted
 from ..scoring.rule import LARGEST_AMOUNT
 from .checks.idle_options import Trial
@@ -17,6 +18,9 @@ from .origins import Origins
 from .schema.filters import Filter
 from .schema.sample import Sample
 from .values import cells
+
+if TYPE_CHECKING:
+    from .schema.derived_outcome import DerivedOutcome
 
 AMOUNT = "\0amount"  # among the texts: an outcome that is a number
 
@@ -44,6 +48,7 @@ class RowReader:
         texts: Iterable[str],
         filters: Sequence[Filter],
         repeating: Collection[str],
+        derived: "DerivedOutcome | None" = None,
     ) -> None:
         """The `repeating` texts come as dictionaries, which are smaller and already grouped."""
         self.tables, self.numbers, self.filters, self.repeating = sample.tables, list(numbers), filters, repeating
@@ -52,11 +57,13 @@ class RowReader:
         self.origins = Origins() if sample.known.keeps_origins else None
         self.watches: Sequence[Watch] = ()
         self.amount: str | None = None  # the column of an outcome that is a number
-        self.trials, self.filtered = [Trial(condition) for condition in filters], 0
+        self.trials, self.filtered = [Trial(condition, sample.names) for condition in filters], 0
+        self.derived = derived
 
     def chunks(self, files: Container[int] | None = None) -> Iterator[tuple[int, Chunk]]:
         watched = (name for watch in self.watches for name in watch.columns)
         texts = dict.fromkeys([*self.types, *(condition.column for condition in self.filters), *watched])
+        texts |= dict.fromkeys(self.derived.sources if self.derived else ())
         for number, table in enumerate(self.tables):
             has = set(table.names)
             numbers, others = [n for n in self.numbers if n in has and n not in texts], [n for n in texts if n in has]
@@ -72,14 +79,15 @@ class RowReader:
             return Rows(chunk.matrix, self._texts(chunk, table), places)
         chunk = Chunk({name: cells.groupable(column) for name, column in chunk.columns.items()}, places)
         if self.filters:
-            passes = np.ones(len(places), bool)
-            for trial in self.trials:
-                column = _column(chunk, trial.condition.column)
-                trial.see(column, own := trial.condition.passes(column, table.notation))
-                passes &= own
-            places = places[passes]
+            places = places[passes := self._passes(chunk, table)]
             self.filtered += len(passes) - len(places)
-            chunk = Chunk({name: column.filter(passes) for name, column in chunk.columns.items()}, places)
+            if len(places) < len(passes):
+                mask = pa.array(passes)
+                chunk = Chunk({name: column.filter(mask) for name, column in chunk.columns.items()}, places)
+        if self.derived:
+            sources = {name: _column(chunk, name) for name in self.derived.sources}
+            outcomes = self.derived.column(sources, table, partial(self.places.refuser, places))
+            chunk = Chunk({**chunk.columns, self.derived.name: outcomes}, places)
         values = np.empty((len(places), len(self.numbers)), order="F")
         for i, name in enumerate(self.numbers):
             values[:, i], bad = cells.numbers(_column(chunk, name), table.notation)
@@ -90,6 +98,19 @@ class RowReader:
             watch.see(table, chunk.columns, values)
         amounts = {} if self.amount is None else {AMOUNT: pa.array(self._amounts(chunk, table, self.amount))}
         return Rows(values, self._texts(chunk, table) | amounts, places)
+
+    def _passes(self, chunk: Chunk, table: Table) -> Flags:
+        passes, doubts = np.ones(len(chunk.lines), bool), []
+        for trial in self.trials:
+            column = _column(chunk, trial.condition.column)
+            own, unread = trial.condition.judge(column, table.notation)
+            trial.see(column, own)
+            passes &= own
+            doubts += [] if unread is None else [(trial.condition, column, unread)]
+        for condition, column, unread in doubts:
+            for row in np.flatnonzero(unread & passes)[:1].tolist():
+                self.places.refuser(chunk.lines, condition.column)(row, condition.complaint(column[row : row + 1]))
+        return passes
 
     def _amounts(self, chunk: Chunk, table: Table, name: str) -> Floats:
         amounts, bad = cells.numbers(column := _column(chunk, name), table.notation)

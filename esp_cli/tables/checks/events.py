@@ -7,7 +7,7 @@ from ...account import Account
 from ...errors import quoted
 from ...options import Reading
 from ...scoring.forecasts import UNKNOWN
-from ..schema.outcomes import TRUTH, canonical, dropping, number
+from ..schema.outcomes import TRUTH, canonical, dropping, number, passing
 from ..values import names
 
 _NO_RESULT = re.compile(
@@ -76,8 +76,9 @@ class OutcomeWatch:
         if amount is not None:
             self.account.doubt(
                 f"column {quoted(column)} may hold amounts, such as {quoted(amount)}, and only exactly {event} counts "
-                "as the event. For a threshold, give --outcome a 0/1 column. To leave out a row that has no result, "
-                f"add {dropping(column, amount)}. To confirm the reading, add --classes '*'."
+                f"as the event. For a threshold, give {passing(column)} or the like, without --event. To leave out a "
+                f"row that has no result, add {dropping(column, amount)}. To confirm the reading, add "
+                "--classes '*'."
             )
         elif stray is not None:
             self.account.doubt(

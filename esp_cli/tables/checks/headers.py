@@ -46,8 +46,11 @@ def _needed(roles: Roles, numbers: Sequence[str]) -> dict[str, tuple[str, str]]:
     needed = dict.fromkeys(roles.by, ("--by", "the rows there go to a series with no name"))
     for condition in roles.filters:
         if condition.value.lower() not in cells.missing_spellings(()):
-            needed[condition.column] = "--where", f"{'no' if condition.equal else 'every'} row there passes"
-    if roles.outcome is not None:
+            needed[condition.column] = "--where", f"{'every' if condition.operator == '!=' else 'no'} row there passes"
+    if roles.derived:
+        needed |= dict.fromkeys(roles.derived.keys, ("--outcomes-from", "no row there finds its outcome"))
+        needed |= dict.fromkeys(roles.derived.compared, ("--outcome", "no row there is scored"))
+    elif roles.outcome is not None:
         needed[roles.outcome] = "--outcome", "no row there is scored"
     if roles.names_from:
         needed[numbers[0]] = "--values-from", "no line there has a forecast"

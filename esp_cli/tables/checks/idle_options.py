@@ -35,7 +35,8 @@ def check_options(sample: Sample, options: Reading) -> None:
 
 
 def check_date_format(sample: Sample, roles: Roles, options: Reading) -> None:
-    if not options.date_format:
+    has_other_uses = options.outcomes_from is not None or any(condition.is_ordered for condition in roles.filters)
+    if not options.date_format or has_other_uses:
         return
     from ..values.date_patterns import formatted_moments
     from ..values.dates import NOT_A_DATE
@@ -54,11 +55,13 @@ def check_date_format(sample: Sample, roles: Roles, options: Reading) -> None:
 class Trial:
     """A trial follows one --where condition. Its value may rightly be absent, so only a near miss counts."""
 
-    def __init__(self, condition: Filter) -> None:
-        self.condition, self.has_matched = condition, False
+    def __init__(self, condition: Filter, columns: Collection[str] = ()) -> None:
+        self.condition, self.has_matched, self._columns = condition, False, columns
         self.values: dict[str, None] = {}  # the column's, until one matches
 
     def see(self, column: pa.Array, passes: Flags) -> None:
+        if self.condition.is_ordered:  # its value need not occur
+            self.has_matched = True
         self.has_matched = self.has_matched or bool((passes == self.condition.equal).any())
         if not self.has_matched and len(self.values) < _MOST_VALUES:
             distinct = cells.text(cells.encode(column)[1][:_MOST_VALUES])
@@ -74,8 +77,22 @@ class Trial:
         is_list = "," in value and any(part.strip() in self.values for part in value.split(","))
         if is_list or ("*" in value and fnmatch.filter(self.values, value)):
             return "It takes one exact value: give a --where COL!=VALUE for each value to drop."
+        if value in self._columns and not (self.condition.equal or _nearest(value, self.values)):
+            return "It compares a column with a value, and not with another column."
         near = _nearest(value, self.values)
         return None if near is None else f"Did you mean {quoted(near)}?"
+
+
+def outcome_trials(roles: Roles) -> list[Trial]:
+    """For the conditions that apply only to the file of outcomes."""
+    if not (roles.derived and roles.derived.join):
+        return []
+    file = roles.derived.join.file
+    trials = [Trial(condition, file.names) for condition in roles.all_filters[len(roles.filters) :]]
+    for trial in trials:
+        for column, notation in file.parts(trial.condition.column):
+            trial.see(column, trial.condition.judge(column, notation)[0])
+    return trials
 
 
 def _nearest(value: str, known: Collection[str]) -> str | None:

@@ -39,7 +39,12 @@ def dropping(column: str | None, value: str) -> str:
     return f"--where {quoted(f'{column}!={value.strip()}', 200)}"
 
 
-def _as_event(value: str) -> str:
+def passing(column: str | None) -> str:
+    """The option that makes an event of an amount."""
+    return f"--outcome {quoted(f'{column}>0', 200)}"
+
+
+def as_event(value: str) -> str:
     return str(_WORDS.get(canonical(value), canonical(value)))
 
 
@@ -76,10 +81,10 @@ class Outcomes(NamedTuple):
                 found = self.class_of(value)
             elif self.event is None:
                 found = None if is_missing else TRUTH.get(canonical(value))
-            elif _as_event(value) == _as_event(self.event):
+            elif as_event(value) == as_event(self.event):
                 found = 1
             else:
-                is_listed = _as_event(value) in map(_as_event, self.allowed)  # as "none" may be
+                is_listed = as_event(value) in map(as_event, self.allowed)  # as "none" may be
                 found = 0 if is_listed or (not is_missing and self.allows(value)) else None
             if found is None and not is_missing:
                 known = [other for other in values if canonical(other) not in missing]
@@ -90,7 +95,7 @@ class Outcomes(NamedTuple):
         return decoded[codes]
 
     def allows(self, value: str) -> bool:
-        return not self.allowed or any(names.matching(_as_event(item), [_as_event(value)]) for item in self.allowed)
+        return not self.allowed or any(names.matching(as_event(item), [as_event(value)]) for item in self.allowed)
 
     def _complaint(self, value: str, known: Sequence[str]) -> str:
         drop = f"If such a row has no result, as in a tie, leave it out with {dropping(self.column, value)}."
@@ -116,7 +121,7 @@ class Outcomes(NamedTuple):
         if number(value) in numbers and (len(numbers) > 12 or not all(found.is_integer() for found in numbers)):
             return (
                 f"{start} The column seems to hold amounts. If the cells are the chances of passing a threshold, "
-                f"give --outcome a 0/1 column that says whether it was passed. {POINT_FORECASTS}"
+                f"the outcome must say whether it was passed, as with {passing(self.column)}. {POINT_FORECASTS}"
             )
         if number(value) == 0.5 or len({TRUTH.get(canonical(other)) for other in known} - {None}) == 2:
             return f"{start} {drop} If it counts against the event, give --event VALUE, and every outcome in --classes."

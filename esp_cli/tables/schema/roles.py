@@ -1,7 +1,7 @@
 """Which columns are experts, which are labels, and which say where a row belongs."""
 
 import re
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from ...options import Reading
 from ..values import cells, names
 from .filters import Filter, parse_filter
 from .sample import ColumnKind, Sample
+
+if TYPE_CHECKING:
+    from .derived_outcome import DerivedOutcome
 
 _COUNTERS = {"t", "time", "step", "row", "id", "index", "year", "month", "week", "day", "epoch", "position"}
 _LOSS_WORDS = re.compile(r"(log)?loss(es)?|nll|brier(score)?|crps|errors?")
@@ -28,10 +31,19 @@ class Roles(NamedTuple):
     candidates: list[str]  # the columns that may hold experts' cells
     spare: list[str]  # labels that --experts may still name
     named: frozenset[str]  # the columns to which an option other than --experts gives a role
+    derived: "DerivedOutcome | None" = None  # makes the outcome's column, if the log has none
+
+    @property
+    def all_filters(self) -> list[Filter]:
+        """With those that apply only to the file of outcomes."""
+        theirs = self.derived.join.file.filters if self.derived and self.derived.join else []
+        ours = {own.spelled for own in self.filters}
+        return [*self.filters, *(own for own in theirs if own.spelled not in ours)]
 
 
 def assign(sample: Sample, options: Reading) -> Roles:
-    known = sample.names
+    """A derived outcome is also added to the sample."""
+    known = dict(sample.names)
     by, time, known_at, keep, names_from = (
         names.columns(option, given, known)
         for option, given in [
@@ -42,36 +54,60 @@ def assign(sample: Sample, options: Reading) -> Roles:
             ("--names-from", options.names_from),
         ]
     )
-    outcome, values = (
-        _single("--outcome", options.outcome, sample),
-        _single("--values-from", options.values_from, sample),
-    )
-    filters = [parse_filter(condition, known) for condition in options.where]
+    values = _single("--values-from", options.values_from, sample)
+    derived, filters = _sources(sample, options, [*names_from, *values], [*by, *time, *known_at, *keep])
+    outcome = [derived.name] if derived else _single("--outcome", options.outcome, sample)
+    sources, compared = (derived.sources, derived.compared) if derived else ([], [])
     if len(known_at) > len(time):
         raise UsageError("--known-at has more columns than --time, with whose leading ones it is compared. Drop some.")
     structural = [*by, *dict.fromkeys([*time, *known_at]), *names_from, *outcome, *values]
     for name in structural:
-        if structural.count(name) > 1:
+        if structural.count(name) > 1 or (name in values and name in sources):
             raise UsageError(f"the column {quoted(name)} is given two roles. Name it in one option only.")
     carried = {*time, *known_at, *keep} - {*by, *outcome}
     candidates, spare = values, []
     if not values:
-        left_out = names.excluded(known, options.exclude) | {*structural, *keep}
+        left_out = names.excluded(known, options.exclude) | {*structural, *keep, *compared}
+        left_out |= set(derived.brought if derived else ())
         conditions = {condition.column for condition in filters}
         fixed = {f.column for f in filters if f.equal and f.value.lower() not in cells.missing_spellings(())}
         free = [name for name in known if name not in left_out]
         spare = [name for name in free if name in fixed or _is_label(name, sample, name in conditions)]
-        carried |= set(spare)
+        carried |= {*spare, *(name for name in sources if name in free)}
+        carried |= set(compared) - names.excluded(known, options.exclude) - set(by)
         candidates = [name for name in free if name not in carried]
     labels = [name for name in known if name in carried]
-    named = frozenset([*structural, *keep, *(condition.column for condition in filters)])
-    return Roles(
-        by, time, known_at, labels, outcome[0] if outcome else None, names_from, filters, candidates, spare, named
-    )
+    named = frozenset([*structural, *keep, *sources, *(condition.column for condition in filters)])
+    if derived:
+        derived.add_to(sample)
+    only = outcome[0] if outcome else None
+    return Roles(by, time, known_at, labels, only, names_from, filters, candidates, spare, named, derived)
+
+
+def _sources(
+    sample: Sample, options: Reading, barred: list[str], labels: list[str]
+) -> tuple["DerivedOutcome | None", list[Filter]]:
+    """How the outcome is made, and the log's filters. A tidy run loads none of the modules for either."""
+    if options.outcomes_from is not None or re.search("[<>]", options.outcome or ""):
+        from .derived_outcome import derive
+
+        derived, filters = derive(sample, options, barred, labels)
+    else:
+        derived, filters = None, [parse_filter(condition, sample.names) for condition in options.where]
+    if any(own.is_ordered for own in filters):
+        from .thresholds import calendar_of, fitted
+
+        filters = [fitted(own, calendar_of(own.column, sample, options)) if own.is_ordered else own for own in filters]
+    return derived, filters
 
 
 def _single(option: str, name: str | None, sample: Sample) -> list[str]:
-    found = names.columns(option, () if name is None else (name,), sample.names)
+    try:
+        found = names.columns(option, () if name is None else (name,), sample.names)
+    except UsageError as error:
+        if option != "--outcome":
+            raise
+        raise UsageError(f"{error} If the outcomes are in another file, add --outcomes-from FILE.") from None
     if len(found) != (name is not None):
         raise UsageError(f"{option} takes one column.")
     return found
