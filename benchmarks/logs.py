@@ -130,3 +130,38 @@ def long(lines: int, extension: str) -> Path:
             )
 
     return _kept(f"long-{lines}.{extension}", tables)
+
+
+def hub(files: int, lines: int) -> Path:
+    """A folder for each of 20 teams, with a CSV file for each week: quantiles by place and horizon, and outcomes."""
+    folder, draft = FOLDER / f"hub-{files}-{lines}", FOLDER / "draft-hub"
+    if folder.exists():
+        return folder
+    line, levels = np.arange(lines // files), np.linspace(0.025, 0.975, 20).round(3)
+    place, horizon, level = line // 80, line // 20 % 4, levels[line % 20]
+    for file in range(files):
+        week, team = divmod(file, 20)
+        day, random = np.datetime64("2024-01-06") + 7 * week, np.random.default_rng(file)
+        middle = random.normal(100 + place[::20], 5)[line // 20]
+        columns = {
+            "reference_date": np.full(len(line), day),
+            "target": np.full(len(line), "wk inc flu hosp"),
+            "horizon": horizon,
+            "target_end_date": day + 7 * horizon,
+            "location": np.char.zfill(place.astype(str), 2),
+            "output_type": np.full(len(line), "quantile"),
+            "output_type_id": level,
+            "value": (middle + 20 * (level - 0.5)).round(4),
+        }
+        path = draft / "model-output" / f"team{team}" / f"{day}-team{team}.csv"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        quoting = "needed" if team % 2 else "none"  # R quotes all text, and pandas none
+        pyarrow.csv.write_csv(pa.table(columns), path, pyarrow.csv.WriteOptions(quoting_style=quoting))
+    week, place = np.divmod(np.arange((files // 20 + 4) * (place[-1] + 1)), place[-1] + 1)
+    outcomes = {
+        "target_end_date": np.datetime64("2024-01-06") + 7 * week,
+        "location": np.char.zfill(place.astype(str), 2),
+        "observed": np.random.default_rng(0).normal(100 + place, 5).round(1),
+    }
+    pyarrow.csv.write_csv(pa.table(outcomes), draft / "outcomes.csv")
+    return draft.rename(folder)

@@ -1,8 +1,10 @@
 """`make bench [ONLY="group ..."]`: each speed and memory target, as a ratio within this run."""
 
 import shutil
+import statistics
 import sys
 from functools import partial
+from pathlib import Path
 
 import logs
 import numpy as np
@@ -16,6 +18,13 @@ READ = {
     "csv": "import sys, pyarrow.csv as csv; csv.read_csv(sys.argv[1])",
     "parquet": "import sys, pyarrow.parquet as pq; pq.ParquetFile(sys.argv[1]).read()",
 }
+READ_FOLDER = """import pathlib, sys, pyarrow.csv as csv
+tables = [csv.read_csv(path) for path in pathlib.Path(sys.argv[1]).glob("*/*.csv")]"""
+HUB = (
+    *("--as", "quantile", "--names-from", "@folder,output_type_id", "--values-from", "value", "--outcome", "observed"),
+    *("--where", "target=wk inc flu hosp", "--where", "output_type=quantile", "--by", "location,horizon"),
+    *("--time", "reference_date", "--known-at", "target_end_date"),
+)
 TWICE_AT_ONCE = ("/bin/sh", "-c", '"$@" & "$@" && wait $!', "sh", ESP)
 LONG = ("--names-from", "model", "--values-from", "p", "--time", "day", "--by", "place")
 
@@ -101,6 +110,19 @@ def pivoting(board: Scoreboard) -> None:
         board.within(f"10^7 lines in 10,000 series, {extension}, against reading", ours, theirs, 5)
         board.within("  against 10^6 lines", ours, tenth, 11)
         board.note("  its memory", f"{ours.megabytes:.0f} MB")
+
+
+def hubs(board: Scoreboard) -> None:
+    def mixing(hub: Path) -> Work:
+        return esp("mix", "--summary", hub / "model-output", "--outcomes-from", hub / "outcomes.csv", *HUB)
+
+    hub = logs.hub(1000, 10**7)
+    ours, theirs = race(mixing(hub), python(READ_FOLDER, hub / "model-output"), rounds=3)
+    board.within("a hub of 1,000 CSV files and 10^7 lines, against reading", ours, theirs, 3)
+    board.note("  its memory", f"{ours.megabytes:.0f} MB")
+    many, few = race(mixing(logs.hub(2000, 160_000)), mixing(logs.hub(20, 160_000)))
+    each = statistics.median(a - b for a, b in zip(many.rounds, few.rounds, strict=True)) / 1980 * 1000
+    board.check("2,000 small files, against the same lines in 20", f"{each:.2f} ms more a file", each < 1.5, "< 1.5 ms")
 
 
 def automatic(board: Scoreboard) -> None:
@@ -213,7 +235,7 @@ def timing(board: Scoreboard) -> None:
 GROUPS = {
     group.__name__: group
     for group in (
-        *(engine, parquet, quadratic, grids, reading, pivoting, automatic, resuming, jobs),
+        *(engine, parquet, quadratic, grids, reading, pivoting, hubs, automatic, resuming, jobs),
         *(one_row, short_series, other_models, amounts, timing),
     )
 }

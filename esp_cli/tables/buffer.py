@@ -42,7 +42,7 @@ class RowBuffer:
     """A buffer collects rows in arrays that have room to spare, and doubles them when they are full."""
 
     def __init__(self, room: int, width: int) -> None:
-        self.rows, self._texts = 0, list[dict[str, pa.Array]]()
+        self.rows, self._texts = 0, dict[str, _Texts]()
         self._values, self._places = np.empty((room, width), order="F"), np.empty(room, np.int64)
 
     def add(self, part: Rows) -> None:
@@ -52,10 +52,46 @@ class RowBuffer:
             larger._values[:start], larger._places[:start] = self._values[:start], self._places[:start]
             self._values, self._places = larger._values, larger._places
         self._values[start:stop], self._places[start:stop], self.rows = part.values, part.places, stop
-        self._texts.append(part.texts)
+        for name, column in part.texts.items():
+            self._texts.setdefault(name, _Texts()).add(column, len(self._places))
 
     def taken(self) -> Rows:
-        texts = {
-            name: cells.whole(pa.chunked_array(part.pop(name) for part in self._texts)) for name in [*self._texts[0]]
-        }
+        texts = {name: self._texts.pop(name).taken() for name in [*self._texts]}
         return Rows(self._values[: self.rows], texts, self._places[: self.rows])
+
+
+class _Texts:
+    """These are the parts of one label. Floats and a dictionary's codes are copied as they come, until one is null."""
+
+    def __init__(self) -> None:
+        self._copied, self._rows = np.empty(0), 0
+        self._dictionaries: list[tuple[slice, pa.Array]] = []  # each with the rows whose codes refer to it
+        self._rest: list[pa.Array] = []
+
+    def add(self, column: pa.Array, room: int) -> None:
+        is_coded = column.type == cells.CODED
+        if self._rest or column.null_count or not (is_coded or column.type == pa.float64()):
+            self._rest.append(column)
+            return
+        given, span = (column.indices if is_coded else column).to_numpy(), slice(self._rows, self._rows + len(column))
+        if span.stop > len(self._copied):
+            earlier, self._copied = self._copied[: span.start], np.empty(room, given.dtype)
+            self._copied[: span.start] = earlier
+        self._copied[span], self._rows = given, span.stop
+        if is_coded:
+            self._dictionaries.append((span, column.dictionary))
+
+    def taken(self) -> pa.Array:
+        return cells.whole(pa.chunked_array([self._joined(), *self._rest] if self._rows else self._rest))
+
+    def _joined(self) -> pa.Array:
+        copied = self._copied[: self._rows]
+        if not self._dictionaries:
+            return pa.array(copied)
+        values = pa.concat_arrays([own for _, own in self._dictionaries]).dictionary_encode(null_encoding="encode")
+        codes, start = values.indices.to_numpy(), 0
+        for span, own in self._dictionaries:
+            recoded, start = codes[start : start + len(own)], start + len(own)
+            if (recoded != np.arange(len(own))).any():
+                copied[span] = recoded.take(copied[span])
+        return pa.DictionaryArray.from_arrays(copied, values.dictionary, safe=False)

@@ -56,6 +56,11 @@ class Long(Layout):
                 problem = f"the expert's name is missing. Fill it in, or add {dropping(roles.names_from[0], '')}."
                 self.places.refuser(lines.places, roles.names_from[0])(int((codes == code).argmax()), problem)
         every_name = _joined_names(self.shard.names, types) if self.shard else names
+        if self.options.as_ == "quantile" and len(self.tables) > 1:
+            from .schema.levels import first_spellings
+
+            spelled = first_spellings(every_name)
+            names, every_name = [spelled[name] for name in names], list(dict.fromkeys(spelled.values()))
         if self.outcomes and roles.outcome is not None:
             seen = pa.array(self.shard.outcomes, pa.string()) if self.shard else lines.texts[roles.outcome]
             place = f"{sample.tables[0].name}, column {quoted(roles.outcome)}"

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -41,12 +42,12 @@ class Delimited(Table):
         self.text, self.account = Text(stream, options.encoding, account), account
         self._options, self._has_doubted_row = options, False
         self._comments: Comments | None = None
-        head = self.text.head(1000, least=1)
-        plain = plain_dialect(head, options)
-        if plain:
+        head = self.text.glance()
+        if plain := head and plain_dialect(head, options, is_whole=len(head.data) == stream.size):
             self.dialect = plain
         else:
-            head = self._find_dialect(head, options, earlier)
+            head = self._find_dialect(options, earlier)
+        assert head
         account_for_titles(self.dialect, self.name, self.line_word, options, account)
         self.has_names, missing = self.dialect.has_names, cells.missing_spellings(options.na)
         self.header = self.dialect.names if self.has_names else ()
@@ -60,7 +61,7 @@ class Delimited(Table):
         self.set_names([name for name in names if name], ", or add --no-header if that line is data")
         self.text.separators = self.dialect.delimiter.encode()
         self.notation = cells.Notation.of(options)
-        first = {} if plain and not index else self._first_rows(head, 1000)
+        first = {} if plain else self._first_rows(head, 1000)
         if index and self.dialect.names[0] == "" and cells.is_missing(first[index[0]], ()).all():
             self.names.remove(index[0])  # a margin, not an index
             del self.position[index.pop(0)]
@@ -73,7 +74,8 @@ class Delimited(Table):
             f"{encoding} text, delimiter {self.dialect.delimiter!r}, data from line {self.dialect.first_line}"
         )
 
-    def _find_dialect(self, head: Piece, options: Reading, earlier: Sequence[str]) -> Piece:
+    def _find_dialect(self, options: Reading, earlier: Sequence[str]) -> Piece:
+        head = self.text.head(1000, least=1)
         while True:
             data, stated = head.data, options
             if _has_marked_line(data):
@@ -167,7 +169,11 @@ class Delimited(Table):
         # Arrow keeps the quotes of a field that begins with a space. Single bytes are much the quicker to find.
         if b'"' in piece.data and b" " in piece.data and self.dialect.delimiter.encode() + b' "' in piece.data:
             return self._without_headers(self._forgiving(piece, types), piece)
-        if numbers and (chunk := self._by_arrow(piece, types)):
+        # A long table's labels repeat, and Arrow finds their few values soonest while it parses.
+        coded = dict.fromkeys(
+            texts if self._options.names_from and not self._words.isdisjoint(numbers) else (), cells.CODED
+        )
+        if numbers and (chunk := self._by_arrow(piece, types | coded)):
             # A header would have failed to convert, unless the names are numbers too.
             return self._without_headers(chunk, piece) if self._words.isdisjoint(numbers) else chunk
         chunk = self._by_arrow(piece, dict.fromkeys(types, pa.string())) or self._forgiving(piece, types)
@@ -243,7 +249,6 @@ class Delimited(Table):
         unnamed = {str(i): pa.null() for i in range(dialect.fields) if i not in named}
         if not wanted or (dialect.delimiter == " " and dialect.fields < len(dialect.names)):
             return None
-        spellings = {form(s) for s in (*cells.MISSING, *self.notation.na) for form in (str, str.lower, str.upper)}
         try:
             table = pyarrow.csv.read_csv(
                 pa.py_buffer(piece.data),
@@ -256,7 +261,7 @@ class Delimited(Table):
                 pyarrow.csv.ConvertOptions(
                     column_types={field: types[name] for field, name in wanted.items()} | unnamed,
                     include_columns=[*wanted, *unnamed],
-                    null_values=list(spellings),
+                    null_values=_spellings(self.notation.na),
                     decimal_point=self.notation.decimal or ".",
                     check_utf8=False,
                 ),
@@ -264,10 +269,7 @@ class Delimited(Table):
         except pa.ArrowInvalid:
             return None
         lines = self._lines(piece, table.num_rows)
-        columns = {name: cells.whole(table[field]) for field, name in wanted.items()}
-        for name, column in columns.items():
-            if column.type == pa.string() and cells.may_have_spaces(column):
-                columns[name] = pc.utf8_trim_whitespace(column)
+        columns = {name: _trimmed(cells.whole(table.column(i))) for i, name in enumerate(wanted.values())}
         if lines is None or self._has_empty_row(piece, columns.values()):
             return None
         return Chunk(columns | {name: _blanks(len(lines)) for name in types if name not in columns}, lines)
@@ -282,7 +284,8 @@ class Delimited(Table):
 
     def _has_empty_row(self, piece: Piece, columns: Iterable[pa.Array]) -> bool:
         for column in columns:
-            if not (column.null_count if column.type != pa.string() else pc.any(pc.equal(column, "")).as_py()):
+            values = column.dictionary if column.type == cells.CODED else column
+            if not (values.null_count if values.type != pa.string() else pc.any(pc.equal(values, "")).as_py()):
                 return False
         filler = rb'[%s \t"]' % re.escape(self.dialect.delimiter.encode())
         return re.search(rb"\n%s+\r*\n" % filler, b"\n%s\n" % piece.data) is not None
@@ -312,6 +315,20 @@ class Delimited(Table):
                     "which the header does not name. Name the column, quote text that holds the delimiter, "
                     "or give --delimiter."
                 )
+
+
+def _trimmed(column: pa.Array) -> pa.Array:
+    if isinstance(column, pa.DictionaryArray):
+        values = column.dictionary
+        trimmed = _trimmed(values)
+        return column if trimmed is values or trimmed.equals(values) else trimmed.take(column.indices)
+    is_spaced = isinstance(column, pa.StringArray) and cells.may_have_spaces(column)
+    return pc.utf8_trim_whitespace(column) if is_spaced else column
+
+
+@cache
+def _spellings(na: tuple[str, ...]) -> list[str]:
+    return list({form(s) for s in (*cells.MISSING, *na) for form in (str, str.lower, str.upper)})
 
 
 def _has_marked_line(data: bytes) -> bool:

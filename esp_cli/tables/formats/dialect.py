@@ -20,7 +20,6 @@ from .records import Piece
 
 LINES_TO_JUDGE_BY = 200
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_PLAIN_BYTES = 1 << 18
 _SURE_POINT = re.compile(rb"[,\t\n]-?(0\.\d+|\d+\.(\d\d?|\d{4,}))(?![^,\t\r\n])")  # no separator of thousands
 _DATE_LIKE = re.compile(r"\d+[-/.:]\d+([-/.:T +]\d+)*Z?")
 
@@ -65,10 +64,10 @@ def records(text: str, delimiter: str, first_line: int = 1) -> Iterator[Record]:
         line = first_line + reader.line_num
 
 
-def plain_dialect(head: Piece, options: Reading) -> Dialect | None:
+def plain_dialect(head: Piece, options: Reading, is_whole: bool) -> Dialect | None:
     """What `detect` would find at far more cost, if this is tidy CSV or TSV with a decimal point in its numbers."""
-    lines = head.data[:_PLAIN_BYTES].split(b"\n", LINES_TO_JUDGE_BY)[:-1]
-    if len(lines) < min(max(head.breaks, 2), LINES_TO_JUDGE_BY) or not head.data.endswith(b"\n"):
+    lines = head.data.split(b"\n", LINES_TO_JUDGE_BY)[:-1]
+    if len(lines) < (2 if is_whole else LINES_TO_JUDGE_BY) or b"\r" in lines[0][:-1]:
         return None
     text, mark = b"\n".join(lines), b"\t" if b"\t" in lines[0] else b","
     if options.header is False or options.delimiter not in (None, delimiter := mark.decode()):
@@ -78,7 +77,7 @@ def plain_dialect(head: Piece, options: Reading) -> Dialect | None:
     names = _plain_names(lines[0], delimiter)
     if not names or set(map(bytes.count, lines, repeat(mark))) != {len(names) - 1}:
         return None
-    # A comma inside a cell could be a decimal one, and the first thousand rows have a vote on that.
+    # A comma inside a cell could be a decimal one, and later rows have a vote on that too.
     commas = np.count_nonzero(np.frombuffer(head.data, np.uint8) == ord(","))
     if commas != (head.breaks * (len(names) - 1) if mark == b"," else 0) or head.has_quoted_breaks:
         return None

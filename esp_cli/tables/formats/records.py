@@ -81,7 +81,14 @@ class Text:
             head.append(piece)
         if not self._rest:
             pieces.close()
-        return Piece(b"".join(piece.data for piece in head), 1, held)
+        return Piece(b"".join(piece.data for piece in head), 1, held, any(piece.has_quoted_breaks for piece in head))
+
+    def glance(self) -> Piece | None:
+        """The first lines of a plain ASCII file, at far less cost than a whole piece."""
+        data = self.stream.start()
+        if self.encoding or not data.isascii() or b"\0" in data or not (data := data[: data.rfind(b"\n") + 1]):
+            return None
+        return self._piece(data, 1, len(record_ends(data, _SEPARATORS)) if b'"' in data else None)
 
     def pieces(self) -> Iterator[Piece]:
         self.stream.settle()

@@ -77,7 +77,7 @@ def _numbers(name: str, written: Sequence[Table], account: Account) -> Spell:
             return text
         plain = format(Decimal(text), "f")
         plain = plain.rstrip("0").removesuffix(".") if "." in plain else plain
-        if len(own := by_value.get(plain, ())) == 1:
+        if len(own := by_value.get(plain, [])) == 1:
             return own[0]
         return plain.zfill(min(widths)) if len(widths) == 1 and plain.isdigit() else plain
 

@@ -29,6 +29,7 @@ _CAUSES = {
     r"Parquet file size is 0 bytes": "is empty, so it may still be being written. Wait for it, or leave it out",
     r"(?i)codec.*not (built|implemented|supported)": "uses a codec that Arrow lacks. Save it with snappy or zstd",
 }
+_START_BYTES = 1 << 16
 _FIRST_PAUSE = 0.25  # seconds of silence that show a pipe to be live, and let its first rows settle the roles
 _LATER_PAUSE = 0.005
 _LONGEST_WAIT = 8  # in pauses: a pipe that trickles without pause is answered this often
@@ -90,27 +91,31 @@ class Stream:
     A regular file can be read many times. A pipe can be read once, and may be live.
     """
 
+    _start = b""
+
     def __init__(self, path: str, live: bool) -> None:
         self.path, self.name = path, "stdin" if path == "-" else path
         self.has_paused = self._is_settled = False
         self._pipe: io.RawIOBase | None = None
         with reading(self.name):
             file = self._open()
-            self.rereadable = path != "-" and stat.S_ISREG(os.fstat(file.fileno()).st_mode)
-            self.live = live and not stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+            status = os.fstat(file.fileno())
+            self.rereadable = path != "-" and stat.S_ISREG(status.st_mode)
+            self.live = live and not stat.S_ISREG(status.st_mode)
             self.magic = b""
             while len(self.magic) < 4 and b"\n" not in self.magic and (more := file.read(4096)):
                 self.magic += more
             if self.rereadable:
+                self._start = self.magic + (file.read(_START_BYTES) if status.st_size > len(self.magic) else b"")
                 file.close()
             else:
                 self._pipe = file
         self.codec = codec_of(self.magic)
         self._taken = self.magic
         self._started: Generator[bytes, None, None] | None = None
-        self.size = Path(path).stat().st_size if self.rereadable and not self.codec else None
+        self.size = status.st_size if self.rereadable and not self.codec else None
         if self.codec:
-            self.live = False
+            self.live, self._start = False, b""
             buffers = self.buffers()
             self.magic = next(buffers, b"")
             if self.rereadable:
@@ -121,6 +126,11 @@ class Stream:
 
     def _open(self) -> io.FileIO:
         return _self_closing(os.dup(0) if self.path == "-" else os.open(self.path, os.O_RDONLY))
+
+    def start(self) -> bytes:
+        """A regular file's first bytes, unless it is packed. They are given once, and so are not kept."""
+        start, self._start = self._start, b""
+        return start
 
     def settle(self) -> None:
         """From now on, a pipe that has shown itself to be live is passed on at the slightest pause."""
@@ -137,6 +147,11 @@ class Stream:
             if self.live:
                 yield from self._live_chunks(file)
                 return
+            if self.size is not None and self.size < limits.PIECE_BYTES // 2:
+                # Asking for a whole piece would map fresh memory for each small file.
+                yield from filter(None, [file.read(self.size + 1)])
+                if file.tell() <= self.size:
+                    return
             yield from unpacked(io.BufferedReader(source), self.codec)
 
     def _live_chunks(self, file: io.RawIOBase) -> Iterator[bytes]:

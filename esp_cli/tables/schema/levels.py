@@ -48,6 +48,13 @@ def level_columns(columns: Iterable[str]) -> dict[str, Levels]:
     return experts
 
 
+def first_spellings(columns: Iterable[str]) -> dict[str, str]:
+    """For each name, the first that has its expert and level. One file may write 0.1 where another has 0.100."""
+    firsts: dict[object, str] = {}
+    matches = ((column, _QUANTILE.fullmatch(column)) for column in columns)
+    return {name: firsts.setdefault((own[1], _level(own[2])) if own else name, name) for name, own in matches}
+
+
 def look_like_quantiles(columns: Iterable[str]) -> bool:
     found = (match[1] for column in columns if (match := _QUANTILE.fullmatch(column)) and _level(match[2]) < 1)
     return max(Counter(found).values(), default=0) > 1

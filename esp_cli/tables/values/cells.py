@@ -16,6 +16,7 @@ from ...options import Reading
 from .objects import objects
 
 MISSING = ("", "NA", "N/A", "#N/A", "NaN", "NULL", "None")
+CODED = pa.dictionary(pa.int32(), pa.string())
 
 _PLAIN = r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|(?i:inf|infinity))"
 _GAP = "[ \u00a0\u202f'\u2019]"
