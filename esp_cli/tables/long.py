@@ -93,26 +93,25 @@ class Long(Layout):
         times, columns = self.times(lines), [name for name in self.roles.known_at if name not in self.roles.time]
         if not columns:
             return times
-        given = np.flatnonzero(~blanks([lines.texts[name] for name in columns], self.options.na))
-        if not len(given):
+        given = ~blanks([lines.texts[name] for name in columns], self.options.na)
+        if not given.any():
             return times
-        rows, pairs = (
-            lines.take(given) if len(given) < len(times) else lines,
-            dict(zip(self.roles.known_at, self.roles.time, strict=False)),
-        )
+        rows = lines if (is_full := given.all()) else lines.take(np.flatnonzero(given))
+        pairs = dict(zip(self.roles.known_at, self.roles.time, strict=False))
         keys = [
             self.time_columns[pairs[name]].keys(rows.texts[name], self.places.refuser(rows.places, name))
             for name in columns
         ]
+        if is_full:
+            return combined([times, *keys])
         known_at = np.full(len(times), len(times))
         known_at[given] = combined(keys)
-        if len(given) < len(times):  # a blank line belongs to its time's only row, if there is just one
-            group = combined([*(cells.encode(lines.texts[name])[0] for name in self.roles.by), times])
-            low, high = np.full((2, group.max() + 1), [[len(times)], [-1]])
-            np.minimum.at(low, group[given], known_at[given])
-            np.maximum.at(high, group[given], known_at[given])
-            known_at = np.where(low[group] == high[group], low[group], known_at)
-        return combined([times, known_at])
+        # A blank line belongs to its time's only row, if there is just one.
+        group = combined([*(cells.encode(lines.texts[name])[0] for name in self.roles.by), times])
+        low, high = np.full((2, group.max() + 1), [[len(times)], [-1]])
+        np.minimum.at(low, group[given], known_at[given])
+        np.maximum.at(high, group[given], known_at[given])
+        return combined([times, np.where(low[group] == high[group], low[group], known_at)])
 
     def _pivot(self, lines: Rows, columns: Integers) -> Batch:
         """Lays each series' matrix of cells in one flat array, with the series of one width side by side."""

@@ -33,7 +33,9 @@ def combined(parts: Sequence[Keys]) -> Integers:
     codes, _ = compact(parts[0])
     for part in parts[1:]:
         minor, distinct = compact(part)
-        codes, _ = compact(codes.astype(np.int64) * len(distinct) + minor)
+        pairs = np.multiply(codes, len(distinct), dtype=np.int64)
+        pairs += minor
+        codes, _ = compact(pairs)
     return codes
 
 
