@@ -194,6 +194,16 @@ def test_a_long_folder_partitioned_by_series_with_different_experts(esp, cluster
     assert esp.text(*arguments, "--scheduler", cluster.address) == esp.text(*arguments)
 
 
+def test_a_cluster_knows_the_names_of_folders_and_files(esp, cluster):
+    for model in "ABC":
+        Path("log", model).mkdir(parents=True)
+        for series, own in frame(3, 10).groupby("s"):
+            own[["t"]].assign(p=own[model]).to_parquet(f"log/{model}/{series}.parquet", index=False)
+    arguments = ["mix", "log", "--weights", "--by", "@file", "--names-from", "@folder", "--where", "@folder!=C"]
+    arguments += ["--time", "t", "--values-from", "p"]
+    assert esp.text(*arguments, "--scheduler", cluster.address) == esp.text(*arguments)
+
+
 def test_a_cluster_joins_outcomes_although_some_series_have_none(esp, cluster, tmp_path):
     log = frame(5, 20)
     seen = log[log.s != "s3"][["s", "t"]].assign(mm=lambda own: own.t % 3)

@@ -28,6 +28,7 @@ pytestmark = pytest.mark.filterwarnings("error::esp_cli.EspWarning")
         "who,A,B|#N/A,0.5,0.25|#1,0.75,0.125|",
         "#,A,B|#,0.5,0.25|#news,0.75,0.125|",
         "rank,A,B|#1,0.5,0.25|#2,0.75,0.125|",
+        "who\tA\tB|#\t0.5\t0.25|#news\t0.75\t0.125|",
         '"A" "B"|"1" 0.5 0.25|"2" 0.75 0.125|',
         '"who" "A" "B"|"r1" "a long name, with a comma" 0.5 0.25|"r2" "another long name" 0.75 0.125|',
         '"A","B"|"1",0.5,0.25|"2",0.75,0.125|',
@@ -49,6 +50,10 @@ def test_a_row_that_begins_with_a_gap_or_an_error_is_no_comment(write):
     gives([0.25, 0.4375], write("A,B\n#N/A,0.25\n0.75,0.125\n"))
     for cell in ("#DIV/0!", "####", "#1"):
         refuses("line 3", write(f"A,B\n0.5,0.25\n{cell},0.125\n"))
+
+
+def test_a_first_row_of_gaps_is_no_header(write):
+    assert list(esp_cli.mix(write("#id,A,B\n#a,NA,NA\n#b,0.5,\n"))["#id"]) == ["#a", "#b"]
 
 
 def test_a_row_that_may_be_commented_out_is_named(write):

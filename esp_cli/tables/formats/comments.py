@@ -13,7 +13,7 @@ from .records import record_ends
 
 _FIRST_LINES = 1000
 _CELL = re.compile(r"#(\d+|[A-Z/0]+[!?])")  # a rank, or a spreadsheet's error
-_PROSE = re.compile(r"#+\s+[^\s,;|]")
+_PROSE = re.compile(r"#+ +[^\s,;|]")
 
 
 def _marked_lines(data: bytes, delimiter: str) -> Iterator[tuple[int, int]]:
@@ -44,6 +44,7 @@ class Comments:
         self.numeric = {i for i, _ in cells} - {i for i, cell in cells if not NUMBER.fullmatch(cell)}
         self.begins_with_fractions = 0 in self.numeric and any(i == 0 and not cell.isdigit() for i, cell in cells)
         self.width = max((record.width for record in rows or self._found), default=0)
+        self.fields = max((len(record.cells) for record in rows), default=0)  # the last may all be blank
         self.has_unmarked_rows = any(not row.cells[0].startswith("#") for row in rows)
 
     def _cells(self, line: str) -> list[str]:
@@ -52,7 +53,7 @@ class Comments:
     def _is_sure_row(self, line: str) -> bool:
         """Whether it shows by itself to be a row, such as #1,0.5 or #news,0.5."""
         first, *rest = self._cells(line)
-        return self._is_cell(first) or (not _PROSE.match(line) and any(map(NUMBER.fullmatch, rest)))
+        return self._is_cell(first) or (not _PROSE.match(line) and not all(map(self._is_word, rest)))
 
     def _is_cell(self, first: str) -> bool:
         return first.lower() in self.missing or bool(_CELL.fullmatch(first))
@@ -91,7 +92,7 @@ class Comments:
             return head
         first = next((row for row in self._rows if self._fits(row)), self._rows[0])
         start = len(head) - len(head.split(b"\n", first.line - 1)[-1])
-        above, wide = head[:start], max(self.width - 1, min(self.width, 2))  # R's header lacks one name
+        above, wide = head[:start], max(self.width - 1, min(self.fields, 2))  # R's header lacks one name
         lines = {span: above[slice(*span)].decode() for span in _marked_lines(above, self.delimiter)}
         headers = [r for r in self._found if r.line < first.line and r.width >= wide and not self._fits(r)]
         if header := next((record for record in reversed(headers) if not record.cells[0].startswith("#")), None):
@@ -99,7 +100,7 @@ class Comments:
             cuts = [span for span in lines if span[0] < start]
         else:
             cuts = self._all_but_a_header({span: line for span, line in lines.items() if not self._is_sure_row(line)})
-        below, _ = self.without_comments(head[start:], max(self.width, header.width if header else 0))
+        below, _ = self.without_comments(head[start:], header.width if header else self.fields)
         return _without(head[:start], cuts) + below
 
     def _fits(self, record: Record) -> bool:
@@ -119,8 +120,9 @@ class Comments:
             for span, own in cells.items()
             if not is_spaced and any(map(NUMBER.fullmatch, own[1:])) and not self.is_comment(lines[span], self.width)
         ]
-        exact = [span for span, width in widths.items() if width == self.width and span not in rows]
+        exact = [span for span, width in widths.items() if self.width <= width <= self.fields and span not in rows]
         wider = [span for span, width in widths.items() if width > self.width and not is_spaced]
+        exact.sort(key=widths.__getitem__)
         kept = [*(exact or wider)[-1:], *rows]
         return [span for span in lines if span not in kept]
 
@@ -128,7 +130,7 @@ class Comments:
 def _delimiter(lines: Sequence[str], decimal: str | None) -> str:
     """A comment's commas and spaces say nothing of the table's."""
     whole = "\n".join(lines[:LINES_TO_JUDGE_BY])
-    body = "\n".join([line for line in lines if not re.match(r"#+([\sA-Za-z]|$)", line)][:LINES_TO_JUDGE_BY])
+    body = "\n".join([line for line in lines if not re.match(r"#+( |\r?$|[A-Za-z]\D*$)", line)][:LINES_TO_JUDGE_BY])
     with_them, without = (find_delimiter(text, decimal) for text in (whole, body))
     is_one_column = with_them == ";" and ";" not in whole
     return without if without in body and not is_one_column else with_them
