@@ -78,7 +78,7 @@ class Layout:
         # A thread that waits on a pipe could not be stopped.
         may_run_ahead = not any(table.is_pipe or table.is_matrix for table in self.tables)
         runs_ahead = may_run_ahead and (self.has_spare_core or least_cells() == math.inf)
-        if may_run_ahead and len(self.tables) > _FEW_FILES and not self.reader.watches:  # a watch goes by file
+        if may_run_ahead and len(self.tables) > _FEW_FILES:
             from .gathering import alike_runs, joined
 
             runs = alike_runs(chunks, self.tables)

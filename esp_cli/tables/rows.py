@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Container, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -94,10 +95,21 @@ class RowReader:
             if bad is not None:
                 written = cells.text(chunk.columns[name])[int(bad.argmax())].as_py()
                 self.places.refuser(places, name)(int(bad.argmax()), _not_a_number(written))
-        for watch in self.watches if len(places) else ():
-            watch.see(table, chunk.columns, values)
+        if self.watches and len(places):
+            self._show_watches(chunk, values)
         amounts = {} if self.amount is None else {AMOUNT: pa.array(self._amounts(chunk, table, self.amount))}
         return Rows(values, self._texts(chunk, table) | amounts, places)
+
+    def _show_watches(self, chunk: Chunk, values: Floats) -> None:
+        """The chunk's lines are places by now, and may be those of several small files."""
+        first, last = (int(chunk.lines[end]) >> LINE_BITS for end in (0, -1))
+        edges = np.searchsorted(chunk.lines, np.arange(first, last + 2) << LINE_BITS).tolist()
+        files = [(self.tables[first + i], slice(a, b)) for i, (a, b) in enumerate(pairwise(edges)) if a < b]
+        for watch in self.watches:
+            if first == last:
+                watch.see(self.tables[first], chunk.columns, values)
+            else:
+                watch.see_several(files, chunk.columns, values)
 
     def _passes(self, chunk: Chunk, table: Table) -> Flags:
         passes, doubts = np.ones(len(chunk.lines), bool), []

@@ -157,3 +157,14 @@ def test_many_small_files_read_as_one_does_and_keep_their_places(write):
     assert esp_cli.mix("hub", **LONG, by="site").equals(esp_cli.mix(whole, **LONG, by="site"))
     write("day,p,site\n\n7,1.5,x\n", "hub/2/7.csv")
     refuses("hub/2/7.csv, line 3", "hub", **LONG, by="site")
+
+
+@pytest.mark.parametrize(
+    ("last", "doubt"), [("Total,-", "the row 'Total' is scored"), ("x,0.5", "logs/18.csv later has numbers")]
+)
+def test_a_doubt_about_one_of_many_small_files_is_still_raised(write, monkeypatch, last, doubt):
+    monkeypatch.setattr(limits, "SAMPLE_ROWS", 4)
+    for file in range(20):
+        write(f"who,B,A\nx,-,0.5\n{last if file == 18 else 'y,-'},0.25\n", f"logs/{file}.csv")
+    with warns(doubt):
+        gives([0.5, 0.25] * 20, "logs")

@@ -32,6 +32,9 @@ _GLANCE = 64  # rows
 _FEW_VALUES = 8
 _SHORT_TEXT = 40  # bytes
 _LEADING_LABELS = 3
+_FRACTION_MARKS = r".*([.,]\d|%|\d[eE]-).*"
+
+Files = Sequence[tuple[Table, slice]]  # each with its rows
 
 
 class Watch:
@@ -41,6 +44,14 @@ class Watch:
 
     def see(self, table: Table, columns: Mapping[str, pa.Array], values: Floats) -> None:
         raise NotImplementedError
+
+    def see_several(self, files: Files, columns: Mapping[str, pa.Array], values: Floats) -> None:
+        """For the joined rows of small files. This suits a watch that names no file."""
+        self.see(files[0][0], columns, values)
+
+    def _see_each(self, files: Files, columns: Mapping[str, pa.Array], values: Floats) -> None:
+        for table, rows in files:
+            self.see(table, {name: column[rows] for name, column in columns.items()}, values[rows])
 
     def finish(self) -> None:
         """After the last row."""
@@ -89,6 +100,12 @@ class TotalRows(Watch):
                         self._found.setdefault((name, word), []).extend((table, int(row)) for row in first)
         self._rows[table] += len(values)
 
+    def see_several(self, files: Files, columns: Mapping[str, pa.Array], values: Floats) -> None:
+        if any(len(_summary_rows(columns[name])) for name in self.columns if name in columns):
+            self._see_each(files, columns, values)
+        else:
+            self._rows.update({table: rows.stop - rows.start for table, rows in files})
+
     def finish(self) -> None:
         words = Counter(name for name, _ in self._found)
         for (name, word), places in self._found.items():
@@ -133,11 +150,16 @@ class LateForecasts(Watch):
             distinct = (columns[name] if name in self._repeating else columns[name][-_GLANCE:]).unique()
             distinct = cells.decoded(distinct)
             if cells.is_text(distinct.type):  # parsing is dear, and a fraction has one of these marks
-                distinct = distinct.filter(cells.matches(distinct, r".*([.,]\d|%|\d[eE]-).*"))
+                distinct = distinct.filter(cells.matches(distinct, _FRACTION_MARKS))
             if len(distinct) and (cells.is_text(distinct.type) or cells.is_number(distinct.type)):
                 numbers = cells.numbers(distinct, table.notation)[0]
                 if has_fractions(numbers):
                     self._warn(name, table, numbers[np.floor(numbers) < numbers][0])
+
+    def see_several(self, files: Files, columns: Mapping[str, pa.Array], values: Floats) -> None:
+        watched = (cells.text(columns[name].unique()) for name in self.columns if name in columns)
+        if any(cells.matches(distinct, _FRACTION_MARKS).any() for distinct in watched):
+            self._see_each(files, columns, values)
 
     def _warn(self, name: str, table: Table, number: float) -> None:
         self.columns = [other for other in self.columns if other != name]

@@ -15,6 +15,7 @@ from ..values import cells
 from ..values.times import natural_order
 from .hints import SchemaHints
 
+_FILES_JUDGED_APART = 50
 _PLACEHOLDER = r"[-–—.?*_ ]+"
 _FAILED_NUMBER = r"#(DIV/0|VALUE|NUM|REF)!|(tensor|array|np\.float\d+)?[\[(]+-?\d*\.\d+(e-?\d+)?[\])]+"
 
@@ -84,10 +85,19 @@ class Sample:
             self._holds[name] = self._judge(name)
         return self._holds[name]
 
+    def _judged_parts(self, name: str) -> list[tuple[Table, pa.Array]]:
+        """Past the first files, those that are written alike are judged together, since each look has a fixed cost."""
+        parts, alike = self.parts[name], dict[object, list[tuple[Table, pa.Array]]]()
+        for table, column in parts[_FILES_JUDGED_APART:]:
+            plain = cells.decoded(column)
+            alike.setdefault((plain.type, table.notation, table.is_typed), []).append((table, plain))
+        joined = [(own[0][0], pa.concat_arrays([column for _, column in own])) for own in alike.values()]
+        return parts[:_FILES_JUDGED_APART] + joined
+
     def _judge(self, name: str) -> ColumnKind:
         numbers = words = 0
         fractions = is_code = has_text = False
-        for table, column in self.parts[name]:
+        for table, column in self._judged_parts(name):
             if not (cells.is_number(column.type) or cells.is_text(column.type)):
                 return ColumnKind.TEXT
             values, bad = cells.numbers(column, table.notation)
