@@ -12,7 +12,7 @@ from .shared import USUAL_MODEL, Option, table_command
             "--segments",
             default=DEFAULT_SEGMENTS,
             metavar="M,...",
-            help=f"Compare with the best partition into at most so many. Default: {DEFAULT_SEGMENTS}.",
+            help=f"Compare with the best sequences of up to this many segments. Default: {DEFAULT_SEGMENTS}.",
         ),
         Option("--plan", metavar="ROWSxEXPERTS", help="Worst-case bounds for a log of this size, without data."),
     ],

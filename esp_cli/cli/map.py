@@ -9,7 +9,7 @@ from .shared import switch, table_command
     [
         switch("--per-row", "The expert on each row, and not a row per segment."),
         switch("--summary", "Totals only: a row per series."),
-        switch("--marginal", "Take the best smoothed weight on each row. Every model can."),
+        switch("--marginal", "On each row, take the expert with the most weight. Works under any model."),
     ],
     examples=[
         "esp map sample_data/elnino.csv -m fixed-share",

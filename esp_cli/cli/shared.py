@@ -65,7 +65,7 @@ def _group(title: str) -> Callable[..., Option]:
 
 def _modelling(several: str | None, is_map: bool, delays: bool) -> list[Option]:
     option = _group("Model")
-    text = "NAME[:key=value]...[(child,...)]; see `esp models`."
+    text = "The model, written NAME[:key=value]...[(child,...)]; see `esp models`."
     model: dict[str, Any] = {"multiple": True} if several else {"default": DEFAULT_MODEL if is_map else None}
     default = several or (DEFAULT_MODEL if is_map else USUAL_MODEL)
     return [
@@ -76,8 +76,8 @@ def _modelling(several: str | None, is_map: bool, delays: bool) -> list[Option]:
             **model,
         ),
         option("--prior-weights A=5,B=3", "Experts' prior weights; unnamed ones weigh 1.", multiple=True),
-        option("--safe COLUMN|NUMBER", "The safe expert, or the constant probability that it gives."),
-        option("--guard SPEC", "First combine each expert with the safe one.", shell_complete=complete_model),
+        option("--safe COLUMN|NUMBER", "A fallback for overconfident experts: a column, or a constant probability."),
+        option("--guard SPEC", "A model that first combines each expert with --safe.", shell_complete=complete_model),
         option("--delay D", "Outcomes arrive D scored rows late.", hidden=not delays),
         option(
             "--known-at COL[,COL]",
@@ -122,7 +122,7 @@ def _reading() -> list[Option]:
             type=click.Choice(MISSING_POLICIES),
         ),
         cells("--na TEXT", "One more spelling of missing. Repeats.", multiple=True),
-        cells("--floor P", "Raise the probability given to what happened to at least P."),
+        cells("--floor P", "Where an expert gave what happened a probability below P, count it as P."),
         columns("--experts A,B*", "The experts, by name or by pattern (* and ?). Repeats.", multiple=True),
         columns("--exclude X*", "Columns or experts to leave out. Repeats.", multiple=True),
         columns("--time COL[,COL]", "Order the rows by these, and not as in the file.", multiple=True),

@@ -70,6 +70,11 @@ def verdict(ranking: Part, unit: str) -> str:
     return f"{outcome}."
 
 
+def _rounded(number: float, digits: int) -> str:
+    """To so many significant digits, and with no exponent unless it is huge or tiny."""
+    return f"{float(f'{number:.{digits}g}'):,g}"
+
+
 def _ruin(unit: str) -> str:
     return "gave probability 0 to something that happened" if unit in LOG_UNITS else "had an infinite loss"
 
@@ -87,14 +92,14 @@ def _outcome(entries: list[Entry], best_model: Entry, unit: str) -> str:
         return f"{winner['name']} wins: {rival['name']} {_ruin(unit)}"
     subject = {"expert": "The expert ", "baseline": "The experts' "}.get(winner["kind"], "") + winner["name"]
     counted = "units" if unit == "the data's units" else unit
-    lead = f"{subject} wins, {margin:.3g} {counted} ahead of {rival['name']}"
+    lead = f"{subject} wins, {_rounded(margin, 3)} {counted} ahead of {rival['name']}"
     if measured["rows"] < best_model["rows"]:
         lead += f" on the {measured['rows']:,} rows that both answered"
     if error is None or measured["rows"] < _FEWEST_ROWS:
         return f"{lead}, on too few rows to tell that from noise"
     if margin <= 2 * error:
-        return f"{lead}, which may be noise (standard error {error:.2g})"
-    lead += f", which is more than noise (standard error {error:.2g})"
+        return f"{lead}, which may be noise (standard error {_rounded(error, 2)})"
+    lead += f", which is more than noise (standard error {_rounded(error, 2)})"
     close = [e for e in others[1:] if winner is best_model and e["excess_se"] and e["excess"] <= 2 * e["excess_se"]]
     others_too = f" and {len(close) - 1} more" if close[1:] else ""
     return f"{lead}, though its lead over {close[0]['name']}{others_too} may be noise" if close else lead

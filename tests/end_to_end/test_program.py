@@ -50,10 +50,8 @@ def test_every_format_to_a_file_and_to_a_pipe(esp, write, kind):
 
 
 def test_json_spells_infinity_and_gaps(esp):
-    rows = {
-        row["name"]: row
-        for row in json.loads(esp.text("compare", "-m", "bayes", "--format", "json", stdin="A,B\n0,0.5\n0.5,0.5\n"))
-    }
+    written = esp.text("compare", "-qm", "bayes", "--format", "json", stdin="A,B\n0,0.5\n0.5,0.5\n")
+    rows = {row["name"]: row for row in json.loads(written)}
     assert (rows["A"]["loss"], rows["A"]["excess_se"], rows["best expert"]["rank"]) == ("inf", None, None)
     assert esp.text("mix", "--outcome", "y", "--pending", "--format", "json", stdin="y,A\n1,0.5\n") == "[]\n"
 

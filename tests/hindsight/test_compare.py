@@ -37,6 +37,7 @@ def test_an_expert_that_skips_the_hard_rows_does_not_win():
     assert (table.rows["absent"], pd.isna(table["rank"]["absent"])) == (0, True)
 
 
+@pytest.mark.filterwarnings("ignore:.* gave probability 0 to something that happened")
 def test_a_model_that_gives_probability_zero_has_infinite_loss():
     log = pd.DataFrame({"A": [0.0, 0.5], "B": [0.5, 0.0]})
     table = esp_cli.compare(log, ["bayes", "fixed-mix"]).set_index("name")

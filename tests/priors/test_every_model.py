@@ -27,6 +27,7 @@ def small_problems(case, count):
         yield log, case.options | {"prior_weights": given}, weights, case.solve(oracle.exact_cells(log), weights)
 
 
+@pytest.mark.filterwarnings("ignore:.* goes to experts who did not speak")
 def test_loss_and_weights_match_enumeration(case):
     for log, options, _, expected in small_problems(case, 14):
         if expected is None:

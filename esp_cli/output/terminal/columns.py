@@ -8,7 +8,6 @@ from ...tables.values import cells
 from .screen import Screen
 
 _WIDEST_TEXT = 40
-_NARROWEST_TEXT = 14
 
 
 class Columns:
@@ -24,6 +23,7 @@ class Columns:
         rows: Sequence[Sequence[str]],
         spare: Sequence[str] = (),
         least: int = 0,
+        narrowest_text: int = 14,
     ) -> None:
         """The `spare` columns are left out first, and then others from the right."""
         self.screen, self.names = screen, schema.names
@@ -36,7 +36,7 @@ class Columns:
             self.headings = [_folded(name, room) for name, room in zip(self.names, content, strict=True)]
             self.widths = self._wanted(content)
         self.gap = " " if self._excess(self.widths) > 0 else self.gap
-        floors = {i: width if self.is_number[i] else min(width, _NARROWEST_TEXT) for i, width in self.widths.items()}
+        floors = {i: width if self.is_number[i] else min(width, narrowest_text) for i, width in self.widths.items()}
         place, excess = {name: i for i, name in enumerate(self.names)}, self._excess(floors)
         for column in dict.fromkeys([*(place[name] for name in spare if name in place), *reversed(floors)]):
             if excess > 0 and len(floors) > 1:

@@ -16,6 +16,11 @@ from .views import VIEWS
 
 _SERIES_DRAWN = 3
 _RANKINGS = ("compare", "pooled")
+_KEY_TO_MODELS = (
+    "There are n rows and k experts. Regret is the most that the model can lose above its rival, in bits. A segment is "
+    "a run of rows with one expert, and H is the (cross) entropy. Write NAME:key=value, where a key that is shown with "
+    "no value is optional, and nest as in bayes(switch,A)."
+)
 _BOUNDS_SPARE = ("comparator_loss", "loss", "mix_loss", "prior_cost")  # the first to go from a narrow screen
 
 
@@ -53,7 +58,8 @@ def _main_ranking(outline: Outline) -> Part | None:
 def _standings(screen: Screen, outline: Outline, ranking: Part) -> None:
     found, schema = standings(ranking, outline.report.unit, most_experts=15), ranking.table.schema
     rows = _written(pa.Table.from_pylist([*found.regulars, *found.occasional], schema))
-    columns = Columns(screen, schema, rows, spare=[*schema.names[: schema.names.index("rank")], "mean_loss"])
+    spare = [*schema.names[: schema.names.index("rank")], "mean_loss"]
+    columns = Columns(screen, schema, rows, spare, narrowest_text=len("best expert per row"))
     screen.paragraph(ranking.title.capitalize() if outline.overall() else "", "bold")
     columns.print_headings()
     columns.print_rows(rows[: len(found.regulars)])
@@ -136,4 +142,4 @@ def _catalog(screen: Screen, outline: Outline) -> None:
         screen.paragraph(f"Cost: {model['cost']}. Regret: {model['guarantee']}.", "dim", "  ")
         screen.paragraph(model["parameters"], "cyan", "  ")
     screen.line()
-    screen.paragraph("n rows, k experts; bounds in bits. Write NAME:key=value, and nest as in bayes(switch,A).", "dim")
+    screen.paragraph(_KEY_TO_MODELS, "dim")

@@ -16,7 +16,7 @@ class Auto(Prior):
     """
 
     cost = "nk log n"
-    guarantee = "a few bits against each of its models, so theirs plus that"
+    guarantee = "at most 3 bits against the best of its four models"
     pinned = ("version",)
     version = Parameter(max(RECIPES), count)
     method = choice("exact")

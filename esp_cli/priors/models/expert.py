@@ -10,7 +10,7 @@ class Expert(Bayes):
     """
 
     cost = "n"
-    guarantee = "no regret against that expert"
+    guarantee = "0 against that expert"
 
     def check_children(self, count: int) -> None:
         if count != 1:

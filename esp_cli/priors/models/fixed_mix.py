@@ -9,7 +9,7 @@ from ..prior import Prior
 
 
 class FixedMix(Prior):
-    """A fresh draw on every row: the plain average.
+    """Keeps the same weights on every row: the plain average.
 
     Update: x ← w.
     Bound: n log k against any sequence of experts.

@@ -17,7 +17,7 @@ MAX_MAP_STEPS = 4 * 10**10  # rows² times experts, for the laws whose MAP is qu
 
 
 class RunLength(Prior):
-    """Segment lengths are independent draws from a law, so switches may come in bursts.
+    """Expects a recent switch to be followed by more, so switches may come in bursts.
 
     Update: a run of age d ends with the law's hazard at d, and the next run draws its expert from w.
     Bound: m (log k + log(n/m) + 2 log log(n/m+1) + 3) against m segments, under the elias law.
