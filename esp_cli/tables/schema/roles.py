@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .derived_outcome import DerivedOutcome
 
 _COUNTERS = {"t", "time", "step", "row", "id", "index", "year", "month", "week", "day", "epoch", "position"}
+_CLOCKS = {"ds", "cutoff", "horizon"}  # among amounts, nothing else would give these away
 _LOSS_WORDS = re.compile(r"(log)?loss(es)?|nll|brier(score)?|crps|errors?")
 
 
@@ -72,7 +73,8 @@ def assign(sample: Sample, options: Reading) -> Roles:
         conditions = {condition.column for condition in filters}
         fixed = {f.column for f in filters if f.equal and f.value.lower() not in cells.missing_spellings(())}
         free = [name for name in known if name not in left_out]
-        spare = [name for name in free if name in fixed or _is_label(name, sample, name in conditions)]
+        counters = conditions | {name for name in free if options.is_amount and name.lower() in _CLOCKS}
+        spare = [name for name in free if name in fixed or _is_label(name, sample, name in counters)]
         carried |= {*spare, *(name for name in sources if name in free)}
         carried |= set(compared) - names.excluded(known, options.exclude) - set(by)
         candidates = [name for name in free if name not in carried]
@@ -113,14 +115,14 @@ def _single(option: str, name: str | None, sample: Sample) -> list[str]:
     return found
 
 
-def _is_label(name: str, sample: Sample, is_condition: bool) -> bool:
+def _is_label(name: str, sample: Sample, may_count: bool) -> bool:
     if name in sample.known.labels or name in sample.known.numbers:
         return name in sample.known.labels
     if sample.tables[0].is_matrix:
-        return is_condition and sample.holds(name) is ColumnKind.WHOLE
+        return may_count and sample.holds(name) is ColumnKind.WHOLE
     if name in sample.index_names or sample.holds(name) is ColumnKind.TEXT:
         return True
-    return sample.holds(name) is ColumnKind.WHOLE and (is_counter(name) or is_condition)
+    return sample.holds(name) is ColumnKind.WHOLE and (is_counter(name) or may_count)
 
 
 def is_counter(name: str) -> bool:
