@@ -13,7 +13,7 @@ from .batches import Batch
 from .checks.census import Census
 from .checks.giveaways import check_point_forecasts
 from .checks.headers import check_headers
-from .checks.idle_options import check_date_format, check_options, outcome_trials
+from .checks.idle_options import check_date_format, check_options, check_settings, outcome_trials
 from .checks.shape import amounts_advice, check_for_an_outcome, long_layout_advice
 from .formats.opening import open_tables
 from .layout import Layout
@@ -31,7 +31,9 @@ class Log:
         self.account = Account()
         self.tables = open_tables(data, options, live and not options.time, self.account)
         self.name = self.tables[0].name + (f" and {len(self.tables) - 1} more" if self.tables[1:] else "")
-        for table in self.tables:
+        if options.outcomes_from is None:
+            check_settings(self.tables, options, self.account)
+        for table in [table for table in self.tables if table.names] or self.tables:
             table.expect([*known.labels, *known.numbers])
         sample = Sample(self.tables, known, self.account)
         if not sample.names:

@@ -18,14 +18,18 @@ def check_headers(sample: Sample, roles: Roles, options: Reading, numbers: Seque
     if len({frozenset(table.names) for table in tables}) < 2:
         return False
     unused = set(sample.names) - {*numbers, *roles.named} - names.excluded(sample.names, options.exclude)
-    for name, (option, effect) in _needed(roles, numbers).items():
-        if lacking := [table for table in tables if name not in table.names]:
-            alike = [other for other in lacking[0].names if _folded(other) == _folded(name)]
-            remedy = f"Rename its {quoted(alike[0])}" if alike else "Add the column, even if it is empty"
-            sample.account.doubt(
-                f"{_files(lacking)}: there is no column {quoted(name)} for {option}, so {effect}. "
-                f"{remedy}, or leave the file out."
-            )
+    needed, absent = _needed(roles, numbers), dict[tuple[Table, ...], list[str]]()
+    for name in needed:
+        if lacking := tuple(table for table in tables if name not in table.names):
+            absent.setdefault(lacking, []).append(name)
+    for lacking, (name, *more) in absent.items():
+        option, effect = needed[name]
+        alike = [other for other in lacking[0].names if _folded(other) == _folded(name)]
+        remedy = f"Rename its {quoted(alike[0])}" if alike else "Add the column, even if it is empty"
+        sample.account.doubt(
+            f"{_files(lacking)}: there is no column {quoted(name)} for {option}, so {effect}. "
+            f"{remedy}, or leave the file out.{f' It also lacks {listed(more)}.' if more else ''}"
+        )
     if roles.names_from:
         return False
     for table in tables:
@@ -48,7 +52,7 @@ def _needed(roles: Roles, numbers: Sequence[str]) -> dict[str, tuple[str, str]]:
         if condition.value.lower() not in cells.missing_spellings(()):
             needed[condition.column] = "--where", f"{'every' if condition.operator == '!=' else 'no'} row there passes"
     if roles.derived:
-        needed |= dict.fromkeys(roles.derived.keys, ("--outcomes-from", "no row there finds its outcome"))
+        needed = dict.fromkeys(roles.derived.keys, ("--outcomes-from", "no row there finds its outcome")) | needed
         needed |= dict.fromkeys(roles.derived.compared, ("--outcome", "no row there is scored"))
     elif roles.outcome is not None:
         needed[roles.outcome] = "--outcome", "no row there is scored"

@@ -34,7 +34,10 @@ def only_member(source: str | IO[bytes], name: str) -> "Member | None":
     tables = [member for member in members if _may_be_table(member.filename)]
     if len(tables) != 1:
         held = f"{len(tables):,} files: {listed([member.filename for member in tables], 5)}" if tables else "no table"
-        raise EspError(f"{name} is a zip archive of {held}. {_UNPACK}")
+        # Files are read one below another, whereas the arrays of an .npz stand side by side.
+        are_arrays = tables and all(member.filename.endswith(".npy") for member in tables)
+        remedy = "Save the arrays as the columns of one, with numpy.column_stack." if are_arrays else _UNPACK
+        raise EspError(f"{name} is a zip archive of {held}. {remedy}")
     if tables[0].flag_bits & 1:
         raise EspError(f"{name} is a zip archive with a password. {_UNPACK}")
     # For the other methods, zipfile unpacks without bound before it looks at the declared size.

@@ -115,9 +115,9 @@ class Folder:
                 elif not is_passed_over(name):
                     unread.append(str(path))
         found.sort(key=lambda entry: natural_order(entry.path))
-        strangers = set() if self.has_parquet else _strangers([entry.path for entry in found], columns_of)
-        found = [entry for entry in found if entry.path not in strangers]
-        inside = sorted((str(Path(path).relative_to(self.path)) for path in (*unread, *strangers)), key=natural_order)
+        others = set() if self.has_parquet else strangers([entry.path for entry in found], columns_of)
+        found = [entry for entry in found if entry.path not in others]
+        inside = sorted((str(Path(path).relative_to(self.path)) for path in (*unread, *others)), key=natural_order)
         self._account_for(inside, bool(found), account)
         return found
 
@@ -158,9 +158,10 @@ class Folder:
         return " ".join(patterns)
 
 
-def _strangers(paths: Sequence[str], columns_of: Callable[[str], Sequence[str]]) -> set[str]:
+def strangers(paths: Sequence[str], columns_of: Callable[[str], Sequence[str]]) -> set[str]:
     """Beside files whose names are surer, one with a doubtful name must share a column with them."""
-    ranks = {path: _rank(Path(path).name) or 0 for path in paths}
+    named = {path: 0 if path.lower().endswith(_PARQUET[:-1]) else _rank(Path(path).name) for path in paths}
+    ranks = {path: len(_ENDINGS) if rank is None else rank for path, rank in named.items()}
     best = min(ranks.values(), default=0)
     doubtful = {path: columns_of(path) for path, rank in ranks.items() if rank > best}
     for path in (path for path, rank in ranks.items() if rank == best):

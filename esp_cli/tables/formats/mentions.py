@@ -7,6 +7,11 @@ from ...options import Reading
 from ..values.names import items
 
 
+def has_authors(options: Reading) -> bool:
+    """Whether the experts are named after their files or folders, and so each wrote its own."""
+    return any(name.casefold() in ("@folder", "@file") for name in items(options.names_from))
+
+
 def mentioned(options: Reading, known: Collection[str]) -> set[str]:
     """Those that are given a role other than expert. Both sides of a comparison count, but no filter's value."""
     lists = [*options.names_from, *options.by, *options.keep, *options.time, *options.known_at]

@@ -4,20 +4,20 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ...account import Account
 from ...errors import EspError, collected_warnings, listed
 from ...options import Reading
-from .mentions import mentioned
+from .mentions import has_authors, mentioned
 from .streams import Stream, reading
 from .table import Table
 
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _UNREAD_TEXT = (b"version https://git-lfs", b"HEADER RECORD*")  # the other unread formats begin with no plain text
 _README = r"(?i)(readme|licen[cs]e|changelog)(\.(md|rst|txt))?"
-_SETTINGS = ("delimiter", "encoding", "header", "sheet")
 
 
 def open_tables(data: Any, options: Reading, live: bool, account: Account) -> list[Table]:
@@ -30,7 +30,7 @@ def open_tables(data: Any, options: Reading, live: bool, account: Account) -> li
     else:
         tables = []
         header: Sequence[str] = ()
-        for path in map(os.fspath, paths):
+        for path in _without_strangers(list(map(os.fspath, paths)), options, account):
             if path != "-" and Path(path).is_dir():
                 tables += _open_folder(path, options, account, header)
             elif len(paths) > 1 and re.fullmatch(_README, Path(path).name) and Path(path).is_file():
@@ -53,13 +53,28 @@ def open_tables(data: Any, options: Reading, live: bool, account: Account) -> li
         from .respelling import with_one_spelling
 
         tables = with_one_spelling(tables, options, account)
-    for setting in _SETTINGS:
-        if (value := getattr(options, setting)) not in (None, "") and not any(setting in t.settings for t in tables):
-            option = "--no-header" if value is False else f"--{setting}"
-            account.doubt(
-                f"{option} does nothing, since it does not apply to the format of {tables[0].name}. Leave it out."
-            )
     return tables
+
+
+def _without_strangers(paths: list[str], options: Reading, account: Account) -> list[str]:
+    """A pattern such as hub/*/* brings along what the teams say of themselves. It is judged as a folder would be."""
+    if len(paths) < 2 or not has_authors(options):
+        return paths
+    from .folders import strangers
+
+    files = [path for path in paths if not re.fullmatch(_README, Path(path).name) and Path(path).is_file()]
+    if unread := strangers(files, partial(_columns_of, options)):
+        account.doubt(
+            f"these do not look like tables of the log, and are not read: {listed(sorted(unread), 5)}. "
+            "Leave them out of the list."
+        )
+    return [path for path in paths if path not in unread]
+
+
+def _columns_of(options: Reading, file: str) -> Sequence[str]:
+    with collected_warnings(), suppress(EspError):
+        return _open(file, options, False, Account(), ()).names
+    return ()
 
 
 def _account_for_files(tables: Sequence[Table], options: Reading, account: Account) -> None:
@@ -92,13 +107,8 @@ def _open_folder(path: str, options: Reading, account: Account, header: Sequence
     from .derived import WithConstants
     from .folders import Folder
 
-    def columns_of(file: str) -> Sequence[str]:
-        with collected_warnings(), suppress(EspError):
-            return _open(file, options, False, Account(), ()).names
-        return ()
-
     folder = Folder(path)
-    for file, keys in folder.entries(account, columns_of):
+    for file, keys in folder.entries(account, partial(_columns_of, options)):
         if folder.has_parquet:
             from .parquet import Parquet
 
@@ -148,7 +158,7 @@ def _open_stream(stream: Stream, options: Reading, account: Account, header: Seq
 
         return Parquet(stream.seekable(), stream.name, options, {})
     start = magic.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    if start[:1] == b"[" and re.match(rb'\[\s*(\{\s*("|\}|$)|\[\s*[-\d]|\]?\s*$)', start):
+    if start[:1] == b"[" and re.match(rb'\[\s*(\{\s*("|\}|$)|\[\s*[-\d"]|\]?\s*$)', start):
         from .json_array import JsonArray
 
         return JsonArray(stream, options, account)

@@ -47,6 +47,8 @@ def chosen_experts(
     _doubt_idle_exclusions(every, candidates, sample, options)
     if not chosen:
         found = f" Its columns {listed(spare)} hold text or labels." if spare else ""
+        for name in [name for name in spare if name in sample.tables[0].nested][:1]:
+            found += f" The fields of {quoted(name)} are {quoted(f'{name}.*')}, if each row is an object of its own."
         raise EspError(
             f"{sample.tables[0].name} has no experts: there is no numeric column left to use.{found} Name them with "
             "--experts, or check --exclude, --delimiter and --decimal."

@@ -7,15 +7,17 @@ import numpy as np
 import pyarrow as pa
 
 from ...engine.arrays import Integers
-from ...errors import EspError, quoted
+from ...errors import EspError, listed, quoted
 from ...options import Reading
 from ..values import cells, names
+from ..values.calendars import are_dates
 from ..values.keys import Lookup
 from ..values.times import natural_order
 from .comparisons import not_a_number
 from .join_keys import Pair, make_key, on_option
 from .matches import Matches
 from .outcome_file import OutcomeFile, Values
+from .outcomes import as_event
 from .sample import Sample
 
 
@@ -29,7 +31,8 @@ class Join:
         self, sample: Sample, file: OutcomeFile, pairs: Sequence[Pair], values: Mapping[str, Values], options: Reading
     ) -> None:
         self.file, self.pairs, self.values, self._log_names = file, pairs, values, list(sample.names)
-        self._keys, are_dates = zip(*(make_key(pair, sample, file, options) for pair in pairs), strict=True)
+        self._keys, dated = zip(*(make_key(pair, sample, file, options) for pair in pairs), strict=True)
+        self._options, self._has_dates = options, any(dated)
         self._steps, self.has_matched = list[Lookup](), False
         codes, count = self._keys[0].codes, self._keys[0].size
         for key in self._keys[1:]:
@@ -51,9 +54,9 @@ class Join:
         self._is_listed[codes[is_named]] = True
         times = [name.casefold() for name in names.items(options.time, sample.names)[:1]]
         clocks = [i for i, pair in enumerate(pairs) if pair.ours.casefold() in times]
-        self._clock = next(iter([i for i, is_date in enumerate(are_dates) if is_date] + clocks), 0)
+        self._clock = next(iter([i for i, is_date in enumerate(dated) if is_date] + clocks), 0)
         latest = self._keys[self._clock].latest(self._keys[self._clock].codes[is_known])
-        self._latest = latest if any(are_dates) or clocks else None
+        self._latest = latest if any(dated) or clocks else None
         self.matches = Matches(sample, file, pairs, self._lines >= 0, bool(options.names_from))
 
     def lines_of(self, columns: Mapping[str, pa.Array], notation: cells.Notation, counts: bool) -> Integers:
@@ -94,14 +97,34 @@ class Join:
         file, said = self.file, {*self.values, *(pair.theirs for pair in self.pairs)}
         others = [n for n in file.names if n not in said and file.written(first, n) != file.written(second, n)]
         if not others:
-            return "Nothing else tells the lines apart. Remove the wrong one."
-        name = others[0]
+            if file.table(first) is file.table(second):
+                return "Nothing else tells the lines apart. Remove the wrong one."
+            return (
+                "Only their files tell the lines apart. Give one file or, if a column of the log says which is "
+                f"meant, join on it too: {on_option([*self.pairs, Pair('COL', '@file')])}."
+            )
+        dated = [name for name in others if are_dates(file.cell(first, name), self._options.date_format)]
+        name, outcome = (dated or others)[0], next(iter(self.values))
+        differ = f"The lines differ in {listed([name, *(other for other in others if other != name)], 6)}."
+        flags = {as_event(file.written(line, outcome)) for line in (first, second)}
+        if name in names.items(self._options.names_from) and flags == {as_event("0"), as_event("1")}:
+            return (
+                f"{differ} If 1 marks the class that happened, give --where {quoted(f'{outcome}=1')} --outcome "
+                f"{quoted(name)}. If the files hold several kinds of forecast, choose one with --where."
+            )
         # Of several versions, the newest is most likely wanted.
         rivals = np.flatnonzero((self._codes == self._codes[first]) & file.kept)[-1000:]
         value = max((file.written(line, name) for line in rivals), key=natural_order)
-        pair = Pair(name if name in self._log_names else "COL", name)
-        more = f" They also differ in {', '.join(map(quoted, others[1:6]))}." if others[1:] else ""
+        keep = f"--where {quoted(f'{name}={value}', 200)}"
+        if dated and not self._has_dates:  # to keep one date would give that day's outcome to every day
+            known_at = names.items(self._options.known_at, self._log_names)
+            on = on_option([*self.pairs, Pair(known_at[0] if len(known_at) == 1 else "COL", name)])
+            return (
+                f"{differ} Join on that too, with the log's column for the date that is forecast: {on}. Only if the "
+                f"lines are versions of one outcome, keep one with {keep}."
+            )
+        on = on_option([*self.pairs, Pair(name if name in self._log_names else "COL", name)])
         return (
-            f"The lines differ in {quoted(name)}. Keep one kind, as with --where {quoted(f'{name}={value}', 200)}. Or, "
-            f"if a column of the log says which is meant, join on it too: {on_option([*self.pairs, pair])}.{more}"
+            f"{differ} Keep one kind, as with {keep}. Or, if a column of the log says which is meant, join on it too: "
+            f"{on}."
         )

@@ -54,7 +54,10 @@ def shared_pairs(
     sample: Sample, file: OutcomeFile, options: Reading, barred: Collection[str], labels: Collection[str]
 ) -> list[Pair]:
     """The `barred` columns are no keys, and the `labels` are no cells."""
-    shared = [name for name in sample.names if name in file.names and name not in barred]
+    spare = [name for name in file.names if name not in sample.names and name not in barred]
+    theirs = {name: other for name in sample.names for other in spare if other.casefold() == name.casefold()}
+    theirs |= {name: name for name in file.names}
+    shared = [name for name in sample.names if name in theirs and name not in barred]
     if not options.names_from:
         experts = [name for name in shared if name not in labels and _holds_cells(name, sample, options)]
         shared = [name for name in shared if name not in experts]
@@ -64,7 +67,7 @@ def shared_pairs(
                 f"{file.name} also has {listed(unsure)}, read as forecasts and not as keys. Name a key, such as a "
                 "latitude, in --by or --keep. Otherwise list the experts with --experts."
             )
-    shared = [name for name in shared if not file.is_blank(name, file.kept)]
+    shared = [name for name in shared if not file.is_blank(theirs[name], file.kept)]
     # pandas numbers the lines of each file afresh.
     if INDEX in shared and shared[1:] and INDEX in sample.index_names and sample.holds(INDEX) is ColumnKind.WHOLE:
         shared.remove(INDEX)
@@ -73,7 +76,7 @@ def shared_pairs(
             f"{file.name} shares no column with the log by which to find each row's outcome. Give --on COL=THEIRS, "
             f"with one of the log's {listed(sample.names)} and one of its {listed(file.names)}."
         )
-    return [Pair(name, name) for name in shared]
+    return [Pair(name, theirs[name]) for name in shared]
 
 
 def _holds_cells(name: str, sample: Sample, options: Reading) -> bool:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ...account import Account
 from ...engine.arrays import Flags
 from ...errors import EspError, UsageError, listed, quoted
 from ...options import Reading
+from ..checks.idle_options import check_settings
 from ..formats.opening import open_tables
 from ..formats.table import Chunk, Table
 from ..values import cells, ordering
@@ -31,17 +31,6 @@ class Values(NamedTuple):
     is_bad: Flags  # it should be a number, and is none
 
 
-class _Beside(Account):
-    """This account passes all on to the log's, except that a setting is idle: that may be meant for the log."""
-
-    def __init__(self, account: Account) -> None:
-        self.entries = account.entries
-
-    def doubt(self, sentence: str) -> None:
-        if not sentence.startswith("--encoding does nothing"):
-            super().doubt(sentence)
-
-
 class OutcomeFile:
     """The outcomes are read once and whole, so that they may come through a pipe too."""
 
@@ -54,10 +43,12 @@ class OutcomeFile:
         form = {name: getattr(options, name) for name in ("delimiter", "header", "sheet") if name not in heeded}
         form |= {name: getattr(options, name) for name in _SHARED}
         self.options = Reading(where=tuple(own for own in options.where if not own.startswith("@")), **form)
+        source = source.to_frame() if hasattr(source, "to_frame") else source  # a pandas Series, with its index
         try:
-            self.tables = open_tables(source, self.options, False, _Beside(log.account))
+            self.tables = open_tables(source, self.options, False, log.account)
         except UsageError as error:
             raise UsageError(f"--outcomes-from: {error}") from None
+        check_settings([*log.tables, *self.tables], options, log.account)
         if self.tables[0].description == "in memory":
             self.tables[0].name = "the table of outcomes"
         self.name = self.tables[0].name + (f" and {len(self.tables) - 1} more" if self.tables[1:] else "")
@@ -140,6 +131,9 @@ class OutcomeFile:
     def _locate(self, line: int) -> tuple[Table, Chunk, int]:
         part = int(np.searchsorted(self._starts, line, side="right")) - 1
         return *self._parts[part], int(line - self._starts[part])
+
+    def table(self, line: int) -> Table:
+        return self._locate(line)[0]
 
     def cell(self, line: int, name: str) -> pa.Array:
         _, chunk, row = self._locate(line)
