@@ -109,13 +109,17 @@ class Layout:
         refuser = partial(self.places.refuser, rows.places)
         return combined([column.keys(rows.texts[name], refuser(name)) for name, column in self.time_columns.items()])
 
+    def source(self, sample: Sample, column: str) -> str:
+        """Where an expert's column is first found."""
+        return next((table for table in sample.tables if column in table.names), sample.tables[0]).name
+
     def choose_experts(self, columns: Sequence[str], spare: Sequence[str], sample: Sample) -> dict[str, list[str]]:
         """Settles the experts and the scoring rule, given the `outcomes`. Returns each expert's columns."""
         classes = self.outcomes.classes if self.outcomes else ()
         if self.options.as_ == "quantile":
             from .schema.levels import pick_quantiles
 
-            classes, experts = pick_quantiles(columns, spare, self.options, sample)
+            classes, experts = pick_quantiles(columns, spare, self.options, sample, partial(self.source, sample))
         else:
             if self.options.as_ == "point":
                 from .schema.levels import point_columns

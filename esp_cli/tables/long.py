@@ -14,6 +14,7 @@ from ..options import Reading
 from ..scoring.choice import choose_rule
 from ..scoring.forecasts import Block, is_unknown
 from .batches import Batch
+from .formats.mentions import has_authors
 from .layout import Layout
 from .rounds import blanks
 from .rows import AMOUNT, Rows
@@ -33,17 +34,36 @@ class Long(Layout):
     def __init__(self, sample: Sample, roles: Roles, options: Reading, labelled: bool) -> None:
         check_names(roles.candidates, sample, options)
         super().__init__(sample, roles, options, roles.candidates, labelled)
-        self.is_live, self._batches = False, list[Batch]()
+        self.is_live, self._batches, self._first_places = False, list[Batch](), dict[str, int]()
         self.outcomes = None if roles.outcome is None or options.is_amount else stated_outcomes(options)
         classes = self.outcomes.classes if self.outcomes else options.levels
         self.experts, self.rule = (), choose_rule(options, classes)  # unless there are lines
         for lines in self.read(lambda: math.inf):
-            chosen, columns = self._choose_experts(lines, sample)
+            chosen, columns = self._choose_experts(self._with_one_spelling(lines, sample), sample)
             if len(columns):
-                self._batches.append(self._pivot(chosen, columns))
+                self._batches.append(self._pivot(chosen, columns, sample))
 
     def batches(self, whole: bool) -> Iterator[Batch]:
         return iter(self._batches)
+
+    def source(self, sample: Sample, column: str) -> str:
+        place = self._first_places.get(column)
+        return super().source(sample, column) if place is None else self.places.describe(place)
+
+    def _with_one_spelling(self, lines: Rows, sample: Sample) -> Rows:
+        """Where each expert wrote its own files, or a join has found two spellings equal, they are one series."""
+        keys = self.roles.derived.keys if self.roles.derived else []
+        if all(table.is_typed for table in self.tables):  # stored text is meant as it is
+            return lines
+        for name in self.roles.by:
+            if name in keys or has_authors(self.options):
+                from .values.keys import one_spelling
+
+                column = one_spelling(lines.texts[name], None if name in keys else lines.places, self.options)
+                if column is not lines.texts[name]:
+                    sample.account.note(f"the column {quoted(name)}: values such as 1, 1.0 and 01 are read as one.")
+                    lines = lines._replace(texts=lines.texts | {name: column})
+        return lines
 
     def _choose_experts(self, lines: Rows, sample: Sample) -> tuple[Rows, Integers]:
         """Returns the chosen experts' lines, and for each its column: expert · classes + class."""
@@ -56,10 +76,11 @@ class Long(Layout):
                 problem = f"the expert's name is missing. Fill it in, or add {dropping(roles.names_from[0], '')}."
                 self.places.refuser(lines.places, roles.names_from[0])(int((codes == code).argmax()), problem)
         every_name = _joined_names(self.shard.names, types) if self.shard else names
-        if self.options.as_ == "quantile" and len(self.tables) > 1:
+        if self.options.as_ == "quantile":
             from .schema.levels import first_spellings
 
             spelled = first_spellings(every_name)
+            self._first_places = dict(zip(names, lines.places[first_rows(codes, len(names))], strict=True))
             names, every_name = [spelled[name] for name in names], list(dict.fromkeys(spelled.values()))
         if self.outcomes and roles.outcome is not None:
             seen = pa.array(self.shard.outcomes, pa.string()) if self.shard else lines.texts[roles.outcome]
@@ -113,7 +134,7 @@ class Long(Layout):
         np.maximum.at(high, group[given], known_at[given])
         return combined([times, np.where(low[group] == high[group], low[group], known_at)])
 
-    def _pivot(self, lines: Rows, columns: Integers) -> Batch:
+    def _pivot(self, lines: Rows, columns: Integers, sample: Sample) -> Batch:
         """Lays each series' matrix of cells in one flat array, with the series of one width side by side."""
         roles, classes = self.roles, len(self.rule.classes) or 1
         by = [lines.texts[name] for name in roles.by]
@@ -156,6 +177,10 @@ class Long(Layout):
                 source, given = first.copy(), np.flatnonzero(~blanks([lines.texts[name]], self.options.na))
                 source[row[given]] = given
                 labels[name] = cells.decoded(lines.texts[name].take(source))
+        if roles.known_at and roles.derived and set(roles.time).isdisjoint(roles.derived.keys):
+            from .checks.split_rounds import check_split_rounds
+
+            check_split_rounds(roles, labels, rows.owners, row, columns // classes, sample.account)
         return Batch(len(first), labels, blocks, keys)
 
     def _doubt_casts(self, matrix: Floats, series: Ragged, casts: Integers) -> None:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from decimal import Decimal
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..values import names
 from .experts import chosen_experts
 from .sample import Sample
 
-_QUANTILE = re.compile(r"(?:(.*)_)?q?(0?\.\d+|0,\d+|\d(?:\.\d+)?e-\d+)")
+_QUANTILE = re.compile(r"(?:(.*)_)?q?(0?\.\d+|0,\d+|\d(?:\.\d+)?[eE]-\d+)")
 _INTERVAL = re.compile(r"(.+)-(lo|hi)-(\d\d?(?:\.\d+)?)")  # as Nixtla's libraries write them
 
 Levels = dict[str, str]  # an expert's columns, by level
@@ -22,7 +22,9 @@ Levels = dict[str, str]  # an expert's columns, by level
 def _level(written: str) -> Decimal:
     """Without the noise of binary fractions, as in 0.30000000000000004, or in a level that was kept as float32."""
     level = float(written.replace(",", "."))
-    return Decimal(str(single) if float(single := np.float32(level)) == level else f"{level:.15g}")
+    single = np.float32(level)
+    is_noise = float(single) == level or (0 < single < 1 and np.float32(f"{level:.5g}") == single)
+    return Decimal(str(single) if is_noise else f"{level:.15g}")
 
 
 def level_columns(columns: Iterable[str]) -> dict[str, Levels]:
@@ -78,10 +80,10 @@ def point_columns(
 
 
 def pick_quantiles(
-    candidates: Sequence[str], spare: Sequence[str], options: Reading, sample: Sample
+    candidates: Sequence[str], spare: Sequence[str], options: Reading, sample: Sample, source: Callable[[str], str]
 ) -> tuple[tuple[str, ...], dict[str, list[str]]]:
     """The levels, which rise, and the chosen experts, each with its column for each level."""
-    source, unwanted = sample.tables[0].name, names.excluded(candidates, options.exclude)
+    unwanted = names.excluded(candidates, options.exclude)
     is_long, kept = bool(options.names_from), [name for name in candidates if name not in unwanted]
     usual = level_columns(kept)
     # In a long table the spare names are those of a state's experts, which these lines may lack.
@@ -91,7 +93,7 @@ def pick_quantiles(
         what = "name" if is_long else "column"
         form = "make the level the last of --names-from" if is_long else "name such columns A_0.1, A_q0.1 or A-lo-80"
         raise EspError(
-            f"{source}, {what} {quoted(left[0])}: it shows no level between 0 and 1"
+            f"{source(left[0])}, {what} {quoted(left[0])}: it shows no level between 0 and 1"
             + (f", and nor do {listed(left[1:], 5)}" if left[1:] else "")
             + f". For quantiles, {form}. Drop what is no quantile with {'--where' if is_long else '--exclude'}."
         )
@@ -102,7 +104,11 @@ def pick_quantiles(
 
 
 def _check_levels(
-    experts: dict[str, Levels], levels: Sequence[str], may_lack: Collection[str], options: Reading, source: str
+    experts: dict[str, Levels],
+    levels: Sequence[str],
+    may_lack: Collection[str],
+    options: Reading,
+    source: Callable[[str], str],
 ) -> None:
     lacking = [name for name, own in experts.items() if name not in may_lack and not own.keys() >= set(levels)]
     if not lacking:
@@ -113,7 +119,8 @@ def _check_levels(
     remedies += [f"leave out {listed(lacking, 5)} with --exclude"] * (len(lacking) < len(experts))
     remedy = ", or ".join(remedies) or "pick some experts with --experts, and their levels with --levels"
     against = "which --levels names" if options.levels else "which another expert has"
+    place = source(next(iter(experts[lacking[0]].values()), ""))
     raise EspError(
-        f"{source}: the expert {quoted(lacking[0])} has no quantile at {', '.join(missing[:6])}, {against}. "
+        f"{place}: the expert {quoted(lacking[0])} has no quantile at {', '.join(missing[:6])}, {against}. "
         f"All need the same levels, so {remedy}."
     )

@@ -1,5 +1,6 @@
 """A key column's cells as codes that are equal if the cells mean the same, however they are stored."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -8,9 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...engine.arrays import Flags, Integers
+from ...options import Reading
+from ..formats.places import LINE_BITS
 from . import cells
 from .calendars import Calendar
 from .dates import NOT_A_DATE
+from .grouping import compact
 
 WORD, WHOLE, MOMENT = range(3)
 _BLANK = 0  # the first word
@@ -108,6 +112,28 @@ class Key:
             found = [known.setdefault(w, len(known)) for w in words] if learns else [known.get(w, -1) for w in words]
             numbers[rest[~is_whole]] = found
         return kinds, numbers
+
+
+def one_spelling(column: pa.Array, places: Integers | None, options: Reading) -> pa.Array:
+    """Spells equal keys alike, as 01 rather than 1, and 1 rather than 1.0. `places` spares any that share a file."""
+    if not (pa.types.is_dictionary(column.type) and cells.is_text(column.type)):
+        return column
+    written = cells.text(column.dictionary)
+    meanings, distinct = cells.encode(_plain(written, cells.Notation(options.na)))
+    if len(distinct) == len(written):
+        return column
+    codes, chosen = column.indices.fill_null(len(written)).to_numpy(), np.arange(len(written))
+    if places is not None:
+        files, used = np.divmod(compact((places >> LINE_BITS) * (len(written) + 1) + codes)[1], len(written) + 1)
+        files, used = files[used < len(written)], used[used < len(written)]
+        pairs, counts = np.unique(files * len(distinct) + meanings[used], return_counts=True)
+        meanings = np.where(np.isin(meanings, pairs[counts > 1] % len(distinct)), len(distinct) + chosen, meanings)
+    # The choice must not depend on the order of the files, or a new team could rename a state's series.
+    ranks = [(not re.fullmatch(r"0\d+", text), len(text), text) for text in written.to_pylist()]
+    best: dict[int, int] = {}
+    for code in sorted(range(len(ranks)), key=ranks.__getitem__):
+        chosen[code] = best.setdefault(meanings[code], code)
+    return cells.coded(pa.DictionaryArray.from_arrays(column.indices, written.take(chosen)), column.type.value_type)
 
 
 def _encoded(column: pa.Array) -> tuple[Integers, pa.Array]:

@@ -32,7 +32,8 @@ def warn_of_lookalikes(what: str, names: Iterable[str]) -> None:
     first: dict[str, str] = {}
     for name in names:
         folded = name if name.isascii() else unicodedata.normalize("NFKC", name)
-        folded = folded.casefold().removesuffix(".0").strip(" .")  # pandas writes 1.0 for 1 after one gap
+        # pandas writes 1.0 for 1 after one gap.
+        folded = folded.casefold().replace(".0, ", ", ").removesuffix(".0").strip(" .")
         if (other := first.setdefault(folded, name)) != name and len(name + other) > 2:
             warn(f"{other!a} and {name!a} are read as two {what}. If they are one, spell them alike.")
             return
