@@ -94,7 +94,9 @@ def make_key(pair: Pair, sample: Sample, file: OutcomeFile, options: Reading) ->
     """Also returns whether it holds dates."""
     parts = file.parts(pair.theirs)
     ours = [cells.encode(column)[1] for _, column in sample.parts[pair.ours][:20]]
-    theirs = [cells.encode(column)[1] for column, _ in parts[:20]]
+    # Whole numbers are often all distinct, and a few of them show whether they are dates.
+    some = [column[:10_000] if pa.types.is_integer(column.type) else column for column, _ in parts[:20]]
+    theirs = [cells.encode(column)[1] for column in some]
     if not any(are_dates(values, options.date_format) for values in (*ours[:1], *theirs[:1])):
         return Key(parts, ()), False
     calendars = calendar_of(pair.ours, sample, options), file.calendar(pair.theirs)
