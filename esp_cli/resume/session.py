@@ -49,14 +49,15 @@ class StateSession(Session):
         self.may_advance = options.append or self.output is None
         self.scored_rows = self.saved.scored_rows if self.saved else 0
         self.is_rebuilding, self.style = False, ""
-        self._stored = self.saved and _outline(self.saved)
+        self._stored = self.saved and _signature(self.saved)
 
     def changed(self, what: str, way_on: str = "") -> NoReturn:
         """`way_on` is a remedy that keeps the history, if there is one."""
         replay = "add --rebuild"
         if self.options.new_rows:
             replay = "run once on the whole log with --rebuild in place of --new-rows"
-        remedy = f"{f'{way_on}. Or undo' if way_on else 'Undo'} the change, or {replay} to score everything again."
+        undo = f"{way_on}. Or undo" if way_on else "Undo"
+        remedy = f"{undo} the change, or {replay} to score everything again."
         raise Changed(what, f"The state {self.store.name} is left as it is. {remedy}")
 
     def attempt(self, step: Callable[[], Any]) -> None:
@@ -80,8 +81,10 @@ class StateSession(Session):
 
     def hints(self) -> SchemaHints:
         """A whole log shows its own roles, as it would in one run."""
-        saved = self.saved if self.options.new_rows and self.scored_rows else None
-        return SchemaHints(saved.experts, saved.numbers, saved.labels, saved.date_orders) if saved else SchemaHints()
+        saved = self.saved
+        if not (saved and self.options.new_rows and self.scored_rows):
+            return SchemaHints()
+        return SchemaHints(saved.experts, saved.numbers, saved.labels, saved.date_orders, is_binary=not saved.classes)
 
     def reading(self, reading: Reading) -> Reading:
         """Keeps the classes and their order, which a few new rows or reordered columns would not give."""
@@ -151,7 +154,9 @@ class StateSession(Session):
         log, present = self.log, set(self.log.layout.experts)
         excluded = names.excluded(saved.experts, log.options.exclude)
         self._retired = [n for n in saved.experts if n not in present and (n in excluded or not log.roles.names_from)]
-        sentences = [f"{allowed}. That applies from now on, and earlier rows stay as they were scored."] * bool(allowed)
+        sentences = []
+        if allowed:
+            sentences.append(f"{allowed}. That applies from now on, and earlier rows stay as they were scored.")
         if gone := [name for name in self._retired if name not in saved.retired]:
             is_dropping = log.options.missing == "drop"
             effect = "under --missing drop no row is scored without them" if is_dropping else "they keep their weight"
@@ -230,7 +235,8 @@ class StateSession(Session):
         if not self.may_advance:
             return
         log, reader = self.log, self.log.layout.reader
-        texts = dict.fromkeys([*log.roles.labels, *reader.types, *(f.column for f in log.roles.filters)])
+        sources = log.roles.derived.sources if log.roles.derived else ()
+        texts = dict.fromkeys([*log.roles.labels, *reader.types, *(f.column for f in log.roles.filters), *sources])
         known = self.hints()  # a column that these rows lack keeps its role for its return
         cell_columns = dict.fromkeys([*reader.numbers, *(name for name in known.numbers if name not in texts)])
         is_seated = self.panel.homes(np.arange(len(log.series)))[0] >= 0
@@ -254,11 +260,11 @@ class StateSession(Session):
             written=None if output else self.written,
             date_orders={name: list(column.orders) for name, column in log.layout.time_columns.items()},
         )
-        if (outline := _outline(saved)) != self._stored:
+        if (signature := _signature(saved)) != self._stored:
             self.store.save(saved)
-            self._stored = outline
+            self._stored = signature
 
 
-def _outline(saved: Saved) -> object:
+def _signature(saved: Saved) -> object:
     """What changes whenever a state does, and is far smaller."""
     return saved._replace(cohorts=[]), saved.scored_rows, sum(arrays["experts"].size for arrays in saved.cohorts)

@@ -82,7 +82,7 @@ class Long(Layout):
             spelled = first_spellings(every_name)
             self._first_places = dict(zip(names, lines.places[first_rows(codes, len(names))], strict=True))
             names, every_name = [spelled[name] for name in names], list(dict.fromkeys(spelled.values()))
-        if self.outcomes and roles.outcome is not None:
+        if self.outcomes and roles.outcome is not None and not sample.known.is_binary:
             seen = pa.array(self.shard.outcomes, pa.string()) if self.shard else lines.texts[roles.outcome]
             place = f"{sample.tables[0].name}, column {quoted(roles.outcome)}"
             self.outcomes = find_outcomes(seen, every_name, None, self.options, place)

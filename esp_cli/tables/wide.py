@@ -15,7 +15,7 @@ from .checks.late_rows import watches
 from .formats import limits
 from .layout import Layout
 from .rows import Rows
-from .schema.classes import find_outcomes
+from .schema.classes import find_outcomes, stated_outcomes
 from .schema.roles import Roles, check_for_counts, check_names
 from .schema.sample import Sample
 from .values.grouping import grouped, sorting
@@ -26,7 +26,9 @@ class Wide(Layout):
 
     def __init__(self, sample: Sample, roles: Roles, options: Reading, labelled: bool) -> None:
         source, self.outcomes, self.options = sample.tables[0].name, None, options
-        if roles.outcome is not None and not options.is_amount:
+        if roles.outcome is not None and not options.is_amount and sample.known.is_binary:
+            self.outcomes = stated_outcomes(options)
+        elif roles.outcome is not None and not options.is_amount:
             place = f"{source}, column {quoted(roles.outcome)}"
             self.outcomes = find_outcomes(sample.texts(roles.outcome), roles.candidates, sample.numbers, options, place)
         experts = self.choose_experts(roles.candidates, roles.spare, sample)

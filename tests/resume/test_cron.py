@@ -484,3 +484,10 @@ def test_readers_take_no_lock(job):
         for command, flag in (("mix", "--pending"), ("mix", "--summary"), ("posterior", "--next")):
             found = job.one_run([tomorrow], flag, "--state", "s", "--new-rows", command=command)
             assert_frame_equal(found, job.one_run([days(1, 2), tomorrow], flag, command=command), rtol=1e-12)
+
+
+def test_experts_that_sum_to_one_on_one_day_do_not_become_classes(tmp_path):
+    options = {"outcome": "y", "time": "t", "state": tmp_path / "s", "new_rows": True}
+    esp_cli.mix({"t": [1], "m0": [0.6], "m1": [0.2], "y": [1]}, "bayes", **options)
+    later = esp_cli.mix({"t": [2], "m0": [0.3], "m1": [0.7], "y": [1]}, "bayes", **options)
+    assert later.forecast[0] == pytest.approx(0.75 * 0.3 + 0.25 * 0.7, rel=1e-13)

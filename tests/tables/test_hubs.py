@@ -133,3 +133,12 @@ def test_what_is_no_table_gets_advice_that_works(write):
 def test_a_nixtla_frame_that_counts_its_times_has_no_expert_called_cutoff(write):
     log = write("unique_id,ds,cutoff,y,A,B\n1,11,10,3,2,4\n1,12,10,3,1,3\n")
     assert list(esp_cli.mix(log, "fixed-mix", as_="point", outcome="y", time="ds").forecast) == [3, 2]
+
+
+def test_a_day_without_lines_keeps_the_keys_of_the_join(write):
+    seen, header = write("site,day,y\nx,1,1\nx,2,1\n", "seen.csv"), "team,site,day,p\n"
+    options = LONG | {"names_from": "team", "outcomes_from": seen, "outcome": "y", "state": "s", "new_rows": True}
+    esp_cli.mix(write(header + "a,x,1,0.75\nb,x,1,0.25\n"), "bayes", **options)
+    assert esp_cli.mix(write(""), "bayes", **options).empty
+    later = esp_cli.mix(write(header + "a,x,2,1.0\nb,x,2,0.5\n"), "bayes", **options)
+    assert later.forecast[0] == pytest.approx(0.75 + 0.25 * 0.5, rel=1e-13)

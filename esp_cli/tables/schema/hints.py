@@ -22,5 +22,6 @@ class SchemaHints(NamedTuple):
     numbers: Sequence[str] = ()  # the columns read as cells and as text, whose roles a few rows may not show
     labels: Sequence[str] = ()
     date_orders: Mapping[str, Sequence[str]] = {}  # per --time column, those that fit its other dates
+    is_binary: bool = False  # in a few rows, experts m0 and m1 may sum to 1 by chance, as two classes would
     shard: Shard | None = None
     keeps_origins: bool = False  # the results will be put back in the input's order
