@@ -55,13 +55,16 @@ class Combiner:
     def _begin(
         self, experts: tuple[str, ...], spec: str | None, keywords: dict[str, Any], pins: dict[str, Any]
     ) -> None:
-        for name in keywords.keys() - (known := CombinerKeywords.__annotations__):
-            raise UsageError(f"a Combiner has no option {quoted(name)}. {suggestion(name, known)}")
+        known = CombinerKeywords.__annotations__
+        for name in keywords:
+            if name not in known:
+                raise UsageError(f"a Combiner has no option {quoted(name)}. {suggestion(name, known)}")
         if not (experts or keywords.get("joining")) or len(set(experts)) < len(experts):
             raise UsageError("give a list of the experts' names, with each one once.")
         takes_outcomes = keywords.get("as_") in (None, "prob", "odds", "point", "quantile")
         options = collect(keywords | {"outcome": "outcome" if takes_outcomes else None})
-        self._reading, self._modelling = reading, _ = options.reading, options.modelling
+        reading = options.reading
+        self._reading, self._modelling = reading, options.modelling
         self._outcomes = stated_outcomes(reading) if takes_outcomes and not reading.is_amount else None
         classes = self._outcomes.classes if self._outcomes else reading.levels
         if reading.as_ == "quantile" and not classes:
@@ -79,7 +82,7 @@ class Combiner:
 
     def _seat(self, model: Model, experts: tuple[str, ...]) -> None:
         self._experts, self._places = experts, {name: i for i, name in enumerate(experts)}
-        names = experts or ("",)  # a model needs someone, who here never joins
+        names = experts or ("",)  # a model needs an expert, so an empty list gets a stand-in who never speaks
         # Under joining, the spec and the prior weights may name those who are still to come.
         known = dict.fromkeys([*names, *(model.named_experts() if model.options.joining else ())])
         self._cohort = Cohort(model, self._rule, model.bind(names, known, None), names, np.arange(len(names))[None])
@@ -179,12 +182,13 @@ class Combiner:
             raise
         except (TypeError, ValueError):
             cells = np.empty(0)
-        if (self._experts or cells.size) and cells.shape != (
-            (len(self._experts), len(classes)) if classes else (len(self._experts),)
-        ):
+        if not (self._experts or cells.size):
+            return np.full(len(classes) or 1, np.nan)  # the row of the stand-in that `_seat` gave the model
+        shape = (len(self._experts), len(classes)) if classes else (len(self._experts),)
+        if cells.shape != shape:
             each = f"a number for each of the {len(classes)} classes or levels" if classes else "a number"
             raise UsageError(f"give {each} for each of the {len(self._experts)} experts, with NaN for a gap.")
-        return (cells.ravel() if classes else cells) if self._experts else np.full(len(classes) or 1, np.nan)
+        return cells.ravel() if classes else cells
 
     def _decoded(self, outcome: Any) -> float:
         """The outcome's amount, or its class."""
@@ -216,7 +220,8 @@ class Combiner:
         def locate(row: int, column: int) -> str:
             return f"expert {quoted(self._experts[column // (len(rule.classes) or 1)])}"
 
-        cohort, cohort.rule = self._cohort, rule
+        cohort = self._cohort
+        cohort.rule = rule  # one row may be scores, and the next forecasts with an outcome
         forecasts = rule.read(cells[None], None if outcome is None else np.array([outcome]), _SEAT, locate)
         step = cohort.prepare(_SEAT, Block(_SEAT, cohort.names, cohort.casts, _ONE_ROW, slice(0, 1), forecasts))
         cohort.waiting[:] = 0  # an unknown outcome never comes later, so it holds no place in a delay's queue
@@ -227,7 +232,8 @@ class Combiner:
         before = {name: array.copy() for name, array in self._settled().state().items()}
         self._learner = None
         try:
-            self._cohort.tally(step := self._step(cells, outcome, rule))
+            step = self._step(cells, outcome, rule)
+            self._cohort.tally(step)
         except BaseException:
             self._cohort.restore(before)
             raise
@@ -250,7 +256,8 @@ class Combiner:
         )
 
     def __setstate__(self, state: bytes) -> None:
-        saved = decode(bytearray(state), name := "in this pickle")
+        name = "in this pickle"
+        saved = decode(bytearray(state), name)
         self._begin(tuple(saved.experts), saved.model, saved.settings["keywords"], saved.pins)
         if self._definition() != saved.settings["model"]:
             raise EspError(f"a file that {quoted(saved.model)} names has changed since it was pickled. Restore it.")

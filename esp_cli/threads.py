@@ -106,7 +106,10 @@ class OrderedPool:
                 if self._ready.qsize() < self.jobs:  # otherwise every helper has been called already
                     self._helpers.submit(self._work_until, lambda: False)
 
-        after.add_done_callback(release) if after else release()
+        if after:
+            after.add_done_callback(release)
+        else:
+            release()
         return future
 
     def _result(self, future: Future[Any]) -> Any:

@@ -68,13 +68,9 @@ def _modelling(several: str | None, is_map: bool, delays: bool) -> list[Option]:
     text = "The model, written NAME[:key=value]...[(child,...)]; see `esp models`."
     model: dict[str, Any] = {"multiple": True} if several else {"default": DEFAULT_MODEL if is_map else None}
     default = several or (DEFAULT_MODEL if is_map else USUAL_MODEL)
+    repeats = " Repeats." if several else ""
     return [
-        option(
-            "-m --model SPEC",
-            f"{text} {'Repeats. ' * bool(several)}Default: {default}.",
-            shell_complete=complete_model,
-            **model,
-        ),
+        option("-m --model SPEC", f"{text}{repeats} Default: {default}.", shell_complete=complete_model, **model),
         option("--prior-weights A=5,B=3", "Experts' prior weights; unnamed ones weigh 1.", multiple=True),
         option("--safe COLUMN|NUMBER", "A fallback for overconfident experts: a column, or a constant probability."),
         option("--guard SPEC", "A model that first combines each expert with --safe.", shell_complete=complete_model),

@@ -110,9 +110,8 @@ class Chain:
         graph, start = self._graph_and_start(int((before + series.lengths).max(initial=0)) + (table is not None))
         state.make_room(len(graph.emits))
         schedule, first_times = _schedule_table(graph.schedule, before, series)
-        stepper = (_kernel.Stepper if state.joined is None else _kernel.JoiningStepper)(
-            graph, start, block.cells.strides[1]
-        )
+        kind = _kernel.Stepper if state.joined is None else _kernel.JoiningStepper
+        stepper = kind(graph, start, block.cells.strides[1])
         stepper.forward(state, seats, series.edges, *block, schedule, first_times, probability, table, first_slots)
         meter.add(series.rows)
         return probability

@@ -147,7 +147,8 @@ class Tree:
 def _pass(chain: Chain, state: ChainState, lessons: Likelihoods, timing: Timing, memory: Stacks | None) -> LevelPass:
     if isinstance(timing, Rounds):
         assert memory
-        learned, fatal = chain.forward_rounds(state, timing, lessons, full := timing.open_table(memory))
+        full = timing.open_table(memory)
+        learned, fatal = chain.forward_rounds(state, timing, lessons, full)
         timing.remember(full, memory)
         return LevelPass(learned, full, fatal if np.isfinite(fatal).any() else None)
     seats = timing.seats

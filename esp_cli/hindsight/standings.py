@@ -91,7 +91,7 @@ class SeriesLosses:
         found = _oracles(series, experts, best, has_spoken, rule.is_log_score) if is_last else ()
         oracles = {name: np.hstack([own, no_metrics]) for name, own in found}
         first_oracle = models + len(block.names) + 1
-        baseline = [first_oracle - 1] * rule.options.is_amount
+        baseline = [first_oracle - 1] if rule.options.is_amount else []
         constant = [*range(models)], [*baseline, *(first_oracle + ORACLES.index(name) for name in oracles)]
         before, after = (np.broadcast_to(np.array(own, int), (series.count, len(own))) for own in constant)
         entrants = np.hstack([before, models + block.casts, after])
@@ -165,9 +165,11 @@ def ranked(summary: LossSummary, first_oracle: int) -> tuple[LossSummary, Intege
     is_finite, is_oracle = np.isfinite(excess) & (shared > 0), summary.entrants >= first_oracle
     merit = np.where(is_finite, excess, np.where((excess < 0) & (loss < np.inf), -np.inf, np.inf))
     mean = np.where(is_finite | (shared == 0), 0, loss / np.maximum(rows, 1))
-    keys = np.stack([mean, merit, (4 * summary.ids + 2 * is_oracle + (shared == 0))])
+    # A series' lines come in four groups, and only the first, which has neither of these marks, gets ranks.
+    group = 4 * summary.ids + 2 * is_oracle + (shared == 0)
+    keys = np.stack([mean, merit, group])
     order = np.lexsort(keys)
     keys, ids, line = keys[:, order], summary.ids[order], np.arange(len(order))
     first_of_tie = np.maximum.accumulate(line * np.append(True, (keys[:, 1:] != keys[:, :-1]).any(axis=0)))
-    rank = np.where(keys[2] % 4 == 0, first_of_tie - np.searchsorted(ids, ids) + 1, 0)
+    rank = np.where(group[order] % 4 == 0, first_of_tie - np.searchsorted(ids, ids) + 1, 0)
     return LossSummary(ids, summary.entrants[order], summary.numbers[order]), rank

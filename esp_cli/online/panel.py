@@ -88,7 +88,7 @@ class Seating:
 
 
 class Panel:
-    """Owns every series' combiner, with or without --state."""
+    """Owns every series' cohort, with or without --state."""
 
     def __init__(self, seating: Seating) -> None:
         self.seating, self.model = seating, seating.models[0]

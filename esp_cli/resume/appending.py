@@ -128,9 +128,12 @@ class Appender:
             replaces, is_rotated = self.session.is_rebuilding, self._is_rotated()
             old = None if replaces or is_rotated else self.record
             columns, header = old["columns"] if old else first.schema.names, self.writer.header(first.schema)
-            start = (
-                old["size"] if old else 0 if replaces or (is_rotated and self.record) else self._adopted_size(header)
-            )
+            if old:
+                start = old["size"]
+            elif replaces or (is_rotated and self.record):
+                start = 0
+            else:
+                start = self._adopted_size(header)
         try:
             with writing(self.journal), self.journal.open("w+b") as journal:
                 if os.geteuid() == 0:

@@ -13,13 +13,13 @@ from ..scoring.forecasts import Block
 from ..tables.log import Log
 from .checkpoint import Checkpoints
 
-Changed = Callable[[str, str], NoReturn]  # takes what has changed, and a way on that is better than undoing it
+OnChange = Callable[[str, str], NoReturn]  # takes what has changed, and a way on that is better than undoing it
 
 
 class Casting:
     """Shares blocks out among a state's cohorts, with the experts that those have."""
 
-    def __init__(self, log: Log, checkpoints: Checkpoints, new_rows: bool, changed: Changed) -> None:
+    def __init__(self, log: Log, checkpoints: Checkpoints, new_rows: bool, changed: OnChange) -> None:
         self.log, self.checkpoints, self.panel, self.changed = log, checkpoints, checkpoints.panel, changed
         self.is_joining = self.panel.model.options.joining
         self.may_lack = new_rows or self.is_joining
@@ -29,7 +29,7 @@ class Casting:
         added = [] if self.is_joining else [name for name in new if name not in had]
         gone = [] if may_lack else [name for name in old if name not in has]
         if added or gone:
-            changes = [f"new: {listed(added)}"] * bool(added) + [f"gone: {listed(gone)}"] * bool(gone)
+            changes = [f"{how}: {listed(names)}" for how, names in (("new", added), ("gone", gone)) if names]
             remedy = "Leave the newcomers out with --exclude" if added and not gone else ""
             if remedy and self.panel.model.can_join(self.log.experts):
                 remedy = "Add --joining to let newcomers in from now on, or leave them out with --exclude"

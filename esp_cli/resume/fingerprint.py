@@ -60,7 +60,7 @@ def sums(
 
 
 def _bits(numbers: Floats) -> Hashes:
-    return np.where(np.isnan(numbers), np.uint64(1 << 63), (numbers + 0.0).view(np.uint64))  # -0.0's are free
+    return np.where(np.isnan(numbers), np.uint64(1 << 63), (numbers + 0.0).view(np.uint64))  # a gap takes -0.0's bits
 
 
 def _row_hashes(forecasts: Forecasts, numbers: Hashes, times: Hashes, class_order: Integers) -> Hashes:
@@ -85,9 +85,10 @@ def difference(change: Hashes, experts: Sequence[str], rows: int) -> str:
     """Says what has changed in a series of so many rows, given the change in its sums."""
     *changes, weighted = change.tolist()
     names = [name for name, own in zip(experts, changes, strict=False) if own]
-    parts = [f"the cells of {listed(names)}"] * bool(names) + ["the outcome"] * bool(changes[-2])
-    parts += ["the time"] * bool(changes[-1])
+    kinds = {f"the cells of {listed(names)}": names, "the outcome": changes[-2], "the time": changes[-1]}
+    parts = [kind for kind, has_changed in kinds.items() if has_changed]
     what = "the rows that are scored, or their order" if all(changes) else " and ".join(parts)
+    # If one row changed, weighted = row · total modulo 2⁶⁴. Only the odd part of the total has an inverse.
     total = sum(changes) % 2**64
     twos = total & -total or 1
     row = weighted // twos * pow(total // twos | 1, -1, 2**64) % (2**64 // twos)

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from ..engine.arrays import Flags, Integers
 from ..engine.ragged import Ragged
-from ..errors import EspError, listed, quoted
+from ..errors import EspError, counted, listed, quoted
 from ..scoring.forecasts import Block
 from ..tables.batches import Batch
 from ..tables.log import Log
@@ -126,7 +126,7 @@ class Timeline:
             latest = lasts[(self._own[lasts] % self._span).argmax()]  # a mistyped year is most likely there
             whose = self.log.series.of(remembered.series[latest]).replace(" of ", " in ", 1)
             warnings.append(
-                f"skipped {len(skipped):,} row{'s' * (len(skipped) > 1)} at or before the last scored time, which is "
+                f"skipped {counted(len(skipped), 'row')} at or before the last scored time, which is "
                 f"{quoted(remembered.spelled(latest))}{whose}."
             )
         return warnings

@@ -10,7 +10,7 @@ from ..options import Resuming
 from ..tables.batches import Batch
 from ..tables.log import Log
 from . import Work, fingerprint
-from .casts import Casting, Changed
+from .casts import Casting, OnChange
 from .checkpoint import Checkpoints
 from .new_rows import LAST, PASSED, WAITING, RememberedTimes, Timeline, among_latest
 from .rounds import RoundTimes
@@ -19,7 +19,7 @@ from .rounds import RoundTimes
 class Sieve:
     """Lets through the rows that the state has not scored."""
 
-    def __init__(self, log: Log, checkpoints: Checkpoints, options: Resuming, changed: Changed) -> None:
+    def __init__(self, log: Log, checkpoints: Checkpoints, options: Resuming, changed: OnChange) -> None:
         self.log, self.checkpoints, self.panel = log, checkpoints, checkpoints.panel
         self.options, self.changed = options, changed
         self.casting = Casting(log, checkpoints, options.new_rows, changed)

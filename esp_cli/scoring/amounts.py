@@ -1,12 +1,14 @@
 """Forecasts of an amount, as points or as quantiles. docs/forecasts.md describes the method's three steps."""
 
+from collections import Counter
 from collections.abc import Sequence
+from threading import get_ident
 from typing import Any
 
 import numpy as np
 
 from ..engine import _kernel
-from ..engine.arrays import Flags, Floats, Integers
+from ..engine.arrays import Flags, Floats
 from ..engine.timing import Timing
 from ..errors import UsageError, warn
 from ..options import Reading
@@ -23,7 +25,7 @@ class Amounts(ScoringRule):
 
     def __init__(self, options: Reading) -> None:
         super().__init__(options)
-        self._clipped: list[int] = []
+        self._clipped: Counter[int] = Counter()  # each thread keeps its own count, so none needs a lock
 
     def other_scales(self, value: float) -> str:
         return "Otherwise mend it, or write the log in larger units."
@@ -35,10 +37,11 @@ class Amounts(ScoringRule):
             )
 
     def remarks(self) -> list[str]:
-        return [f"cells clipped: {sum(self._clipped):,}"] if self._clipped else []
+        return [f"cells clipped: {self._clipped.total():,}"] if self._clipped else []
 
     def new_state(self, seats: int, has_part: Flags, is_auto: bool, head_start: float) -> RuleState:
-        scaling.start(state := RuleState(seats, has_part, is_auto))
+        state = RuleState(seats, has_part, is_auto)
+        scaling.start(state)
         if is_auto:
             clipping.start(state, len(self.classes) or 1)
             hedging.start(state, head_start)
@@ -51,7 +54,8 @@ class Amounts(ScoringRule):
         if not state.has_part.all():
             spoken[:, ~state.has_part], heard = np.nan, np.where(state.has_part, losses, np.nan)
         if state.is_auto:
-            self._clipped.append(moved := clipping.clip(spoken, outcomes, timing, state))
+            moved = clipping.clip(spoken, outcomes, timing, state)
+            self._clipped[get_ident()] += moved
             heard = _amounts.losses(spoken, outcomes, self.levels) if moved else heard
         likelihoods = scaling.likelihoods(heard, np.isnan(spoken[:, :, 0]), timing, state, self.options.rate)
         return Assessment(likelihoods, spoken, losses)
@@ -60,17 +64,13 @@ class Amounts(ScoringRule):
         spoken, outcomes, timing = mixed.assessment.forecasts, mixed.forecasts.amounts, mixed.timing
         assert spoken is not None
         weights, forecast = mixed.used, _kernel.linear_pool(mixed.used, spoken)
-        reweigh, refilter = (Combination._field_defaults[name] for name in ("reweigh", "refilter"))
-        if state.is_auto:
-            hedge = hedging.Hedge(spoken, forecast, outcomes, self.levels, timing, state)
-            weights = hedge.weights(timing.slots, weights, ~np.isnan(spoken[:, :, 0]))
-            forecast, refilter = _kernel.linear_pool(weights, spoken), hedge.filtered
-
-            def reweigh(slots: Integers, inner: Floats) -> Floats:
-                return hedge.weights(slots, inner, inner > 0)
-
+        if not state.is_auto:
+            return Combination(timing.only_scored(self.loss_of(forecast, outcomes)), lambda: forecast, lambda: weights)
+        hedge = hedging.Hedge(spoken, forecast, outcomes, self.levels, timing, state)
+        weights = hedge.weights(timing.slots, weights, ~np.isnan(spoken[:, :, 0]))
+        forecast = _kernel.linear_pool(weights, spoken)
         loss = timing.only_scored(self.loss_of(forecast, outcomes))
-        return Combination(loss, lambda: forecast, lambda: weights, reweigh, refilter)
+        return Combination(loss, lambda: forecast, lambda: weights, hedge.predicted, hedge.filtered)
 
     def loss_of(self, forecast: Floats, outcomes: Floats) -> Floats:
         """Of one forecast [row, level]."""
@@ -142,7 +142,7 @@ class Quantiles(Amounts):
 
     def metric_terms(self, forecast: Floats, outcomes: Floats) -> list[Any]:
         is_covered = (forecast[:, 0] <= outcomes) & (outcomes <= forecast[:, -1])
-        return [is_covered + 0 * (forecast[:, 0] + outcomes)]  # which keeps the gaps
+        return [np.where(np.isnan(forecast[:, 0] + outcomes), np.nan, is_covered)]
 
     def metrics(self, means: Sequence[Floats]) -> list[Floats]:
         """A single level has no interval to cover anything."""

@@ -51,7 +51,8 @@ class ScaledLosses(GivenLosses):
         return "Otherwise mend it, or give a rate such as --eta 1, under which a loss may be infinite."
 
     def new_state(self, seats: int, has_part: Flags, is_auto: bool, head_start: float) -> RuleState:
-        scaling.start(state := RuleState(seats, has_part))
+        state = RuleState(seats, has_part)
+        scaling.start(state)
         return state
 
     def assess(self, forecasts: Forecasts, constants: Sequence[float], timing: Timing, state: RuleState) -> Assessment:

@@ -6,8 +6,6 @@ q/(1+v), and r(e) = loss'(p)·(p - f(e)). Then B' = max(B, max|r|), c = B/B', z 
 q ← max(0, c·q + (1-c)·b + z), v ← c²·v + z², B ← B'.
 """
 
-from functools import partial
-
 import numpy as np
 
 from ..engine.arrays import Flags, Floats, Integers
@@ -35,19 +33,27 @@ class Hedge:
         """Takes the clipped forecasts [row, expert, level], and the model's as they were `issued` [row, level]."""
         self._table = timing.open_table(state.memories["hedge"])
         arrays = [state.arrays[name] for name in ("hedge", "ranges", "round", "head_start")]
-        self._run = partial(_amounts.Hedger(forecasts, issued, outcomes, levels).run, timing)
+        self._hedger = _amounts.Hedger(forecasts, issued, outcomes, levels)
         self._timing, self._before = timing, [own.copy() for own in arrays]
-        self._run(*arrays, self._table)  # type: ignore[call-arg]
+        self._run(arrays, self._table)
         timing.remember(self._table, state.memories["hedge"])
+
+    def _run(self, arrays: list[Floats], table: Floats, alone: Floats | None = None) -> None:
+        states, ranges, regrets, head_start = arrays
+        self._hedger.run(self._timing, states, ranges, regrets, head_start, table, alone)
 
     def weights(self, slots: Integers, inner: Floats, speaks: Flags) -> Floats:
         """An expert's own weight, plus f₀'s times the model's weight `inner` for it. All are [row, expert]."""
         return _amounts.hedged_weights(self._table, slots, inner, speaks.view(np.uint8))
 
+    def predicted(self, slots: Integers, inner: Floats) -> Floats:
+        """The same as if all spoke."""
+        return self.weights(slots, inner, inner > 0)
+
     def filtered(self, inner: Floats) -> Floats:
-        """The same as if all spoke, given each row but not the rest of its round."""
+        """The same again, given each row but not the rest of its round."""
         alone = self._table[self._timing.current]
-        self._run(*(own.copy() for own in self._before), self._table.copy(), alone)  # type: ignore[call-arg]
+        self._run([own.copy() for own in self._before], self._table.copy(), alone)
         return _amounts.hedged_weights(alone, np.arange(len(alone)), inner, (inner > 0).view(np.uint8))
 
 

@@ -149,5 +149,5 @@ def _given(chances: Floats, outcomes: Integers) -> Floats:
     else:
         given = chances[np.arange(len(outcomes)), :, outcomes]
     unknown = outcomes == UNKNOWN
-    given[unknown] = given[unknown] * 0 + 1
+    given[unknown] = np.where(np.isnan(given[unknown]), np.nan, 1)
     return np.asarray(given)
