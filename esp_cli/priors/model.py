@@ -74,6 +74,12 @@ class Model:
 
         return list(dict.fromkeys([*within(self.spec), *dict(self.options.prior_weights)]))
 
+    def stand_ins(self) -> tuple[str, ...]:
+        """Experts that it can be laid over while a long log has no lines, and so none of its own."""
+        safe = [self.options.safe] if isinstance(self.options.safe, str) else []
+        others = [name for name in self.named_experts() if name not in safe]
+        return *(others or [""]), *safe
+
     def mentions(self) -> set[str]:
         """Every name that it may treat in its own way. Series whose other experts differ can share a Binding."""
 

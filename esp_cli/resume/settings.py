@@ -15,7 +15,8 @@ _FROM_NOW_ON = ("floor", "where", "na", "exclude")
 
 def settings(log: Log, model: Model) -> dict[str, Any]:
     roles, reading, options = log.roles, log.options, model.options
-    components = model.bind(log.experts, dict.fromkeys(log.experts), 1).components
+    experts = log.experts or model.stand_ins()
+    components = model.bind(experts, dict.fromkeys(experts), 1).components
     uses_safe = any(component.has_safe for component in components) or "safe" in model.named_experts()
     return {
         "model": model.definition(model.spec),
