@@ -5,7 +5,6 @@
 
 import importlib.util
 import weakref
-from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -138,26 +137,28 @@ def _frame(command: str, data: Any, keywords: Mapping[str, Any], align: bool = F
             table = pa.Table.from_batches(list(report.batches))
             frame = _aligned(table, session.log) if align else _to_pandas(table)
             session.commit()
-    _remember(frame, report, table.drop_columns([PLACE] * (PLACE in table.column_names)))
+    _remember(frame, report, table.drop_columns(PLACE) if PLACE in table.column_names else table)
     return frame
 
 
 def _remember(frame: "DataFrame", report: Report, table: pa.Table) -> None:
     """Keeps what `plot` needs, for as long as the frame lives. Its `attrs` would be copied and saved with it."""
-    overview = report.overview and report.overview()
-    bare = report._replace(batches=iter(()), overview=overview and (lambda: overview), is_streaming=bool)
+    overview = report.overview() if report.overview else None
+    report = report.detached()
 
     def outlined() -> "Outline":
         from .output.outline import Outline
 
-        outline = Outline(
-            bare._replace(batches=iter(table.to_batches() or [pa.RecordBatch.from_pylist([], table.schema)]))
-        )
-        deque(outline.watch(), 0)
+        outline = Outline(report.of_table(table, overview))
+        for _ in outline.watch():
+            pass
         return outline
 
-    small = None if table.num_rows * table.num_columns <= _PATIENCE else outlined()
-    _outlines[id(frame)] = outlined if small is None else lambda: small
+    if table.num_rows * table.num_columns <= _PATIENCE:
+        _outlines[id(frame)] = outlined
+    else:  # the outline is far smaller than the table that it would otherwise keep alive
+        outline = outlined()
+        _outlines[id(frame)] = lambda: outline
     weakref.finalize(frame, _outlines.pop, id(frame))
 
 

@@ -35,10 +35,10 @@ def report(
     if (plan is None) == (data is None):
         raise UsageError("give either data or --plan ROWSxEXPERTS, which needs none.")
     if plan is not None:
-        table = _plan(
-            as_names("model", options.reading.default_model if model is None else model), options, limits, plan
-        )
-        return Report("plan", iter([table]), unit=options.reading.units)
+        specs = as_names("model", options.reading.default_model if model is None else model)
+        rule = choose_rule(options.reading)
+        table = _plan(specs, rule, options, limits, plan)
+        return Report("plan", iter([table]), unit="nats" if rule.weighs_losses else rule.unit_name)
     run = Run(data, model, options, session, labelled=False, live=False)
 
     def tables() -> Iterator[pa.RecordBatch]:
@@ -102,7 +102,9 @@ def _lines(
     }
 
 
-def _plan(specs: Sequence[str], options: Options, limits: Sequence[int], plan: Any) -> pa.RecordBatch:
+def _plan(
+    specs: Sequence[str], rule: ScoringRule, options: Options, limits: Sequence[int], plan: Any
+) -> pa.RecordBatch:
     sizes = re.split("[xX×]", plan) if isinstance(plan, str) else as_names("plan", plan)
     if len(sizes) != 2:
         raise UsageError(f"--plan is written ROWSxEXPERTS, such as 10000x5, not {quoted(plan)}.")
@@ -121,5 +123,5 @@ def _plan(specs: Sequence[str], options: Options, limits: Sequence[int], plan: A
             raise UsageError(f"{quoted(spec)} names {len(named)} experts, but --plan has only {count}.")
         experts = tuple(dict.fromkeys([*named, *(str(i + 1) for i in range(count))]))[:count]
         bounds = planned(model.bind(experts, dict.fromkeys(experts), 1).components[-1], rows, limits)
-        found.append(_lines(choose_rule(options.reading), model, np.zeros(1, int), bounds))
+        found.append(_lines(rule, model, np.zeros(1, int), bounds))
     return series_table(None, found)

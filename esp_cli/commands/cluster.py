@@ -4,7 +4,7 @@ The workers first list the series in each file. Each task then runs the ordinary
 series, reading only the files that hold them. Only keys and results come back.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -43,7 +43,7 @@ class _FileSurvey(NamedTuple):
 
 
 class _Result(NamedTuple):
-    report: Report  # without what refers to the open log
+    report: Report  # detached
     overview: Overview
     batches: list[pa.RecordBatch]
     warnings: list[str]
@@ -107,8 +107,7 @@ def _work(command: Command, paths: list[str], options: Options, known: SchemaHin
         report = command(paths, options, Session(known))
         batches = list(report.batches)
     assert report.overview
-    bare = report._replace(batches=iter(()), overview=None, is_streaming=bool)
-    return _Result(bare, report.overview(), batches, warnings)
+    return _Result(report.detached(), report.overview(), batches, warnings)
 
 
 def _awaited(client: Any, future: Any) -> Any:
@@ -181,6 +180,8 @@ def distributed_report(command: Command, data: Any, options: Options) -> Report:
     for result in results[1:]:
         if results[0].report.backdrop and result.report.backdrop:
             results[0].report.backdrop.merge(result.report.backdrop)
-    overview = results[0].overview._replace(rows_read=sum(result.overview.rows_read for result in results))
-    whole: Iterator[pa.RecordBatch] = iter(table.to_batches() or [pa.RecordBatch.from_pylist([], table.schema)])
-    return results[0].report._replace(batches=whole, overview=lambda: overview)
+    overview = results[0].overview._replace(
+        series=sum(result.overview.series for result in results),
+        rows_read=sum(result.overview.rows_read for result in results),
+    )
+    return results[0].report.of_table(table, overview)

@@ -39,7 +39,8 @@ def report(data: Any, options: Options, session: Session, *, model: str | Sequen
     def summarise(losses: SeriesLosses, overall: Integers | None, is_last: bool) -> LossSummary:
         best = best_models(losses.merits) if overall is None else np.repeat(overall, len(losses.merits))
         summary = losses.summaries(best, run.rule, is_last)
-        meter.add(losses.block.series.rows * run.levels * is_last)  # the oracles cost about as much as the models
+        if is_last:
+            meter.add(losses.block.series.rows * run.levels)  # the oracles cost about as much as the models
         return summary
 
     def ranking(scored: list[SeriesLosses], pool: bool, is_last: bool) -> pa.RecordBatch:
@@ -54,12 +55,9 @@ def report(data: Any, options: Options, session: Session, *, model: str | Sequen
         for _, blocks in run.whole_series(passes=2):
             run.doubt_ties()
             scored = run.each(score, [(block,) for block in blocks])
-            if (
-                run.backdrop
-                and options.view_patience == 0
-                and len(run.log.series) > 1
-                and not (pool or run.log.layout.shard)
-            ):
+            # A view leads with the ranking over all the series. That takes a pass, so it waits for a sure viewer.
+            has_overall = len(run.log.series) > 1 and not (pool or run.log.layout.shard)
+            if run.backdrop and options.view_patience == 0 and has_overall:
                 run.backdrop.overall = pa.table(ranking(scored, pool=True, is_last=False))
             yield ranking(scored, pool, is_last=True)
 
@@ -82,8 +80,10 @@ def _ranking(run: Run, summary: LossSummary) -> tuple[Integers, Columns]:
     entrants |= {"baseline": [BASELINE], "oracle": ORACLES}
     names = [name for own in entrants.values() for name in own]
     summary, rank = ranked(summary, first_oracle=len(names) - len(ORACLES))
-    (rows, loss, shared, excess, error, *sums), unit = summary.numbers.T, run.rule.unit
+    rows, loss, shared, excess, error, *sums = summary.numbers.T
+    unit = run.rule.unit
     loss, excess = np.where(rows, loss, np.nan) / unit, np.where(shared, excess, np.nan) / unit
+    metrics = run.rule.metrics([own / np.where(rows, rows, np.nan) for own in sums])
     return summary.ids, {
         "rank": pa.array(rank, mask=rank == 0),
         "name": named(names, summary.entrants),
@@ -93,11 +93,5 @@ def _ranking(run: Run, summary: LossSummary) -> tuple[Integers, Columns]:
         "mean_loss": loss / np.maximum(rows, 1),
         "excess": excess,
         "excess_se": np.where(np.isfinite(excess), error / unit, np.nan),
-        **dict(
-            zip(
-                run.rule.metric_names,
-                run.rule.metrics([own / np.where(rows, rows, np.nan) for own in sums]),
-                strict=True,
-            )
-        ),
+        **dict(zip(run.rule.metric_names, metrics, strict=True)),
     }

@@ -13,9 +13,10 @@ from ..engine.ragged import Ragged
 from ..errors import UsageError
 from ..hindsight.replay import Replay
 from ..hindsight.sequences import ExpertSequence, most_probable
+from ..online.panel import Part
 from ..online.step import among
 from ..options import Options
-from ..output.backdrop import Chosen
+from ..output.backdrop import Backdrop, Chosen
 from ..output.report import Columns, Report, RowTable, named, repeated, series_table
 from ..resume import Session
 from ..scoring.forecasts import Block
@@ -45,12 +46,16 @@ def report(
     def decode(batch: Batch, block: Block) -> _Decoding:
         replay = run.replay(run.model, block)
         found = _Decoding(block, replay.timing.learned, replay.series, most_probable(replay, marginal))
-        if not summary and any(run.followed(block)):
-            _show(run, batch, replay, found.best, names_models)
+        if run.backdrop and run.backdrop.followed(block.ids):
+            _show(run, run.backdrop, batch, replay, found.best, names_models)
         return found
 
     def tables() -> Iterator[pa.RecordBatch]:
         for batch, blocks in run.whole_series(passes=1):
+            if per_row:
+                run.follow_rows(batch)
+            elif not summary:
+                run.follow(np.arange(len(run.log.series)))
             found = run.each(decode, [(batch, block) for block in blocks])
             if per_row:
                 yield _per_row(run, batch, found)
@@ -59,30 +64,35 @@ def report(
                     run.log, (_totals(run, own) if summary else _segments(run, batch, own) for own in found)
                 )
 
-    names_models = run.levels > 1 and not (marginal or summary or options.modelling.guard)
-    remark = (
-        f"These are the models inside {run.model.name}, not experts. For experts, use --marginal."
-        if names_models
-        else ""
-    )
-    return run.report("map summary" if summary else "map rows" if per_row else "map", tables())._replace(remark=remark)
+    names_models = not (marginal or summary) and _has_inner_models(run)
+    shape = "map summary" if summary else "map rows" if per_row else "map"
+    remark = f"The sequence is over the parts of {run.model.name}, and not over its experts. For those, use --marginal."
+    return run.report(shape, tables())._replace(remark=remark if names_models else "")
 
 
-def _show(run: Run, batch: Batch, replay: Replay, best: ExpertSequence, names_models: bool) -> None:
+def _has_inner_models(run: Run) -> bool:
+    """Whether a child of the top level is a model. An expert under --guard still goes by its own name."""
+    children = run.bindings[0].components[-1].children if run.bindings else ()
+    return any(not isinstance(child, str) and child.guarded is None for child in children)
+
+
+def _show(run: Run, backdrop: Backdrop, batch: Batch, replay: Replay, best: ExpertSequence, names_models: bool) -> None:
     """Gives the backdrop the sequence, and the evidence for it. Under a sequence of models, that includes weights."""
     block, timing = replay.block, replay.timing
     speaks = ~np.isnan(replay.assessment.likelihoods.cells)
-    known = {"weights": cache(lambda: among(replay.smoothed(), speaks))} if names_models else {}
-    chosen = Chosen(best.names, timing.spread(best.experts, -1), timing.spread(best.answered, False))
-    loss = timing.spread(best.losses * run.rule.unit)
-    run.show(replay.cohort, timing.seats, block, block.series.positions + 1, loss=loss, chosen=chosen, **known)
-    for i, rows in run.followed(block):
-        assert run.backdrop
+    run.show(
+        Part(replay.cohort, timing.seats, block),
+        block.series.positions + 1,
+        loss=timing.spread(best.losses * run.rule.unit),
+        weights=cache(lambda: among(replay.smoothed(), speaks)) if names_models else None,
+        chosen=Chosen(best.names, timing.spread(best.experts, -1), timing.spread(best.answered, False)),
+    )
+    for i, rows in backdrop.followed_rows(block):
         sample = np.unique(np.linspace(0, rows.stop - rows.start - 1, _LABELS_KEPT).astype(int))
         labels = {
             f"start_{name}": batch.labels[name].take(block.positions[rows][sample]) for name in run.log.roles.labels
         }
-        run.backdrop.unfinished(int(block.ids[i])).labels = pa.table({"row": sample + 1} | labels)
+        backdrop.unfinished(int(block.ids[i])).labels = pa.table({"row": sample + 1} | labels)
 
 
 def _totals(run: Run, found: _Decoding) -> tuple[Integers, Columns]:

@@ -31,8 +31,8 @@ def report(
     if summary:
         return run.report("mix summary", run.summary(partial(_totals, run), needs_weights=False))
     weight_names = [f"w_{name}" for name in run.columns] if weights else []
-    names = ["loss", "cum_loss", "regret", *["mix_loss"] * run.rule.has_mix_loss, *run.rule.forecast_names]
-    names += weight_names
+    mix_loss = ["mix_loss"] if run.rule.has_mix_loss else []
+    names = ["loss", "cum_loss", "regret", *mix_loss, *run.rule.forecast_names, *weight_names]
     work = map(_only_waiting, run.work()) if pending else run.work()
     tables = run.row_tables(work, names, partial(_fill, run, weights, not pending))
     return run.report("pending" if pending else "mix", tables, weight_names, row_names=names)
@@ -51,20 +51,19 @@ def _fill(run: Run, weights: bool, is_shown: bool, table: RowTable, part: Part) 
         columns = [step.loss / rule.unit, step.cum_loss / rule.unit, step.regret / rule.unit]
         if rule.has_mix_loss:
             columns.append(step.mix_loss / rule.likelihood_unit)
-        if (forecast := step.forecast() if rule.forecast_names else None) is not None:
+        forecast = step.forecast() if rule.forecast_names else None
+        if forecast is not None:
             columns += list(forecast.T)
         table.row[step.block.rows] = numbers = step.row_numbers()
         for place, column in enumerate(columns):
             table.values[step.block.rows, place] = column
-        if (used := step.combination.weights() if weights else None) is not None:
+        used = step.combination.weights() if weights else None
+        if used is not None:
             table.put(step.block, len(columns) + run.places(cohort, step.timing.seats), used)
         if is_shown:
-            known = {
-                "loss": step.loss,
-                "forecast": forecast,
-                "weights": None if used is None else partial(np.asarray, used),
-            }
-            run.show(cohort, step.timing.seats, step.block, numbers, **known)
+            shown = Part(cohort, step.timing.seats, step.block)
+            given = None if used is None else partial(np.asarray, used)
+            run.show(shown, numbers, loss=step.loss, forecast=forecast, weights=given)
 
 
 def _totals(run: Run, cohort: Cohort, seats: Integers, ids: Integers) -> Columns:

@@ -45,30 +45,43 @@ def report(
     names = [free_name(name, ["row", *run.columns]) if name == "row" else name for name in run.columns]
     if next:
         return run.report("next", run.summary(partial(_next, run, names, active), needs_weights=True), names)
-    fill = partial(_fill_smoothed if kind == "smoothed" else partial(_fill_online, kind), run, active)
+    fill = partial(_fill_smoothed, run, active) if kind == "smoothed" else partial(_fill_online, run, active, kind)
     tables = run.row_tables(run.work(smooths=kind == "smoothed"), names, fill)
-    return run.report("posterior", tables, names, kind="active " * active + kind, row_names=names)
+    return run.report("posterior", tables, names, kind=f"active {kind}" if active else kind, row_names=names)
 
 
 def _fill_smoothed(run: Run, active: bool, table: RowTable, part: Part) -> None:
     replay = Replay(part.cohort, part.block)
-    weights, speaks = replay.smoothed(), ~np.isnan(replay.assessment.likelihoods.cells)
-    if active and (np.isnan((weights := among(weights, speaks))[:, 0]) & speaks.any(axis=1)).any():
-        run.log.account.doubt(_TOO_LIGHT)
+    weights, speaks = replay.smoothed(), _speakers(part.cohort, ~np.isnan(replay.assessment.likelihoods.cells))
+    if active:
+        weights = among(weights, speaks)
+        # A speaker that the model leaves out has no weight under any --kind.
+        if speaks[np.isnan(weights[:, 0])][:, part.cohort.binding.has_prior_weight()].any():
+            run.log.account.doubt(_TOO_LIGHT)
     _put(run, table, part, part.block.series.positions + 1, weights, speaks)
 
 
-def _fill_online(kind: str, run: Run, active: bool, table: RowTable, part: Part) -> None:
+def _fill_online(run: Run, active: bool, kind: str, table: RowTable, part: Part) -> None:
     for step in part.cohort.updates(part.seats, part.block, weights=True):
         weights = step.predicted() if kind == "predictive" else step.filtered()
-        weights = step.among_speakers(weights, kind == "filtered") if active else weights
-        _put(run, table, Part(part.cohort, step.timing.seats, step.block), step.row_numbers(), weights, step.speaks)
+        speaks = _speakers(part.cohort, step.speaks)
+        if active:
+            weights = step.among_speakers(weights, speaks, kind == "filtered")
+        _put(run, table, Part(part.cohort, step.timing.seats, step.block), step.row_numbers(), weights, speaks)
+
+
+def _speakers(cohort: Cohort, has_cell: Flags) -> Flags:
+    """A constant safe expert has a cell on every row. If it only stands in for others, it is silent when they are."""
+    if not cohort.added:
+        return has_cell
+    heard = [*range(cohort.casts.shape[1]), *cohort.tree.voices]
+    return np.asarray(has_cell & has_cell[:, heard].any(axis=1, keepdims=True))
 
 
 def _put(run: Run, table: RowTable, part: Part, numbers: Integers, weights: Floats, speaks: Flags) -> None:
     table.row[part.block.rows] = numbers
     table.put(part.block, run.places(part.cohort, part.seats), weights)
-    run.show(*part, numbers, weights=partial(among, weights, speaks))
+    run.show(part, numbers, weights=partial(among, weights, speaks))
 
 
 def _next(run: Run, names: list[str], active: bool, cohort: Cohort, seats: Integers, ids: Integers) -> Columns:
@@ -76,12 +89,13 @@ def _next(run: Run, names: list[str], active: bool, cohort: Cohort, seats: Integ
     if len(seats):
         weights, places = cohort.next_weights(active)[seats], run.places(cohort, seats)
         speaks = cohort.speakers[seats] > 0
-        if not active and (absent := np.where(speaks, 0, weights).sum(axis=1)).max() > _MOST_FOR_THE_ABSENT:
+        absent = np.where(speaks, 0, weights).sum(axis=1)
+        if not active and absent.max() > _MOST_FOR_THE_ABSENT:
             _warn_of_the_absent(run, ids, absent)
         np.put_along_axis(table, places, weights, axis=1)
-        for i in np.flatnonzero(np.isin(ids, list(run.backdrop.keys))) if run.backdrop else ():
-            assert run.backdrop
-            run.backdrop.unfinished(ids[i]).latest_speakers = {names[place] for place in places[i][speaks[i]]}
+        if run.backdrop:
+            for i in run.backdrop.followed(ids):
+                run.backdrop.unfinished(ids[i]).latest_speakers = {names[place] for place in places[i][speaks[i]]}
     return {"row": cohort.rows[seats] + 1, **dict(zip(names, table.T, strict=True))}
 
 

@@ -15,7 +15,7 @@ from ..online.cohort import Cohort
 from ..online.panel import Panel, Part, Seating
 from ..online.settings import settle_safe, warn_of_idle_options
 from ..options import Options, as_names
-from ..output.backdrop import SERIES_SHOWN, Backdrop, Chosen, Detail
+from ..output.backdrop import SERIES_SHOWN, Backdrop, Detail
 from ..output.report import Columns, Overview, Report, RowTable, series_table
 from ..priors.model import Model
 from ..progress import meter
@@ -62,6 +62,7 @@ class Run:
         bindings = [model.bind(log.experts, self.seating.know(log.experts), 1) for model in self.models if log.experts]
         if bindings:
             warn_of_idle_options(options.modelling, bindings)
+        self.bindings = bindings
         self.columns = bindings[0].columns if bindings else ()
         self.levels = sum(len(binding.components) for binding in bindings)
         self._place = {name: i for i, name in enumerate(self.columns)}
@@ -69,40 +70,46 @@ class Run:
         self._expert_places: tuple[tuple[str, ...], Integers] = (), np.zeros(0, int)
 
     def places(self, cohort: Cohort, seats: Integers) -> Integers:
-        """Where each series' columns are among the run's: [series, column]."""
+        """Where each series' columns are among the run's: [series, column]. A log without experts has no columns."""
         names, lookup = self._expert_places
         if names is not cohort.names:
-            self._expert_places = _, lookup = cohort.names, np.array([self._place.get(n, -1) for n in cohort.names])
-        added = np.array([self._place[name] for name in cohort.added], int)
-        return np.hstack([lookup[cohort.casts[seats]], np.broadcast_to(added, (len(seats), len(added)))])
+            lookup = self._find(cohort.names)
+            self._expert_places = cohort.names, lookup
+        added = np.broadcast_to(self._find(cohort.added), (len(seats), len(cohort.added)))
+        return np.hstack([lookup[cohort.casts[seats]], added])
+
+    def _find(self, names: Sequence[str]) -> Integers:
+        return np.array([self._place.get(name, -1) for name in names], int)
+
+    @property
+    def _may_follow_more(self) -> bool:
+        return self.backdrop is not None and len(self.backdrop.keys) < min(SERIES_SHOWN, len(self.log.series))
 
     def follow(self, ids: Integers) -> None:
-        """Lets the backdrop, if there is one, follow the first few series that it meets."""
-        if self.backdrop and (room := SERIES_SHOWN - len(self.backdrop.keys)) > 0:
-            first = np.sort(ids[~np.isin(ids, list(self.backdrop.keys))])[:room]
+        """Lets the backdrop follow the first few series. They must be in the output's order, as the views take them."""
+        if self.backdrop and self._may_follow_more:
+            first = ids[~np.isin(ids, list(self.backdrop.keys))][: SERIES_SHOWN - len(self.backdrop.keys)]
             keys = series_keys(self.log.series.values(first)) if self.log.roles.by else [()] * len(first)
             for series, key in zip(first.tolist(), keys, strict=True):
                 self.backdrop.follow(series, key)
 
-    def followed(self, block: Block) -> Iterator[tuple[int, slice]]:
-        """The block's series that the backdrop follows, each with its rows."""
-        for i in np.flatnonzero(np.isin(block.ids, list(self.backdrop.keys))).tolist() if self.backdrop else ():
-            yield i, slice(int(block.series.starts[i]), int(block.series.stops[i]))
+    def follow_rows(self, batch: Batch) -> None:
+        """The same, for an output that has the batch's rows."""
+        if batch.blocks and self._may_follow_more:
+            self.follow(_in_written_order(batch))
 
-    def show(self, cohort: Cohort, seats: Integers, block: Block, numbers: Integers, **known: Any) -> None:
-        """Tells the backdrop what is `known` about each row of the block, by the fields of a Detail."""
-        for i, rows in self.followed(block):
-            assert self.backdrop
-            own = {name: _part(values, rows) for name, values in known.items()}
-            detail = Detail(cohort.columns_of(seats[i]), block.forecasts.take(rows), numbers[rows], **own)
-            self.backdrop.add(int(block.ids[i]), detail)
+    def show(self, part: Part, numbers: Integers, **known: Any) -> None:
+        """Tells the backdrop what is `known` about each row of the part, by the fields of a Detail."""
+        if self.backdrop:
+            cohort, seats, block = part
+            for i, rows in self.backdrop.followed_rows(block):
+                detail = Detail(cohort.columns_of(seats[i]), block.forecasts, numbers, **known)
+                self.backdrop.add(int(block.ids[i]), detail.take(rows))
 
     def _expect(self, batch: Batch, passes: int) -> None:
-        """Readies the backdrop and the progress bar. Each level will go over the rows about so many times."""
+        """Readies the progress bar. Each level will go over the rows about so many times."""
         rows = batch.size if self._is_last_batch else self.log.layout.estimated_rows
         meter.expected = rows and rows * passes * self.levels
-        if self.backdrop and batch.blocks:
-            self.follow(np.concatenate([block.ids for block in batch.blocks]))
 
     @property
     def _is_last_batch(self) -> bool:
@@ -136,12 +143,12 @@ class Run:
         for _ in self._in_order(self._stage(learn, parts, len) for _, parts in self.work()):
             pass
         seated = list(self.panel.seated()) or [self._no_series()]
-        self.follow(np.concatenate([ids for _, _, ids in seated]))
+        self.follow(np.sort(np.concatenate([ids for _, _, ids in seated])))
         yield series_table(self.log, ((ids, describe(cohort, seats, ids)) for cohort, seats, ids in seated))
 
     def _no_series(self) -> tuple[Cohort, Integers, Integers]:
         """Gives an empty table its columns."""
-        names = self.log.experts or tuple(self.model.named_experts() or "A")
+        names = self.log.experts or self.model.stand_ins()
         cohort = self.seating.cohort(self.model, names, np.arange(len(names))[None], np.ones(1, int))
         return cohort, np.zeros(0, int), np.zeros(0, int)
 
@@ -155,6 +162,7 @@ class Run:
                 fill(table, part)
                 self._release(part.cohort)
 
+            self.follow_rows(batch)
             table = RowTable(self.log, batch, names)
             return self._stage(task, parts, lambda results: table.finish())
 
@@ -213,7 +221,13 @@ class Run:
         )
 
 
-def _part(values: Any, rows: slice) -> Any:
-    if isinstance(values, Chosen):
-        return Chosen(values.names, values.places[rows], values.answered[rows])
-    return (lambda: values()[rows]) if callable(values) else None if values is None else values[rows]
+def _in_written_order(batch: Batch) -> Integers:
+    """The batch's series that have a row to write, in the order of their first such rows."""
+    firsts = []
+    for block in batch.blocks:
+        places = block.positions
+        if batch.written is not None:
+            places = np.where(batch.written[block.rows], places, batch.size)
+        firsts.append(block.series.reduce(np.minimum, places, batch.size))
+    ids, first = np.concatenate([block.ids for block in batch.blocks]), np.concatenate(firsts)
+    return ids[np.argsort(first)[: np.count_nonzero(first < batch.size)]]

@@ -1,4 +1,4 @@
-"""The combiner: a model and a scoring rule that follow a number of like series, block by block."""
+"""A cohort: a model and a scoring rule that follow a number of like series, block by block."""
 
 from collections.abc import Hashable, Iterator
 from typing import Any
@@ -48,7 +48,7 @@ class Cohort:
         self.regrets = rule.new_regrets(seats, len(binding.columns))
         self.speakers = np.ones((seats, len(binding.columns)), np.int64)  # on the latest row that had any
         has_part = binding.has_prior_weight()
-        head_start = -1 if model.options.joining else int(has_part[: casts.shape[1]].sum())
+        head_start = -1 if model.options.joining else int(has_part[: casts.shape[1]].sum())  # see scoring/hedging.py
         self.rule_state = rule.new_state(seats, has_part, model.is_auto, head_start)
         self.voices = tuple(voice for voice in self.tree.voices if self.rule_state.has_part[voice])
 
@@ -178,13 +178,16 @@ class Cohort:
         if self.rule.options.known_at:
             forecasts = forecasts._replace(times=no_rows, known_at=no_rows)
         block = Block(np.arange(seats), self.names, self.casts, nothing, no_rows, forecasts)
-        self.learn(step := self.prepare(np.arange(seats), block), weights=True)
+        step = self.prepare(np.arange(seats), block)  # a block without rows gives the weights and changes nothing
+        self.learn(step, weights=True)
         lag = np.clip(self.model.options.delay - self.waiting, 0, self.recent)
-        weights = step.predicted(slots := step.timing.last_slots - lag)
+        slots = step.timing.last_slots - lag
+        weights = step.predicted(slots)
         if active:
-            weights = among(weights, speaks := self.speakers > 0)
+            speaks = self.speakers > 0
+            weights = among(weights, speaks)
             rows = np.flatnonzero(np.isnan(weights[:, 0]) & speaks.any(axis=1))
-            weights[rows] = step.tree.weights_among(step.passes, slots[rows], speaks[rows])
+            weights[rows] = among(step.tree.weights_among(step.passes, slots[rows], speaks[rows]), speaks[rows])
         return weights
 
     def _refuse_zero_probability(self, step: Step) -> None:

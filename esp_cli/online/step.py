@@ -89,15 +89,15 @@ class Step:
     def speaks(self) -> Flags:
         return ~np.isnan(self.assessment.likelihoods.cells)
 
-    def among_speakers(self, weights: Floats, is_filtered: bool) -> Floats:
+    def among_speakers(self, weights: Floats, speaks: Flags, is_filtered: bool) -> Floats:
         """Predicted or filtered weights, renormalised over each row's speakers, however light those are."""
-        active = among(weights, self.speaks)
+        active = among(weights, speaks)
         if len(rows := np.flatnonzero(np.isnan(active[:, 0]))):
             logs = log(self.used[rows])
             if is_filtered:
                 logs += np.nan_to_num(self.assessment.likelihoods.take(rows).logs(), neginf=-np.inf)
             with np.errstate(invalid="ignore"):
-                active[rows] = among(np.exp(logs - logs.max(axis=1, keepdims=True)), self.speaks[rows])
+                active[rows] = among(np.exp(logs - logs.max(axis=1, keepdims=True)), speaks[rows])
         return active
 
     def filtered_by_level(self) -> list[Floats]:

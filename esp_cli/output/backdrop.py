@@ -4,14 +4,14 @@ It is kept for the first few series, in bounded memory, and only if someone may 
 """
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from ..engine.arrays import Flags, Floats, Integers, spans
-from ..scoring.forecasts import Forecasts
+from ..scoring.forecasts import Block, Forecasts
 from ..scoring.rule import ScoringRule
 from ..tables.values.grouping import SeriesKey
 
@@ -39,6 +39,18 @@ class Detail(NamedTuple):
     forecast: Floats | None = None  # [row, class]
     weights: Callable[[], Floats] | None = None  # [row, column]: over those who spoke
     chosen: Chosen | None = None
+
+    def take(self, rows: slice) -> "Detail":
+        names, forecasts, numbers, loss, forecast, weights, chosen = self
+        return Detail(
+            names,
+            forecasts.take(rows),
+            numbers[rows],
+            None if loss is None else loss[rows],
+            None if forecast is None else forecast[rows],
+            None if weights is None else lambda: weights()[rows],
+            None if chosen is None else Chosen(chosen.names, chosen.places[rows], chosen.answered[rows]),
+        )
 
 
 class Trace:
@@ -101,12 +113,14 @@ class Trace:
             self.first_rows, self.stride = self.first_rows[::2], 2 * self.stride
         firsts = np.arange(-self.seen % self.stride, len(numbers), self.stride)
         continues = self.seen % self.stride > 0  # the first rows complete the last bucket
+        starts = np.append(0, firsts) if continues else firsts
         for name, values in lines.items():
-            new = np.add.reduceat(values, np.append([0] * continues, firsts).astype(int), dtype=float)
+            new = np.add.reduceat(values, starts, dtype=float)
             old = self.sums.get(name, new[:0])
             if continues:
                 new[0] += old[-1]
-            self.sums[name] = np.vstack([old[: len(old) - continues], new])
+                old = old[:-1]
+            self.sums[name] = np.vstack([old, new])
         self.first_rows = np.append(self.first_rows, numbers[firsts])
         self.seen, self.last_row = self.seen + len(numbers), int(numbers[-1])
 
@@ -136,8 +150,18 @@ class Backdrop:
     def follow(self, series: int, key: SeriesKey) -> None:
         self.keys[series], self._traces[key], self._waiting[key] = key, Trace(), []
 
+    def followed(self, ids: Integers) -> list[int]:
+        """The places, among these series, of those that it follows."""
+        return list(np.flatnonzero(np.isin(ids, list(self.keys))).tolist())
+
+    def followed_rows(self, block: Block) -> Iterator[tuple[int, slice]]:
+        """The same for a block's series, each with its rows."""
+        for i in self.followed(block.ids):
+            yield i, slice(int(block.series.starts[i]), int(block.series.stops[i]))
+
     def add(self, series: int, detail: Detail) -> None:
-        self._waiting[key := self.keys[series]].append(detail)
+        key = self.keys[series]
+        self._waiting[key].append(detail)
         self._patience -= detail.forecasts.values.size
         if self._patience < 0:
             self.trace(key)

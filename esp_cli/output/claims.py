@@ -1,18 +1,19 @@
 """The lines of `bound`, as a person reads them."""
 
+import re
 from typing import Any
+
+from ..errors import counted
 
 Line = dict[str, Any]
 
 
 def claim_name(line: Line, with_model: bool) -> str:
     """Without the comparator's units, which a view gives once."""
-    comparator = str(line["comparator"]).partition(", on scaled")[0].partition("clipped expert, in")
-    name = comparator[0] + "clipped expert" * bool(comparator[1])
-    name = name.replace("best partition", f"best {line['segments']} segments").replace(
-        "best 1 segments", "best 1 segment"
-    )
-    return (f"{line['model']} vs " if with_model else "") + name
+    name = re.sub(r", on scaled losses in nats$|(?<=clipped expert), in .*", "", line["comparator"])
+    if "best partition" in name:
+        name = name.replace("best partition", f"best {counted(line['segments'] or 0, 'segment')}")
+    return f"{line['model']} vs {name}" if with_model else name
 
 
 def scales(lines: list[Line], unit: str) -> list[float]:

@@ -86,7 +86,8 @@ def plotted(report: Report, path: str | None) -> Iterator[pa.RecordBatch]:
         return
     from .outline import Outline
 
-    yield from (outline := Outline(report)).watch()
+    outline = Outline(report)
+    yield from outline.watch()
     from .plots.figure import draw
 
     draw(outline, path)

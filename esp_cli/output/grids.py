@@ -83,6 +83,7 @@ def active_weights(weights: dict[str, float], trace: Trace | None) -> tuple[dict
     present = {name: weight for name, weight in weights.items() if name in speakers}
     total, absent = sum(present.values()), len(weights) - len(present)
     shown = {name: present[name] / total for name in sorted(present, key=lambda name: -present[name])} if total else {}
-    left_out = f"Of {len(weights):,} experts, {absent:,} did not speak on the latest row" if absent else ""
-    held = f". They hold {1 - total:.0%} of the table's weight, and none here" if absent and total < 0.995 else ""
-    return shown, f"{left_out}{held}." if absent else ""
+    if not absent:
+        return shown, ""
+    held = f" They hold {1 - total:.0%} of the table's weight, and none here." if total < 0.995 else ""
+    return shown, f"Of {len(weights):,} experts, {absent:,} did not speak on the latest row.{held}"

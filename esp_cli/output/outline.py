@@ -99,8 +99,13 @@ class Outline:
         return ", ".join(map("{}={}".format, self.head.schema.names, shown))
 
     def parts(self) -> list[Part]:
-        backdrop, shown = self.report.backdrop, {key: own for key, own in self.series.items() if own}
-        return [Part(own.title, own.table(), backdrop.trace(key) if backdrop else None) for key, own in shown.items()]
+        return [self._part(key, sample) for key, sample in self.series.items() if sample]
+
+    def _part(self, key: SeriesKey, sample: _Sample) -> Part:
+        trace, title = self.report.backdrop.trace(key) if self.report.backdrop else None, sample.title
+        if trace and trace.seen and trace.first_rows[0] > 1:  # a state has only totals of the earlier rows
+            title = ", ".join(filter(None, [title, f"from row {trace.first_rows[0]:,.0f} on"]))
+        return Part(title, sample.table(), trace)
 
     def overall(self) -> Part | None:
         """The ranking over all the series, beside one for each."""

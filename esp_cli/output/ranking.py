@@ -4,6 +4,7 @@ import bisect
 import math
 from typing import Any, NamedTuple
 
+from ..errors import counted
 from .outline import Part
 from .report import LOG_UNITS
 
@@ -32,23 +33,20 @@ def standings(ranking: Part, unit: str, most_experts: int) -> Standings:
     hidden, answering = set(behind), [entry for entry in others if entry["rows"]]
     occasional = sorted(answering, key=lambda entry: -entry["rows"])[: max(most_experts // 3, 1)]
     infinite = sum(entry["loss"] == math.inf for entry in entries if entry["kind"] != "oracle")
-    remarks = [f"{_count(len(behind), 'more expert')} did no better than the last one shown."] * bool(behind)
+    remarks = [f"{counted(len(behind), 'more expert')} did no better than the last one shown."] if behind else []
     if answering:
         shown = f"; the {len(occasional)} with the most rows are shown" if len(occasional) < len(answering) else ""
         remarks.append(
-            f"{_count(len(answering), 'expert')} answered under half of the rows, too few for a rank{shown}."
+            f"{counted(len(answering), 'expert')} answered under half of the rows, too few for a rank{shown}."
         )
     if silent := len(others) - len(answering):
-        remarks.append(f"{_count(silent, 'expert')} never answered.")
+        remarks.append(f"{counted(silent, 'expert')} never answered.")
     if infinite:
-        floor = " They tie however often that was; --floor tells them apart." if unit in LOG_UNITS else ""
-        remarks.append(f"{infinite:,} of the models and experts {_ruin(unit)}.{floor * (infinite > 1)}")
+        remarks.append(f"{infinite:,} of the models and experts {_ruin(unit)}.")
+    if infinite > 1 and unit in LOG_UNITS:
+        remarks.append("They tie however often that was; --floor tells them apart.")
     kept = [entry for entry in regulars if id(entry) not in hidden]
     return Standings(kept, [entry | {"rank": None} for entry in occasional], remarks)
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def verdict(ranking: Part, unit: str) -> str:
@@ -91,8 +89,8 @@ def _outcome(entries: list[Entry], best_model: Entry, unit: str) -> str:
     if math.isinf(margin):
         return f"{winner['name']} wins: {rival['name']} {_ruin(unit)}"
     subject = {"expert": "The expert ", "baseline": "The experts' "}.get(winner["kind"], "") + winner["name"]
-    counted = "units" if unit == "the data's units" else unit
-    lead = f"{subject} wins, {_rounded(margin, 3)} {counted} ahead of {rival['name']}"
+    units = "units" if unit == "the data's units" else unit
+    lead = f"{subject} wins, {_rounded(margin, 3)} {units} ahead of {rival['name']}"
     if measured["rows"] < best_model["rows"]:
         lead += f" on the {measured['rows']:,} rows that both answered"
     if error is None or measured["rows"] < _FEWEST_ROWS:

@@ -28,6 +28,7 @@ class Overview(NamedTuple):
     labels: list[str]
     outcome: str | None
     experts: int
+    series: int
     rows_read: int
     is_long: bool
     cells: str
@@ -42,6 +43,7 @@ class Overview(NamedTuple):
             labels=log.roles.labels,
             outcome=log.roles.outcome,
             experts=len(log.experts),
+            series=len(log.series),
             rows_read=log.rows_read,
             is_long=bool(log.roles.names_from),
             cells=log.rule.describe(),
@@ -65,6 +67,15 @@ class Report(NamedTuple):
     remark: str = ""  # for a person who reads it
     backdrop: "Backdrop | None" = None  # if it may be drawn
     is_streaming: Callable[[], bool] = bool  # whether the input has paused, and so may never end
+
+    def detached(self) -> "Report":
+        """The same without its rows, or anything that refers to the open log."""
+        return self._replace(batches=iter(()), overview=None, is_streaming=bool)
+
+    def of_table(self, table: pa.Table, overview: Overview | None) -> "Report":
+        """The same report on rows that are all at hand."""
+        batches = table.to_batches() or [pa.RecordBatch.from_pylist([], table.schema)]
+        return self._replace(batches=iter(batches), overview=None if overview is None else lambda: overview)
 
 
 def free_name(name: str, taken: Collection[str]) -> str:

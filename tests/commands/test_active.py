@@ -64,3 +64,17 @@ def test_smoothed_weights_that_are_too_light_are_left_empty_with_a_warning():
     with pytest.warns(esp_cli.EspWarning, match="kind=.filtered. has no such limit"):
         weights = esp_cli.posterior(np.array([[0, -740], [np.nan, -1]]), "bayes", as_="logprob", active=True)
     assert weights["2"].isna().tolist() == [False, True]
+
+
+@pytest.mark.parametrize("how", [{"kind": "smoothed"}, {"kind": "predictive"}, {"kind": "filtered"}, {"next": True}])
+def test_a_row_is_empty_if_the_model_leaves_out_all_its_speakers(how, recwarn):
+    log = {"A": [0.9, None], "B": [0.3, None], "C": [0.1, 0.5]}
+    assert esp_cli.posterior(log, "bayes(A,B)", active=True, **how)[list("ABC")].iloc[-1].isna().all()
+    assert not any("1e-280" in str(warning.message) for warning in recwarn)
+
+
+@pytest.mark.parametrize("kind", ["smoothed", "predictive", "filtered"])
+def test_a_constant_safe_expert_speaks_alone_only_if_the_model_names_it(kind):
+    log, how = {"A": [0.9, None], "B": [0.3, None]}, {"kind": kind, "active": True, "safe": 0.5}
+    assert esp_cli.posterior(log, "bayes", guard="bayes", **how).safe.isna().tolist() == [False, True]
+    assert esp_cli.posterior(log, "bayes(A,B,safe)", **how).safe[1] == 1

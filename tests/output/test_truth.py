@@ -1,6 +1,7 @@
 """Views and plots say nothing false on logs with gaps, zeros and many experts."""
 
 import gc
+import io
 import re
 
 import numpy as np
@@ -11,6 +12,10 @@ from matplotlib.collections import QuadMesh
 from numpy.testing import assert_allclose
 
 import esp_cli
+from esp_cli.commands.dispatch import make_report
+from esp_cli.options import collect
+from esp_cli.output.terminal.show import show
+from esp_cli.resume import Session
 
 ASCII = {"LC_ALL": "C", "COLUMNS": "80"}
 # The best expert speaks only in the middle third, and one never does.
@@ -32,6 +37,13 @@ def lines(axes):
 
 def caption(axes):
     return words(axes.get_xlabel())
+
+
+def mix_view(log, pending=False, **keywords):
+    options = collect(keywords)._replace(view_patience=0)
+    report = make_report("mix", log, options, Session(), model=None, summary=False, weights=False, pending=pending)
+    show(report, sink := io.BytesIO())
+    return sink.getvalue().decode()
 
 
 @pytest.mark.parametrize("command", ["map", "posterior", "mix --weights"])
@@ -149,3 +161,49 @@ def test_a_narrow_table_keeps_those_who_spoke_though_the_absent_weigh_more(esp, 
     log = pd.DataFrame(np.nan, range(20), [f"absent{i}" for i in range(30)]).assign(last=0.1, leader=0.9)
     done = esp(*command.split(), "-m", "bayes", "--format", "table", stdin=log.to_csv(index=False), env=ASCII)
     assert done.out.splitlines()[0].split()[-2:] == ["last", "leader"]
+
+
+def test_a_view_draws_no_outcome_between_two_rows():
+    shown = mix_view({"A": [4.0, 5, 6], "B": [6.0, 5, 4], "y": [9.0, 1, 8]}, as_="point", outcome="y")
+    chart = re.findall(r"(?m)^ *(\S*) \|(.*)\|$", shown)[:8]
+    assert sum(marks.count("o") for _, marks in chart) == 3
+    assert (chart[0][0], chart[-1][0]) == ("9", "1")
+
+
+def test_a_view_counts_the_logs_series_and_not_only_those_that_it_shows():
+    log = {"site": list("xyzyz"), "A": [0.9] * 5, "B": [0.2] * 5, "y": [1, 1, 1, None, None]}
+    assert "5 rows, 3 series, 2 experts" in mix_view(log, pending=True, outcome="y", by="site")
+
+
+def test_a_label_called_forecast_date_is_not_drawn_as_a_forecast():
+    log = {"forecast_date": ["2024-01-01", "2024-01-08"], "A": [0.9, 0.8], "B": [0.1, 0.2], "y": [1, None]}
+    (axes,) = esp_cli.plot(esp_cli.mix(log, "fixed-mix", outcome="y", time="forecast_date", pending=True)).axes
+    assert {name: list(values) for name, values in lines(axes).items()} == {"forecast": [pytest.approx(0.5)]}
+
+
+def test_a_planned_bound_is_labelled_in_its_own_units():
+    (axes,) = esp_cli.plot(esp_cli.bound(plan=(100, 4), model="bayes", as_="loss", eta=2)).axes
+    assert (axes.patches[0].get_width(), caption(axes)) == (pytest.approx(np.log(4) / 2), "cell units")
+
+
+@pytest.mark.filterwarnings("ignore::esp_cli.EspWarning")
+@pytest.mark.parametrize(
+    ("how", "titles"),
+    [
+        ({"next": True}, [f"site={site}" for site in "abcdef"]),
+        ({"kind": "predictive"}, [f"site={site}, from row 3 on" for site in "hgfedc"]),
+    ],
+)
+def test_a_resumed_plot_knows_who_spoke_in_each_series_that_it_draws(how, titles, tmp_path):
+    old = pd.DataFrame({"site": list("abcdefgh") * 2, "A": [0.9] * 8 + [None] * 8, "B": 0.3, "C": 0.1})
+    for log in (old, pd.concat([old, old[:8:-1]])):  # the new rows come in another order, and series a has none
+        result = esp_cli.posterior(log, "bayes", by="site", state=tmp_path / "state", **how)
+    drawn = esp_cli.plot(result).axes
+    assert [axes.get_title("left") for axes in drawn] == titles
+    assert {tuple(label.get_text() for label in axes.get_yticklabels()) for axes in drawn} == {("B", "C")}
+
+
+@pytest.mark.parametrize(("model", "names_models"), [("auto", True), ("switch", False)])
+def test_under_a_guard_map_still_says_whether_it_names_models(model, names_models):
+    axes = esp_cli.plot(esp_cli.map({"A": [0.9] * 3, "B": [0.3] * 3}, model, guard="bayes", safe=0.5)).axes[0]
+    assert ("--marginal" in caption(axes)) == names_models

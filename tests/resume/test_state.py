@@ -358,3 +358,12 @@ def test_a_version_1_state_still_resumes(family, new_rows):
         table.sort_values(["s", "row"], ignore_index=True) for table in (resumed, whole[whole.t.astype(float) >= 40])
     ]
     assert_frame_equal(*rows, rtol=1e-11, atol=1e-12)
+
+
+@pytest.mark.parametrize("how", [{}, {"guard": "fixed-mix", "safe": 0.5}, {"guard": "fixed-mix", "safe": "B"}])
+def test_a_state_may_begin_on_a_long_log_without_lines(how, write):
+    how = how | {"by": "site", "time": "day", "names_from": "expert", "values_from": "p", "state": "state"}
+    header = "site,day,expert,p\n"
+    assert esp_cli.mix(write(header), summary=True, **how).empty
+    (loss,) = esp_cli.mix(write(header + "x,1,A,0.25\nx,1,B,0.75\n"), summary=True, **how).loss
+    assert loss == pytest.approx(np.log(2), rel=1e-13)

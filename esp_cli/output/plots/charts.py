@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, PowerNorm
 
+from ...errors import counted
 from ..claims import claim_name, has_mixed_units, scales
 from ..grids import Grid, active_weights, never_spoke, sequence_grid, weight_grid
 from ..outline import Outline, Part
@@ -40,10 +41,8 @@ def _grid(axes: Axes, time: TimeAxis, grid: Grid, meaning: str | None, remarks: 
     shown = grid.strongest(_MOST_LINES)
     names, shares, is_silent = shown.names, shown.shares, shown.is_silent
     if rest := len(grid.names) - len(names):
-        names, is_silent = (
-            [*names, f"the other {rest}"],
-            np.vstack([is_silent, grid.is_silent.sum(axis=0) - is_silent.sum(axis=0) == rest]),
-        )
+        names = [*names, f"the other {rest}"]
+        is_silent = np.vstack([is_silent, grid.is_silent.sum(axis=0) - is_silent.sum(axis=0) == rest])
         shares = np.vstack([shares, np.maximum(grid.shares.sum(axis=0) - shares.sum(axis=0), 0)])
     # Among many experts all weights are small, and a linear scale would show none of them.
     norm = PowerNorm(1 if len(grid.names) <= 8 else 0.5, 0, 1)
@@ -61,8 +60,9 @@ def _grid(axes: Axes, time: TimeAxis, grid: Grid, meaning: str | None, remarks: 
 def weights(axes: Axes, outline: Outline, part: Part) -> float:
     assert part.trace
     grid, never = weight_grid(part.trace, min(part.trace.seen, _MOST_COLUMNS)), never_spoke(part.trace)
-    remarks = ["Beige: silent. Weights are among those who spoke."] * bool(grid.is_silent.any() or never)
-    remarks += [f"Not shown: {never:,} that never spoke."] * bool(never)
+    remarks = ["Beige: silent. Weights are among those who spoke."] if grid.is_silent.any() or never else []
+    if never:
+        remarks.append(f"Not shown: {never:,} that never spoke.")
     kind = "smoothed" if outline.report.shape.startswith("map") else outline.report.kind.removeprefix("active ")
     return _grid(axes, TimeAxis(outline, part), grid, f"{kind} weight".strip(), remarks)
 
@@ -70,9 +70,8 @@ def weights(axes: Axes, outline: Outline, part: Part) -> float:
 def timeline(axes: Axes, outline: Outline, part: Part) -> float:
     assert part.trace
     grid = sequence_grid(part.trace, min(part.trace.seen, _MOST_COLUMNS))
-    remarks = ["Blue: chosen. Beige: chosen, but silent, and so credited with the model's loss."] * bool(
-        grid.is_silent.any()
-    )
+    key = "Blue: chosen. Beige: chosen, but silent, and so credited with the model's loss."
+    remarks = [key] if grid.is_silent.any() else []
     return _grid(axes, TimeAxis(outline, part), grid, None, [*remarks, outline.report.remark])
 
 
@@ -96,7 +95,7 @@ def next_weights(axes: Axes, outline: Outline, part: Part) -> float:
     shown = {name: weight for name in list(active)[:_MOST_LINES] if (weight := round(active[name], 4))}
     rest = f"The other {len(active) - len(shown):,} have {max(1 - sum(map(active.__getitem__, shown)), 0):.2g}."
     height = _bars(axes, dict(shown), "")
-    return height + _caption(axes, "weight for the next row", [rest] * (len(shown) < len(active)) + [remark])
+    return height + _caption(axes, "weight for the next row", [rest, remark] if len(shown) < len(active) else [remark])
 
 
 def totals(axes: Axes, outline: Outline, part: Part) -> float:
@@ -124,11 +123,13 @@ def bounds(axes: Axes, outline: Outline, part: Part) -> float:
     if "prior_cost" in shown:
         axes.plot(amounts["prior_cost"], lines, "|", color=ORANGE, ms=11, mew=2, label="prior cost")
     axes.axvline(0, color="black", lw=0.8)
-    axes.set_xlabel("as a share of each bound, since their units differ" if has_mixed_units(unit) else unit)
+    meaning = "as a share of each bound, since their units differ" if has_mixed_units(unit) else unit
     if shown:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     several = len({row["model"] for row in rows}) > 1
-    return _lines(axes, [claim_name(row, several) + " (no bound)" * (row["bound"] is None) for row in rows])
+    names = [claim_name(row, several) + (" (no bound)" if row["bound"] is None else "") for row in rows]
+    hidden = len(part.table) - len(rows)
+    return _lines(axes, names) + _caption(axes, meaning, [f"Not shown: {hidden:,} more."] if hidden else [])
 
 
 def ranking(axes: Axes, outline: Outline, part: Part) -> float:
@@ -145,8 +146,10 @@ def ranking(axes: Axes, outline: Outline, part: Part) -> float:
             excess, lines, xerr=2 * np.nan_to_num(error), fmt=marker, color=colour, ms=4.5, lw=1.2, label=kind
         )
     sizes = sorted(abs(row["excess"]) for row in rows if row["excess"] and math.isfinite(row["excess"]))
-    if sizes and sizes[-1] > 50 * (knee := max(sizes[len(sizes) // 4], 1)):  # or the leaders would all sit at 0
-        axes.set_xscale("symlog", linthresh=(linear := 10 ** math.ceil(math.log10(knee))))
+    knee = max(sizes[len(sizes) // 4], 1) if sizes else 1
+    if sizes and sizes[-1] > 50 * knee:  # on a linear axis the leaders would all sit at 0
+        linear = 10 ** math.ceil(math.log10(knee))
+        axes.set_xscale("symlog", linthresh=linear)
         axes.xaxis.set_major_formatter("{x:,.0f}")
         found.remarks.insert(0, f"The axis is linear up to ±{linear:,.0f}, and logarithmic beyond.")
     axes.axvline(0, color="black", lw=0.8)
@@ -155,8 +158,8 @@ def ranking(axes: Axes, outline: Outline, part: Part) -> float:
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     names = [
         shorten(row["name"], 28)
-        + f" ({row['rows']:,} rows)" * (i >= len(found.regulars))
-        + " (∞)" * (row["loss"] == math.inf)
+        + (f" ({counted(row['rows'], 'row')})" if i >= len(found.regulars) else "")
+        + (" (∞)" if row["loss"] == math.inf else "")
         for i, row in enumerate(rows)
     ]
     return _lines(axes, names) + _caption(axes, meaning, found.remarks)

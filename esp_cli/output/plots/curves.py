@@ -62,10 +62,8 @@ def forecasts(axes: Axes, outline: Outline, part: Part) -> float:
         axes.set_ylabel("probability")
     else:
         for low in sorted({0, len(levels) // 4} if len(levels) > 4 else range(len(levels) // 2)):
-            band = f"{levels[low]} to {levels[-1 - low]}"
-            axes.fill_between(
-                x, forecast[:, low], forecast[:, -1 - low], color=BLUE, alpha=0.2 + 0.1 * bool(low), lw=0, label=band
-            )
+            band, alpha = f"{levels[low]} to {levels[-1 - low]}", 0.3 if low else 0.2
+            axes.fill_between(x, forecast[:, low], forecast[:, -1 - low], color=BLUE, alpha=alpha, lw=0, label=band)
         if len(levels) % 2 or not levels:
             middle = f"level {levels[len(levels) // 2]}" if levels else "forecast"
             axes.plot(x, forecast[:, len(levels) // 2], color=BLUE, lw=0.9, marker=marker, label=middle)
@@ -81,15 +79,8 @@ def reliability(axes: Axes, outline: Outline, part: Part) -> float:
     given = chances / counts
     axes.plot([0, 1], [0, 1], color=GREY, lw=0.8, label="perfect calibration")
     error = 2 * np.sqrt(given * (1 - given) / counts)
-    axes.vlines(
-        given,
-        np.maximum(given - error, 0),
-        np.minimum(given + error, 1),
-        color=GREY,
-        lw=3,
-        alpha=0.4,
-        label="± 2 standard errors",
-    )
+    low, high = np.maximum(given - error, 0), np.minimum(given + error, 1)
+    axes.vlines(given, low, high, color=GREY, lw=3, alpha=0.4, label="± 2 standard errors")
     axes.plot(given, happened / counts, "o-", color=BLUE, ms=4, lw=1, label="the combination")
     axes.set(xlim=(-0.02, 1.02), ylim=(-0.03, 1.03), xlabel="probability given", ylabel="share that happened")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
@@ -98,8 +89,10 @@ def reliability(axes: Axes, outline: Outline, part: Part) -> float:
 
 def waiting(axes: Axes, outline: Outline, part: Part) -> float:
     """The forecasts of the rows that wait for their outcome."""
-    names = [name for name in part.table.column_names if name.partition("_")[0] == "forecast"]
-    if outline.report.backdrop and not outline.report.backdrop.rule.options.is_amount:
+    assert outline.report.backdrop
+    rule = outline.report.backdrop.rule
+    names = rule.forecast_names
+    if not rule.options.is_amount:
         axes.set_ylim(0, 1)
     elif len(names) > _MOST_LEVELS:  # the first few quantiles would show only the lower tail
         names = [names[round(place)] for place in np.linspace(0, len(names) - 1, _MOST_LEVELS)]

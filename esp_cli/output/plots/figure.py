@@ -45,13 +45,14 @@ def _has_data(chart: Chart, part: Part) -> bool:
 
 def figure(outline: Outline) -> Figure:
     wanted, title = _CHARTS[outline.report.shape]
-    is_totals, parts, panels = wanted == [charts.totals], outline.parts(), list[tuple[Part, Chart, bool]]()
+    is_totals, parts = wanted == [charts.totals], outline.parts()
+    panels: list[tuple[Part, Chart, bool]] = []  # the first of each series has a title
     if (overall := outline.overall()) is not None:
         panels.append((overall, charts.ranking, True))
     shown = 0
     for part in parts[: 1 if is_totals else 3 if overall else None]:
         own = [chart for chart in wanted if _has_data(chart, part)]
-        if shown and len(panels) + len(own) > _MOST_PANELS:
+        if not own or (shown and len(panels) + len(own) > _MOST_PANELS):
             break
         panels += [(part, chart, chart is own[0] and not is_totals) for chart in own]
         shown += 1
@@ -62,7 +63,8 @@ def figure(outline: Outline) -> Figure:
         drawing = Figure(layout="constrained")
         rows, heights = drawing.add_gridspec(len(panels) or 1), []
         for i, (part, chart, is_titled) in enumerate(panels):
-            heights.append(chart(axes := drawing.add_subplot(rows[i]), outline, part))
+            axes = drawing.add_subplot(rows[i])
+            heights.append(chart(axes, outline, part))
             axes.set_title(shorten(part.title, 80) if is_titled else "", loc="left", size=9)
         rows.set_height_ratios([height - 0.8 for height in heights] or [1])
         drawing.set_size_inches(9, sum(heights) or 1)

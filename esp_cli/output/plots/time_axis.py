@@ -32,14 +32,11 @@ class TimeAxis:
     """A time axis places one series' rows along a plot, by date if it can, and otherwise by row number."""
 
     def __init__(self, outline: Outline, part: Part) -> None:
-        part, date_format = (
-            outline.timeline(part),
-            outline.report.overview().date_format if outline.report.overview else None,
-        )
+        report, part = outline.report, outline.timeline(part)
+        date_format = report.overview().date_format if report.overview else None
         self.rows = part.numbers("row")
-        labels = {
-            name.removeprefix("start_" * (outline.report.shape == "map")): part.texts(name) for name in outline.labels()
-        }
+        prefix = "start_" if report.shape == "map" else ""
+        labels = {name.removeprefix(prefix): part.texts(name) for name in outline.labels()}
         dated = {name: days for name, texts in labels.items() if (days := _days(texts, date_format)) is not None}
         self.name = next(iter(dated or labels), "row")
         self.days: Floats | None = dated.get(self.name)

@@ -6,6 +6,7 @@ from typing import IO
 import numpy as np
 import pyarrow as pa
 
+from ...errors import counted
 from ...tables.values import cells
 from ..outline import PER_ROW, Outline, Part
 from ..ranking import standings, verdict
@@ -27,12 +28,14 @@ _BOUNDS_SPARE = ("comparator_loss", "loss", "mix_loss", "prior_cost")  # the fir
 def show(report: Report, sink: IO[bytes]) -> None:
     screen, outline = Screen(sink), Outline(report)
     batches = outline.watch()
-    if any(report.is_streaming() for _ in batches):  # else this has used them all up
+    if any(report.is_streaming() for _ in batches):  # unless the input pauses, this takes every batch
         _follow(screen, outline, batches)
     elif report.shape in _RANKINGS and (ranking := _main_ranking(outline)):
         _standings(screen, outline, ranking)
+    elif report.shape == "models":
+        _catalog(screen, outline)
     else:
-        (_catalog if report.shape == "models" else _table)(screen, outline)
+        _table(screen, outline)
     overall = outline.overall()
     parts = [overall] if overall else outline.parts()
     for part in parts[:_SERIES_DRAWN] if report.shape in VIEWS else ():
@@ -72,11 +75,11 @@ def _standings(screen: Screen, outline: Outline, ranking: Part) -> None:
 
 def _closing(outline: Outline, log: Overview) -> str:
     report = outline.report
-    series = f" in {len(outline.series):,} series" if len(outline.series) > 1 else ""
+    series = f"{log.series:,} series, " if log.series > 1 else ""
     model = f" Model: {report.model}." if report.shape in (*PER_ROW, "next", "map") else ""
     return (
-        f"{log.rows_read:,} {'lines' if log.is_long else 'rows'}{series}, "
-        f"{log.experts:,} experts; cells read as {log.cells}. "
+        f"{counted(log.rows_read, 'line' if log.is_long else 'row')}, {series}"
+        f"{counted(log.experts, 'expert')}; cells read as {log.cells}. "
         f"Losses in {report.unit}.{model}"
     )
 

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from itertools import repeat
 
 import numpy as np
 
 from ...engine.arrays import Floats
+from ...errors import counted
 from ..claims import claim_name, scales
 from ..grids import Grid, active_weights, never_spoke, race, sequence_grid, weight_grid
 from ..outline import Outline, Part
@@ -43,7 +43,7 @@ def _strips(screen: Screen, make: Callable[[int], Grid], ends: tuple[str, str]) 
         screen.line(screen.fit(name, margin), (" |", "dim"), (strip, _INK), ("|", "dim"))
     _axis(screen, margin, ends)
     if len(grid.names) > len(shown.names):
-        screen.line((f"and {len(grid.names) - len(shown.names)} experts of less weight", "dim"))
+        screen.line((f"and {counted(len(grid.names) - len(shown.names), 'expert')} of less weight", "dim"))
     return shown
 
 
@@ -69,7 +69,9 @@ def _weights(screen: Screen, outline: Outline, part: Part) -> None:
         legend += f", among those who spoke; {_silence(screen)} is silence."
         if outline.report.shape == "posterior" and not outline.report.kind.startswith("active"):
             legend += " The table also gives weight to the silent, unless you add --active."
-    screen.paragraph(legend + f" Not shown: {never:,} that never spoke." * bool(never), "dim")
+    if never:
+        legend += f" Not shown: {never:,} that never spoke."
+    screen.paragraph(legend, "dim")
 
 
 def _sequence(screen: Screen, outline: Outline, part: Part) -> None:
@@ -105,16 +107,12 @@ def _curves(
 ) -> None:
     """With `points`, each column shows means. Otherwise it shows the line's value there, and the scale takes in 0."""
     width, height = screen.width - 13, 5 if points is None else 8
-    columns, values = np.linspace(rows[0], rows[-1], width), [*lines, *([] if points is None else [points])]
     if points is None or len(rows) <= width:
-        values = [np.interp(columns, rows, own) for own in values]
+        values = [np.interp(np.linspace(rows[0], rows[-1], width), rows, own) for own in lines]
     else:
-        column = np.minimum((rows - rows[0]) / (rows[-1] - rows[0]) * width, width - 1).astype(int)
-        with np.errstate(invalid="ignore"):
-            values = [
-                np.bincount(column, np.nan_to_num(own), width) / np.bincount(column, ~np.isnan(own), width)
-                for own in values
-            ]
+        values = [_column_means(rows, own, width) for own in lines]
+    if points is not None:  # a line may be joined up, but nothing happened between two outcomes
+        values.append(_column_means(rows, points, width))
     if np.isnan(values).all():
         return
     reach = np.append(lines[0], 0) if points is None else np.array(values)
@@ -122,14 +120,20 @@ def _curves(
     canvas = np.full((height, width), " ")
     for i, own in reversed(list(enumerate(values))):
         at = np.flatnonzero(~np.isnan(own))
-        level, mark = np.divmod(
-            np.round((own[at] - low) / ((high - low) or 1) * (height * len(marks) - 1)).astype(int), len(marks)
-        )
-        canvas[level, at] = np.array(list(marks))[mark] if i < len(lines) else "o"
+        shares = (own[at] - low) / ((high - low) or 1)
+        heights, mark = np.divmod(np.round(shares * (height * len(marks) - 1)).astype(int), len(marks))
+        canvas[heights, at] = np.array(list(marks))[mark] if i < len(lines) else "o"
     ticks = {height - 1: f"{high:.4g}", height // 2: name, 0: f"{low:.4g}"}
     for level in reversed(range(height)):
         screen.line(ticks.get(level, "").rjust(10), (" |", "dim"), ("".join(canvas[level]), _INK), ("|", "dim"))
     _axis(screen, 10, ends)
+
+
+def _column_means(rows: Floats, values: Floats, width: int) -> Floats:
+    """The mean over the rows that fall in each column of the screen, or NaN where none has a value."""
+    column = np.minimum((rows - rows[0]) / (rows[-1] - rows[0] or 1) * width, width - 1).astype(int)
+    with np.errstate(invalid="ignore"):
+        return np.bincount(column, np.nan_to_num(values), width) / np.bincount(column, ~np.isnan(values), width)
 
 
 def _reliability(screen: Screen, bins: Floats) -> None:
@@ -137,16 +141,21 @@ def _reliability(screen: Screen, bins: Floats) -> None:
     counts, chances, happened = bins[:, bins[0] > 0]
     digits = len(f"{counts.max():,.0f}")
     notes = [f"{share:4.0%} of {count:{digits},.0f}" for share, count in zip(happened / counts, counts, strict=True)]
-    _bars(screen, list(zip(map("{:4.0%}".format, chances / counts), happened / counts, repeat(1), notes, strict=False)))
+    bars = zip(chances / counts, happened / counts, notes, strict=True)
+    _bars(screen, [(f"{given:4.0%}", share, 1, note) for given, share, note in bars])
 
 
 def _excess(screen: Screen, part: Part, against: str) -> None:
     if not (part.trace and part.has("excess")) or not (found := race(part.trace, _MOST_RIVALS)).leaders:
         return
     screen.paragraph(f"Each expert's loss above the {against}'s, on the rows that it answered:", "dim")
-    is_partial = found.rows[found.leaders].min() < part.trace.seen - 1
-    notes = [f"{found.totals[i]:+.4g}" + f" in {found.rows[i]:,.0f} rows" * bool(is_partial) for i in found.leaders]
-    _bars(screen, [(found.names[i], found.totals[i], 0, note) for i, note in zip(found.leaders, notes, strict=True)])
+    is_partial = found.rows[found.leaders].min() < part.trace.seen - 1  # the last row may only be waiting
+
+    def note(i: int) -> str:
+        total = f"{found.totals[i]:+.4g}"
+        return f"{total} in {counted(int(found.rows[i]), 'row')}" if is_partial else total
+
+    _bars(screen, [(found.names[i], found.totals[i], 0, note(i)) for i in found.leaders])
     if others := np.count_nonzero(found.rows) - len(found.leaders):
         screen.paragraph(f"and {others:,} more, who did no better or answered far fewer rows", "dim")
 
@@ -197,6 +206,8 @@ def _bounds(screen: Screen, outline: Outline, part: Part) -> None:
         for row, by in zip(rows, scales(rows, outline.report.unit), strict=True)
     ]
     _bars(screen, [(claim_name(row, several), *own, note(row)) for row, own in zip(rows, lengths, strict=True)])
+    if hidden := len(part.table) - len(rows):
+        screen.paragraph(f"and {hidden:,} more", "dim")
 
 
 def _ranking(screen: Screen, outline: Outline, part: Part) -> None:
