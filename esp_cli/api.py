@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import pyarrow as pa
 
 from .commands.dispatch import make_report
-from .commands.guard import protect_inputs
+from .commands.overwriting import protect_inputs
 from .errors import UsageError
 from .keywords import Kind, StateKeywords, TableKeywords, documented, in_python_terms
 from .options import DEFAULT_MODEL, DEFAULT_SEGMENTS, collect

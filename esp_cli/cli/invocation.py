@@ -37,7 +37,7 @@ def invoke(command: str, files: Sequence[str] | None, shared: dict[str, Any], **
     """`files` is None for a command that reads nothing. `own` are the arguments of the command's report."""
     _start_arrow_without_pandas()
     from ..commands.dispatch import make_report
-    from ..commands.guard import protect_inputs
+    from ..commands.overwriting import protect_inputs
     from ..output.deliver import Delivery
     from ..resume import resuming, state_files
     from ..tables.formats.streams import stop_waiting_once_closed

@@ -20,8 +20,8 @@ def command(dot: str | None, **shared: Any) -> None:
     if dot is None:
         invoke("models", None, shared)
         return
-    from ..commands.guard import protect_inputs
     from ..commands.models import example_components
+    from ..commands.overwriting import protect_inputs
     from ..output.deliver import Delivery, opened
     from ..output.dot import dot as draw
 

@@ -13,9 +13,9 @@ from .batches import Batch
 from .checks.census import Census
 from .checks.giveaways import check_point_forecasts
 from .checks.headers import check_headers
-from .checks.idle_options import check_date_format, check_options, check_settings, outcome_trials
+from .checks.idle_options import check_date_format, check_options, outcome_trials
 from .checks.shape import amounts_advice, check_for_an_outcome, long_layout_advice
-from .formats.opening import open_tables
+from .formats.opening import check_settings, open_tables
 from .layout import Layout
 from .schema.hints import SchemaHints
 from .schema.roles import assign

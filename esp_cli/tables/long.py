@@ -15,6 +15,7 @@ from ..scoring.choice import choose_rule
 from ..scoring.forecasts import Block, is_unknown
 from .batches import Batch
 from .formats.mentions import has_authors
+from .formats.places import LINE_BITS
 from .layout import Layout
 from .rounds import blanks
 from .rows import AMOUNT, Rows
@@ -59,7 +60,8 @@ class Long(Layout):
             if name in keys or has_authors(self.options):
                 from .values.keys import one_spelling
 
-                column = one_spelling(lines.texts[name], None if name in keys else lines.places, self.options)
+                files = None if name in keys else lines.places >> LINE_BITS
+                column = one_spelling(lines.texts[name], files, self.options)
                 if column is not lines.texts[name]:
                     sample.account.note(f"the column {quoted(name)}: values such as 1, 1.0 and 01 are read as one.")
                     lines = lines._replace(texts=lines.texts | {name: column})

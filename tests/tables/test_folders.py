@@ -11,7 +11,7 @@ import pytest
 from test_formats import MEANS, TEXT, gives, refuses, warns
 
 import esp_cli
-from esp_cli.commands.guard import protect_inputs
+from esp_cli.commands.overwriting import protect_inputs
 from esp_cli.tables.formats import limits
 
 pytestmark = pytest.mark.filterwarnings("error::esp_cli.EspWarning")

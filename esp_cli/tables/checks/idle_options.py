@@ -2,15 +2,13 @@
 
 import fnmatch
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 import pyarrow as pa
 
-from ...account import Account
 from ...engine.arrays import Flags
 from ...errors import quoted
 from ...options import Reading, flag
-from ..formats.table import Table
 from ..schema.filters import Filter
 from ..schema.roles import Roles
 from ..schema.sample import Sample
@@ -34,16 +32,6 @@ def check_options(sample: Sample, options: Reading) -> None:
         if re.fullmatch(r"[^,\s]+(,[^,\s]+)+", spelling) and not cells.NUMBER.fullmatch(spelling):
             apart = " ".join(f"--na={quoted(part)}" for part in spelling.split(","))
             doubt(f"--na {quoted(spelling)} is one spelling, commas and all. For several, give {apart}.")
-
-
-def check_settings(tables: Sequence[Table], options: Reading, account: Account) -> None:
-    """`tables` has the log's and the outcomes', since a setting may be meant for either."""
-    for setting in ("delimiter", "encoding", "header", "sheet"):
-        if (value := getattr(options, setting)) not in (None, "") and not any(setting in t.settings for t in tables):
-            option = "--no-header" if value is False else f"--{setting}"
-            account.doubt(
-                f"{option} does nothing, since it does not apply to the format of {tables[0].name}. Leave it out."
-            )
 
 
 def check_date_format(sample: Sample, roles: Roles, options: Reading) -> None:

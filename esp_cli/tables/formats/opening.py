@@ -169,3 +169,13 @@ def _open_stream(stream: Stream, options: Reading, account: Account, header: Seq
     from .delimited import Delimited
 
     return Delimited(stream, options, account, header)
+
+
+def check_settings(tables: Sequence[Table], options: Reading, account: Account) -> None:
+    """`tables` has the log's and the outcomes', since a setting may be meant for either."""
+    for setting in ("delimiter", "encoding", "header", "sheet"):
+        if (value := getattr(options, setting)) not in (None, "") and not any(setting in t.settings for t in tables):
+            option = "--no-header" if value is False else f"--{setting}"
+            account.doubt(
+                f"{option} does nothing, since it does not apply to the format of {tables[0].name}. Leave it out."
+            )

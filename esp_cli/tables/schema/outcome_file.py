@@ -9,8 +9,7 @@ import pyarrow as pa
 from ...engine.arrays import Flags
 from ...errors import EspError, UsageError, listed, quoted
 from ...options import Reading
-from ..checks.idle_options import check_settings
-from ..formats.opening import open_tables
+from ..formats.opening import check_settings, open_tables
 from ..formats.table import Chunk, Table
 from ..values import cells, ordering
 from ..values.calendars import Calendar

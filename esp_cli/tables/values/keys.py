@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 
 from ...engine.arrays import Flags, Integers
 from ...options import Reading
-from ..formats.places import LINE_BITS
 from . import cells
 from .calendars import Calendar
 from .dates import NOT_A_DATE
@@ -114,8 +113,11 @@ class Key:
         return kinds, numbers
 
 
-def one_spelling(column: pa.Array, places: Integers | None, options: Reading) -> pa.Array:
-    """Spells equal keys alike, as 01 rather than 1, and 1 rather than 1.0. `places` spares any that share a file."""
+def one_spelling(column: pa.Array, files: Integers | None, options: Reading) -> pa.Array:
+    """Spells equal keys alike, as 01 rather than 1, and 1 rather than 1.0.
+
+    If `files` gives each line's file, spellings that one file tells apart are left as they are.
+    """
     if not (pa.types.is_dictionary(column.type) and cells.is_text(column.type)):
         return column
     written = cells.text(column.dictionary)
@@ -123,8 +125,8 @@ def one_spelling(column: pa.Array, places: Integers | None, options: Reading) ->
     if len(distinct) == len(written):
         return column
     codes, chosen = column.indices.fill_null(len(written)).to_numpy(), np.arange(len(written))
-    if places is not None:
-        files, used = np.divmod(compact((places >> LINE_BITS) * (len(written) + 1) + codes)[1], len(written) + 1)
+    if files is not None:
+        files, used = np.divmod(compact(files * (len(written) + 1) + codes)[1], len(written) + 1)
         files, used = files[used < len(written)], used[used < len(written)]
         pairs, counts = np.unique(files * len(distinct) + meanings[used], return_counts=True)
         meanings = np.where(np.isin(meanings, pairs[counts > 1] % len(distinct)), len(distinct) + chosen, meanings)
