@@ -57,7 +57,7 @@ def _fill(run: Run, weights: bool, is_shown: bool, table: RowTable, part: Part) 
         table.row[step.block.rows] = numbers = step.row_numbers()
         for place, column in enumerate(columns):
             table.values[step.block.rows, place] = column
-        used = step.combination.weights() if weights else None
+        used = step.weights() if weights else None
         if used is not None:
             table.put(step.block, len(columns) + run.places(cohort, step.timing.seats), used)
         if is_shown:

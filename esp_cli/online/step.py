@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..engine import _kernel
 from ..engine.arrays import Flags, Floats, Integers, log
 from ..engine.timing import Rounds, Timing
 from ..engine.tree import LevelPass, Mixture, Tree
@@ -68,8 +69,14 @@ class Step:
 
     def forecast(self) -> Floats:
         """The combined forecast [row, class], if the cells are forecasts."""
-        assert self.combination.forecast
-        return self.combination.forecast()
+        if self.combination.forecast is not None:
+            return self.combination.forecast
+        assert self.assessment.forecasts is not None
+        return _kernel.linear_pool(self.used, self.assessment.forecasts)
+
+    def weights(self) -> Floats:
+        """The weights [row, column] that made each row's forecast."""
+        return self.used if self.combination.weights is None else self.combination.weights
 
     @lazy
     def mix_loss(self) -> Floats:

@@ -65,12 +65,12 @@ class Amounts(ScoringRule):
         assert spoken is not None
         weights, forecast = mixed.used, _kernel.linear_pool(mixed.used, spoken)
         if not state.is_auto:
-            return Combination(timing.only_scored(self.loss_of(forecast, outcomes)), lambda: forecast, lambda: weights)
+            return Combination(timing.only_scored(self.loss_of(forecast, outcomes)), forecast)
         hedge = hedging.Hedge(spoken, forecast, outcomes, self.levels, timing, state)
         weights = hedge.weights(timing.slots, weights, ~np.isnan(spoken[:, :, 0]))
         forecast = _kernel.linear_pool(weights, spoken)
         loss = timing.only_scored(self.loss_of(forecast, outcomes))
-        return Combination(loss, lambda: forecast, lambda: weights, hedge.predicted, hedge.filtered)
+        return Combination(loss, forecast, weights, hedge.predicted, hedge.filtered)
 
     def loss_of(self, forecast: Floats, outcomes: Floats) -> Floats:
         """Of one forecast [row, level]."""

@@ -31,7 +31,7 @@ class GivenLosses(ScoringRule):
 
     def combine(self, mixed: Mixed, state: RuleState) -> Combination:
         mean = mixed.timing.only_scored(self.loss_under(mixed.used, mixed.assessment, mixed.forecasts))
-        return Combination(np.where(mixed.probability == 0, np.inf, mean), None, lambda: mixed.used)
+        return Combination(np.where(mixed.probability == 0, np.inf, mean))
 
     def loss_under(self, weights: Floats, assessment: Assessment, forecasts: Forecasts) -> Floats:
         assert assessment.losses is not None

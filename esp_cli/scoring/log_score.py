@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..engine import _kernel
 from ..engine.arrays import Floats, Integers, Likelihoods, log
 from ..engine.regret import LogRegrets
 from ..engine.timing import Timing
@@ -73,9 +72,7 @@ class LogScore(ScoringRule):
         return np.maximum(logs, math.log(self.options.floor)) if self.options.floor else logs
 
     def combine(self, mixed: Mixed, state: RuleState) -> Combination:
-        likelihoods, chances, _ = mixed.assessment
-        forecast = None if chances is None else lambda: _kernel.linear_pool(mixed.used, chances)
-        return Combination(likelihoods.losses(mixed.probability), forecast, lambda: mixed.used)
+        return Combination(mixed.assessment.likelihoods.losses(mixed.probability))
 
     def expert_losses(self, forecasts: Forecasts) -> Floats:
         logs = self._assess(forecasts, ()).likelihoods.logs()

@@ -55,11 +55,14 @@ class Mixed(Protocol):
 
 
 class Combination(NamedTuple):
-    """The combined forecast of some rows, and what it lost."""
+    """The combined forecast of some rows, and what it lost.
+
+    It must not refer back to those rows' `Mixed`, since a cycle would keep every block in memory.
+    """
 
     loss: Floats  # NaN if the row is not scored
-    forecast: Callable[[], Floats] | None  # [row, class], if the cells are forecasts
-    weights: Callable[[], Floats]  # [row, column]: those that it used
+    forecast: Floats | None = None  # [row, class]; None for the plain pool, which is made only if it is wanted
+    weights: Floats | None = None  # [row, column]: those that it used; None for the model's own
     # Turns the model's own weights at some slots, as if all spoke, into the combination's.
     reweigh: Callable[[Integers, Floats], Floats] = lambda slots, weights: weights
     refilter: Callable[[Floats], Floats] = lambda weights: weights  # the same for its weights given each row
