@@ -166,7 +166,7 @@ def _to_pandas(table: pa.Table, **how: Any) -> "DataFrame":
     for i, field in enumerate(table.schema):  # pandas has no time of day with nanoseconds
         if field.type == pa.time64("ns") and (table[i].cast(pa.int64()).drop_null().to_numpy() % 1000).any():
             table = table.set_column(i, field.name, table[i].cast(pa.string()))
-    frame: DataFrame = table.to_pandas(**how)
+    frame: DataFrame = table.to_pandas(use_threads=table.nbytes > 1 << 20, **how)  # threads are slow to wake
     return frame
 
 

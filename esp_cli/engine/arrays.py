@@ -39,7 +39,8 @@ def unpacked(packed: Floats) -> Floats:
 
 def all_between(numbers: Floats, low: float, high: float) -> bool:
     """Whether every number lies in [low, high]; False if any is NaN."""
-    if numbers.ndim == 2 and len(numbers) > 4096 and numbers.strides[0] == 8:  # a part of longer columns
+    is_part_of_columns = numbers.ndim == 2 and numbers.strides[0] == 8 and not numbers.flags.f_contiguous
+    if is_part_of_columns and len(numbers) > 4096:
         return all(_kernel.between(column, low, high) for column in numbers.T)
     return _kernel.between(numbers.ravel("K"), low, high)
 

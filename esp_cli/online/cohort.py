@@ -114,13 +114,16 @@ class Cohort:
 
     def note_speakers(self, seats: Integers, block: Block) -> None:
         forecasts, series, experts = block.forecasts, block.series, self.casts.shape[1]
+        self.speakers[:, experts:] = ~np.isnan(self.constants)
+        if forecasts.scored is None:  # there is no gap
+            self.speakers[seats[series.lengths > 0], :experts] = 1
+            return
         latest = np.where(series.lengths > 0, series.stops - 1, -1)
         gaps = forecasts.take(latest[latest >= 0]).gaps()
         if gaps.all(axis=1).any():
             latest = series.reduce(np.maximum, np.where(forecasts.gaps().all(axis=1), -1, np.arange(series.rows)), -1)
             gaps = forecasts.take(latest[latest >= 0]).gaps()
         self.speakers[seats[latest >= 0], :experts] = ~gaps
-        self.speakers[:, experts:] = ~np.isnan(self.constants)
 
     def _timing(self, seats: Integers, block: Block) -> Timing:
         forecasts, delay = block.forecasts, self.model.options.delay

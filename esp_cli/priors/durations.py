@@ -27,19 +27,22 @@ class Law(NamedTuple):
             raise ValueError("the geometric law, and only that, takes a rate, as in geometric:rate=0.1")
 
     def hazard(self, d: Floats, rate: float | None = None) -> Floats:
+        """The `chances` as one array [d, 2]."""
+        return np.stack(self.chances(d, rate)).T
+
+    def chances(self, d: Floats, rate: float | None) -> tuple[Floats, Floats]:
         """For each d, the chances to go on, S(d+1)/S(d), and to end, π(d)/S(d). Past a file's end, none ends."""
+        after = d + 1
         if self.name == "power":
-            pair = d / (d + 1), 1 / (d + 1)
-        elif self.name == "elias":
-            pair = np.log(d + 1) / np.log(d + 2), np.log1p(1 / (d + 1)) / np.log(d + 2)
-        elif rate is not None:
-            pair = np.full(len(d), 1 - rate), np.full(len(d), rate)
-        else:
-            masses = np.array(self.masses)
-            tails = np.append(np.cumsum(masses[::-1])[::-1], 0)
-            at = np.minimum(d.astype(int) - 1, len(masses))
-            pair = np.append(tails[1:] / tails[:-1], 1)[at], np.append(masses / tails[:-1], 0)[at]
-        return np.stack(pair).T
+            return d / after, 1 / after
+        if self.name == "elias":
+            return np.log(after) / np.log(d + 2), np.log1p(1 / after) / np.log(d + 2)
+        if rate is not None:
+            return np.full(len(d), 1 - rate), np.full(len(d), rate)
+        masses = np.array(self.masses)
+        tails = np.append(np.cumsum(masses[::-1])[::-1], 0)
+        at = np.minimum(d.astype(int) - 1, len(masses))
+        return np.append(tails[1:] / tails[:-1], 1)[at], np.append(masses / tails[:-1], 0)[at]
 
 
 def law(text: str) -> Law:

@@ -17,6 +17,7 @@ typedef struct {
     double temper, loss_decay;         /* as in Graph */
     const double *enter;               /* per band */
     const ptrdiff_t *offset;           /* per lane: where its cell is in a row, in bytes */
+    ptrdiff_t adjacent;                /* how many vectors of cells lie side by side, and so need no gathering */
     vec *weights, *cell, *share, *leaving, *shown; /* per vector */
     vec *mass, *smoothed;              /* [vector][band] */
     double *exponent, *gain;           /* per band: its true mass is mass * gain, gain = 2^(256 exponent) */
@@ -25,7 +26,7 @@ typedef struct {
 INLINE double band_gain(double exponent) { return exponent == 0 ? 1 : exponent == -1 ? 0x1p-256 : 0; }
 
 INLINE vec read_cells(const Bands *z, const char *row, ptrdiff_t v) {
-    vec p = gather(row, z->offset + v * LANES);
+    vec p = v < z->adjacent ? ((const vec *)row)[v] : gather(row, z->offset + v * LANES);
     return only(~(mask)(p < 0), p); /* a packed logarithm counts as 0 here */
 }
 
@@ -63,10 +64,12 @@ INLINE double credit_gaps(const Bands *z) {
 
 /* x(b,e) <- stay(b) v(b,e) + enter(b) w(e) Σ leave(b') v(b',e'), where v = x p / P. */
 INLINE int step_shared(const Bands *z, ptrdiff_t count, vec seen, vec scale, const double *stay) {
-    vec hub = z->leaving[0] * z->cell[0];
-    for (ptrdiff_t v = 1; v < z->vectors; v++) hub += z->leaving[v] * z->cell[v];
-    if (count == 1) hub = stay[count] * seen; /* a lone band has all the mass, which spares that sum */
-    else hub = sum_in_every_lane(hub);
+    vec hub = stay[count] * seen; /* a lone band has all the mass, which spares the sum */
+    if (count > 1) {
+        hub = z->leaving[0] * z->cell[0];
+        for (ptrdiff_t v = 1; v < z->vectors; v++) hub += z->leaving[v] * z->cell[v];
+        hub = sum_in_every_lane(hub);
+    }
     if (!((count == 1 ? stay[count] : hub[0] * scale[0]) * z->least >= 2 * TINY)) return 0;
     const double *restrict enter = z->enter;
     for (ptrdiff_t v = 0; v < z->vectors; v++) {
@@ -172,7 +175,7 @@ CHOSEN_AT_RUN_TIME static void bands_predict(const Bands *z, double *weights) {
 INLINE ptrdiff_t run(const Bands *z, const Rows r, ptrdiff_t t, ptrdiff_t stop, ptrdiff_t count, int wiring) {
     for (; t < stop; t++) {
         const double *stay = schedule_at(&r, t), *leave = stay + count;
-        weigh_bands(z, count, wiring, leave);
+        if (count > 1 || wiring != SHARED) weigh_bands(z, count, wiring, leave);
         vec joint = {0};
         for (ptrdiff_t v = 0; v < z->vectors; v++) {
             z->cell[v] = read_cells(z, cells_at(&r, t), v);
@@ -207,7 +210,8 @@ INLINE ptrdiff_t run(const Bands *z, const Rows r, ptrdiff_t t, ptrdiff_t stop, 
 INLINE ptrdiff_t run_small(Bands z, const Rows *rows, ptrdiff_t t, ptrdiff_t stop, ptrdiff_t count, ptrdiff_t vectors) {
     vec mass[2 * SMALL], cell[SMALL], share[SMALL], leaving[SMALL], *kept = z.mass;
     for (ptrdiff_t i = 0; i < count * vectors; i++) mass[i] = kept[i];
-    z.vectors = vectors, z.mass = mass, z.cell = cell, z.share = share, z.leaving = leaving;
+    z.vectors = vectors, z.mass = mass, z.cell = cell, z.leaving = leaving, z.adjacent = 0;
+    z.share = count == 1 ? mass : share;
     t = run(&z, *rows, t, stop, count, SHARED);
     for (ptrdiff_t i = 0; i < count * vectors; i++) kept[i] = mass[i];
     return t;
@@ -225,7 +229,11 @@ CHOSEN_AT_RUN_TIME static ptrdiff_t bands_forward(const Bands *bands, const Rows
     if (z.wiring == DECAYING) return run(&z, *rows, t, stop, 1, DECAYING);
     TRY_SMALL(1, 1); TRY_SMALL(1, 2); TRY_SMALL(1, 3); TRY_SMALL(1, SMALL);
     TRY_SMALL(2, 1); TRY_SMALL(2, 2); TRY_SMALL(2, 3); TRY_SMALL(2, SMALL);
-    if (z.count == 1) return run(&z, *rows, t, stop, 1, SHARED);
+    if (z.count == 1) {
+        Bands lone = z;
+        lone.share = z.mass; /* a lone band's mass is the experts' weights */
+        return run(&lone, *rows, t, stop, 1, SHARED);
+    }
     if (z.count == 2) return run(&z, *rows, t, stop, 2, SHARED);
     return run(&z, *rows, t, stop, z.count, SHARED);
 }

@@ -4,7 +4,7 @@ cdef extern from "bands.h" nogil:
     const double TINY
     const int APART, WITH_MEMORY
     ctypedef struct Bands:
-        Py_ssize_t count, experts, vectors
+        Py_ssize_t count, experts, vectors, adjacent
         int wiring
         double least, temper, loss_decay
         const double* enter
@@ -39,6 +39,7 @@ cdef Bands prepare_bands(Walker walker, bands, Py_ssize_t cell_step) except *:
     z.temper, z.loss_decay = walker.temper, walker.loss_decay
     z.vectors = (z.experts + LANES - 1) // LANES
     z.enter, z.offset = reals(bands.enter), lane_offsets(walker, z.experts, cell_step)
+    z.adjacent = z.experts // LANES if cell_step == sizeof(double) else 0
     z.weights = walker.allocate_vectors((5 + 2 * z.count) * z.vectors)
     memcpy(z.weights, reals(bands.weights), z.experts * sizeof(double))
     z.cell, z.share, z.leaving = z.weights + z.vectors, z.weights + 2 * z.vectors, z.weights + 3 * z.vectors

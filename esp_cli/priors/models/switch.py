@@ -37,7 +37,7 @@ class Switch(Prior):
     def graph(self, weights: Floats, rows: int) -> Graph:
         def unstable_and_stable(t: Floats) -> Floats:
             schedule = np.empty((len(t), 4))
-            schedule[:, 0], schedule[:, 2] = self._hazard(t).T
+            schedule[:, 0], schedule[:, 2] = self.times.chances(t, self.rate)
             schedule[:, 1], schedule[:, 3] = 1, 0
             return schedule
 

@@ -10,6 +10,7 @@ from ...errors import listed
 from ...options import Reading
 from ..values import names
 
+_ROUNDING = 0.011
 _ROWS, _LEAST_ROWS = 32, 3
 _COLUMNS, _CLASSES = 256, 12
 _LOOKS = 8  # at batches, or groups of series, in which a new expert speaks
@@ -56,9 +57,12 @@ class ComplementWatch:
 def _summing_to_one(rows: Floats) -> Iterator[Integers]:
     least = _LEAST_ROWS if rows.shape[1] <= _CLASSES else 3 * _LEAST_ROWS  # a crowd has more coincidences
     for groups in _groups(rows.shape[1]):
+        groups = groups[~(abs(rows[0, groups].sum(axis=1) - 1) > _ROUNDING)]  # one row rules out nearly all
+        if not len(groups):
+            continue
         sums = rows[:, groups].sum(axis=2)
         counts = (~np.isnan(sums)).sum(axis=0)
-        tolerance = np.where(counts >= _ROWS // 2, 0.011, 1e-6)  # only many rows can afford to allow for rounding
+        tolerance = np.where(counts >= _ROWS // 2, _ROUNDING, 1e-6)  # only many rows can afford to allow for rounding
         for group in groups[(counts >= least) & ((abs(sums - 1) <= tolerance).sum(axis=0) == counts)]:
             # Experts who always say 0.2 and 0.8, or who all stay near 0.5, sum to 1 by design.
             ranked = np.sort(rows[~np.isnan(rows[:, group]).any(axis=1)][:, group], axis=1)

@@ -116,7 +116,7 @@ class _Matrix(Table):
         return _LazyColumns(self.values[: limits.sample_rows(len(self.names))], self.names)
 
     def chunks(self, numbers: Sequence[str], texts: Sequence[str]) -> Iterator[Chunk]:
-        for span in spans(len(self.values), 4 * limits.batch_rows(len(self.names))):  # a view costs no memory
+        for span in spans(len(self.values), 2 * limits.batch_rows(len(self.names))):  # a view costs no memory
             matrix = self.values[span]
             yield Chunk(_LazyColumns(matrix, self.names), np.arange(span.start + 1, span.stop + 1), matrix)
 
