@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -60,8 +61,8 @@ class Long(Layout):
             if name in keys or has_authors(self.options):
                 from .values.keys import one_spelling
 
-                files = None if name in keys else lines.places >> LINE_BITS
-                column = one_spelling(lines.texts[name], files, self.options)
+                find_files = None if name in keys else partial(np.right_shift, lines.places, LINE_BITS)
+                column = one_spelling(lines.texts[name], find_files, self.options)
                 if column is not lines.texts[name]:
                     sample.account.note(f"the column {quoted(name)}: values such as 1, 1.0 and 01 are read as one.")
                     lines = lines._replace(texts=lines.texts | {name: column})

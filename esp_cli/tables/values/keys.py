@@ -1,7 +1,7 @@
 """A key column's cells as codes that are equal if the cells mean the same, however they are stored."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -113,10 +113,10 @@ class Key:
         return kinds, numbers
 
 
-def one_spelling(column: pa.Array, files: Integers | None, options: Reading) -> pa.Array:
+def one_spelling(column: pa.Array, find_files: Callable[[], Integers] | None, options: Reading) -> pa.Array:
     """Spells equal keys alike, as 01 rather than 1, and 1 rather than 1.0.
 
-    If `files` gives each line's file, spellings that one file tells apart are left as they are.
+    If `find_files` gives each line's file, spellings that one file tells apart are left as they are.
     """
     if not (pa.types.is_dictionary(column.type) and cells.is_text(column.type)):
         return column
@@ -125,8 +125,8 @@ def one_spelling(column: pa.Array, files: Integers | None, options: Reading) -> 
     if len(distinct) == len(written):
         return column
     codes, chosen = column.indices.fill_null(len(written)).to_numpy(), np.arange(len(written))
-    if files is not None:
-        files, used = np.divmod(compact(files * (len(written) + 1) + codes)[1], len(written) + 1)
+    if find_files:
+        files, used = np.divmod(compact(find_files() * (len(written) + 1) + codes)[1], len(written) + 1)
         files, used = files[used < len(written)], used[used < len(written)]
         pairs, counts = np.unique(files * len(distinct) + meanings[used], return_counts=True)
         meanings = np.where(np.isin(meanings, pairs[counts > 1] % len(distinct)), len(distinct) + chosen, meanings)
