@@ -174,7 +174,7 @@ def short_series(board: Scoreboard) -> None:
     one, many, by = logs.wide(10**6), logs.wide(10**6, series=20_000), ("--by", "series")
     targets = {"mix --summary": 1.5, "mix -m auto": 1.5, "posterior": 1.5, "map": 1.5, "bound": 2, "compare --pool": 2}
     for command, target in targets.items():
-        pair = race(esp(*command.split(), many, *by), esp(*command.split(), one), rounds=3)
+        pair = race(esp(*command.split(), many, *by), esp(*command.split(), one), rounds=7)
         board.within(f"{command}, 20,000 series of 50 x 10, against one", *pair, target)
     pair = race(esp("mix", "--summary", logs.wide(10**7, series=200_000), *by), esp("mix", "--summary", many, *by))
     board.within("mix --summary, 200,000 series, against 20,000", *pair, 11)

@@ -62,12 +62,18 @@ INLINE double credit_gaps(const Bands *z) {
     return mean;
 }
 
+/* Σ leave(b) x(b,e) for one vector of experts. Two bands work it out again, because keeping it would take the
+ * registers that hold their state. */
+INLINE vec leaving_mass(const Bands *z, ptrdiff_t count, ptrdiff_t v, const double *leave) {
+    return count == 2 ? weighted(z->mass + 2 * v, leave, 2) : z->leaving[v];
+}
+
 /* x(b,e) <- stay(b) v(b,e) + enter(b) w(e) Σ leave(b') v(b',e'), where v = x p / P. */
 INLINE int step_shared(const Bands *z, ptrdiff_t count, vec seen, vec scale, const double *stay) {
     vec hub = stay[count] * seen; /* a lone band has all the mass, which spares the sum */
     if (count > 1) {
-        hub = z->leaving[0] * z->cell[0];
-        for (ptrdiff_t v = 1; v < z->vectors; v++) hub += z->leaving[v] * z->cell[v];
+        hub = leaving_mass(z, count, 0, stay + count) * z->cell[0];
+        for (ptrdiff_t v = 1; v < z->vectors; v++) hub += leaving_mass(z, count, v, stay + count) * z->cell[v];
         hub = sum_in_every_lane(hub);
     }
     if (!((count == 1 ? stay[count] : hub[0] * scale[0]) * z->least >= 2 * TINY)) return 0;
@@ -175,12 +181,10 @@ CHOSEN_AT_RUN_TIME static void bands_predict(const Bands *z, double *weights) {
 INLINE ptrdiff_t run(const Bands *z, const Rows r, ptrdiff_t t, ptrdiff_t stop, ptrdiff_t count, int wiring) {
     for (; t < stop; t++) {
         const double *stay = schedule_at(&r, t), *leave = stay + count;
+        for (ptrdiff_t v = 0; v < z->vectors; v++) z->cell[v] = read_cells(z, cells_at(&r, t), v);
         if (count > 1 || wiring != SHARED) weigh_bands(z, count, wiring, leave);
-        vec joint = {0};
-        for (ptrdiff_t v = 0; v < z->vectors; v++) {
-            z->cell[v] = read_cells(z, cells_at(&r, t), v);
-            joint = v ? joint + z->share[v] * z->cell[v] : z->share[v] * z->cell[v];
-        }
+        vec joint = z->share[0] * z->cell[0];
+        for (ptrdiff_t v = 1; v < z->vectors; v++) joint += z->share[v] * z->cell[v];
         vec seen = sum_in_every_lane(joint);
         double mean = seen[0];
         if (__builtin_expect(!(mean >= TINY && mean <= 1 / TINY), 0)) {
