@@ -4,11 +4,16 @@ from libc.stdlib cimport free, malloc
 from libc.string cimport memchr
 
 
+cdef inline Py_ssize_t find(const unsigned char* text, int byte, Py_ssize_t start, Py_ssize_t size) noexcept nogil:
+    """Where the byte next comes, or `size` if it does not."""
+    cdef const unsigned char* found = <const unsigned char*>memchr(text + start, byte, max(size - start, 0))
+    return found - text if found else size
+
+
 def record_ends(bytes data, bytes separators, Py_ssize_t most):
     """The offsets just after the first `most` line ends outside quoted fields, as native 64-bit integers."""
     cdef const unsigned char* text = data
-    cdef const unsigned char* closing
-    cdef Py_ssize_t i = 0, before, size = len(data), count = 0, closed_at = -1
+    cdef Py_ssize_t i, before, line_end, quote, size = len(data), count = 0, closed_at = -1
     cdef unsigned char ends_field[256]
     for i in range(256):
         ends_field[i] = i == c"\n" or i in separators
@@ -16,19 +21,21 @@ def record_ends(bytes data, bytes separators, Py_ssize_t most):
     if not ends:
         raise MemoryError
     with nogil:
-        i = 0
-        while i < size and count < most:
-            if text[i] == c"\n":
-                ends[count] = i + 1
+        line_end, quote = find(text, c"\n", 0, size), find(text, c'"', 0, size)
+        while line_end < size and count < most:
+            if line_end < quote:
+                ends[count] = line_end + 1
                 count += 1
-            elif text[i] == c'"':
-                before = i - 1
-                while before >= 0 and text[before] == c" " and not ends_field[c" "]:
-                    before -= 1
-                if before < 0 or ends_field[text[before]] or closed_at == i - 1:  # the last is a doubled quote
-                    closing = <const unsigned char*>memchr(text + i + 1, c'"', size - i - 1)
-                    i = closed_at = closing - text if closing else size
-            i += 1
+                line_end = find(text, c"\n", line_end + 1, size)
+                continue
+            before = quote - 1
+            while before >= 0 and text[before] == c" " and not ends_field[c" "]:
+                before -= 1
+            if before < 0 or ends_field[text[before]] or closed_at == quote - 1:  # the last is a doubled quote
+                quote = closed_at = find(text, c'"', quote + 1, size)
+                if line_end < closed_at:
+                    line_end = find(text, c"\n", closed_at, size)
+            quote = find(text, c'"', quote + 1, size)
     try:
         return (<char*>ends)[: count * sizeof(long long)]
     finally:

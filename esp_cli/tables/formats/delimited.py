@@ -166,8 +166,7 @@ class Delimited(Table):
         if piece.has_quoted_breaks:
             self._check_for_swallowed_rows(piece)
         types = dict.fromkeys(numbers, pa.float64()) | dict.fromkeys(texts, pa.string())
-        # Arrow keeps the quotes of a field that begins with a space. Single bytes are much the quicker to find.
-        if b'"' in piece.data and b" " in piece.data and self.dialect.delimiter.encode() + b' "' in piece.data:
+        if _has_space_before_quote(piece.data, self.dialect.delimiter):  # Arrow would keep that field's quotes
             return self._without_headers(self._forgiving(piece, types), piece)
         # A long table's labels repeat, and Arrow finds their few values soonest while it parses.
         coded = dict.fromkeys(
@@ -333,6 +332,14 @@ def _spellings(na: tuple[str, ...]) -> list[str]:
 
 def _has_marked_line(data: bytes) -> bool:
     return b"#" in data and (data.startswith(b"#") or b"\n#" in data)  # single bytes are much the quicker to find
+
+
+def _has_space_before_quote(data: bytes, delimiter: str) -> bool:
+    """Searching for three bytes is slow, so two quicker tests come first."""
+    if b'"' not in data:
+        return False
+    codes = np.frombuffer(data, np.uint8)
+    return bool(((codes[:-1] == ord(" ")) & (codes[1:] == ord('"'))).any()) and f'{delimiter} "'.encode() in data
 
 
 def _has_numbers(head: bytes, dialect: Dialect) -> bool:
