@@ -55,7 +55,7 @@ def _survey(paths: list[str], options: Options, task: int, tasks: int) -> list[_
         if any(table.description != "Parquet" for table in sample.tables):
             raise UsageError("--scheduler reads Parquet only. Convert the log, or use --jobs.")
         roles = assign(sample, options.reading)
-    matches = roles.derived.join.matches if roles.derived and roles.derived.join else None
+    matches = roles.join.matches if roles.join else None
     outcome = [roles.outcome] if roles.outcome and roles.names_from else []
     dates = [name for name in roles.time if cells.is_text(sample.type(name)) and not options.reading.date_format]
     wanted = [*roles.by, *roles.names_from, *outcome, *dates]

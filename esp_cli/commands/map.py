@@ -79,12 +79,11 @@ def _has_inner_models(run: Run) -> bool:
 def _show(run: Run, backdrop: Backdrop, batch: Batch, replay: Replay, best: ExpertSequence, names_models: bool) -> None:
     """Gives the backdrop the sequence, and the evidence for it. Under a sequence of models, that includes weights."""
     block, timing = replay.block, replay.timing
-    speaks = ~np.isnan(replay.assessment.likelihoods.cells)
     run.show(
         Part(replay.cohort, timing.seats, block),
         block.series.positions + 1,
         loss=timing.spread(best.losses * run.rule.unit),
-        weights=cache(lambda: among(replay.smoothed(), speaks)) if names_models else None,
+        weights=cache(lambda: among(replay.smoothed(), replay.speaks)) if names_models else None,
         chosen=Chosen(best.names, timing.spread(best.experts, -1), timing.spread(best.answered, False)),
     )
     for i, rows in backdrop.followed_rows(block):

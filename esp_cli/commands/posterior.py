@@ -52,7 +52,7 @@ def report(
 
 def _fill_smoothed(run: Run, active: bool, table: RowTable, part: Part) -> None:
     replay = Replay(part.cohort, part.block)
-    weights, speaks = replay.smoothed(), _speakers(part.cohort, ~np.isnan(replay.assessment.likelihoods.cells))
+    weights, speaks = replay.smoothed(), _speakers(part.cohort, replay.speaks)
     if active:
         weights = among(weights, speaks)
         # A speaker that the model leaves out has no weight under any --kind.

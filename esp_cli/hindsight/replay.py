@@ -27,6 +27,11 @@ class Replay:
         self.cohort.learn(self._step, needs_weights)
         return self._step
 
+    @property
+    def speaks(self) -> Flags:
+        """As [row, column], on every row. It needs no forward pass."""
+        return self._step.speaks
+
     def seen_by(self, level: int) -> Likelihoods:
         below = [done.probability for done in self.step.passes] if level else []
         return self.tree.inputs(self.tree.levels[level], self.likelihoods, below)

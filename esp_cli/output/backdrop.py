@@ -161,12 +161,12 @@ class Backdrop:
 
     def add(self, series: int, detail: Detail) -> None:
         key = self.keys[series]
-        self._waiting[key].append(detail)
         self._patience -= detail.forecasts.values.size
         if self._patience < 0:
+            self._waiting[key].append(detail)
             self.trace(key)
         else:  # the cells may be a caller's own array, which could change before the picture is drawn
-            self._waiting[key][-1] = detail._replace(forecasts=copy.deepcopy(detail.forecasts))
+            self._waiting[key].append(detail._replace(forecasts=copy.deepcopy(detail.forecasts)))
 
     def trace(self, key: SeriesKey) -> Trace | None:
         while waiting := self._waiting.get(key):

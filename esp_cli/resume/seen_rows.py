@@ -28,8 +28,7 @@ class Sieve:
 
     def split(self, batch: Batch) -> None:
         """Finds how many of each series' rows are old."""
-        timing = dict.fromkeys([*self.log.roles.time, *self.log.roles.known_at])
-        self._times = fingerprint.text_hashes([batch.labels[name] for name in timing], batch.size)
+        self._times = fingerprint.text_hashes([batch.labels[name] for name in self.log.roles.timing], batch.size)
         self._parts = self.casting.parts(self.rounds.ranked(batch).blocks)
         if self.options.new_rows:
             self._timeline = timeline = Timeline(self.log, batch, self.remembered)

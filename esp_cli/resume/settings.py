@@ -32,7 +32,7 @@ def settings(log: Log, model: Model) -> dict[str, Any]:
         "floor": reading.floor or None,
         "missing": "drop" if reading.missing == "drop" else "abstain",
         "outcome": roles.outcome,
-        "on": sorted(map(str, roles.derived.join.pairs)) if roles.derived and roles.derived.join else None,
+        "on": sorted(map(str, roles.join.pairs)) if roles.join else None,
         "event": reading.event,
         "classes": [] if reading.is_amount else sorted(log.rule.classes),
         "by": roles.by,

@@ -40,8 +40,7 @@ class Layout:
         """Without `labelled`, the labels that only the output would use are not even decoded."""
         self.roles, self.options, self.tables, self.shard = roles, options, sample.tables, sample.known.shard
         outcome = [] if roles.outcome is None else [roles.outcome]
-        timing = dict.fromkeys([*roles.time, *roles.known_at])
-        self.carried = [*roles.by, *roles.labels, *outcome] if labelled else [*roles.by, *timing]
+        self.carried = [*roles.by, *roles.labels, *outcome] if labelled else [*roles.by, *roles.timing]
         texts = [*self.carried, *outcome, *roles.names_from]
         repeating = texts if roles.names_from else roles.by
         self.reader = RowReader(sample, numbers, texts, roles.filters, repeating, roles.derived)

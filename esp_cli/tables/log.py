@@ -16,6 +16,7 @@ from .checks.headers import check_headers
 from .checks.idle_options import check_date_format, check_options, outcome_trials
 from .checks.shape import amounts_advice, check_for_an_outcome, long_layout_advice
 from .formats.opening import check_settings, open_tables
+from .formats.table import joint_name
 from .layout import Layout
 from .schema.hints import SchemaHints
 from .schema.roles import assign
@@ -30,7 +31,7 @@ class Log:
         """With `live`, a pipe's rows are passed on as they arrive."""
         self.account = Account()
         self.tables = open_tables(data, options, live and not options.time, self.account)
-        self.name = self.tables[0].name + (f" and {len(self.tables) - 1} more" if self.tables[1:] else "")
+        self.name = joint_name(self.tables)
         if options.outcomes_from is None:
             check_settings(self.tables, options, self.account)
         for table in [table for table in self.tables if table.names] or self.tables:
@@ -84,7 +85,7 @@ class Log:
             "series": roles.by,
             "time": roles.time,
             "--known-at": roles.known_at,
-            "labels": [name for name in roles.labels if name not in (*roles.time, *roles.known_at)],
+            "labels": [name for name in roles.labels if name not in roles.timing],
             "--where": list(dict.fromkeys(condition.column for condition in roles.filters)),
         }
         used = {name for own in parts.values() for name in own}

@@ -158,12 +158,7 @@ def _column(chunk: Chunk, name: str) -> pa.Array:
 
 
 def _not_a_number(written: str) -> str:
-    if cells.NUMBER.fullmatch(written.strip()):
-        return (
-            f"{quoted(written)} may have a decimal mark or a separator of thousands. "
-            "Say which mark is decimal, with --decimal . or --decimal ,"
-        )
-    return (
+    return cells.doubtful_mark(written) or (
         f"{quoted(written)} is not a number. Mend it, declare it missing with --na, "
         "or use --keep or --exclude if this column is no expert."
     )

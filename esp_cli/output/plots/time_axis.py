@@ -9,11 +9,11 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 from ...engine.arrays import Floats
 from ...tables.values import dates
 from ...tables.values.date_patterns import formatted_moments
+from ...tables.values.time_forms import UNIX_EPOCH
 from ..outline import Outline, Part
 from .style import shorten
 
 _DAY = 86_400e6  # in microseconds
-_UNIX_EPOCH = 719_163  # as an ordinal
 
 
 def _days(labels: list[str], date_format: str | None) -> Floats | None:
@@ -21,7 +21,7 @@ def _days(labels: list[str], date_format: str | None) -> Floats | None:
     if date_format:
         readings = [formatted_moments(pa.array(labels), date_format) / _DAY]
     elif all(label[:1].isalnum() and not label.replace(".", "", 1).isdigit() for label in labels):
-        readings = [dates.moments(pa.array(labels), order) / _DAY - _UNIX_EPOCH for order in dates.ORDERS]
+        readings = [dates.moments(pa.array(labels), order) / _DAY - UNIX_EPOCH for order in dates.ORDERS]
     else:
         return None
     rising = [days for days in readings if days.min() > -400_000 and days[-1] > days[0] and (np.diff(days) >= 0).all()]

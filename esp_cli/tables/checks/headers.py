@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from ...errors import listed, quoted
 from ...options import Reading
-from ..formats.table import Table
+from ..formats.table import Table, joint_name
 from ..schema.roles import Roles
 from ..schema.sample import Sample
 from ..values import cells, names
@@ -27,7 +27,7 @@ def check_headers(sample: Sample, roles: Roles, options: Reading, numbers: Seque
         alike = [other for other in lacking[0].names if _folded(other) == _folded(name)]
         remedy = f"Rename its {quoted(alike[0])}" if alike else "Add the column, even if it is empty"
         sample.account.doubt(
-            f"{_files(lacking)}: there is no column {quoted(name)} for {option}, so {effect}. "
+            f"{joint_name(lacking)}: there is no column {quoted(name)} for {option}, so {effect}. "
             f"{remedy}, or leave the file out.{f' It also lacks {listed(more)}.' if more else ''}"
         )
     if roles.names_from:
@@ -38,7 +38,7 @@ def check_headers(sample: Sample, roles: Roles, options: Reading, numbers: Seque
             sample.account.note(f"{table.name}: lacks {listed(lacks, len(lacks))}")
     if silent := [table for table in tables if set(table.names).isdisjoint(numbers)]:
         sample.account.doubt(
-            f"{_files(silent)}: there is no column of any expert, so no row there is scored. Check the header and "
+            f"{joint_name(silent)}: there is no column of any expert, so no row there is scored. Check the header and "
             "--experts, or leave the file out."
         )
         return True
@@ -96,7 +96,3 @@ def _only_in(table: Table, other: Table) -> list[str]:
 
 def _folded(name: str) -> str:
     return re.sub(r"[\s_.-]", "", name.casefold())
-
-
-def _files(tables: Sequence[Table]) -> str:
-    return tables[0].name + (f" and {len(tables) - 1} more" if tables[1:] else "")

@@ -85,9 +85,9 @@ class Trial:
 
 def outcome_trials(roles: Roles) -> list[Trial]:
     """For the conditions that apply only to the file of outcomes."""
-    if not (roles.derived and roles.derived.join):
+    if not roles.join:
         return []
-    file = roles.derived.join.file
+    file = roles.join.file
     trials = [Trial(condition, file.names) for condition in roles.all_filters[len(roles.filters) :]]
     for trial in trials:
         for column, notation in file.parts(trial.condition.column):

@@ -213,7 +213,7 @@ class DateOrder(Watch):
     def __init__(self, sample: Sample, roles: Roles, options: Reading, texts: Sequence[str]) -> None:
         self.account, self.by, self.date_format = sample.account, roles.by, options.date_format
         firsts = {name: sample.parts[name][0][1][:_GLANCE] for name in roles.labels}
-        dates = [name for name, first in firsts.items() if _is_moment(first.type) or name in texts]
+        dates = [name for name, first in firsts.items() if cells.is_moment(first.type) or name in texts]
         self.columns = [name for name in dates if self._begins_with_dates(firsts[name])]
         self._backwards: dict[str, str] = {}
         # For each column of dates: the last row of each series so far, and then the chunks not yet looked at.
@@ -255,10 +255,6 @@ class DateOrder(Watch):
                 f"the dates in column {quoted(name)} run backwards, first at {quoted(self._backwards[name])}, and "
                 f"rows are scored in file order. To score them in date order, add --time {quoted(name)}."
             )
-
-
-def _is_moment(kind: pa.DataType) -> bool:
-    return bool(pa.types.is_date(kind) or pa.types.is_timestamp(kind))
 
 
 def _joined(parts: Sequence[pa.Array]) -> pa.Array:

@@ -38,7 +38,7 @@ def with_one_spelling(tables: Sequence[Table], options: Reading, account: Accoun
         written = [table for table, kind in zip(own, kinds, strict=True) if cells.is_text(kind)]
         if any(map(cells.is_number, kinds)):
             spellers[name] = _numbers(name, written, account)
-        elif any(pa.types.is_date(kind) or pa.types.is_timestamp(kind) for kind in kinds):
+        elif any(map(cells.is_moment, kinds)):
             spellers[name] = _moments(any(map(pa.types.is_date, kinds)) or _are_days(name, written))
     return [_Respelled(table, spellers) if spellers.keys() & table.names else table for table in tables]
 

@@ -74,6 +74,11 @@ class Table:
         self.types, self.nested = types, [name for name, kind in types.items() if isinstance(kind, pa.StructType)]
 
 
+def joint_name(tables: Sequence[Table]) -> str:
+    """What a message calls these tables together."""
+    return tables[0].name + (f" and {len(tables) - 1} more" if tables[1:] else "")
+
+
 def name_index(names: Sequence[str], stored: Sequence[str] = ()) -> tuple[list[str], list[str]]:
     """The names with any unnamed pandas index given one, and the names of the index's columns."""
     named, taken = list(names), set(names)

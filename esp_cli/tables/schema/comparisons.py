@@ -88,12 +88,7 @@ def _side(text: str, known: Collection[str]) -> Side | None:
 def not_a_number(cell: pa.Array, column: str) -> str:
     """The complaint about one cell that --outcome needs as a number."""
     written = cells.text(cell)[0].as_py()
-    if cells.NUMBER.fullmatch(written.strip()):
-        return (
-            f"{quoted(written)} may have a decimal mark or a separator of thousands. "
-            "Say which mark is decimal, with --decimal . or --decimal ,"
-        )
-    return (
+    return cells.doubtful_mark(written) or (
         f"{quoted(written)} is not a number, which --outcome needs here. Mend it, leave it out with --where "
         f"{quoted(f'{column}!={written.strip()}', 200)} or, if it is still to come, declare it unknown with --na."
     )

@@ -10,7 +10,7 @@ from ...engine.arrays import Flags
 from ...errors import EspError, UsageError, listed, quoted
 from ...options import Reading
 from ..formats.opening import check_settings, open_tables
-from ..formats.table import Chunk, Table
+from ..formats.table import Chunk, Table, joint_name
 from ..values import cells, ordering
 from ..values.calendars import Calendar
 from .filters import Filter
@@ -50,7 +50,7 @@ class OutcomeFile:
         check_settings([*log.tables, *self.tables], options, log.account)
         if self.tables[0].description == "in memory":
             self.tables[0].name = "the table of outcomes"
-        self.name = self.tables[0].name + (f" and {len(self.tables) - 1} more" if self.tables[1:] else "")
+        self.name = joint_name(self.tables)
         self.names = list(dict.fromkeys(name for table in self.tables for name in table.names))
         self._parts = [(own, chunk) for own in self.tables if own.names for chunk in own.chunks([], own.names)]
         self._starts = np.cumsum([0, *(len(chunk.lines) for _, chunk in self._parts)])

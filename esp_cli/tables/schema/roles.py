@@ -13,6 +13,7 @@ from .sample import ColumnKind, Sample
 
 if TYPE_CHECKING:
     from .derived_outcome import DerivedOutcome
+    from .join import Join
 
 _COUNTERS = {"t", "time", "step", "row", "id", "index", "year", "month", "week", "day", "epoch", "position"}
 _CLOCKS = {"ds", "cutoff", "horizon"}  # among amounts, nothing else would give these away
@@ -35,9 +36,18 @@ class Roles(NamedTuple):
     derived: "DerivedOutcome | None" = None  # makes the outcome's column, if the log has none
 
     @property
+    def timing(self) -> list[str]:
+        """The columns of --time and --known-at, each once."""
+        return list(dict.fromkeys([*self.time, *self.known_at]))
+
+    @property
+    def join(self) -> "Join | None":
+        return self.derived.join if self.derived else None
+
+    @property
     def all_filters(self) -> list[Filter]:
         """With those that apply only to the file of outcomes."""
-        theirs = self.derived.join.file.filters if self.derived and self.derived.join else []
+        theirs = self.join.file.filters if self.join else []
         ours = {own.spelled for own in self.filters}
         return [*self.filters, *(own for own in theirs if own.spelled not in ours)]
 

@@ -16,7 +16,7 @@ from . import cells, dates, time_forms
 from .date_patterns import formatted_moments
 from .dates import NOT_A_DATE, ORDERS, ZONES
 
-_EPOCH = 719_163 * 86_400 * 10**6  # 1970, on the scale of `dates.moments`
+_EPOCH = time_forms.UNIX_EPOCH * 86_400 * 10**6  # 1970, on the scale of `dates.moments`
 _NAMED_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _WITH_A_YEAR = (
     r"(?i)\d{4}[-/.]\d\d?[-/.]\d\d?(\D.*)?|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?(\D.*)?|\d{4}-\d\d|\d{4}\W?q[1-4]|"
@@ -24,10 +24,6 @@ _WITH_A_YEAR = (
 )
 _DIGITS = r"^((?:19|20)\d\d)([01]\d)([0-3]\d)$"
 _ZONE = rf"(?i)(:\d\d(?:[.,]\d+)?)\s*(?:(?:z|{'|'.join(ZONES)})(?:[-+]\d\d:?\d*)?|[-+]\d\d:?\d*)$"
-
-
-def is_moment(kind: pa.DataType) -> bool:
-    return bool(pa.types.is_date(kind) or pa.types.is_timestamp(kind))
 
 
 def has_zones(values: pa.Array) -> bool:
@@ -81,7 +77,7 @@ class Calendar:
 
     def _readings(self, values: pa.Array) -> list[Integers]:
         """The different ways in which the values can still be read."""
-        is_typed, found = is_moment(values.type), np.full(len(values), NOT_A_DATE)
+        is_typed, found = cells.is_moment(values.type), np.full(len(values), NOT_A_DATE)
         if is_typed and not (self.ignores_zones and getattr(values.type, "tz", None)):
             stamps = values.cast(pa.timestamp("us", getattr(values.type, "tz", None)), safe=False)
             return [np.asarray(cells.ticks(stamps).fill_null(NOT_A_DATE).to_numpy())]

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...engine.arrays import Flags, Floats, Integers, spans
+from ...errors import quoted
 from ...options import Reading
 from .objects import objects
 
@@ -61,6 +62,10 @@ def is_number(kind: pa.DataType) -> bool:
 def is_time(kind: pa.DataType) -> bool:
     """A date, a time of day, a timestamp or a duration: each is stored as a count of some unit."""
     return bool(pa.types.is_temporal(kind) and not pa.types.is_interval(kind))
+
+
+def is_moment(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_date(kind) or pa.types.is_timestamp(kind))
 
 
 def ticks(times: pa.Array) -> pa.Array:
@@ -168,6 +173,16 @@ def _counts_up(codes: Integers) -> int:
                 return 0
             seen = int(latest[-1]) + 1
     return seen
+
+
+def doubtful_mark(written: str) -> str | None:
+    """The complaint about a bad cell that has the form of a number, so that only its mark can be at fault."""
+    if not NUMBER.fullmatch(written.strip()):
+        return None
+    return (
+        f"{quoted(written)} may have a decimal mark or a separator of thousands. "
+        "Say which mark is decimal, with --decimal . or --decimal ,"
+    )
 
 
 def numbers(column: pa.Array, notation: Notation) -> tuple[Floats, Flags | None]:

@@ -31,6 +31,7 @@ WEEKS = (rf"{_YEAR}[\W_]*{_WEEK}(?:-?(?P<day>\d))?", rf"{_WEEK}[\W_]+{_YEAR}")
 DAYS = (rf"{_YEAR}[-/ ](?P<count>[0-3]\d\d)", r"(?P<count>[0-3]\d\d)[-/ ](?P<year>(?:19|20)\d\d)")
 _SAMPLED = 40  # distinct times, from all over the column
 
+UNIX_EPOCH = 719_163  # as an ordinal
 RefuseFirst = Callable[[Flags, str], None]  # the wrong ones among distinct values, if any, and a message with a {}
 
 

@@ -14,7 +14,6 @@ from . import cells, digit_dates, time_forms
 from .grouping import Keys, combined
 from .time_forms import RefuseFirst
 
-_UNIX_EPOCH = 719_163  # as an ordinal
 Refuse = Callable[[int, str], NoReturn]  # a row, and what is wrong with its cell
 Readings = dict[str, Integers]  # by which part comes first
 _ONLY = ""  # the reading, where that is not in question
@@ -87,7 +86,7 @@ class TimeColumn:
                     f"decides. Give --date-format{time_forms.examples(values)}.",
                 )
         if self.date_format or _ONLY not in readings:
-            _check_century(values, best, 0 if self.date_format else _UNIX_EPOCH, refuse)
+            _check_century(values, best, 0 if self.date_format else time_forms.UNIX_EPOCH, refuse)
         return _with_nanoseconds(values, best)
 
 
@@ -213,7 +212,7 @@ def date_readings(values: pa.Array, date_format: str | None) -> Readings:
 
 def first_step_back(column: pa.Array, series: Integers | None, date_format: str | None) -> int | None:
     """For a column of dates, the first row that is earlier than the one before it, or -1. Else None."""
-    if pa.types.is_date(column.type) or pa.types.is_timestamp(column.type):
+    if cells.is_moment(column.type):
         keys = _typed_keys(column)
         if keys is not None:
             return _step_back(keys, series)
