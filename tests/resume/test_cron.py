@@ -1,107 +1,21 @@
 """An operator's year under --new-rows, where the whole log is gone and every remedy must work as it is worded."""
 
 import fcntl
-import itertools
-import json
-import os
-import shutil
-import sys
-from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import read_csv
+from cron_job import Job, days, kept
 from pandas.testing import assert_frame_equal
 
 import esp_cli
-from esp_cli import cli
-
-
-def days(first, last=None, experts="AB", **more):
-    """Two series' rows for these days of the year. A cell depends only on its day, series and expert."""
-    rows = []
-    for day, series in itertools.product(range(first, (last or first) + 1), "uv"):
-        *cells, y = np.random.default_rng([day, ord(series)]).integers(5, 95, 5) / 100
-        date = str(np.datetime64("2023-12-31") + day)
-        rows.append({"date": date, "s": series, "y": float(y > 0.5)} | {e: cells["ABCD".index(e)] for e in experts})
-    return pd.DataFrame(rows).assign(**more)
-
-
-class Job:
-    """A crontab line, which runs in this process. `flags` are those that the operator has added to it."""
-
-    def __init__(self, layout, by, kind, capfd, monkeypatch):
-        self.is_long, self.by, self.kind = layout == "long", by, kind
-        self.capfd, self.monkeypatch = capfd, monkeypatch
-        self.out, self.flags, self.rotations = Path(f"scores.{kind}"), [], 0
-        self.reading = ["--outcome", "y", "--time", "date", *["--by", "s"] * by]
-        self.reading += ["--names-from", "model", "--values-from", "p"] * self.is_long
-
-    def esp(self, rows, *flags, command="mix"):
-        rows = rows if self.by else rows[rows.s == "u"].drop(columns="s")
-        if self.is_long:
-            labels = [name for name in rows if name not in set("ABCD")]
-            rows = rows.melt(labels, var_name="model", value_name="p").dropna(subset="p")
-        rows.to_csv("day.csv", index=False)
-        self.monkeypatch.setattr(sys, "argv", ["esp", command, "day.csv", *self.reading, *map(str, flags)])
-        return cli._run(), self.capfd.readouterr().err
-
-    def send(self, rows, code=0):
-        """Returns what cron would mail."""
-        found, mail = self.esp(rows, "--state", "s", "--new-rows", "-o", self.out, "--append", *self.flags)
-        assert found == code, mail
-        return mail
-
-    def quietly(self, *batches):
-        assert [self.send(rows) for rows in batches] == [""] * len(batches)
-
-    def refuses(self, rows):
-        before = kept()
-        mail = self.send(rows, code=1)
-        assert kept() == before
-        return mail
-
-    def rotate(self, how="mv"):
-        self.rotations += 1
-        if self.out.exists():
-            (shutil.copy if how == "copytruncate" else os.rename)(self.out, f"{self.out}.{self.rotations}")
-        if how != "mv":
-            self.out.write_text("")
-
-    def read(self, path):
-        if self.kind == "csv":
-            return read_csv(path)
-        return pd.DataFrame(map(json.loads, path.read_text().splitlines())).astype({"y": float})
-
-    def written(self):
-        return pd.concat(self.read(path) for path in Path().rglob(f"{self.out}*") if path.stat().st_size)
-
-    def one_run(self, batches, *flags, command="mix"):
-        code, mail = self.esp(pd.concat(batches), "-o", "whole.csv", *flags, command=command)
-        assert code == 0, mail
-        return read_csv("whole.csv")
-
-    def assert_wrote(self, batches, *flags, ignore=()):
-        """Over all rotated files, the scored rows of one run, each once."""
-        tables = self.written(), self.one_run(batches, *flags).dropna(subset="loss")
-        found, expected = (
-            table.drop(columns=list(ignore), errors="ignore").sort_values(["date", *["s"] * self.by], ignore_index=True)
-            for table in tables
-        )
-        assert_frame_equal(found, expected, check_dtype=False, check_like=True, rtol=1e-12, atol=1e-14)
-
-
-def kept():
-    return {path: path.read_bytes() for path in Path().glob("s*") if path.is_file() and path.stat().st_size}
 
 
 @pytest.fixture
 def new_job(tmp_path, monkeypatch, capfd):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
-    return lambda layout="wide", by=False, kind="csv": Job(layout, by, kind, capfd, monkeypatch)
+    return partial(Job, tmp_path, monkeypatch, capfd)
 
 
 @pytest.fixture(
@@ -350,128 +264,6 @@ def test_a_rotated_file_that_has_only_a_header_stays_so(job):
         job.quietly(rows)
     assert set(job.read(job.out).row) == {2}
     job.assert_wrote([days(1, 2)])
-
-
-@contextmanager
-def at_each_stage(visit):
-    """Calls `visit` before each call that changes the disk or makes a change durable, and halfway through a copy."""
-
-    def visiting(real, halfway=False):
-        def call(*arguments, **more):
-            visit()
-            if halfway:
-                arguments[1].write(arguments[0].read(70)), arguments[1].flush(), visit()
-            return real(*arguments, **more)
-
-        return call
-
-    with pytest.MonkeyPatch.context() as patch:
-        for name in ("fsync", "replace", "unlink"):
-            patch.setattr(os, name, visiting(getattr(os, name)))
-        patch.setattr(shutil, "copyfileobj", visiting(shutil.copyfileobj, halfway=True))
-        yield
-
-
-def kills(job, rows):
-    """Leaves the folder as it would be a day after a kill, at each stage of sending these rows in turn."""
-
-    def note():
-        if (files := {path: path.read_bytes() for path in Path().glob("s*")}) not in [own for own, _ in stages]:
-            stages.append((files, {path: path.stat().st_mtime_ns - 86400 * 10**9 for path in files}))
-
-    stages = []
-    with at_each_stage(note):
-        job.quietly(rows)
-    assert len(stages) >= 6
-    for files, times in stages:
-        for path in Path().iterdir():
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
-        for path, content in files.items():
-            path.write_bytes(content)
-            os.utime(path, ns=(times[path], times[path]))
-        yield
-
-
-@pytest.mark.parametrize("begins_a_file", [False, True])
-@pytest.mark.parametrize(("how", "kind"), [("mv", "csv"), ("create", "jsonl"), ("copytruncate", "csv")])
-def test_rotation_after_a_kill_at_each_stage(new_job, how, kind, begins_a_file):
-    job = new_job(kind=kind)
-    job.flags += ["--rotate"]
-    job.quietly(days(1))
-    if begins_a_file:
-        job.rotate(how)
-    for _ in kills(job, days(2, 3)):
-        job.rotate(how)
-        job.send(days(2, 4))
-        job.assert_wrote([days(1, 4)])
-        assert not Path("s.rows").exists()
-
-
-@pytest.mark.parametrize("begins_a_file", [False, True])
-@pytest.mark.parametrize("remedy", ["put it back", "complete it"])
-def test_a_file_that_is_archived_after_a_kill_is_asked_for(new_job, remedy, begins_a_file):
-    job, refusals = new_job(), 0
-    job.flags += ["--rotate"]
-    job.quietly(days(1))
-    if begins_a_file:
-        job.rotate()
-    start, archived = 0 if begins_a_file else job.out.stat().st_size, Path("old", job.out)
-    for _ in kills(job, days(2, 3)):
-        archived.parent.mkdir()
-        if job.out.exists():
-            job.out.rename(archived)
-        job.out.touch()
-        code, mail = job.esp(days(2, 4), "--state", "s", "--new-rows", "-o", job.out, "--append", "--rotate")
-        if code:
-            assert "Put the old file back" in mail
-            refusals += 1
-            if remedy == "put it back":
-                archived.rename(job.out)
-            else:
-                archived.write_bytes(archived.read_bytes()[:start] + Path("s.rows").read_bytes())
-                Path("s.rows").unlink()
-            job.send(days(2, 4))
-        job.assert_wrote([days(1, 4)])
-    assert refusals == 3  # none, some and all of the rows were copied
-
-
-@pytest.mark.parametrize("earlier", [[], [days(1)]], ids=["first run", "later"])
-def test_rotation_after_a_kill_asks_for_the_option(new_job, earlier):
-    job = new_job()
-    job.quietly(*earlier)
-    for _ in kills(job, days(2, 3)):
-        job.rotate()
-        job.flags = []
-        if Path("s").exists():
-            assert "dd --rotate" in job.send(days(2, 4), code=1)
-        job.flags = ["--rotate"]
-        job.send(days(2, 4))
-        job.assert_wrote([*earlier, days(2, 4)])
-
-
-def test_a_new_file_that_met_a_full_disk_is_not_taken_for_rotated(new_job):
-    def no_room(journal, file):
-        os.utime(job.out, (2**32, 2**32))  # a write that fails still touches the file
-        raise OSError(28, "No space left on device")
-
-    job = new_job()
-    job.flags += ["--rotate"]
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(shutil, "copyfileobj", no_room)
-        assert "cannot write" in job.send(days(1), code=1)
-    job.quietly(days(2))
-    job.assert_wrote([days(1, 2)])
-
-
-def test_a_reader_sees_a_whole_state_at_each_stage_and_changes_nothing(new_job):
-    job, seen = new_job(), set()
-    job.quietly(days(1, 2))
-    totals = [job.one_run([days(1, last)], "--summary").to_csv() for last in (2, 4)]
-    for _ in kills(job, days(3, 4)):
-        before = kept()
-        seen.add(job.one_run([days(5)[:0]], "--summary", "--state", "s", "--new-rows").to_csv())
-        assert kept() == before
-    assert seen == set(totals)
 
 
 @two_jobs
