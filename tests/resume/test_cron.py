@@ -86,7 +86,8 @@ def test_an_excluded_expert_abstains_with_one_warning_until_it_is_let_in_again(j
     job.assert_wrote([days(1, 2, "ABC"), days(3, 5, "AC"), days(6, experts="ABC")])
 
 
-def test_in_json_lines_a_retired_expert_is_an_ordinary_gap(new_job):
+def test_in_json_lines_a_retired_expert_is_an_ordinary_gap(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     year, options = [days(1, experts="ABC"), days(2), days(3, experts="ABC")], {"outcome": "y", "time": "date,s"}
     found = []
     for rows in year:
