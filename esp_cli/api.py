@@ -15,7 +15,7 @@ from .commands.overwriting import protect_inputs
 from .errors import UsageError
 from .keywords import Kind, StateKeywords, TableKeywords, documented, in_python_terms
 from .options import DEFAULT_MODEL, DEFAULT_SEGMENTS, collect
-from .output.report import PLACE, Report
+from .output.report import LOCATION, Report
 from .resume import Session, resuming, state_files
 from .tables.log import Log
 
@@ -128,7 +128,7 @@ def _frame(command: str, data: Any, keywords: Mapping[str, Any], align: bool = F
     with in_python_terms():
         if "align" in keywords:
             raise UsageError(f"{command} has no results per row, so it takes no align. Leave it out.")
-        options = collect(keywords)._replace(align=bool(align), view_patience=_PATIENCE)
+        options = collect(keywords)._replace(align=bool(align), plot_buffer_cells=_PATIENCE)
         if align and options.scheduler:
             raise UsageError("align=True needs every row in one place. Use jobs= in place of scheduler=.")
         protect_inputs(data, options.specs(own["model"]), state_files(options.resuming), options.reading.outcomes_from)
@@ -137,7 +137,7 @@ def _frame(command: str, data: Any, keywords: Mapping[str, Any], align: bool = F
             table = pa.Table.from_batches(list(report.batches))
             frame = _aligned(table, session.log) if align else _to_pandas(table)
             session.commit()
-    _remember(frame, report, table.drop_columns(PLACE) if PLACE in table.column_names else table)
+    _remember(frame, report, table.drop_columns(LOCATION) if LOCATION in table.column_names else table)
     return frame
 
 
@@ -176,10 +176,10 @@ def _aligned(table: pa.Table, log: Log) -> "DataFrame":
 
     origins, source = log.layout.reader.origins, log.tables[0]
     assert origins
-    origins.warn_of_skipped_lines(log.places)
-    positions = origins.positions(table[PLACE].to_numpy())
+    origins.warn_of_skipped_lines(log.locator)
+    positions = origins.positions(table[LOCATION].to_numpy())
     is_empty = positions < 0
-    table = table.drop_columns(PLACE).take(pa.array(positions, mask=is_empty))
+    table = table.drop_columns(LOCATION).take(pa.array(positions, mask=is_empty))
     # Gaps would turn whole numbers into floats, which cannot hold a long identifier.
     nullable = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()} if is_empty.any() else {}
     frame = _to_pandas(table, types_mapper=nullable.get)

@@ -223,7 +223,9 @@ class Combiner:
         cohort = self._cohort
         cohort.rule = rule  # one row may be scores, and the next forecasts with an outcome
         forecasts = rule.read(cells[None], None if outcome is None else np.array([outcome]), _SEAT, locate)
-        step = cohort.prepare(_SEAT, Block(_SEAT, cohort.names, cohort.casts, _ONE_ROW, slice(0, 1), forecasts))
+        step = cohort.prepare(
+            _SEAT, Block(_SEAT, cohort.names, cohort.expert_indices, _ONE_ROW, slice(0, 1), forecasts)
+        )
         cohort.waiting[:] = 0  # an unknown outcome never comes later, so it holds no place in a delay's queue
         cohort.learn(step, weights)
         return step

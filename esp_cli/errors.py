@@ -24,9 +24,9 @@ class UsageError(EspError, ValueError):
 class RowError(EspError):
     """A fault in one row, which only the caller can name by its file and line."""
 
-    def __init__(self, place: int, problem: str) -> None:
+    def __init__(self, location: int, problem: str) -> None:
         super().__init__(problem)
-        self.place = place
+        self.location = location
 
 
 class StateLocked(EspError):

@@ -1,4 +1,4 @@
-"""Places to write to, where a failure neither hangs nor leaves a part that passes for the whole."""
+"""Locator to write to, where a failure neither hangs nor leaves a part that passes for the whole."""
 
 import io
 import os

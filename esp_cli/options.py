@@ -100,7 +100,7 @@ class Options(NamedTuple):
     jobs: int = 1
     scheduler: str | None = None
     align: bool = False  # only the Python functions set it
-    view_patience: int | None = None  # the cells that a Backdrop may put off; None if nothing will be drawn
+    plot_buffer_cells: int | None = None  # the cells that a Backdrop may put off; None if nothing will be drawn
     has_delay: bool = False  # whether --delay was given, if only as 0
 
     def specs(self, models: str | Iterable[str] | None) -> list[str]:

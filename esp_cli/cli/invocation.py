@@ -48,7 +48,7 @@ def invoke(command: str, files: Sequence[str] | None, shared: dict[str, Any], **
     options = collect(shared, append=shared.pop("append", False), rotate=shared.pop("rotate", False))
     delivery = Delivery(**writing, jobs=options.jobs)
     if delivery.plot or delivery.kind == "table":
-        options = options._replace(view_patience=0)
+        options = options._replace(plot_buffer_cells=0)
     if files is not None and not files and (sys.stdin is None or sys.stdin.isatty()):
         raise click.UsageError("Give a FILE, or pipe a table in.")
     data = None if files is None else list(files or ["-"])

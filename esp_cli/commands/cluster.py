@@ -15,7 +15,7 @@ import pyarrow as pa
 from ..account import Account
 from ..errors import EspError, UsageError, collected_warnings, warn
 from ..options import Options
-from ..output.report import PLACE, Overview, Report
+from ..output.report import LOCATION, Overview, Report
 from ..resume import Session
 from ..tables.formats.opening import open_tables
 from ..tables.rows import RowReader
@@ -175,8 +175,8 @@ def distributed_report(command: Command, data: Any, options: Options) -> Report:
     for message in dict.fromkeys(message for result in results for message in result.warnings):
         warn(message)
     table = pa.Table.from_batches(batches)
-    if PLACE in table.column_names:  # without --time, rows come in the files' order
-        table = table.take(np.argsort(table[PLACE].to_numpy())).drop_columns(PLACE)
+    if LOCATION in table.column_names:  # without --time, rows come in the files' order
+        table = table.take(np.argsort(table[LOCATION].to_numpy())).drop_columns(LOCATION)
     for result in results[1:]:
         if results[0].report.backdrop and result.report.backdrop:
             results[0].report.backdrop.merge(result.report.backdrop)

@@ -57,7 +57,7 @@ def report(data: Any, options: Options, session: Session, *, model: str | Sequen
             scored = run.each(score, [(block,) for block in blocks])
             # A view leads with the ranking over all the series. That takes a pass, so it waits for a sure viewer.
             has_overall = len(run.log.series) > 1 and not (pool or run.log.layout.shard)
-            if run.backdrop and options.view_patience == 0 and has_overall:
+            if run.backdrop and options.plot_buffer_cells == 0 and has_overall:
                 run.backdrop.overall = pa.table(ranking(scored, pool=True, is_last=False))
             yield ranking(scored, pool, is_last=True)
 

@@ -80,7 +80,7 @@ def _show(run: Run, backdrop: Backdrop, batch: Batch, replay: Replay, best: Expe
     """Gives the backdrop the sequence, and the evidence for it. Under a sequence of models, that includes weights."""
     block, timing = replay.block, replay.timing
     run.show(
-        Part(replay.cohort, timing.seats, block),
+        Part(replay.cohort, timing.members, block),
         block.series.positions + 1,
         loss=timing.spread(best.losses * run.rule.unit),
         weights=cache(lambda: among(replay.smoothed(), replay.speaks)) if names_models else None,

@@ -47,7 +47,7 @@ def _only_waiting(work: Work) -> Work:
 
 def _fill(run: Run, weights: bool, is_shown: bool, table: RowTable, part: Part) -> None:
     rule, cohort = run.rule, part.cohort
-    for step in cohort.updates(part.seats, part.block, weights or bool(rule.forecast_names), running=True):
+    for step in cohort.updates(part.members, part.block, weights or bool(rule.forecast_names), running=True):
         columns = [step.loss / rule.unit, step.cum_loss / rule.unit, step.regret / rule.unit]
         if rule.has_mix_loss:
             columns.append(step.mix_loss / rule.likelihood_unit)
@@ -59,30 +59,30 @@ def _fill(run: Run, weights: bool, is_shown: bool, table: RowTable, part: Part) 
             table.values[step.block.rows, place] = column
         used = step.weights() if weights else None
         if used is not None:
-            table.put(step.block, len(columns) + run.places(cohort, step.timing.seats), used)
+            table.put(step.block, len(columns) + run.column_indices(cohort, step.timing.members), used)
         if is_shown:
-            shown = Part(cohort, step.timing.seats, step.block)
+            shown = Part(cohort, step.timing.members, step.block)
             given = None if used is None else partial(np.asarray, used)
             run.show(shown, numbers, loss=step.loss, forecast=forecast, weights=given)
 
 
-def _totals(run: Run, cohort: Cohort, seats: Integers, ids: Integers) -> Columns:
+def _totals(run: Run, cohort: Cohort, members: Integers, ids: Integers) -> Columns:
     rule, regrets = run.rule, cohort.regrets
-    rows, loss = regrets.scored[seats], cohort.loss.values[seats] / rule.unit
+    rows, loss = regrets.scored[members], cohort.loss.values[members] / rule.unit
     best, regret = regrets.leaders()
-    best, regret = best[seats], regret[seats]
-    best_places = run.places(cohort, seats)[np.arange(len(seats)), best]
+    best, regret = best[members], regret[members]
+    best_places = run.column_indices(cohort, members)[np.arange(len(members)), best]
     columns = {
-        "model": repeated(run.model.name, len(seats)),
+        "model": repeated(run.model.name, len(members)),
         "rows": rows,
-        "experts": np.full(len(seats), len(cohort.binding.columns)),
+        "experts": np.full(len(members), len(cohort.binding.columns)),
         "loss": loss,
         "mean_loss": loss / np.where(rows, rows, np.nan),
         "best_expert": named(run.columns, np.where(rows, best_places, -1)),
-        "best_expert_rows": pa.array(rows - regrets.gaps[seats, best], mask=rows == 0),
+        "best_expert_rows": pa.array(rows - regrets.gaps[members, best], mask=rows == 0),
         "regret": regret / rule.unit,
     }
     if rule.has_mix_loss:
-        columns["mix_loss"] = cohort.mix_loss.values[seats] / rule.likelihood_unit
-    means = [own.values[seats] / np.where(rows, rows, np.nan) for own in cohort.metrics]
+        columns["mix_loss"] = cohort.mix_loss.values[members] / rule.likelihood_unit
+    means = [own.values[members] / np.where(rows, rows, np.nan) for own in cohort.metrics]
     return columns | dict(zip(rule.metric_names, rule.metrics(means), strict=True))

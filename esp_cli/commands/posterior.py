@@ -62,33 +62,33 @@ def _fill_smoothed(run: Run, active: bool, table: RowTable, part: Part) -> None:
 
 
 def _fill_online(run: Run, active: bool, kind: str, table: RowTable, part: Part) -> None:
-    for step in part.cohort.updates(part.seats, part.block, weights=True):
+    for step in part.cohort.updates(part.members, part.block, weights=True):
         weights = step.predicted() if kind == "predictive" else step.filtered()
         speaks = _speakers(part.cohort, step.speaks)
         if active:
             weights = step.among_speakers(weights, speaks, kind == "filtered")
-        _put(run, table, Part(part.cohort, step.timing.seats, step.block), step.row_numbers(), weights, speaks)
+        _put(run, table, Part(part.cohort, step.timing.members, step.block), step.row_numbers(), weights, speaks)
 
 
 def _speakers(cohort: Cohort, has_cell: Flags) -> Flags:
     """A constant safe expert has a cell on every row. If it only stands in for others, it is silent when they are."""
     if not cohort.added:
         return has_cell
-    heard = [*range(cohort.casts.shape[1]), *cohort.tree.voices]
+    heard = [*range(cohort.expert_indices.shape[1]), *cohort.tree.active_columns]
     return np.asarray(has_cell & has_cell[:, heard].any(axis=1, keepdims=True))
 
 
 def _put(run: Run, table: RowTable, part: Part, numbers: Integers, weights: Floats, speaks: Flags) -> None:
     table.row[part.block.rows] = numbers
-    table.put(part.block, run.places(part.cohort, part.seats), weights)
+    table.put(part.block, run.column_indices(part.cohort, part.members), weights)
     run.show(part, numbers, weights=partial(among, weights, speaks))
 
 
-def _next(run: Run, names: list[str], active: bool, cohort: Cohort, seats: Integers, ids: Integers) -> Columns:
-    table = np.full((len(seats), len(names)), np.nan, order="F")
-    if len(seats):
-        weights, places = cohort.next_weights(active)[seats], run.places(cohort, seats)
-        speaks = cohort.speakers[seats] > 0
+def _next(run: Run, names: list[str], active: bool, cohort: Cohort, members: Integers, ids: Integers) -> Columns:
+    table = np.full((len(members), len(names)), np.nan, order="F")
+    if len(members):
+        weights, places = cohort.next_weights(active)[members], run.column_indices(cohort, members)
+        speaks = cohort.speakers[members] > 0
         absent = np.where(speaks, 0, weights).sum(axis=1)
         if not active and absent.max() > _MOST_FOR_THE_ABSENT:
             _warn_of_the_absent(run, ids, absent)
@@ -96,7 +96,7 @@ def _next(run: Run, names: list[str], active: bool, cohort: Cohort, seats: Integ
         if run.backdrop:
             for i in run.backdrop.followed(ids):
                 run.backdrop.unfinished(ids[i]).latest_speakers = {names[place] for place in places[i][speaks[i]]}
-    return {"row": cohort.rows[seats] + 1, **dict(zip(names, table.T, strict=True))}
+    return {"row": cohort.rows[members] + 1, **dict(zip(names, table.T, strict=True))}
 
 
 def _warn_of_the_absent(run: Run, ids: Integers, absent: Floats) -> None:

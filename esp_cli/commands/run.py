@@ -12,7 +12,7 @@ from ..engine.arrays import Integers
 from ..errors import UsageError
 from ..hindsight.replay import Replay
 from ..online.cohort import Cohort
-from ..online.panel import Panel, Part, Seating
+from ..online.panel import CohortPlanner, Panel, Part
 from ..online.settings import settle_safe, warn_of_idle_options
 from ..options import Options, as_names
 from ..output.backdrop import SERIES_SHOWN, Backdrop, Detail
@@ -53,30 +53,30 @@ class Run:
         self.rule = log.rule
         for model in self.models:
             settle_safe(model, self.rule, log.experts)
-        self.seating = Seating(self.models, self.rule, threads.usable(options.jobs))
-        self.panel = Panel(self.seating)
+        self.planner = CohortPlanner(self.models, self.rule, threads.usable(options.jobs))
+        self.panel = Panel(self.planner)
         session.attach(log, self.panel)
         # A live pipe's next batch may never come.
         self.may_run_ahead = session.may_run_ahead and not log.layout.is_live
         # Binding every model now finds a bad name before any work is done.
-        bindings = [model.bind(log.experts, self.seating.know(log.experts), 1) for model in self.models if log.experts]
+        bindings = [model.bind(log.experts, self.planner.know(log.experts), 1) for model in self.models if log.experts]
         if bindings:
             warn_of_idle_options(options.modelling, bindings)
         self.bindings = bindings
         self.columns = bindings[0].columns if bindings else ()
         self.levels = sum(len(binding.components) for binding in bindings)
         self._place = {name: i for i, name in enumerate(self.columns)}
-        self.backdrop = None if options.view_patience is None else Backdrop(self.rule, options.view_patience)
+        self.backdrop = None if options.plot_buffer_cells is None else Backdrop(self.rule, options.plot_buffer_cells)
         self._expert_places: tuple[tuple[str, ...], Integers] = (), np.zeros(0, int)
 
-    def places(self, cohort: Cohort, seats: Integers) -> Integers:
+    def column_indices(self, cohort: Cohort, members: Integers) -> Integers:
         """Where each series' columns are among the run's: [series, column]. A log without experts has no columns."""
         names, lookup = self._expert_places
         if names is not cohort.names:
             lookup = self._find(cohort.names)
             self._expert_places = cohort.names, lookup
-        added = np.broadcast_to(self._find(cohort.added), (len(seats), len(cohort.added)))
-        return np.hstack([lookup[cohort.casts[seats]], added])
+        added = np.broadcast_to(self._find(cohort.added), (len(members), len(cohort.added)))
+        return np.hstack([lookup[cohort.expert_indices[members]], added])
 
     def _find(self, names: Sequence[str]) -> Integers:
         return np.array([self._place.get(name, -1) for name in names], int)
@@ -101,9 +101,9 @@ class Run:
     def show(self, part: Part, numbers: Integers, **known: Any) -> None:
         """Tells the backdrop what is `known` about each row of the part, by the fields of a Detail."""
         if self.backdrop:
-            cohort, seats, block = part
+            cohort, members, block = part
             for i, rows in self.backdrop.followed_rows(block):
-                detail = Detail(cohort.columns_of(seats[i]), block.forecasts, numbers, **known)
+                detail = Detail(cohort.columns_of(members[i]), block.forecasts, numbers, **known)
                 self.backdrop.add(int(block.ids[i]), detail.take(rows))
 
     def _expect(self, batch: Batch, passes: int) -> None:
@@ -113,7 +113,7 @@ class Run:
 
     @property
     def _is_last_batch(self) -> bool:
-        return self.seating.knows_lengths or bool(self.log.roles.time)
+        return self.planner.knows_lengths or bool(self.log.roles.time)
 
     def work(self, smooths: bool = False) -> Iterator[Work]:
         """Each batch, shared out among the cohorts, which carry on from earlier batches and earlier runs."""
@@ -132,24 +132,24 @@ class Run:
     def summary(
         self, describe: Callable[[Cohort, Integers, Integers], Columns], needs_weights: bool
     ) -> Iterator[pa.RecordBatch]:
-        """Scores every row, then gives a row for each series. `describe` takes a cohort, seats and their series."""
+        """Scores every row, then gives a row for each series. `describe` takes a cohort, members and their series."""
 
         def learn(part: Part) -> None:
-            for _ in part.cohort.updates(part.seats, part.block):
+            for _ in part.cohort.updates(part.members, part.block):
                 pass
             if not needs_weights:
                 self._release(part.cohort)
 
         for _ in self._in_order(self._stage(learn, parts, len) for _, parts in self.work()):
             pass
-        seated = list(self.panel.seated()) or [self._no_series()]
+        seated = list(self.panel.memberships()) or [self._no_series()]
         self.follow(np.sort(np.concatenate([ids for _, _, ids in seated])))
-        yield series_table(self.log, ((ids, describe(cohort, seats, ids)) for cohort, seats, ids in seated))
+        yield series_table(self.log, ((ids, describe(cohort, members, ids)) for cohort, members, ids in seated))
 
     def _no_series(self) -> tuple[Cohort, Integers, Integers]:
         """Gives an empty table its columns."""
         names = self.log.experts or self.model.stand_ins()
-        cohort = self.seating.cohort(self.model, names, np.arange(len(names))[None], np.ones(1, int))
+        cohort = self.planner.cohort(self.model, names, np.arange(len(names))[None], np.ones(1, int))
         return cohort, np.zeros(0, int), np.zeros(0, int)
 
     def row_tables(
@@ -181,26 +181,26 @@ class Run:
     def _in_order(self, stages: Iterable[threads.Stage[Result]]) -> Iterator[Result]:
         """A batch may hold only one cohort, so other jobs start on later ones."""
         self.log.layout.has_spare_core = not (self.may_run_ahead and threads.fills_every_core(self.options.jobs))
-        with self.log.places.naming_rows():
+        with self.log.locator.naming_rows():
             yield from threads.in_order(stages, self.options.jobs, early=self.may_run_ahead)
 
     def whole_series(self, passes: int) -> Iterator[tuple[Batch, list[Block]]]:
         """The whole log, if it has rows, with a block for each cohort."""
-        self.seating.knows_lengths = True
+        self.planner.knows_lengths = True
         for batch in self.log.batches(whole=True):
             self._expect(batch, passes)
             pa.default_memory_pool().release_unused()  # what the decoding took
-            yield batch, self.seating.blocks(batch.blocks)
+            yield batch, self.planner.blocks(batch.blocks)
 
     def cohort(self, model: Model, block: Block) -> Cohort:
-        return self.seating.cohort(model, block.names, block.casts, block.series.lengths)
+        return self.planner.cohort(model, block.names, block.expert_indices, block.series.lengths)
 
     def replay(self, model: Model, block: Block) -> Replay:
         return Replay(self.cohort(model, block), block)
 
     def each(self, work: Callable[..., Result], tasks: threads.Tasks) -> list[Result]:
         """For tasks that have nothing to do with each other."""
-        with self.log.places.naming_rows():
+        with self.log.locator.naming_rows():
             return threads.each(lambda _, task: work(*task), [(object(), task) for task in tasks], self.options.jobs)
 
     def report(

@@ -22,18 +22,18 @@ _ML_IS_RULED_OUT = (
 
 
 class ChainState:
-    """The filtered state of a number of series, each of which has a *seat*."""
+    """The filtered state of a number of series, each of which has a *member*."""
 
     def __init__(self, mass: Floats, steps: Integers, alive: Integers) -> None:
-        self.mass = mass  # [seat, node, 2]: xfloats. It means nothing until a series has taken a step
-        self.steps = steps  # [seat]
-        self.alive = alive  # [seat]: 0 once a row had probability 0, after which all do
-        self.joined: Integers | None = None  # under joining, [seat, expert]: 1 for those who have
-        self.rounds: Floats | None = None  # for rounds, [seat, 2 + expert, 4]: the open one; see kernel/rounds.pxi
+        self.mass = mass  # [member, node, 2]: xfloats. It means nothing until a series has taken a step
+        self.steps = steps  # [member]
+        self.alive = alive  # [member]: 0 once a row had probability 0, after which all do
+        self.joined: Integers | None = None  # under joining, [member, expert]: 1 for those who have
+        self.rounds: Floats | None = None  # for rounds, [member, 2 + expert, 4]: the open one; see kernel/rounds.pxi
 
     @classmethod
-    def fresh(cls, seats: int) -> "ChainState":
-        return cls(np.zeros((seats, 0, 2)), np.zeros(seats, np.int64), np.ones(seats, np.int64))
+    def fresh(cls, members: int) -> "ChainState":
+        return cls(np.zeros((members, 0, 2)), np.zeros(members, np.int64), np.ones(members, np.int64))
 
     def allow_joining(self, experts: int) -> None:
         self.joined = np.zeros((len(self.steps), experts), np.int64)
@@ -44,9 +44,9 @@ class ChainState:
 
     def make_room(self, nodes: int) -> None:
         """A graph that grows only adds nodes, which hold nothing yet."""
-        seats, held, _ = self.mass.shape
+        members, held, _ = self.mass.shape
         if held < nodes:
-            old, self.mass = self.mass, np.zeros((seats, nodes, 2))
+            old, self.mass = self.mass, np.zeros((members, nodes, 2))
             if self.steps.any():
                 self.mass[:, :held], self.mass[:, held:, 1] = old, -math.inf
 
@@ -74,23 +74,23 @@ class Chain:
     def forward(
         self,
         state: ChainState,
-        seats: Integers,
+        members: Integers,
         series: Ragged,
         block: Likelihoods,
         table: Floats | None = None,
         first_slots: Integers | None = None,
     ) -> Floats:
-        """Advances these seats over their rows, and returns each row's packed probability, or NaN if nobody spoke.
+        """Advances these members over their rows, and returns each row's packed probability, or NaN if nobody spoke.
 
         Given a table [slot, expert], it fills in each series' packed weights from its first slot on: those
         before each of its rows, and those after the last.
         """
         if not self.graph(1).ml_conditioning:
-            return self._forward(state, seats, series, block, table, first_slots)
+            return self._forward(state, members, series, block, table, first_slots)
         if table is None or first_slots is None:
             table, first_slots = self._new_table(series)
-        self._forward(state, seats, series, _indicate_best(block), table, first_slots)
-        if not state.alive[seats].all():
+        self._forward(state, members, series, _indicate_best(block), table, first_slots)
+        if not state.alive[members].all():
             raise EspError(_ML_IS_RULED_OUT)
         return _kernel.blend(table, series.counting_from(first_slots), block.cells, None, None)
 
@@ -100,19 +100,19 @@ class Chain:
     def _forward(
         self,
         state: ChainState,
-        seats: Integers,
+        members: Integers,
         series: Ragged,
         block: Likelihoods,
         table: Floats | None,
         first_slots: Integers | None,
     ) -> Floats:
-        before, probability = state.steps[seats], np.empty(series.rows)
+        before, probability = state.steps[members], np.empty(series.rows)
         graph, start = self._graph_and_start(int((before + series.lengths).max(initial=0)) + (table is not None))
         state.make_room(len(graph.emits))
         schedule, first_times = _schedule_table(graph.schedule, before, series)
         kind = _kernel.Stepper if state.joined is None else _kernel.JoiningStepper
         stepper = kind(graph, start, block.cells.strides[1])
-        stepper.forward(state, seats, series.edges, *block, schedule, first_times, probability, table, first_slots)
+        stepper.forward(state, members, series.edges, *block, schedule, first_times, probability, table, first_slots)
         meter.add(series.rows)
         return probability
 
@@ -123,10 +123,10 @@ class Chain:
 
         Also returns each series' slot whose step had probability 0, or infinity.
         """
-        before, steps = state.steps[timing.seats], Ragged.of(timing.steps + 1)  # one round may be open already
+        before, steps = state.steps[timing.members], Ragged.of(timing.steps + 1)  # one round may be open already
         graph, start = self._graph_and_start(int((before + steps.lengths).max(initial=0)) + 1)
         state.make_room(len(graph.emits))
-        probability, fatal_slots = np.empty(timing.lessons.rows), np.empty(steps.count)
+        probability, fatal_slots = np.empty(timing.scored_by_series.rows), np.empty(steps.count)
         schedule, first_times = _schedule_table(graph.schedule, before, steps)
         stepper = _kernel.RoundStepper(graph, start, 8)
         stepper.learn_rounds(state, timing, *block, schedule, first_times, probability, table, fatal_slots)
@@ -154,20 +154,20 @@ class Chain:
 
     def prior_cost(self, series: Ragged, sequence: Integers) -> Floats:
         """Each series' -log π(sequence): the loss on rows where only the sequence's expert gives probability 1."""
-        state, seats, total = ChainState.fresh(series.count), np.arange(series.count), Sums(series.count)
+        state, members, total = ChainState.fresh(series.count), np.arange(series.count), Sums(series.count)
         experts = self.graph(series.longest).experts
         for span in spans(series.rows, WORKING_BYTES // (8 * experts) + 1):
             own, part = series.window(span)
-            probability = self.forward(state, seats[own], part, Likelihoods.indicating(sequence[span], experts))
-            total.add(seats[own], part, log_of_packed(probability))
+            probability = self.forward(state, members[own], part, Likelihoods.indicating(sequence[span], experts))
+            total.add(members[own], part, log_of_packed(probability))
         return 0.0 - total.values
 
-    def row_by_row(self, state: ChainState, inputs: Integers, has_safe: bool, rows: int) -> _kernel.LevelStepper:
-        """Takes over the state's only seat for so many rows. See RowLearner in kernel/one_row.pxi."""
+    def row_by_row(self, state: ChainState, inputs: Integers, has_safe: bool, rows: int) -> _kernel.SubmodelStepper:
+        """Takes over the state's only member for so many rows. See RowLearner in kernel/one_row.pxi."""
         graph, start = self._graph_and_start(1)
         state.make_room(len(graph.emits))
         schedule = np.ascontiguousarray(graph.schedule(row_times(rows, int(state.steps[0]))))
-        return _kernel.LevelStepper(graph, start, state, inputs, has_safe, schedule)
+        return _kernel.SubmodelStepper(graph, start, state, inputs, has_safe, schedule)
 
 
 def _schedule_table(schedule: Schedule, before: Integers, series: Ragged) -> tuple[Floats, Integers]:

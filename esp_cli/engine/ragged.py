@@ -91,21 +91,21 @@ class Ragged:
 
 
 class Stacks:
-    """Some rows for each seat of a cohort. Seats may hold different numbers of them."""
+    """Some rows for each member of a cohort. Members may hold different numbers of them."""
 
     def __init__(self, counts: Integers, rows: Array) -> None:
         self.counts, self.rows = counts, rows
 
-    def get(self, seats: Integers) -> Array:
-        return self.rows[Ragged.of(self.counts).take(seats)[1]]
+    def get(self, members: Integers) -> Array:
+        return self.rows[Ragged.of(self.counts).take(members)[1]]
 
-    def put(self, seats: Integers, counts: Integers, rows: Array) -> None:
-        """Replaces the rows of these seats."""
+    def put(self, members: Integers, counts: Integers, rows: Array) -> None:
+        """Replaces the rows of these members."""
         old, is_kept = Ragged.of(self.counts), np.ones(len(self.counts), bool)
-        is_kept[seats], self.counts = False, self.counts.copy()
-        self.counts[seats] = counts
+        is_kept[members], self.counts = False, self.counts.copy()
+        self.counts[members] = counts
         new = Ragged.of(self.counts)
         merged = np.empty((new.rows, *rows.shape[1:]), rows.dtype)
         merged[new.repeat(is_kept)] = self.rows[old.repeat(is_kept)]
-        merged[new.take(seats)[1]] = rows
+        merged[new.take(members)[1]] = rows
         self.rows = merged

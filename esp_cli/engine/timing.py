@@ -16,13 +16,15 @@ class Timing:
 
     lags = False  # whether a row may be forecast with weights older than the latest
 
-    def __init__(self, seats: Integers, series: Ragged, scored: Flags | None) -> None:
+    def __init__(self, members: Integers, series: Ragged, scored: Flags | None) -> None:
         """`scored` is None if every row is."""
-        self.seats, self.series = seats, series
+        self.members, self.series = members, series
         self.scored = None if scored is None or scored.all() else scored
         self.learned: slice | Integers = slice(None) if self.scored is None else np.flatnonzero(self.scored)
-        self.lessons = series if self.scored is None else series.keep(self.scored)  # the learned rows, by series
-        self.steps = self.lessons.lengths
+        self.scored_by_series = (
+            series if self.scored is None else series.keep(self.scored)
+        )  # the learned rows, by series
+        self.steps = self.scored_by_series.lengths
         self.recent = np.zeros(series.count, np.int64)
 
     @lazy
@@ -52,7 +54,7 @@ class Timing:
         return self.current
 
     @lazy
-    def lesson_rows(self) -> Integers:
+    def learned_rows(self) -> Integers:
         return np.arange(self.series.rows)[self.learned]
 
     def only_scored(self, per_row: Floats) -> Floats:
@@ -67,18 +69,18 @@ class Timing:
         per_row[self.learned] = per_lesson
         return per_row
 
-    def open_table(self, memory: Stacks) -> Floats:
+    def new_snapshots(self, memory: Stacks) -> Floats:
         """A table in which only the recent slots are filled in."""
         table = np.empty((self.stages.rows, memory.rows.shape[1]))
         if self.lags:
-            table[Ragged.of(self.recent).counting_from(self.stages.starts)] = memory.get(self.seats)
+            table[Ragged.of(self.recent).counting_from(self.stages.starts)] = memory.get(self.members)
         return table
 
     def remember(self, table: Floats, memory: Stacks) -> None:
         """Keeps the slots of a full table that later rows may be forecast from."""
         if self.lags:
             counts = self.slots_to_keep()
-            memory.put(self.seats, counts, table[Ragged.of(counts).counting_from(self.last_slots - counts)])
+            memory.put(self.members, counts, table[Ragged.of(counts).counting_from(self.last_slots - counts)])
 
     def slots_to_keep(self) -> Integers:
         raise NotImplementedError
@@ -89,9 +91,9 @@ class Delayed(Timing):
 
     lags = True
 
-    def __init__(self, seats: Integers, series: Ragged, scored: Flags | None, delay: int, recent: Integers) -> None:
+    def __init__(self, members: Integers, series: Ragged, scored: Flags | None, delay: int, recent: Integers) -> None:
         """`recent` says how many earlier slots each series has kept."""
-        super().__init__(seats, series, scored)
+        super().__init__(members, series, scored)
         self.delay, self.recent = delay, recent
         self._ahead: Integers | int = 0
 
@@ -131,11 +133,17 @@ class Rounds(Timing):
     lags = True
 
     def __init__(
-        self, seats: Integers, series: Ragged, scored: Flags | None, times: Integers, known_at: Integers, memory: Stacks
+        self,
+        members: Integers,
+        series: Ragged,
+        scored: Flags | None,
+        times: Integers,
+        known_at: Integers,
+        memory: Stacks,
     ) -> None:
         """Times are ranks. `memory` has those of the round that follows each recent slot, and is brought up to date."""
-        super().__init__(seats, series, scored)
-        self.recent, earlier = memory.counts[seats], memory.get(seats)
+        super().__init__(members, series, scored)
+        self.recent, earlier = memory.counts[members], memory.get(members)
         span = 1 + max(int(known_at.max(initial=0)), int(earlier.max(initial=0)))
         # A moment is one number for a series and a time, ordered by the first and then the second.
         owners, firsts = series.owners, span * np.arange(series.count)
@@ -151,10 +159,10 @@ class Rounds(Timing):
         self._current = self._slots.copy()
         self._current[self.learned] = np.searchsorted(moments, known_at[self.learned]) + owners[self.learned]
         # No later row can have an earlier time than the last scored one.
-        oldest = self.lessons.reduce(np.maximum, self._slots[self.learned], 0)
+        oldest = self.scored_by_series.reduce(np.maximum, self._slots[self.learned], 0)
         self._kept = self.last_slots - np.maximum(oldest, self.stages.starts)
         kept = Ragged.of(self._kept)
-        memory.put(seats, self._kept, moments[kept.counting_from(rounds.stops - self._kept)] - kept.repeat(firsts))
+        memory.put(members, self._kept, moments[kept.counting_from(rounds.stops - self._kept)] - kept.repeat(firsts))
 
     @property
     def current(self) -> Integers:

@@ -67,7 +67,7 @@ def _with_children(
 def observed(replay: Replay, component: Component, limits: Sequence[int]) -> list[RegretBound]:
     """For a replay in which every series has a scored row. Losses leave out the rows' shifts."""
     logs, gaps = replay.unshifted(next(level for level, other in enumerate(replay.components) if other is component))
-    series, prior, casts = replay.series, component.prior, replay.block.casts
+    series, prior, expert_indices = replay.series, component.prior, replay.block.expert_indices
     is_covered = series.lengths <= prior.accurate_rows
 
     def following(kind: str, sequence: Integers, comparator: Comparator | None = None) -> RegretBound:
@@ -97,8 +97,8 @@ def observed(replay: Replay, component: Component, limits: Sequence[int]) -> lis
 
     def to_child(i: int) -> RegretBound:
         column = replay.cohort.binding.child_columns(component)[i]
-        is_own = 0 <= column < casts.shape[1]
-        name = np.array(replay.block.names, object)[casts[:, column]] if is_own else component.child_names[i]
+        is_own = 0 <= column < expert_indices.shape[1]
+        name = np.array(replay.block.names, object)[expert_indices[:, column]] if is_own else component.child_names[i]
         return following(kinds.BEST_EXPERT, np.full(series.rows, i))._replace(comparator=name)
 
     def of_child(i: int, child: Component) -> list[RegretBound]:

@@ -18,7 +18,10 @@ class Replay:
         self.top = len(self.components) - 1
         self._step = cohort.prepare(np.arange(block.series.count), block)
         self.timing, self.assessment = self._step.timing, self._step.assessment
-        self.series, self.likelihoods = self.timing.lessons, self._step.assessment.likelihoods.take(self.timing.learned)
+        self.series, self.likelihoods = (
+            self.timing.scored_by_series,
+            self._step.assessment.likelihoods.take(self.timing.learned),
+        )
 
     @lazy
     def step(self) -> Step:
@@ -34,7 +37,7 @@ class Replay:
 
     def seen_by(self, level: int) -> Likelihoods:
         below = [done.probability for done in self.step.passes] if level else []
-        return self.tree.inputs(self.tree.levels[level], self.likelihoods, below)
+        return self.tree.inputs(self.tree.submodels[level], self.likelihoods, below)
 
     def credited(self, level: int) -> tuple[Floats, Flags]:
         """The log likelihoods [row, child] of a level's children, and where they abstained."""
@@ -48,11 +51,11 @@ class Replay:
         """The columns' weights on every row: the top level's smoothed ones, over its children's filtered ones."""
         step, top, timing = self.step, self.components[-1], self.timing
         if not top.prior.looks_ahead:
-            return self.tree.flatten(step.filtered_by_level())
+            return self.tree.flatten(step.filtered_by_submodel())
         weights = top.chain.smoothed(self.series, self.seen_by(self.top))
         if timing.scored is not None:  # an unscored row stands where the next scored one does
             by_slot = np.empty((timing.stages.rows, weights.shape[1]))
             by_slot[timing.current[timing.learned]] = weights
             by_slot[timing.last_slots] = self.tree.weights_at(step.passes, timing.last_slots, None)[-1]
             weights = by_slot[timing.current]
-        return self.tree.flatten([*(step.filtered_by_level()[:-1] if self.top else ()), weights])
+        return self.tree.flatten([*(step.filtered_by_submodel()[:-1] if self.top else ()), weights])

@@ -39,9 +39,9 @@ def most_probable(replay: Replay, marginal: bool) -> ExpertSequence:
     if not np.isfinite(logs).all() or np.isinf(path.log_prior).any():
         replay.step  # noqa: B018 - names the row, if it is the model that gives 0
     # A child that is one of its series' own experts goes by that expert's name.
-    casts, column = replay.block.casts, np.array(columns)[path.sequence]
-    is_own = (column >= 0) & (column < casts.shape[1])
-    experts = np.where(is_own, len(names) + casts[series.owners, column * is_own], path.sequence)
+    expert_indices, column = replay.block.expert_indices, np.array(columns)[path.sequence]
+    is_own = (column >= 0) & (column < expert_indices.shape[1])
+    experts = np.where(is_own, len(names) + expert_indices[series.owners, column * is_own], path.sequence)
     log_prior = np.where(series.lengths > 0, path.log_prior, 0)
     rule = replay.cohort.rule
     losses = _own_losses(replay, path.sequence, column, answered) if rule.weighs_losses else 0.0 - logs
@@ -57,8 +57,8 @@ def _own_losses(replay: Replay, sequence: Integers, column: Integers, answered: 
     losses = along(step.assessment.losses[learned], column)
     if (column < 0).any():
         top = np.zeros((replay.block.series.rows, len(replay.components[-1].children)))
-        top[replay.timing.lesson_rows, sequence] = 1
-        weights = replay.tree.flatten([*step.used_by_level[:-1], top])
+        top[replay.timing.learned_rows, sequence] = 1
+        weights = replay.tree.flatten([*step.used_by_submodel[:-1], top])
         losses = np.where(
             column < 0, replay.cohort.rule.loss_under(weights, step.assessment, step.forecasts)[learned], losses
         )
@@ -83,6 +83,6 @@ def _best_per_row(replay: Replay) -> Decoded:
     if top.prior.looks_ahead:
         sequence = top.chain.smoothed(series, replay.seen_by(replay.top)).argmax(axis=1)
     else:
-        sequence = step.filtered_by_level()[-1][replay.timing.learned].argmax(axis=1)
+        sequence = step.filtered_by_submodel()[-1][replay.timing.learned].argmax(axis=1)
     cost = top.chain.prior_cost(series, sequence) if top.prior.has_prior_cost else np.full(series.count, np.nan)
     return Decoded(sequence, -cost)

@@ -53,17 +53,17 @@ class SeriesLosses:
     def __init__(self, block: Block, cohorts: Sequence[Cohort]) -> None:
         """The models go in step, so that they can share what they have in common, such as the children of `auto`."""
         self.block, self.losses = block, np.empty((len(cohorts), block.series.rows))
-        seats, rule = np.arange(block.series.count), cohorts[0].rule
-        self.metrics = [[Sums(len(seats)) for _ in rule.metric_names] for _ in cohorts]
-        strictest = max(cohorts, key=lambda cohort: (cohort.model.wants_length, len(cohort.tree.levels)))
+        members, rule = np.arange(block.series.count), cohorts[0].rule
+        self.metrics = [[Sums(len(members)) for _ in rule.metric_names] for _ in cohorts]
+        strictest = max(cohorts, key=lambda cohort: (cohort.model.wants_length, len(cohort.tree.submodels)))
         for series, rows, part in strictest.windows(block):
             shared: Shared = {}
             for cohort, losses, metrics in zip(cohorts, self.losses, self.metrics, strict=True):
-                step = cohort.prepare(seats[series], part, shared)
+                step = cohort.prepare(members[series], part, shared)
                 cohort.learn(step, strict=False, shared=shared)
                 losses[rows] = step.loss
                 for total, terms in zip(metrics, cohort.metric_terms(step) if metrics else (), strict=True):
-                    total.add(seats[series], part.series, terms)
+                    total.add(members[series], part.series, terms)
         # Each row's least loss is left out, since a huge loss that all share would swallow their differences.
         least = self.losses.min(axis=0)
         least[~np.isfinite(least)] = 0
@@ -94,7 +94,7 @@ class SeriesLosses:
         baseline = [first_oracle - 1] if rule.options.is_amount else []
         constant = [*range(models)], [*baseline, *(first_oracle + ORACLES.index(name) for name in oracles)]
         before, after = (np.broadcast_to(np.array(own, int), (series.count, len(own))) for own in constant)
-        entrants = np.hstack([before, models + block.casts, after])
+        entrants = np.hstack([before, models + block.expert_indices, after])
         is_shown = (entrants < first_oracle) | has_spoken.any(axis=1, keepdims=True)
         ids = np.repeat(block.ids, is_shown.sum(axis=1))
         return LossSummary(ids, entrants[is_shown], np.stack([*numbers, *oracles.values()], axis=1)[is_shown])

@@ -23,7 +23,7 @@ class Part(NamedTuple):
     """The rows of a batch that one cohort follows."""
 
     cohort: Cohort
-    seats: Integers  # [series of the block]
+    members: Integers  # [series of the block]
     block: Block
 
 
@@ -37,7 +37,7 @@ def runs(keys: Integers) -> list[Integers]:
     return sorted(groups, key=lambda group: group[0])
 
 
-class Seating:
+class CohortPlanner:
     """Decides which series can share a cohort under some models, and keeps each cohort to a bounded size."""
 
     def __init__(self, models: Sequence[Model], rule: ScoringRule, jobs: int = 1) -> None:
@@ -57,83 +57,87 @@ class Seating:
         experts = tuple(names[expert] for expert in cast.tolist())
         return model.bind(experts, self.know(names), rows if self.knows_lengths else None)
 
-    def groups(self, names: tuple[str, ...], casts: Integers, lengths: Integers) -> Iterator[Integers]:
+    def groups(self, names: tuple[str, ...], expert_indices: Integers, lengths: Integers) -> Iterator[Integers]:
         """Divides series, which have these experts [series, expert] and numbers of rows, into cohorts."""
         self.know(names)
         sizes = [model.size_classes(lengths) for model in self.models if self.knows_lengths]
-        mentioned = [np.where(self._is_mentioned[casts], casts, -1)] if self._is_mentioned.any() else []
-        cells = lengths * casts.shape[1]
+        mentioned = (
+            [np.where(self._is_mentioned[expert_indices], expert_indices, -1)] if self._is_mentioned.any() else []
+        )
+        cells = lengths * expert_indices.shape[1]
         most_cells = min(_CELLS_PER_COHORT, int(cells.sum()) // (_COHORTS_PER_JOB * (self.jobs - 1) or 1) + 1)
         for alike in runs(np.column_stack([0 * lengths, *sizes, *mentioned])):
             if len(alike) == 1:
                 yield alike
                 continue
-            nodes = self._nodes(names, casts[alike[0]], int(lengths[alike].max()))
+            nodes = self._nodes(names, expert_indices[alike[0]], int(lengths[alike].max()))
             shares = np.maximum(cells[alike] / most_cells, nodes / _NODES_PER_COHORT)
             yield from np.split(alike, np.flatnonzero(np.diff((np.cumsum(shares) - shares).astype(int))) + 1)
 
     def _nodes(self, names: tuple[str, ...], cast: Integers, rows: int) -> int:
         with suppress(UsageError):  # a graph that is past its budget is refused if and when it is run
-            levels = (level for model in self.models for level in self.bind(model, names, cast, rows).tree.levels)
+            levels = (level for model in self.models for level in self.bind(model, names, cast, rows).tree.submodels)
             return sum(len(level.chain.graph(rows).emits) for level in levels)
         return _NODES_PER_COHORT
 
-    def cohort(self, model: Model, names: tuple[str, ...], casts: Integers, lengths: Integers) -> Cohort:
+    def cohort(self, model: Model, names: tuple[str, ...], expert_indices: Integers, lengths: Integers) -> Cohort:
         """For one of the groups."""
-        return Cohort(model, self.rule, self.bind(model, names, casts[0], int(lengths.max())), names, casts)
+        return Cohort(
+            model, self.rule, self.bind(model, names, expert_indices[0], int(lengths.max())), names, expert_indices
+        )
 
     def blocks(self, blocks: Sequence[Block]) -> list[Block]:
         """The same rows, with a block for each group."""
-        return [b.take(group) for b in blocks for group in self.groups(b.names, b.casts, b.series.lengths)]
+        return [b.take(group) for b in blocks for group in self.groups(b.names, b.expert_indices, b.series.lengths)]
 
 
 class Panel:
     """Owns every series' cohort, with or without --state."""
 
-    def __init__(self, seating: Seating) -> None:
-        self.seating, self.model = seating, seating.models[0]
+    def __init__(self, planner: CohortPlanner) -> None:
+        self.planner, self.model = planner, planner.models[0]
         self.clear()
 
     def clear(self) -> None:
         self.cohorts: list[Cohort] = []
-        self._ids: list[Integers] = []  # per cohort, the series that each seat was given to
-        self._homes = np.zeros((0, 2), np.int64)  # per series: its cohort's number, or -1, and its seat
+        self._ids: list[Integers] = []  # per cohort, the series that each member was given to
+        self._homes = np.zeros((0, 2), np.int64)  # per series: its cohort's number, or -1, and its member
 
     def homes(self, ids: Integers) -> Integers:
-        """For each series, its cohort's number, or -1 if it has none, and its seat."""
+        """For each series, its cohort's number, or -1 if it has none, and its member."""
         if (missing := int(ids.max(initial=-1)) + 1 - len(self._homes)) > 0:
             self._homes = np.vstack([self._homes, np.full((missing + len(self._homes), 2), -1)])
         return self._homes[ids].T
 
-    def seat(
-        self, ids: Integers, names: tuple[str, ...], casts: Integers, lengths: Integers
+    def start_series(
+        self, ids: Integers, names: tuple[str, ...], expert_indices: Integers, lengths: Integers
     ) -> list[tuple[Cohort, Integers]]:
         """Starts these series afresh, and returns their cohorts, each with the places among `ids` of its series."""
         self.homes(ids)
         made = []
-        for group in self.seating.groups(names, casts, lengths):
-            made.append((self.seating.cohort(self.model, names, casts[group], lengths[group]), group))
+        for group in self.planner.groups(names, expert_indices, lengths):
+            made.append((self.planner.cohort(self.model, names, expert_indices[group], lengths[group]), group))
             self._homes[ids[group], 0], self._homes[ids[group], 1] = len(self.cohorts), np.arange(len(group))
             self.cohorts.append(made[-1][0])
             self._ids.append(ids[group])
         return made
 
     def parts(self, blocks: Sequence[Block]) -> list[Part]:
-        """Shares a batch's rows out among the cohorts, after seating any series that are new."""
+        """Shares a batch's rows out among the cohorts, after planner any series that are new."""
         parts = []
         for block in blocks:
-            numbers, seats = self.homes(block.ids)
+            numbers, members = self.homes(block.ids)
             if len(new := np.flatnonzero(numbers < 0)):
-                self.seat(block.ids[new], block.names, block.casts[new], block.series.lengths[new])
-                numbers, seats = self.homes(block.ids)
+                self.start_series(block.ids[new], block.names, block.expert_indices[new], block.series.lengths[new])
+                numbers, members = self.homes(block.ids)
             if len(numbers) == 1 or numbers.min() == numbers.max():
-                parts.append(Part(self.cohorts[numbers[0]], np.ascontiguousarray(seats), block))
+                parts.append(Part(self.cohorts[numbers[0]], np.ascontiguousarray(members), block))
             else:
-                parts += [Part(self.cohorts[numbers[own[0]]], seats[own], block.take(own)) for own in runs(numbers)]
+                parts += [Part(self.cohorts[numbers[own[0]]], members[own], block.take(own)) for own in runs(numbers)]
         return parts
 
-    def seated(self) -> Iterator[tuple[Cohort, Integers, Integers]]:
-        """Each cohort, with those of its seats whose series have not moved on, and those series."""
+    def memberships(self) -> Iterator[tuple[Cohort, Integers, Integers]]:
+        """Each cohort, with those of its members whose series have not moved on, and those series."""
         for number, (cohort, ids) in enumerate(zip(self.cohorts, self._ids, strict=True)):
-            if len(seats := np.flatnonzero(self._homes[ids, 0] == number)):
-                yield cohort, seats, ids[seats]
+            if len(members := np.flatnonzero(self._homes[ids, 0] == number)):
+                yield cohort, members, ids[members]

@@ -16,7 +16,7 @@ class RowLearner:
         self.cohort, self._saved = cohort, 0
         levels = [
             level.chain.row_by_row(state, np.array(level.inputs), level.has_safe, _ROOM)
-            for level, state in zip(cohort.tree.levels, cohort.chains, strict=True)
+            for level, state in zip(cohort.tree.submodels, cohort.chains, strict=True)
         ]
         totals = cohort.loss.parts, cohort.regrets.totals, cohort.regrets.gaps
         self._kernel = _kernel.RowLearner(levels, _ROOM, cohort.rule.scale.high, *totals)
@@ -28,9 +28,9 @@ class RowLearner:
         rule, tree = cohort.rule, cohort.tree
         if not isinstance(rule, LogScore) or rule.to_logs is not None or rule.classes or rule.options.floor:
             return False
-        if cohort.model.options.delay or cohort.added or len(tree.voices) < tree.columns:
+        if cohort.model.options.delay or cohort.added or len(tree.active_columns) < tree.columns:
             return False
-        graphs = [level.chain.graph(1) for level in tree.levels]
+        graphs = [level.chain.graph(1) for level in tree.submodels]
         room = min(cohort.binding.accurate_rows, *(graph.rows for graph in graphs)) - cohort.learned[0]
         is_ready = all(state.alive[0] and (state.joined is None or state.joined.all()) for state in cohort.chains)
         is_lenient = rule.options.missing == "abstain"

@@ -1,7 +1,7 @@
-"""A cohort's state as named arrays, which can be cut and joined by seat.
+"""A cohort's state as named arrays, which can be cut and joined by member.
 
-Each array has an entry per seat, with two exceptions. Those whose names begin with `recent.` have as many entries
-for a seat as the array `recent` says. And a `mass` array may have any number of nodes.
+Each array has an entry per member, with two exceptions. Those whose names begin with `recent.` have as many entries
+for a member as the array `recent` says. And a `mass` array may have any number of nodes.
 """
 
 from collections.abc import Sequence
@@ -20,14 +20,14 @@ def _is_stacked(name: str) -> bool:
     return name.startswith(f"{RECENT}.")
 
 
-def take_seats(arrays: Arrays, seats: Integers) -> Arrays:
-    """Neighbouring seats come as views, so that a large state is not copied."""
-    own = Ragged.of(np.ones(len(arrays[RECENT]), int)).take(seats)[1]
-    stacked = Ragged.of(arrays[RECENT]).take(seats)[1]
+def take_members(arrays: Arrays, members: Integers) -> Arrays:
+    """Neighbouring members come as views, so that a large state is not copied."""
+    own = Ragged.of(np.ones(len(arrays[RECENT]), int)).take(members)[1]
+    stacked = Ragged.of(arrays[RECENT]).take(members)[1]
     return {name: array[stacked if _is_stacked(name) else own] for name, array in arrays.items()}
 
 
-def join_seats(states: Sequence[Arrays]) -> Arrays:
+def join_members(states: Sequence[Arrays]) -> Arrays:
     if len(states) == 1:
         return states[0]
     joined: Arrays = {}

@@ -5,7 +5,7 @@ import numpy as np
 from ..engine import _kernel
 from ..engine.arrays import Flags, Floats, Integers, log
 from ..engine.timing import Rounds, Timing
-from ..engine.tree import LevelPass, Mixture, Tree
+from ..engine.tree import Mixture, SubmodelPass, Tree
 from ..lazy import lazy
 from ..scoring.forecasts import Block
 from ..scoring.rule import Assessment, Combination
@@ -23,7 +23,7 @@ def among(weights: Floats, speaks: Flags) -> Floats:
 class Step:
     """Each result has an entry per row of the block, and is worked out when it is first asked for."""
 
-    passes: list[LevelPass]  # these two, once the cohort has learned from the block
+    passes: list[SubmodelPass]  # these two, once the cohort has learned from the block
     combination: Combination
     cum_loss: Floats  # these two, once it has tallied the block with running totals
     regret: Floats
@@ -55,7 +55,7 @@ class Step:
         return is_alive and np.array_equal(self.timing.slots, self.timing.current)
 
     @property
-    def used_by_level(self) -> list[Floats]:
+    def used_by_submodel(self) -> list[Floats]:
         return self._mixture.weights
 
     @lazy
@@ -90,7 +90,7 @@ class Step:
 
     def filtered(self) -> Floats:
         """The same given each row."""
-        return self.combination.refilter(self.tree.flatten(self.filtered_by_level()))
+        return self.combination.refilter(self.tree.flatten(self.filtered_by_submodel()))
 
     @lazy
     def speaks(self) -> Flags:
@@ -107,7 +107,7 @@ class Step:
                 active[rows] = among(np.exp(logs - logs.max(axis=1, keepdims=True)), speaks[rows])
         return active
 
-    def filtered_by_level(self) -> list[Floats]:
+    def filtered_by_submodel(self) -> list[Floats]:
         """Per level, the weights [row, input] given each row. An unscored row keeps those from before it."""
         tree, passes, slots = self.tree, self.passes, self.timing.current
         filtered = tree.mix(passes, self.assessment.likelihoods, self.timing, slots, filtered=True).weights

@@ -8,15 +8,15 @@ import numpy as np
 from ..engine.arrays import Integers
 from ..engine.ragged import Array
 from .cohort import Cohort
-from .state import RECENT, take_seats
+from .state import RECENT, take_members
 
 
-def carry_over(old: Cohort, seats: Integers, new: Cohort) -> None:
-    """Gives the new cohort the state of these seats. Each of its casts begins with the old one."""
-    for level, chain in zip(old.tree.levels, old.chains, strict=True):
+def carry_over(old: Cohort, members: Integers, new: Cohort) -> None:
+    """Gives the new cohort the state of these members. Each of its expert_indices begins with the old one."""
+    for level, chain in zip(old.tree.submodels, old.chains, strict=True):
         chain.make_room(len(level.chain.graph(1).emits))
-    arrays, names = {name: own.copy() for name, own in take_seats(old.state(), seats).items()}, new.columns_of(0)
-    columns, width = [*range(old.casts.shape[1]), *map(names.index, old.added)], len(names)
+    arrays, names = {name: own.copy() for name, own in take_members(old.state(), members).items()}, new.columns_of(0)
+    columns, width = [*range(old.expert_indices.shape[1]), *map(names.index, old.added)], len(names)
 
     def widen(name: str, axis: int, places: Sequence[int], size: int, fill: Any) -> None:
         if name in arrays:
@@ -32,7 +32,7 @@ def carry_over(old: Cohort, seats: Integers, new: Cohort) -> None:
     widen("hedge", 3, hedged, width + 1, np.array([[1], [0], [0]]))
     widen("round", 1, hedged, width + 1, 0)
     widen(f"{RECENT}.hedge", 1, hedged, width + 1, 1)
-    for i, (was, level) in enumerate(zip(old.tree.levels, new.tree.levels, strict=True)):
+    for i, (was, level) in enumerate(zip(old.tree.submodels, new.tree.submodels, strict=True)):
         place = {source: at for at, source in enumerate(level.inputs)}
         sources = (columns[j] if j < len(columns) else j - len(columns) + width for j in was.inputs)
         inputs, size, graph = np.array([place[source] for source in sources]), len(place), level.chain.graph(1)
@@ -44,7 +44,7 @@ def carry_over(old: Cohort, seats: Integers, new: Cohort) -> None:
         if (rounds := arrays.get(f"rounds{i}")) is not None:
             widen(f"rounds{i}", 1, [0, 1, *(inputs + 2).tolist()], size + 2, rounds[:, 1:2])
     new.restore(arrays)
-    new.rows, new.waiting = old.rows[seats], old.waiting[seats]
+    new.rows, new.waiting = old.rows[members], old.waiting[members]
 
 
 def _spread(array: Array, axis: int, places: Sequence[int], size: int, fill: Any) -> Array:

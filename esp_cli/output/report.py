@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .backdrop import Backdrop
 
 TEXT = pa.string()
-PLACE = "\0place"  # a column by which a cluster's client, or align=True, puts rows in order
+LOCATION = "\0place"  # a column by which a cluster's client, or align=True, puts rows in order
 LOG_UNITS = ("nats", "bits")  # those of the log score, whose forecasts are probabilities
 
 
@@ -149,6 +149,6 @@ class RowTable:
         own = {name: pa.array(self.values[:, i], from_pandas=True) for i, name in enumerate(self.names)}
         own |= more or {}
         if self.log.layout.reader.origins or (self.log.layout.shard and not self.log.roles.time):
-            own[PLACE] = pa.array(self.batch.places())
+            own[LOCATION] = pa.array(self.batch.locations())
         table = _assemble(keys, {"row": pa.array(self.row)}, labels, own)
         return table if self.batch.written is None else table.filter(pa.array(self.batch.written))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..engine.arrays import Flags, Floats
 from ..engine.chain import Chain
-from ..engine.tree import Level, Tree
+from ..engine.tree import Submodel, Tree
 from ..errors import UsageError, quoted, suggestion
 from .prior import Prior
 from .registry import model_names
@@ -51,7 +51,7 @@ class Binding(NamedTuple):
         """Which columns the top level can give any weight to."""
         reached = np.zeros(len(self.columns) + len(self.components), bool)
         reached[-1] = True
-        for i, (component, level) in reversed(list(enumerate(zip(self.components, self.tree.levels, strict=True)))):
+        for i, (component, level) in reversed(list(enumerate(zip(self.components, self.tree.submodels, strict=True)))):
             weights = np.append(component.weights, [1] * component.prior.takes_safe)
             reached[np.array(level.inputs)[weights > 0]] |= reached[len(self.columns) + i]
         return reached[: len(self.columns)]
@@ -106,14 +106,14 @@ class Binder:
         columns = tuple(dict.fromkeys([*self.experts, *named]))
         place: dict[str | int, int] = {name: i for i, name in enumerate(columns)}
         place |= {id(component): len(columns) + i for i, component in enumerate(self.components)}
-        levels: list[Level] = []
+        levels: list[Submodel] = []
         for component in self.components:
             inputs = tuple(place[child if isinstance(child, str) else id(child)] for child in component.children)
             sources = tuple(i if i < len(columns) else levels[i - len(columns)].key for i in inputs)
             prior = component.prior
             key = type(prior), prior.definition(), prior.accurate_rows, component.weights.tobytes(), sources
             joining = component.weights if self.model.options.joining else None
-            levels.append(Level(component.chain, inputs, component.has_safe, joining, (key, component.has_safe)))
+            levels.append(Submodel(component.chain, inputs, component.has_safe, joining, (key, component.has_safe)))
         accurate_rows = min(component.prior.accurate_rows for component in self.components)
         return Binding(columns, self.components, Tree(len(columns), levels), accurate_rows, self.weighted)
 

@@ -46,7 +46,7 @@ class Session:
 
     def work(self, whole: bool) -> Iterator[Work]:
         """The rows that are still to be scored. With `whole`, in one batch."""
-        self.panel.seating.knows_lengths = whole
+        self.panel.planner.knows_lengths = whole
         return (Work(batch, self.panel.parts(batch.blocks)) for batch in self.log.batches(whole))
 
     def deliver(self, report: Report, delivery: "Delivery") -> None:

@@ -7,31 +7,31 @@ import numpy as np
 from ..engine.arrays import Integers
 from ..online.cohort import Cohort
 from ..online.panel import Panel
-from ..online.state import Arrays, join_seats, take_seats
+from ..online.state import Arrays, join_members, take_members
 from .fingerprint import Hashes
 
 _SMALL_BYTES = 1 << 20
 
 
 class Checkpoint:
-    """The history of one cohort's seats. See fingerprint.py for the sums."""
+    """The history of one cohort's members. See fingerprint.py for the sums."""
 
     rows_seen: Integers
     seen: Hashes
 
     def __init__(self, cohort: Cohort) -> None:
-        seats, experts = cohort.casts.shape
-        self.rows = np.zeros(seats, np.int64)  # up to the last scored one
-        self.history = np.zeros((seats, experts + 3), np.uint64)
-        self.since = np.zeros((seats, experts), np.int64)  # the rows that were scored before each expert was known
+        members, experts = cohort.expert_indices.shape
+        self.rows = np.zeros(members, np.int64)  # up to the last scored one
+        self.history = np.zeros((members, experts + 3), np.uint64)
+        self.since = np.zeros((members, experts), np.int64)  # the rows that were scored before each expert was known
         self.start_checking()
 
-    def carry_over(self, old: "Checkpoint", seats: Integers) -> None:
-        """Takes over some seats' history, for casts that have gained experts at their ends."""
+    def carry_over(self, old: "Checkpoint", members: Integers) -> None:
+        """Takes over some members' history, for expert_indices that have gained experts at their ends."""
         experts = old.since.shape[1]
-        self.rows, self.rows_seen = old.rows[seats], old.rows_seen[seats]
-        self.since[:, :experts], self.since[:, experts:] = old.since[seats], self.rows[:, None]
-        for sums, before in ((self.history, old.history[seats]), (self.seen, old.seen[seats])):
+        self.rows, self.rows_seen = old.rows[members], old.rows_seen[members]
+        self.since[:, :experts], self.since[:, experts:] = old.since[members], self.rows[:, None]
+        for sums, before in ((self.history, old.history[members]), (self.seen, old.seen[members])):
             sums[:, :experts], sums[:, -3:] = before[:, :experts], before[:, experts:]
 
     def start_checking(self) -> None:
@@ -52,19 +52,27 @@ class Checkpoints(dict[Cohort, Checkpoint]):
     def arrays(self, numbers: Integers) -> list[Arrays]:
         """For a state, in which the series with id i has the number numbers[i]."""
         cohorts = []
-        for cohort, seats, ids in self.panel.seated():
-            own = {"experts": cohort.casts.astype(np.int64), "rows": self[cohort].rows, "history": self[cohort].history}
+        for cohort, members, ids in self.panel.memberships():
+            own = {
+                "experts": cohort.expert_indices.astype(np.int64),
+                "rows": self[cohort].rows,
+                "history": self[cohort].history,
+            }
             own["since"] = self[cohort].since
-            cohorts.append({"series": numbers[ids], **take_seats(own | cohort.state(), seats)})
+            cohorts.append({"series": numbers[ids], **take_members(own | cohort.state(), members)})
         return cohorts
 
     def restore(self, stored: Sequence[Arrays], ids: Integers, names: tuple[str, ...]) -> None:
-        """Seats the stored series that have scored rows, whose ids these are. Raises ValueError if they do not fit."""
-        scored = (take_seats(arrays, seats) for arrays in stored if len(seats := np.flatnonzero(arrays["scored"])))
+        """Members the stored series that have scored rows, whose ids these are. Raises ValueError if they do not fit."""
+        scored = (
+            take_members(arrays, members) for arrays in stored if len(members := np.flatnonzero(arrays["scored"]))
+        )
         for arrays in _merged(list(scored)):
-            casts = arrays["experts"]
-            for cohort, seats in self.panel.seat(ids[arrays["series"]], names, casts, np.ones(len(casts), int)):
-                own, checkpoint = take_seats(arrays, seats), self[cohort]
+            expert_indices = arrays["experts"]
+            for cohort, members in self.panel.start_series(
+                ids[arrays["series"]], names, expert_indices, np.ones(len(expert_indices), int)
+            ):
+                own, checkpoint = take_members(arrays, members), self[cohort]
                 if own["history"].shape != checkpoint.history.shape or own["since"].shape != checkpoint.since.shape:
                     raise ValueError("history")
                 cohort.restore(own)
@@ -79,6 +87,6 @@ def _merged(cohorts: Sequence[Arrays]) -> list[Arrays]:
         size = sum(array.nbytes for array in arrays.values())
         shape = arrays["experts"].shape[1], arrays["gaps"].shape[1], len(arrays)
         widths = tuple(array.shape[1:] for name, array in arrays.items() if not name.startswith("mass"))
-        per_seat = (size // len(arrays["series"])).bit_length()
-        alike.setdefault((shape, widths, per_seat) if size < _SMALL_BYTES else i, []).append(arrays)
-    return list(map(join_seats, alike.values()))
+        per_member = (size // len(arrays["series"])).bit_length()
+        alike.setdefault((shape, widths, per_member) if size < _SMALL_BYTES else i, []).append(arrays)
+    return list(map(join_members, alike.values()))

@@ -44,7 +44,7 @@ def sums(
 
     An expert's gaps are left out up to the row `since` [series, expert], when the state had not heard of it.
     """
-    experts = block.casts.shape[1]
+    experts = block.expert_indices.shape[1]
     totals = np.zeros((block.series.count, experts + 3), np.uint64)
     class_order = np.argsort(classes) if classes else np.zeros(1, int)  # not that of the columns
     for span in spans(block.series.rows, _CELLS_AT_ONCE // experts + 64):

@@ -74,7 +74,7 @@ class Timeline:
             def refuse(row: int, problem: str) -> NoReturn:
                 if row >= batch.size:
                     raise EspError(f"the state's times in column {name!r} do not go with the new ones: {problem}")
-                log.places.refuser(batch.places(), name)(row, problem)
+                log.locator.refuser(batch.locations(), name)(row, problem)
 
             return log.layout.time_columns[name].keys(on_one_scale([batch.labels[name], times.take(entries)]), refuse)
 
@@ -98,7 +98,7 @@ class Timeline:
         """How many of each series' rows are at or before its last scored time."""
         moments = self._moments[block.rows]
         if len(repeats := np.flatnonzero(np.diff(moments) == 0)):
-            first, second = (self.log.places.describe(place) for place in block.forecasts.places[repeats[0] :][:2])
+            first, second = (self.log.locator.describe(place) for place in block.forecasts.locations[repeats[0] :][:2])
             raise EspError(
                 f"{second} has the same time as {first}, and --new-rows needs each time once in a series. "
                 "Add a column to --time or --by, or give the whole log without --new-rows."

@@ -48,9 +48,9 @@ class RoundTimes:
 
     def check(self, part: Part) -> None:
         """An outcome that overtakes an earlier one would change weights that were used already."""
-        if self.columns and (row := part.cohort.first_fall(part.seats, part.block)) is not None:
+        if self.columns and (row := part.cohort.first_fall(part.members, part.block)) is not None:
             raise EspError(
-                f"{self.log.places.describe(part.block.forecasts.places[row])}: this outcome is known before that of "
+                f"{self.log.locator.describe(part.block.forecasts.locations[row])}: this outcome is known before that of "
                 "an earlier row, which --state cannot follow. Run on the whole log without --state, or put the "
                 "horizon in --by, so that --known-at never falls within a series."
             )

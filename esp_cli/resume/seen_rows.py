@@ -10,8 +10,8 @@ from ..options import Resuming
 from ..tables.batches import Batch
 from ..tables.log import Log
 from . import Work, fingerprint
-from .casts import Casting, OnChange
 from .checkpoint import Checkpoints
+from .experts import Casting, OnChange
 from .new_rows import LAST, PASSED, WAITING, RememberedTimes, Timeline, among_latest
 from .rounds import RoundTimes
 
@@ -38,24 +38,26 @@ class Sieve:
             self._old = list(map(self._recognise, self._parts))
 
     def _recognise(self, part: Part) -> Integers:
-        cohort, seats, block = part
+        cohort, members, block = part
         own = self.checkpoints[cohort]
-        cohort.note_speakers(seats, block)  # the latest row may be an old one
-        old: Integers = np.minimum(own.rows[seats] - own.rows_seen[seats], block.series.lengths)
+        cohort.note_speakers(members, block)  # the latest row may be an old one
+        old: Integers = np.minimum(own.rows[members] - own.rows_seen[members], block.series.lengths)
         if old.any():
             seen = block.select(slice(None), *_stretches(block.series, 0, old))
-            own.seen[seats] += self._hashes(part._replace(block=seen), own.rows_seen[seats])
-            own.rows_seen[seats] += old
-            differs = (own.rows_seen[seats] == own.rows[seats]) & (own.seen[seats] != own.history[seats]).any(axis=1)
+            own.seen[members] += self._hashes(part._replace(block=seen), own.rows_seen[members])
+            own.rows_seen[members] += old
+            differs = (own.rows_seen[members] == own.rows[members]) & (own.seen[members] != own.history[members]).any(
+                axis=1
+            )
             for i in np.flatnonzero(differs & (old > 0))[:1]:
-                change = own.seen[seats[i]] - own.history[seats[i]]
-                what = fingerprint.difference(change, block.experts_of(i), int(own.rows[seats[i]]))
+                change = own.seen[members[i]] - own.history[members[i]]
+                what = fingerprint.difference(change, block.experts_of(i), int(own.rows[members[i]]))
                 self.changed(f"the history{self.log.series.of(block.ids[i])} has changed: {what}", "")
         return old
 
     def _hashes(self, part: Part, before: Integers) -> fingerprint.Hashes:
         block, scored = part.block, part.cohort.is_scored(part.block.forecasts)
-        since, times = self.checkpoints[part.cohort].since[part.seats], self._times[block.rows]
+        since, times = self.checkpoints[part.cohort].since[part.members], self._times[block.rows]
         return fingerprint.sums(block, scored, block.row_numbers(before), times, self.log.rule.classes, since)
 
     def finish(self) -> None:
@@ -65,16 +67,16 @@ class Sieve:
             return
         # Waiting rows that were not sent again still have their row numbers, and their places in --delay's queue.
         waiting = np.bincount(self.remembered.series[self.remembered.kinds == WAITING], minlength=len(self.log.series))
-        for cohort, seats, ids in self.panel.seated():
-            uncounted = self.checkpoints[cohort].rows[seats] + waiting[ids] - cohort.rows[seats]
-            cohort.rows[seats] += uncounted
-            cohort.waiting[seats] += uncounted if self.log.roles.outcome else 0
+        for cohort, members, ids in self.panel.memberships():
+            uncounted = self.checkpoints[cohort].rows[members] + waiting[ids] - cohort.rows[members]
+            cohort.rows[members] += uncounted
+            cohort.waiting[members] += uncounted if self.log.roles.outcome else 0
         for warning in self._warnings:
             warn(warning)
 
     def check_all_seen(self) -> None:
-        for cohort, seats, ids in self.panel.seated():
-            rows, seen = self.checkpoints[cohort].rows[seats], self.checkpoints[cohort].rows_seen[seats]
+        for cohort, members, ids in self.panel.memberships():
+            rows, seen = self.checkpoints[cohort].rows[members], self.checkpoints[cohort].rows_seen[members]
             for i in np.flatnonzero(seen < rows)[:1]:
                 self.changed(
                     f"the history{self.log.series.of(ids[i])} has changed: it had {rows[i]:,} rows, but the input has "
@@ -85,12 +87,12 @@ class Sieve:
     def unseen(self, batch: Batch) -> Work:
         """The batch last split, without its old rows. Its new ones now enter the history."""
         parts = []
-        for (cohort, seats, block), old in zip(self._parts, self._old, strict=True):
+        for (cohort, members, block), old in zip(self._parts, self._old, strict=True):
             if len(own := np.flatnonzero(old < block.series.lengths)):
                 lengths, rows = _stretches(block.series, old, block.series.lengths)
                 new = block.select(own, Ragged.of(lengths.lengths[own]), rows)
                 parts.append(
-                    Part(cohort, seats[own], self._timeline.with_absent_rows(new) if self.options.new_rows else new)
+                    Part(cohort, members[own], self._timeline.with_absent_rows(new) if self.options.new_rows else new)
                 )
         is_new, is_scored, is_recent = np.zeros((3, batch.size), bool)
         for part in parts:
@@ -109,15 +111,15 @@ class Sieve:
 
     def _extend_history(self, part: Part) -> tuple[Flags, Flags]:
         """Returns which rows are scored, and which are their series' last scored one or come after it."""
-        cohort, seats, block = part
-        own, before, series = self.checkpoints[cohort], cohort.rows[seats], block.series
+        cohort, members, block = part
+        own, before, series = self.checkpoints[cohort], cohort.rows[members], block.series
         scored = np.ones(series.rows, bool) if (found := cohort.is_scored(block.forecasts)) is None else found
         numbers = block.row_numbers(before)
-        own.history[seats] += self._hashes(part, before)
-        own.rows_seen[seats] = own.rows[seats] = np.maximum(
-            series.reduce(np.maximum, numbers * scored, 0), own.rows[seats]
+        own.history[members] += self._hashes(part, before)
+        own.rows_seen[members] = own.rows[members] = np.maximum(
+            series.reduce(np.maximum, numbers * scored, 0), own.rows[members]
         )
-        return scored, numbers >= series.repeat(own.rows[seats])
+        return scored, numbers >= series.repeat(own.rows[members])
 
     def _remember_times(self, batch: Batch, is_new: Flags, is_scored: Flags, is_recent: Flags) -> None:
         remembered, ids, last = self.remembered, batch.ids(), np.flatnonzero(is_recent & is_scored)

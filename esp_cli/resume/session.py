@@ -182,10 +182,12 @@ class StateSession(Session):
             self.log.experts = self.log.experts or tuple(saved.experts)
         for arrays in saved.cohorts if self.options.new_rows else ():
             if len(unscored := np.flatnonzero(arrays["scored"] == 0)):
-                casts = arrays["experts"][unscored]
+                expert_indices = arrays["experts"][unscored]
                 if not self.scored_rows:  # the experts may all have changed
-                    casts = np.tile(np.arange(len(self.log.experts)), (len(casts), 1))
-                self.panel.seat(ids[arrays["series"][unscored]], self.log.experts, casts, np.ones(len(casts), int))
+                    expert_indices = np.tile(np.arange(len(self.log.experts)), (len(expert_indices), 1))
+                self.panel.start_series(
+                    ids[arrays["series"][unscored]], self.log.experts, expert_indices, np.ones(len(expert_indices), int)
+                )
 
     def _ids(self, keys: Texts, wanted: Integers) -> Integers:
         """The stored keys are read in the types that the --by columns have now, in which they must still differ."""
@@ -219,7 +221,7 @@ class StateSession(Session):
 
     @property
     def scored_so_far(self) -> int:
-        return sum(int(cohort.regrets.scored[seats].sum()) for cohort, seats, _ in self.panel.seated())
+        return sum(int(cohort.regrets.scored[members].sum()) for cohort, members, _ in self.panel.memberships())
 
     @property
     def is_checked(self) -> bool:

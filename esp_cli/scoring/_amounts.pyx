@@ -67,11 +67,11 @@ cdef inline void sort_levels(double* x, Py_ssize_t levels) noexcept nogil:
 cdef class Lessons:
     """A Timing's arrays."""
 
-    cdef const int64_t[::1] seats, edges, rows, slots, first_slots
+    cdef const int64_t[::1] members, edges, rows, slots, first_slots
 
     def __init__(self, timing):
-        self.seats, self.edges, self.first_slots = timing.seats, timing.lessons.edges, timing.first_slots
-        self.rows, self.slots = timing.lesson_rows, timing.current
+        self.members, self.edges, self.first_slots = timing.members, timing.scored_by_series.edges, timing.first_slots
+        self.rows, self.slots = timing.learned_rows, timing.current
 
 
 def tidied(const double[:, :, :] values):
@@ -130,7 +130,7 @@ def losses(const double[:, :, :] x, const double[:] outcomes, const double[::1] 
 
 def track_errors(timing, const double[:, ::1] middle, const double[:] outcomes, double[:, ::1] state,
                  double[:, ::1] table):
-    """A seat's state is its count of rows, each level's E, and each level's R. The table gets max(10 E, 2 R)."""
+    """A member's state is its count of rows, each level's E, and each level's R. The table gets max(10 E, 2 R)."""
     cdef Lessons own = Lessons(timing)
     cdef Py_ssize_t s, i, t, level, slot, levels = middle.shape[1]
     cdef double error, step
@@ -138,8 +138,8 @@ def track_errors(timing, const double[:, ::1] middle, const double[:] outcomes, 
     cdef double* typical
     cdef double* greatest
     with nogil:
-        for s in range(own.seats.shape[0]):
-            count = &state[own.seats[s], 0]
+        for s in range(own.members.shape[0]):
+            count = &state[own.members[s], 0]
             typical, greatest = count + 1, count + 1 + levels
             for level in range(levels):
                 table[own.first_slots[s], level] = max(10 * typical[level], 2 * greatest[level])
@@ -180,15 +180,15 @@ def clip(double[:, :, ::1] x, const double[:, ::1] middle, const double[:, ::1] 
 
 
 def scale(timing, const double[:, :] loss, double[:, ::1] state, double[:, ::1] logs):
-    """Fills in the log likelihoods of the lessons. A seat's state is N and s."""
+    """Fills in the log likelihoods of the lessons. A member's state is N and s."""
     cdef Lessons own = Lessons(timing)
     cdef Py_ssize_t s, i, t, e, count, k = loss.shape[1]
     cdef double least, excess, total, gap, factor
     cdef double[::1] spoken = np.empty(k)
     cdef double* learned
     with nogil:
-        for s in range(own.seats.shape[0]):
-            learned = &state[own.seats[s], 0]
+        for s in range(own.members.shape[0]):
+            learned = &state[own.members[s], 0]
             for i in range(own.edges[s], own.edges[s + 1]):
                 t, least, total, count = own.rows[i], INFINITY, 0, 0
                 for e in range(k):
@@ -232,41 +232,41 @@ cdef class Hedger:
 
     def run(self, timing, double[:, :, :, ::1] states, double[:, :, ::1] ranges, double[:, ::1] regrets,
             double[::1] head_start, double[:, ::1] table, double[:, ::1] alone=None):
-        """States and ranges are [seat, before and after the latest round, ...], and `regrets` has that round's r.
+        """States and ranges are [member, before and after the latest round, ...], and `regrets` has that round's r.
 
         `alone` [row, input] gets the weights that each lesson would give if it were all of its round.
         """
         cdef double[::1] own_regrets = np.empty(self.inputs)
         cdef Lessons own = Lessons(timing)
-        cdef Py_ssize_t s, seat, i, t, e, slot, size = PARTS * self.inputs
+        cdef Py_ssize_t s, member, i, t, e, slot, size = PARTS * self.inputs
         cdef double* before
         with nogil:
-            for s in range(own.seats.shape[0]):
-                seat, slot = own.seats[s], own.first_slots[s] - 1
-                before = &states[seat, 0, 0, 0]
+            for s in range(own.members.shape[0]):
+                member, slot = own.members[s], own.first_slots[s] - 1
+                before = &states[member, 0, 0, 0]
                 self.weigh(before + size, &table[slot + 1, 0])
                 self.weigh(before, &self.weights[0])
                 for i in range(own.edges[s], own.edges[s + 1]):
                     t = own.rows[i]
-                    if head_start[seat] < 0:  # it is the number who speak on the first scored row
-                        head_start[seat] = 0
+                    if head_start[member] < 0:  # it is the number who speak on the first scored row
+                        head_start[member] = 0
                         for e in range(self.inputs - 1):
-                            head_start[seat] += not isnan(self.x[t, e, 0])
-                        before[size] = head_start[seat]
+                            head_start[member] += not isnan(self.x[t, e, 0])
+                        before[size] = head_start[member]
                     if own.slots[t] != slot:  # the row begins a new round
                         slot = own.slots[t]
                         memcpy(before, before + size, size * sizeof(double))
-                        memcpy(&ranges[seat, 0, 0], &ranges[seat, 1, 0], 2 * sizeof(double))
-                        memset(&regrets[seat, 0], 0, self.inputs * sizeof(double))
+                        memcpy(&ranges[member, 0, 0], &ranges[member, 1, 0], 2 * sizeof(double))
+                        memset(&regrets[member, 0], 0, self.inputs * sizeof(double))
                         memcpy(&self.weights[0], &table[slot, 0], self.inputs * sizeof(double))
                         self.weights[0] = before[0] / (1 + before[self.inputs])
                     if alone is not None:
                         own_regrets[:] = 0
                         self.add_regrets(t, &own_regrets[0])
-                        self.update(before, &ranges[seat, 0, 0], &own_regrets[0], head_start[seat])
+                        self.update(before, &ranges[member, 0, 0], &own_regrets[0], head_start[member])
                         self.weigh(before + size, &alone[t, 0])
-                    self.add_regrets(t, &regrets[seat, 0])
-                    self.update(before, &ranges[seat, 0, 0], &regrets[seat, 0], head_start[seat])
+                    self.add_regrets(t, &regrets[member, 0])
+                    self.update(before, &ranges[member, 0, 0], &regrets[member, 0], head_start[member])
                     self.weigh(before + size, &table[slot + 1, 0])
 
     cdef inline void weigh(self, const double* state, double* weights) noexcept nogil:

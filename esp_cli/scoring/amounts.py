@@ -39,8 +39,8 @@ class Amounts(ScoringRule):
     def remarks(self) -> list[str]:
         return [f"cells clipped: {self._clipped.total():,}"] if self._clipped else []
 
-    def new_state(self, seats: int, has_part: Flags, is_auto: bool, head_start: float) -> RuleState:
-        state = RuleState(seats, has_part, is_auto)
+    def new_state(self, members: int, has_prior_weight: Flags, is_auto: bool, head_start: float) -> RuleState:
+        state = RuleState(members, has_prior_weight, is_auto)
         scaling.start(state)
         if is_auto:
             clipping.start(state, len(self.classes) or 1)
@@ -51,8 +51,8 @@ class Amounts(ScoringRule):
         outcomes = forecasts.amounts
         spoken = _amounts.tidied(with_constants(forecasts.values, constants))
         losses = heard = _amounts.losses(spoken, outcomes, self.levels)
-        if not state.has_part.all():
-            spoken[:, ~state.has_part], heard = np.nan, np.where(state.has_part, losses, np.nan)
+        if not state.has_prior_weight.all():
+            spoken[:, ~state.has_prior_weight], heard = np.nan, np.where(state.has_prior_weight, losses, np.nan)
         if state.is_auto:
             moved = clipping.clip(spoken, outcomes, timing, state)
             self._clipped[get_ident()] += moved

@@ -14,13 +14,13 @@ from .rule import RuleState
 
 
 def start(state: RuleState, levels: int) -> None:
-    state.arrays["errors"] = np.zeros((state.seats, 1 + 2 * levels))
+    state.arrays["errors"] = np.zeros((state.members, 1 + 2 * levels))
     state.add_memory("reach", levels)
 
 
 def clip(forecasts: Floats, outcomes: Floats, timing: Timing, state: RuleState) -> int:
     """Clips forecasts [row, expert, level] in place, each with the E and R known at its time, and counts them."""
-    middle, table = _amounts.medians(forecasts), timing.open_table(state.memories["reach"])
+    middle, table = _amounts.medians(forecasts), timing.new_snapshots(state.memories["reach"])
     _amounts.track_errors(timing, middle, outcomes, state.arrays["errors"], table)
     timing.remember(table, state.memories["reach"])
     return _amounts.clip(forecasts, middle, table, timing.slots)

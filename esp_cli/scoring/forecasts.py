@@ -20,7 +20,7 @@ class Forecasts(NamedTuple):
 
     values: Floats  # [row, expert, class or level], as they were read; an expert with any NaN abstains
     outcomes: Array | None  # each row's class or UNKNOWN, or its amount or NaN; None if the cells are scores already
-    places: Integers  # for messages: the caller's own numbers for the rows
+    locations: Integers  # for messages: the caller's own numbers for the rows
     scored: Flags | None = None  # None if there is no gap and no unknown outcome
     absent: Integers | None = None  # under --new-rows, the waiting rows just before each that were not sent again
     times: Integers | None = None  # under --known-at, these two as ranks on one scale
@@ -33,7 +33,7 @@ class Forecasts(NamedTuple):
 
     def waiting(self) -> Flags:
         """The rows whose outcome is still to come."""
-        return np.zeros(len(self.places), bool) if self.outcomes is None else is_unknown(self.outcomes)
+        return np.zeros(len(self.locations), bool) if self.outcomes is None else is_unknown(self.outcomes)
 
     @property
     def amounts(self) -> Floats:
@@ -50,7 +50,7 @@ class Block(NamedTuple):
 
     ids: Integers  # [series]: each one's number in the log
     names: tuple[str, ...]  # all the log's experts
-    casts: Integers  # [series, expert]: each series' own experts, as places in `names`
+    expert_indices: Integers  # [series, expert]: each series' own experts, as places in `names`
     series: Ragged
     rows: slice | Integers  # where its rows are in their batch
     forecasts: Forecasts
@@ -60,7 +60,7 @@ class Block(NamedTuple):
         return np.arange(self.rows.start, self.rows.stop) if isinstance(self.rows, slice) else self.rows
 
     def experts_of(self, series: int) -> tuple[str, ...]:
-        return tuple(self.names[expert] for expert in self.casts[series].tolist())
+        return tuple(self.names[expert] for expert in self.expert_indices[series].tolist())
 
     def row_numbers(self, before: Integers) -> Integers:
         """Counted from 1 in each series, which had so many rows `before` this block."""
@@ -80,7 +80,9 @@ class Block(NamedTuple):
             positions = slice(self.rows.start + rows.start, self.rows.start + rows.stop)
         else:
             positions = self.rows.start + rows
-        return Block(self.ids[series], self.names, self.casts[series], lengths, positions, self.forecasts.take(rows))
+        return Block(
+            self.ids[series], self.names, self.expert_indices[series], lengths, positions, self.forecasts.take(rows)
+        )
 
     def windows(self, most_cells: int) -> Iterator[tuple[slice, slice, "Block"]]:
         """Cuts it into parts of bounded size, and gives each with the series and the rows that it has."""

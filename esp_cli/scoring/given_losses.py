@@ -50,12 +50,12 @@ class ScaledLosses(GivenLosses):
     def other_scales(self, value: float) -> str:
         return "Otherwise mend it, or give a rate such as --eta 1, under which a loss may be infinite."
 
-    def new_state(self, seats: int, has_part: Flags, is_auto: bool, head_start: float) -> RuleState:
-        state = RuleState(seats, has_part)
+    def new_state(self, members: int, has_prior_weight: Flags, is_auto: bool, head_start: float) -> RuleState:
+        state = RuleState(members, has_prior_weight)
         scaling.start(state)
         return state
 
     def assess(self, forecasts: Forecasts, constants: Sequence[float], timing: Timing, state: RuleState) -> Assessment:
         losses = with_constants(forecasts.values[:, :, 0], constants)
-        heard = losses if state.has_part.all() else np.where(state.has_part, losses, np.nan)
+        heard = losses if state.has_prior_weight.all() else np.where(state.has_prior_weight, losses, np.nan)
         return Assessment(scaling.likelihoods(heard, np.isnan(heard), timing, state), None, losses)

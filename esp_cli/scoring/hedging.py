@@ -16,11 +16,15 @@ from .rule import RuleState
 
 def start(state: RuleState, head_start: float) -> None:
     """A `head_start` of -1 stands for the number of experts who speak on the first scored row."""
-    inputs = len(state.has_part) + 1
-    own = np.zeros((state.seats, 2, 3, inputs))
+    inputs = len(state.has_prior_weight) + 1
+    own = np.zeros((state.members, 2, 3, inputs))
     own[:, :, 0], own[:, :, 0, 0] = 1, head_start
-    state.arrays |= {"hedge": own, "ranges": np.zeros((state.seats, 2, 2)), "round": np.zeros((state.seats, inputs))}
-    state.arrays["head_start"] = np.full(state.seats, float(head_start))
+    state.arrays |= {
+        "hedge": own,
+        "ranges": np.zeros((state.members, 2, 2)),
+        "round": np.zeros((state.members, inputs)),
+    }
+    state.arrays["head_start"] = np.full(state.members, float(head_start))
     state.add_memory("hedge", inputs)
 
 
@@ -31,7 +35,7 @@ class Hedge:
         self, forecasts: Floats, issued: Floats, outcomes: Floats, levels: Floats, timing: Timing, state: RuleState
     ) -> None:
         """Takes the clipped forecasts [row, expert, level], and the model's as they were `issued` [row, level]."""
-        self._table = timing.open_table(state.memories["hedge"])
+        self._table = timing.new_snapshots(state.memories["hedge"])
         arrays = [state.arrays[name] for name in ("hedge", "ranges", "round", "head_start")]
         self._hedger = _amounts.Hedger(forecasts, issued, outcomes, levels)
         self._timing, self._before = timing, [own.copy() for own in arrays]
@@ -58,13 +62,13 @@ class Hedge:
 
 
 def bound(state: RuleState, experts: Integers, rows: Integers) -> Floats:
-    """The most that each seat's regret against one clipped expert can be, after so many rows without delay.
+    """The most that each member's regret against one clipped expert can be, after so many rows without delay.
 
     It is √(V + B²) · [√((k+1)·log₂(n·B²/B₁²)) + √(k²+k)·(1 + ln(B/B₁))], where V = Σ r(e)² and B₁ is the first
     B above 0. docs/forecasts.md says why.
     """
     greatest, first = state.arrays["ranges"][:, 1].T
-    k, squares = state.arrays["head_start"], state.arrays["hedge"][np.arange(state.seats), 1, 2, experts + 1]
+    k, squares = state.arrays["head_start"], state.arrays["hedge"][np.arange(state.members), 1, 2, experts + 1]
     growth = np.log(greatest + (first == 0)) - np.log(first + (first == 0))
     bracket = np.sqrt((k + 1) * (np.log2(rows) + 2 * growth / np.log(2))) + np.sqrt(k * k + k) * (1 + growth)
     return np.asarray(greatest * np.sqrt(squares + 1) * bracket)

@@ -78,8 +78,8 @@ class LogScore(ScoringRule):
         logs = self._assess(forecasts, ()).likelihoods.logs()
         return np.subtract(0.0, logs, out=logs)
 
-    def new_regrets(self, seats: int, columns: int) -> LogRegrets:
-        return LogRegrets(seats, columns)
+    def new_regrets(self, members: int, columns: int) -> LogRegrets:
+        return LogRegrets(members, columns)
 
     def regret_terms(self, mixed: Mixed, loss: Floats) -> tuple[Floats, Floats]:
         return mixed.assessment.likelihoods.cells, mixed.probability

@@ -71,19 +71,19 @@ class Combination(NamedTuple):
 class RuleState:
     """What a rule has learned about the series of one cohort. Most rules learn nothing."""
 
-    def __init__(self, seats: int, has_part: Flags, is_auto: bool = False) -> None:
-        """`has_part` says which columns have prior weight, and `is_auto` whether the rule clips and hedges."""
-        self.seats, self.has_part, self.is_auto = seats, has_part, is_auto
-        self.arrays: dict[str, Floats] = {}  # each with an entry per seat
+    def __init__(self, members: int, has_prior_weight: Flags, is_auto: bool = False) -> None:
+        """`has_prior_weight` says which columns have prior weight, and `is_auto` whether the rule clips and hedges."""
+        self.members, self.has_prior_weight, self.is_auto = members, has_prior_weight, is_auto
+        self.arrays: dict[str, Floats] = {}  # each with an entry per member
         self.memories: dict[str, Stacks] = {}  # the recent slots of its tables; see engine/timing.py
 
     def add_memory(self, name: str, width: int) -> None:
-        self.memories[name] = Stacks(np.zeros(self.seats, np.int64), np.empty((0, width)))
+        self.memories[name] = Stacks(np.zeros(self.members, np.int64), np.empty((0, width)))
 
     @property
     def key(self) -> tuple[bytes, bool]:
         """Equal for the states of different models that would assess rows alike."""
-        return self.has_part.tobytes(), self.is_auto
+        return self.has_prior_weight.tobytes(), self.is_auto
 
 
 class ScoringRule:
@@ -133,9 +133,9 @@ class ScoringRule:
         """What -v says of its work so far."""
         return []
 
-    def new_state(self, seats: int, has_part: Flags, is_auto: bool, head_start: float) -> RuleState:
+    def new_state(self, members: int, has_prior_weight: Flags, is_auto: bool, head_start: float) -> RuleState:
         """For a cohort whose model gives prior weight to these columns. See hedging.py for `head_start`."""
-        return RuleState(seats, np.ones(len(has_part), bool))
+        return RuleState(members, np.ones(len(has_prior_weight), bool))
 
     def assess(self, forecasts: Forecasts, constants: Sequence[float], timing: Timing, state: RuleState) -> Assessment:
         """`constants` adds columns after the experts': those that always say the same, or NaN for nothing."""
@@ -160,8 +160,8 @@ class ScoringRule:
         """A new array [row, expert], which means nothing on a row that is not scored."""
         raise NotImplementedError
 
-    def new_regrets(self, seats: int, columns: int) -> Regrets:
-        return Regrets(seats, columns)
+    def new_regrets(self, members: int, columns: int) -> Regrets:
+        return Regrets(members, columns)
 
     def regret_terms(self, mixed: Mixed, loss: Floats) -> tuple[Floats, Floats]:
         """What those regrets add up: the experts' side [row, column], and the model's."""

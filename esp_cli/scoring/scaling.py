@@ -15,7 +15,7 @@ _LARGEST_LOG = 1e250  # no sum of these overflows
 
 
 def start(state: RuleState) -> None:
-    state.arrays["scale"] = np.zeros((state.seats, 2))
+    state.arrays["scale"] = np.zeros((state.members, 2))
 
 
 def likelihoods(losses: Floats, gaps: Flags, timing: Timing, state: RuleState, eta: float | None = None) -> Likelihoods:

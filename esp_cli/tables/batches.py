@@ -19,10 +19,10 @@ class Batch(NamedTuple):
     keys: Sequence[pa.Array] = ()  # the --by values that the blocks' ids point to, until the log has numbered them
     written: Flags | None = None  # the rows to write, if not all
 
-    def places(self) -> Integers:
+    def locations(self) -> Integers:
         places = np.empty(self.size, np.int64)
         for block in self.blocks:
-            places[block.rows] = block.forecasts.places
+            places[block.rows] = block.forecasts.locations
         return places
 
     def ids(self) -> Integers:

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from .formats import limits
-from .formats.places import LINE_BITS
+from .formats.locations import LINE_BITS
 from .formats.table import Chunk, Table
 from .values import cells
 

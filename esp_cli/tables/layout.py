@@ -45,7 +45,7 @@ class Layout:
         repeating = texts if roles.names_from else roles.by
         self.reader = RowReader(sample, numbers, texts, roles.filters, repeating, roles.derived)
         self.reader.amount = roles.outcome if options.is_amount else None
-        self.places = self.reader.places
+        self.locator = self.reader.locator
         self.is_live = any(table.is_live for table in self.tables) and not roles.time
         self.rows_read = 0
         self._is_whole_log = not (self.shard or sample.known.experts)
@@ -105,7 +105,7 @@ class Layout:
 
     def times(self, rows: Rows) -> Integers:
         """A code for each row, ordered and equal as the --time columns are."""
-        refuser = partial(self.places.refuser, rows.places)
+        refuser = partial(self.locator.refuser, rows.places)
         return combined([column.keys(rows.texts[name], refuser(name)) for name, column in self.time_columns.items()])
 
     def source(self, sample: Sample, column: str) -> str:
@@ -136,7 +136,7 @@ class Layout:
         if name is None or outcomes is None:
             return None
         see = partial(self._outcomes.see, experts=self.experts)
-        refuse = self.places.refuser(rows.places, name)
+        refuse = self.locator.refuser(rows.places, name)
         refuse = self.roles.derived.naming_its_file(refuse) if self.roles.derived else refuse
         return outcomes.decode(rows.texts[name], self.options.na, refuse, see)
 

@@ -55,9 +55,9 @@ class Log:
 
                 self.layout = Wide(sample, roles, options, labelled)
         self.roles, self.experts, self.rule = self.layout.roles, self.layout.experts, self.layout.rule
-        self.places, self.types = self.layout.places, self.layout.reader.types
+        self.locator, self.types = self.layout.locator, self.layout.reader.types
         self.series = SeriesIndex([self.types[name] for name in self.roles.by])
-        self._census = Census(self.account, options, self.places)
+        self._census = Census(self.account, options, self.locator)
         self._note_columns()
         self._are_experts_in_doubt = check_headers(sample, self.roles, options, self.layout.reader.numbers)
 
@@ -126,7 +126,7 @@ class Log:
     def doubt_ties(self) -> None:
         """For a run in which each row learns from those before it."""
         if (place := self.layout.first_tie) is not None:
-            where = "a row has" if self.layout.shard else f"{self.places.describe(place)} has"
+            where = "a row has" if self.layout.shard else f"{self.locator.describe(place)} has"
             self.account.doubt(
                 f"{where} the same time as another scored row of its series, and learns from that one's outcome. "
                 f"If their outcomes come together, add --known-at {quoted(','.join(self.roles.time))}. If each is "

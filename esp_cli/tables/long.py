@@ -15,8 +15,8 @@ from ..options import Reading
 from ..scoring.choice import choose_rule
 from ..scoring.forecasts import Block, is_unknown
 from .batches import Batch
+from .formats.locations import LINE_BITS
 from .formats.mentions import has_authors
-from .formats.places import LINE_BITS
 from .layout import Layout
 from .rounds import blanks
 from .rows import AMOUNT, Rows
@@ -50,7 +50,7 @@ class Long(Layout):
 
     def source(self, sample: Sample, column: str) -> str:
         place = self._first_places.get(column)
-        return super().source(sample, column) if place is None else self.places.describe(place)
+        return super().source(sample, column) if place is None else self.locator.describe(place)
 
     def _with_one_spelling(self, lines: Rows, sample: Sample) -> Rows:
         """Where each expert wrote its own files, or a join has found two spellings equal, they are one series."""
@@ -77,7 +77,7 @@ class Long(Layout):
         for code, name in enumerate(names):
             if not name.strip("_"):
                 problem = f"the expert's name is missing. Fill it in, or add {dropping(roles.names_from[0], '')}."
-                self.places.refuser(lines.places, roles.names_from[0])(int((codes == code).argmax()), problem)
+                self.locator.refuser(lines.places, roles.names_from[0])(int((codes == code).argmax()), problem)
         every_name = _joined_names(self.shard.names, types) if self.shard else names
         if self.options.as_ == "quantile":
             from .schema.levels import first_spellings
@@ -123,7 +123,7 @@ class Long(Layout):
         rows = lines if (is_full := given.all()) else lines.take(np.flatnonzero(given))
         pairs = dict(zip(self.roles.known_at, self.roles.time, strict=False))
         keys = [
-            self.time_columns[pairs[name]].keys(rows.texts[name], self.places.refuser(rows.places, name))
+            self.time_columns[pairs[name]].keys(rows.texts[name], self.locator.refuser(rows.places, name))
             for name in columns
         ]
         if is_full:
@@ -144,15 +144,15 @@ class Long(Layout):
         owner, keys = grouped(by) if by else (np.zeros(len(columns), np.int32), [])
         count = len(keys[0]) if by else 1
         row, _, rows = _within(owner, count, self._row_keys(lines))
-        seat, experts, seats = _within(owner, count, columns // classes if classes > 1 else columns)
-        widths, by_width = seats.lengths * classes, np.argsort(seats.lengths, kind="stable")
+        member, experts, members = _within(owner, count, columns // classes if classes > 1 else columns)
+        widths, by_width = members.lengths * classes, np.argsort(members.lengths, kind="stable")
         matrices, matrix_starts = Ragged.of((rows.lengths * widths)[by_width]), np.empty(count, np.int64)
         matrix_starts[by_width] = matrices.starts
         row_starts = rows.repeat(matrix_starts) + rows.positions * rows.repeat(widths)
-        seat_starts = seats.positions * classes
-        cell = seat if matrices.rows < 2**31 else seat.astype(np.int64)  # fresh memory is most of the cost here
+        member_starts = members.positions * classes
+        cell = member if matrices.rows < 2**31 else member.astype(np.int64)  # fresh memory is most of the cost here
         for span in spans(len(cell), 1 << 15):
-            cell[span] = row_starts.take(row[span]) + seat_starts.take(seat[span]) + columns[span] % classes
+            cell[span] = row_starts.take(row[span]) + member_starts.take(member[span]) + columns[span] % classes
         values = self._scatter(lines, cell, matrices.rows)
         first = first_rows(row, rows.rows)
         outcomes = self._row_outcomes(lines, row, first)
@@ -162,16 +162,16 @@ class Long(Layout):
         def block(ids: Integers) -> Block:
             (series, own), start, width = rows.take(ids), matrix_starts[ids[0]], widths[ids[0]]
             matrix = values[start : start + series.rows * width].reshape(series.rows, width)
-            casts, places = experts[seats.take(ids)[1]].reshape(len(ids), -1), lines.places[first[own]]
+            expert_indices, places = experts[members.take(ids)[1]].reshape(len(ids), -1), lines.places[first[own]]
 
             def locate(at: int, column: int) -> str:
                 found, name = np.flatnonzero(cell == start + at * width + column), roles.candidates[0]
-                place = self.places.describe(lines.places[found[0]] if len(found) else places[at], name)
-                return f"{place}, expert {quoted(self.experts[casts[series.owners[at], column // classes]])}"
+                place = self.locator.describe(lines.places[found[0]] if len(found) else places[at], name)
+                return f"{place}, expert {quoted(self.experts[expert_indices[series.owners[at], column // classes]])}"
 
             forecasts = self.rule.read(matrix, None if outcomes is None else outcomes[own], places, locate)
-            self._doubt_casts(matrix, series, casts)
-            return Block(ids, self.experts, casts, series, own, forecasts)
+            self._doubt_casts(matrix, series, expert_indices)
+            return Block(ids, self.experts, expert_indices, series, own, forecasts)
 
         blocks = list(map(block, np.split(by_width, np.flatnonzero(np.diff(widths[by_width])) + 1)))
         labels = {name: cells.decoded(lines.texts[name].take(first)) for name in self.carried}
@@ -186,13 +186,15 @@ class Long(Layout):
             check_split_rounds(roles, labels, rows.owners, row, columns // classes, sample.account)
         return Batch(len(first), labels, blocks, keys)
 
-    def _doubt_casts(self, matrix: Floats, series: Ragged, casts: Integers) -> None:
+    def _doubt_casts(self, matrix: Floats, series: Ragged, expert_indices: Integers) -> None:
         """Looks at the neighbouring series with equal experts among which each expert first appears."""
-        edges = np.flatnonzero(np.concatenate([[True], (casts[1:] != casts[:-1]).any(axis=1), [True]]))
-        firsts = np.unique(casts[edges[:-1]], return_index=True)[1] // casts.shape[1]
+        edges = np.flatnonzero(
+            np.concatenate([[True], (expert_indices[1:] != expert_indices[:-1]).any(axis=1), [True]])
+        )
+        firsts = np.unique(expert_indices[edges[:-1]], return_index=True)[1] // expert_indices.shape[1]
         for run in np.unique(firsts)[:_CASTS_DOUBTED]:
             own = matrix[series.edges[edges[run]] : series.edges[edges[run + 1]]]
-            self.doubt_complements(own, [self.experts[expert] for expert in casts[edges[run]]])
+            self.doubt_complements(own, [self.experts[expert] for expert in expert_indices[edges[run]]])
 
     def _scatter(self, lines: Rows, cell: Integers, size: int) -> Floats:
         given, values = lines.values[:, 0], np.full(size, np.nan)
@@ -226,8 +228,8 @@ class Long(Layout):
         differing = self._differing(lines.places[[other, line]], outcome)
         hint = f" The lines also differ in {listed(differing)}." if differing else ""
         raise EspError(
-            f"{self.places.describe(lines.places[line], outcome or self.roles.candidates[0])}: {later} differs from "
-            f"{earlier}, the {what} at {self.places.describe(lines.places[other])}.{hint} Choose one kind of line, "
+            f"{self.locator.describe(lines.places[line], outcome or self.roles.candidates[0])}: {later} differs from "
+            f"{earlier}, the {what} at {self.locator.describe(lines.places[other])}.{hint} Choose one kind of line, "
             "such as one horizon, with --where COL=VALUE, or score each kind apart with --by COL. Add a column to "
             "--time only if it marks another outcome, and to --names-from only if it marks another expert or a class."
         )
@@ -236,7 +238,7 @@ class Long(Layout):
         """The other columns in which two lines differ, if their files can be read again."""
         found = []
         for place in places:
-            table, line = self.places.locate(place)
+            table, line = self.locator.locate(place)
             for chunk in () if table.is_pipe else table.chunks([], table.names):
                 if len(at := np.flatnonzero(chunk.lines == line)):
                     found.append({name: cells.text(own[at[0] :][:1]) for name, own in chunk.columns.items()})

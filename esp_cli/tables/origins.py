@@ -4,7 +4,7 @@ import numpy as np
 
 from ..engine.arrays import Integers
 from ..errors import warn
-from .formats.places import LINE_BITS, Places
+from .formats.locations import LINE_BITS, Locator
 
 
 class Origins:
@@ -22,7 +22,7 @@ class Origins:
         """For the long layout: the places of the lines that were used, and of the row that each went into."""
         self._pivot = lines, rows
 
-    def warn_of_skipped_lines(self, places: Places) -> None:
+    def warn_of_skipped_lines(self, places: Locator) -> None:
         """Another reader may keep a line that was skipped here, and would then number the later rows differently."""
         read = np.concatenate(self._read)
         starts = np.array([(i << LINE_BITS) + table.first_line for i, table in enumerate(places.tables)])

@@ -17,7 +17,7 @@ from .values.times import on_one_scale
 
 def with_known_at(batch: Batch, layout: Layout, earlier: Sequence[pa.Array] = ()) -> tuple[Batch, Integers]:
     """The batch with its rows' times and known-at times as ranks, and the ranks of some `earlier` such times."""
-    roles, size, places = layout.roles, batch.size, batch.places()
+    roles, size, places = layout.roles, batch.size, batch.locations()
     is_blank = blanks([batch.labels[name] for name in roles.known_at], layout.options.na)
     given = np.flatnonzero(~is_blank)
 
@@ -26,7 +26,7 @@ def with_known_at(batch: Batch, layout: Layout, earlier: Sequence[pa.Array] = ()
             if row >= size + len(given):
                 raise EspError(f"the state's times in column {name!r} do not go with the new ones: {problem}")
             own, at = (time, row) if row < size else (name, given[row - size])
-            layout.places.refuser(places, own)(at, problem)
+            layout.locator.refuser(places, own)(at, problem)
 
         columns = [batch.labels[time], batch.labels[name].take(given) if is_blank.any() else batch.labels[name]]
         return layout.time_columns[time].keys(on_one_scale([*columns, *stored]), refuse)
@@ -43,7 +43,7 @@ def with_known_at(batch: Batch, layout: Layout, earlier: Sequence[pa.Array] = ()
                 ", ".join(cells.text(batch.labels[name][row : row + 1])[0].as_py() or "" for name in own)
                 for own in (roles.known_at, roles.time)
             )
-            layout.places.refuser(places, roles.known_at[0])(row, problem.format(*map(quoted, written)))
+            layout.locator.refuser(places, roles.known_at[0])(row, problem.format(*map(quoted, written)))
 
     refuse_first(
         known_at < times,

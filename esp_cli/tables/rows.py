@@ -13,7 +13,7 @@ from ..errors import EspError, quoted
 from ..scoring.rule import LARGEST_AMOUNT
 from .checks.idle_options import Trial
 from .checks.late_rows import Watch
-from .formats.places import LINE_BITS, Places
+from .formats.locations import LINE_BITS, Locator
 from .formats.table import Chunk, Table
 from .origins import Origins
 from .schema.filters import Filter
@@ -54,7 +54,7 @@ class RowReader:
         """The `repeating` texts come as dictionaries, which are smaller and already grouped."""
         self.tables, self.numbers, self.filters, self.repeating = sample.tables, list(numbers), filters, repeating
         self.types = {name: sample.type(name) for name in texts}
-        self.places = Places(self.tables)
+        self.locator = Locator(self.tables)
         self.origins = Origins() if sample.known.keeps_origins else None
         self.watches: Sequence[Watch] = ()
         self.amount: str | None = None  # the column of an outcome that is a number
@@ -87,14 +87,14 @@ class RowReader:
                 chunk = Chunk({name: column.filter(mask) for name, column in chunk.columns.items()}, places)
         if self.derived:
             sources = {name: _column(chunk, name) for name in self.derived.sources}
-            outcomes = self.derived.column(sources, table, partial(self.places.refuser, places))
+            outcomes = self.derived.column(sources, table, partial(self.locator.refuser, places))
             chunk = Chunk({**chunk.columns, self.derived.name: outcomes}, places)
         values = np.empty((len(places), len(self.numbers)), order="F")
         for i, name in enumerate(self.numbers):
             values[:, i], bad = cells.numbers(_column(chunk, name), table.notation)
             if bad is not None:
                 written = cells.text(chunk.columns[name])[int(bad.argmax())].as_py()
-                self.places.refuser(places, name)(int(bad.argmax()), _not_a_number(written))
+                self.locator.refuser(places, name)(int(bad.argmax()), _not_a_number(written))
         if self.watches and len(places):
             self._show_watches(chunk, values)
         amounts = {} if self.amount is None else {AMOUNT: pa.array(self._amounts(chunk, table, self.amount))}
@@ -121,7 +121,7 @@ class RowReader:
             doubts += [] if unread is None else [(trial.condition, column, unread)]
         for condition, column, unread in doubts:
             for row in np.flatnonzero(unread & passes)[:1].tolist():
-                self.places.refuser(chunk.lines, condition.column)(row, condition.complaint(column[row : row + 1]))
+                self.locator.refuser(chunk.lines, condition.column)(row, condition.complaint(column[row : row + 1]))
         return passes
 
     def _amounts(self, chunk: Chunk, table: Table, name: str) -> Floats:
@@ -133,7 +133,7 @@ class RowReader:
                 "still to come, declare it unknown with --na."
             )
             is_ambiguous = np.isnan(amounts[row]) and cells.NUMBER.fullmatch(written.strip())
-            self.places.refuser(chunk.lines, name)(row, _not_a_number(written) if is_ambiguous else problem)
+            self.locator.refuser(chunk.lines, name)(row, _not_a_number(written) if is_ambiguous else problem)
         return amounts
 
     def _texts(self, chunk: Chunk, table: Table) -> dict[str, pa.Array]:

@@ -67,23 +67,26 @@ class Wide(Layout):
             if roles.time:  # the output follows; without --time it keeps the file's order
                 labels, order = {name: column.take(order) for name, column in labels.items()}, None
         forecasts = self.rule.read(
-            values, outcomes, places, lambda row, column: self.places.describe(places[row], self.reader.numbers[column])
+            values,
+            outcomes,
+            places,
+            lambda row, column: self.locator.describe(places[row], self.reader.numbers[column]),
         )
         self.doubt_complements(values, self.experts)
         series = Ragged.of(np.bincount(codes)) if roles.by else Ragged(np.array([0, size]))
         if times and not roles.known_at:
             self._look_for_ties(times[0], series, forecasts)
-        casts = np.broadcast_to(self._cast, (series.count, len(self.experts))) if roles.by else self._cast
+        expert_indices = np.broadcast_to(self._cast, (series.count, len(self.experts))) if roles.by else self._cast
         where = slice(0, size) if order is None else order
         return Batch(
-            size, labels, [Block(np.arange(series.count), self.experts, casts, series, where, forecasts)], keys
+            size, labels, [Block(np.arange(series.count), self.experts, expert_indices, series, where, forecasts)], keys
         )
 
     def _look_for_ties(self, times: Integers, series: Ragged, forecasts: Forecasts) -> None:
         if (times[1:] == times[:-1]).any():
             rows = slice(None) if forecasts.scored is None else forecasts.scored
             ties = (np.diff(times[rows]) == 0) & (np.diff(series.owners[rows]) == 0)
-            self.first_tie = int(forecasts.places[rows][ties.argmax() + 1]) if ties.any() else None
+            self.first_tie = int(forecasts.locations[rows][ties.argmax() + 1]) if ties.any() else None
 
 
 def _reorder(values: Floats, order: Integers) -> None:

@@ -99,7 +99,7 @@ def test_series_together_give_the_rows_of_each_alone(command, model):
 
 @pytest.fixture
 def cohorts(monkeypatch):
-    """The number of seats in each cohort that is made."""
+    """The number of members in each cohort that is made."""
     sizes, make = [], panel.Seating.cohort
 
     def counting(self, model, names, casts, lengths):

@@ -40,7 +40,7 @@ def caption(axes):
 
 
 def mix_view(log, pending=False, **keywords):
-    options = collect(keywords)._replace(view_patience=0)
+    options = collect(keywords)._replace(plot_buffer_cells=0)
     report = make_report("mix", log, options, Session(), model=None, summary=False, weights=False, pending=pending)
     show(report, sink := io.BytesIO())
     return sink.getvalue().decode()

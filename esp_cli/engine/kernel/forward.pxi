@@ -124,11 +124,11 @@ cdef class Stepper(Walker):
         self.stored, self.steps = state.mass, state.steps
         return 0
 
-    cdef void take_seat(self, Py_ssize_t seat) noexcept nogil:
-        self.load(<const xfloat*>&self.stored[seat, 0, 0] if self.steps[seat] else self.start)
+    cdef void load_member(self, Py_ssize_t member) noexcept nogil:
+        self.load(<const xfloat*>&self.stored[member, 0, 0] if self.steps[member] else self.start)
 
-    cdef void leave_seat(self, Py_ssize_t seat) noexcept nogil:
-        self.store(<xfloat*>&self.stored[seat, 0, 0])
+    cdef void store_member(self, Py_ssize_t member) noexcept nogil:
+        self.store(<xfloat*>&self.stored[member, 0, 0])
 
     cdef Py_ssize_t learn(self, Rows* rows, Py_ssize_t count) except -1 nogil:
         return self.advance_patiently(rows, 0, count)
@@ -136,27 +136,27 @@ cdef class Stepper(Walker):
     cdef void report(self, double* weights) noexcept nogil:
         self.predict(weights)
 
-    def forward(self, state, const int64_t[::1] seats, const int64_t[::1] edges, const double[:, :] cells,
+    def forward(self, state, const int64_t[::1] members, const int64_t[::1] edges, const double[:, :] cells,
                 const double[:] shift, const double[:, ::1] schedule, const int64_t[::1] first_times,
                 double[::1] probability, double[:, ::1] table, const int64_t[::1] first_slots):
         """Advances the ChainState in place; see Chain.forward. Series s begins at schedule[first_times[s]]."""
         cdef int64_t[::1] alive = state.alive
-        cdef Py_ssize_t s, seat, t, done, first, count
+        cdef Py_ssize_t s, member, t, done, first, count
         cdef Rows rows = rows_like(cells, shift, schedule)
         rows.predicted_step = self.experts
         self.open_state(state)
         with nogil:
-            for s in range(seats.shape[0]):
-                seat, first, count, done = seats[s], edges[s], edges[s + 1] - edges[s], 0
-                self.take_seat(seat)
+            for s in range(members.shape[0]):
+                member, first, count, done = members[s], edges[s], edges[s + 1] - edges[s], 0
+                self.load_member(member)
                 rows.predicted = NULL if table is None else &table[first_slots[s], 0]
-                if count and alive[seat]:
+                if count and alive[member]:
                     rows.cells, rows.shift = <const char*>&cells[first, 0], <const char*>&shift[first]
                     rows.schedule, rows.probability = <const char*>&schedule[first_times[s], 0], &probability[first]
                     done = self.learn(&rows, count)
-                    self.leave_seat(seat)
-                    self.steps[seat] += done
-                    alive[seat] = done == count
+                    self.store_member(member)
+                    self.steps[member] += done
+                    alive[member] = done == count
                 for t in range(done, count):
                     probability[first + t] = 0 if anyone_spoke(row_of(cells, first + t)) else NAN
                 for t in range(done, count + 1 if rows.predicted else 0):

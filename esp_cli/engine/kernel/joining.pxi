@@ -23,25 +23,25 @@ cdef class JoiningStepper(Stepper):
             self.has_joined, self.gate = self.allocate(self.experts), self.allocate(self.experts)
         return 0
 
-    cdef void take_seat(self, Py_ssize_t seat) noexcept nogil:
+    cdef void load_member(self, Py_ssize_t member) noexcept nogil:
         cdef Py_ssize_t e
         self.outside, self.joined_weight = 0, 1
         if self.has_joining:
             for e in range(self.experts):
-                self.has_joined[e] = self.stored_joined[seat, e]
+                self.has_joined[e] = self.stored_joined[member, e]
             self.open_gates()
-        if self.joined_weight and (self.steps[seat] or not self.has_joining):
-            Stepper.take_seat(self, seat)
+        if self.joined_weight and (self.steps[member] or not self.has_joining):
+            Stepper.load_member(self, member)
         else:
             self.is_inside, self.span = False, Span(0, 0)
             for e in range(self.nodes):
                 self.mass[e] = zero()
 
-    cdef void leave_seat(self, Py_ssize_t seat) noexcept nogil:
+    cdef void store_member(self, Py_ssize_t member) noexcept nogil:
         cdef Py_ssize_t e
-        Stepper.leave_seat(self, seat)
+        Stepper.store_member(self, member)
         for e in range(self.experts if self.has_joining else 0):
-            self.stored_joined[seat, e] = <int64_t>self.has_joined[e]
+            self.stored_joined[member, e] = <int64_t>self.has_joined[e]
 
     cdef void open_gates(self) noexcept nogil:
         """Lets the hubs draw from those who have joined."""

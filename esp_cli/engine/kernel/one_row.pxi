@@ -1,6 +1,6 @@
 # A nested model's whole update for one row, so that a caller who has one row at a time pays for one call.
 
-cdef class LevelStepper(Stepper):
+cdef class SubmodelStepper(Stepper):
     """One level of one series, whose state stays here between rows."""
 
     cdef const int64_t[::1] inputs
@@ -11,13 +11,13 @@ cdef class LevelStepper(Stepper):
     cdef bint has_safe
 
     def __init__(self, graph, start, state, inputs, bint has_safe, schedule):
-        """`state` is a ChainState whose first seat is this series', and `schedule` is for the coming rows."""
+        """`state` is a ChainState whose first member is this series', and `schedule` is for the coming rows."""
         Stepper.__init__(self, graph, start, sizeof(double))
         self.inputs, self.has_safe, self.times = inputs, has_safe, schedule
         self.seen, self.predicted = self.allocate(self.experts), self.allocate(self.experts)
         self.scratch = <xfloat*>self.allocate(4 * self.experts)
         self.open_state(state)
-        self.take_seat(0)
+        self.load_member(0)
 
     cdef Row gather(self, const double* cells) noexcept:
         cdef Py_ssize_t i
@@ -73,7 +73,7 @@ cdef class RowLearner:
         cdef Py_ssize_t i
         cdef double probability = 0
         for i in range(len(self.levels)):
-            self.cells[self.experts + i] = probability = (<LevelStepper>self.levels[i]).peek(&self.cells[0])
+            self.cells[self.experts + i] = probability = (<SubmodelStepper>self.levels[i]).peek(&self.cells[0])
             if probability == 0:
                 break
         return probability
@@ -95,7 +95,7 @@ cdef class RowLearner:
         if not (is_plain or fabs(self.look_ahead()) > 0):  # only a gap or a zero can make a level give 0
             return None
         for i in range(len(self.levels)):
-            cells[k + i] = (<LevelStepper>self.levels[i]).learn_one(cells, self.rows)
+            cells[k + i] = (<SubmodelStepper>self.levels[i]).learn_one(cells, self.rows)
         cdef double probability = cells[self.cells.shape[0] - 1], loss
         logs_of_packed(&probability, &loss, 1)
         add_term(&self.loss[0, 0], 0 - loss)
@@ -106,6 +106,6 @@ cdef class RowLearner:
 
     def save(self):
         """Writes each level's mass back to its cohort."""
-        cdef LevelStepper level
+        cdef SubmodelStepper level
         for level in self.levels:
-            level.leave_seat(0)
+            level.store_member(0)

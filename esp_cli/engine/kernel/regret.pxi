@@ -49,65 +49,65 @@ cdef void multiply_stretch(xfloat* product, int64_t* gaps, Row first, Py_ssize_t
             multiply(&product[k], probability[t], probability[t])
 
 
-def add_log_regrets(regrets, const int64_t[::1] seats, const int64_t[::1] edges, const double[:, :] cells,
+def add_log_regrets(regrets, const int64_t[::1] members, const int64_t[::1] edges, const double[:, :] cells,
                     const double[::1] probability, double[::1] largest):
     """Multiplies each expert's credited cells into its product, and the model's into the last. See LogRegrets."""
     cdef double[:, :, ::1] products = regrets.totals
     cdef int64_t[:, ::1] gaps = regrets.gaps
     cdef int64_t[::1] scored = regrets.scored
-    cdef Py_ssize_t s, seat, t, e, end, k = cells.shape[1]
+    cdef Py_ssize_t s, member, t, e, end, k = cells.shape[1]
     cdef double[::1] scratch = np.zeros(k + LANES)
     cdef xfloat* product
     cdef xfloat best
     cdef bint all_are_scored = between(probability, -INFINITY, INFINITY)
     with nogil:
-        for s in range(seats.shape[0]):
-            seat, t = seats[s], edges[s]
-            product = <xfloat*>&products[seat, 0, 0]
+        for s in range(members.shape[0]):
+            member, t = members[s], edges[s]
+            product = <xfloat*>&products[member, 0, 0]
             while largest is None and t < edges[s + 1]:
                 end = min(t + STRETCH, edges[s + 1]) if all_are_scored else t
                 while end < min(t + STRETCH, edges[s + 1]) and not isnan(probability[end]):
                     end += 1
                 if end > t:
-                    multiply_stretch(product, &gaps[seat, 0], row_of(cells, t), end - t, cells.strides[0],
+                    multiply_stretch(product, &gaps[member, 0], row_of(cells, t), end - t, cells.strides[0],
                                      &probability[t], &scratch[0])
-                scored[seat] += end - t
+                scored[member] += end - t
                 t = max(end, t + 1)
             for t in range(t, edges[s + 1]):
                 if not isnan(probability[t]):
-                    multiply_row(product, &gaps[seat, 0], row_of(cells, t), probability[t])
-                    scored[seat] += 1
+                    multiply_row(product, &gaps[member, 0], row_of(cells, t), probability[t])
+                    scored[member] += 1
                 best = zero()
                 for e in range(k):
-                    if below(best, product[e]) and gaps[seat, e] < scored[seat]:
+                    if below(best, product[e]) and gaps[member, e] < scored[member]:
                         best = product[e]
-                largest[t] = log_of(over(best, product[k])) if scored[seat] else NAN
+                largest[t] = log_of(over(best, product[k])) if scored[member] else NAN
 
 
-def add_regrets(regrets, const int64_t[::1] seats, const int64_t[::1] edges, const double[:, :] expert_losses,
+def add_regrets(regrets, const int64_t[::1] members, const int64_t[::1] edges, const double[:, :] expert_losses,
                 const double[::1] model_losses, double[::1] largest):
     """The same for any other loss, as sums of differences. See Regrets."""
     cdef double[:, ::1] totals = regrets.totals
     cdef int64_t[:, ::1] gaps = regrets.gaps
     cdef int64_t[::1] scored = regrets.scored
-    cdef Py_ssize_t s, seat, t, e, k = expert_losses.shape[1]
+    cdef Py_ssize_t s, member, t, e, k = expert_losses.shape[1]
     cdef double top
     with nogil:
-        for s in range(seats.shape[0]):
-            seat = seats[s]
+        for s in range(members.shape[0]):
+            member = members[s]
             for t in range(edges[s], edges[s + 1]):
                 if not isnan(model_losses[t]):
-                    scored[seat] += 1
+                    scored[member] += 1
                     for e in range(k):
                         if isnan(expert_losses[t, e]):
-                            gaps[seat, e] += 1
+                            gaps[member, e] += 1
                         else:
-                            totals[seat, e] += model_losses[t] - expert_losses[t, e]
+                            totals[member, e] += model_losses[t] - expert_losses[t, e]
                 if largest is not None:
                     top = NAN
                     for e in range(k):
-                        if gaps[seat, e] < scored[seat] and (isnan(top) or totals[seat, e] > top):
-                            top = totals[seat, e]
+                        if gaps[member, e] < scored[member] and (isnan(top) or totals[member, e] > top):
+                            top = totals[member, e]
                     largest[t] = top
 
 
@@ -137,17 +137,17 @@ cdef inline void add_term(double* total, double term) noexcept nogil:
     total[0] = added
 
 
-def accumulate(double[:, ::1] totals, const int64_t[::1] seats, const int64_t[::1] edges, const double[:] terms,
+def accumulate(double[:, ::1] totals, const int64_t[::1] members, const int64_t[::1] edges, const double[:] terms,
                double[::1] running):
     """Adds each series' terms, other than NaN, to its total. May fill in the total after each term."""
     cdef Py_ssize_t s, t
     cdef double total[2]
     with nogil:
-        for s in range(seats.shape[0]):
-            total[0], total[1] = totals[seats[s], 0], totals[seats[s], 1]
+        for s in range(members.shape[0]):
+            total[0], total[1] = totals[members[s], 0], totals[members[s], 1]
             for t in range(edges[s], edges[s + 1]):
                 if not isnan(terms[t]):
                     add_term(total, terms[t])
                 if running is not None:
                     running[t] = total[0] + total[1]
-            totals[seats[s], 0], totals[seats[s], 1] = total[0], total[1]
+            totals[members[s], 0], totals[members[s], 1] = total[0], total[1]

@@ -35,10 +35,10 @@ cdef class RoundStepper(JoiningStepper):
                      const double[:, ::1] schedule, const int64_t[::1] first_times, double[::1] probability,
                      double[:, ::1] table, double[::1] fatal_slots):
         """Advances the ChainState in place, and fills in the table; see Chain.forward_rounds."""
-        cdef const int64_t[::1] seats = timing.seats, edges = timing.lessons.edges, first_slots = timing.first_slots
+        cdef const int64_t[::1] members = timing.members, edges = timing.scored_by_series.edges, first_slots = timing.first_slots
         cdef const int64_t[::1] last_slots = timing.last_slots, slots = timing.current[timing.learned]
         cdef double[:, :, ::1] rounds = state.rounds
-        cdef Py_ssize_t s, seat, t, end, slot, k = self.experts, taken
+        cdef Py_ssize_t s, member, t, end, slot, k = self.experts, taken
         cdef double fatal_step
         cdef Rows rows = rows_like(cells, shift, schedule)
         self.open_state(state)
@@ -48,16 +48,16 @@ cdef class RoundStepper(JoiningStepper):
         cdef Py_ssize_t sweep = CELLS_PER_SWEEP // k + 2
         self.lone_cells = np.empty((min(sweep, cells.shape[0]), k))
         with nogil:
-            for s in range(seats.shape[0]):
-                seat, slot, taken = seats[s], first_slots[s] - 1, 0
-                self.round, self.products = <Round*>&rounds[seat, 0, 0], <Product*>&rounds[seat, 2, 0]
+            for s in range(members.shape[0]):
+                member, slot, taken = members[s], first_slots[s] - 1, 0
+                self.round, self.products = <Round*>&rounds[member, 0, 0], <Product*>&rounds[member, 2, 0]
                 rows.schedule = <const char*>&schedule[first_times[s], 0]
-                self.take_seat(seat)
+                self.load_member(member)
                 self.begin_with(self.before)
                 t = edges[s]
                 while t < edges[s + 1]:
                     if slots[t] != slot:
-                        taken += self.close(&rows, self.steps[seat], taken)
+                        taken += self.close(&rows, self.steps[member], taken)
                         self.round.rows = self.round.shift = 0
                         end = t
                         while end + 1 < min(edges[s + 1], t + sweep) and slots[end + 1] != slots[end]:
@@ -71,12 +71,12 @@ cdef class RoundStepper(JoiningStepper):
                     look_for_signals(&self.work, self.nodes)
                     t += 1
                 if edges[s + 1] > edges[s]:
-                    self.leave_seat(seat)
+                    self.store_member(member)
                 fatal_step = self.round.fatal_step
-                self.close(&rows, self.steps[seat], taken)  # only on trial, for the last slot
+                self.close(&rows, self.steps[member], taken)  # only on trial, for the last slot
                 self.report(&table[last_slots[s], 0])
-                self.steps[seat] += taken
-                fatal_slots[s] = last_slots[s] - 1 - self.steps[seat] + self.round.fatal_step
+                self.steps[member] += taken
+                fatal_slots[s] = last_slots[s] - 1 - self.steps[member] + self.round.fatal_step
                 self.round.fatal_step = fatal_step
 
     cdef Py_ssize_t learn_lone_rows(self, const Rows* rows, Py_ssize_t taken, const double[:, :] cells,

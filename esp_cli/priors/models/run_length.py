@@ -100,9 +100,9 @@ class RunLength(Prior):
         if weight:
             untrimmed = self.with_values(method="grid" if self.has_grid else "exact") if self.method == "trim" else self
             chain = Chain(lambda rows: untrimmed.graph(np.array([weight, others]), rows))
-            table, seat = np.empty((rows + 1, 2)), np.zeros(1, np.int64)
+            table, member = np.empty((rows + 1, 2)), np.zeros(1, np.int64)
             block = Likelihoods.indicating(np.zeros(rows, int), 2)
-            same = chain.forward(ChainState.fresh(1), seat, Ragged.of([rows]), block, table, seat)
+            same = chain.forward(ChainState.fresh(1), member, Ragged.of([rows]), block, table, member)
             priors[1, 1:] = np.cumsum(log_of_packed(same))
             priors[0] = priors[1] + log_of_packed(table[:, 1]) - math.log(others)
         return priors

@@ -5,7 +5,7 @@ import numpy as np
 from ...account import Account
 from ...options import Reading
 from ...scoring.forecasts import Block
-from ..formats.places import Places
+from ..formats.locations import Locator
 
 _FEW_ROWS = 2  # a day's rows may all be gaps
 _USUAL_SHARE = {"abstain": 0.1, "drop": 0.5, "error": 0}  # of known outcomes, that may go unscored in silence
@@ -14,7 +14,7 @@ _USUAL_SHARE = {"abstain": 0.1, "drop": 0.5, "error": 0}  # of known outcomes, t
 class Census:
     """The census counts every block's rows, and warns at the end if many were of no use."""
 
-    def __init__(self, account: Account, options: Reading, places: Places) -> None:
+    def __init__(self, account: Account, options: Reading, places: Locator) -> None:
         self.account, self.missing, self.places = account, options.missing, places
         self.scored = self.waiting = self.unscored = 0
         self._first_unscored = 0
@@ -32,11 +32,11 @@ class Census:
         rest = forecasts.take(~forecasts.scored)
         # Without an outcome column, a cell can be written only once the outcome is known.
         is_waiting = rest.gaps().all(axis=1) if rest.outcomes is None else rest.waiting()
-        lost = rest.places[~is_waiting]
+        lost = rest.locations[~is_waiting]
         if len(lost) and not self.unscored:
             self._first_unscored = int(lost[0])
         self.unscored += len(lost)
-        self.waiting += len(rest.places) - len(lost)
+        self.waiting += len(rest.locations) - len(lost)
 
     def _look_for_company(self, block: Block) -> None:
         for forecasts in (block.forecasts.take(slice(1)), block.forecasts):  # the first row usually settles it
@@ -44,7 +44,7 @@ class Census:
             self._has_company = bool((spoke.sum(axis=1) > 1).any())
             if self._has_company:
                 return
-        self._speakers.update(np.unique(block.casts[block.series.sums(spoke) > 0]).tolist())
+        self._speakers.update(np.unique(block.expert_indices[block.series.sums(spoke) > 0]).tolist())
 
     def describe(self) -> str:
         return f"rows: {self.scored:,} to score, {self.waiting:,} waiting, {self.unscored:,} known but unscored"

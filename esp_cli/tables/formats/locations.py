@@ -12,7 +12,7 @@ from .table import Table
 LINE_BITS = 40  # a place is a table's number and a line's, in one integer
 
 
-class Places:
+class Locator:
     """This class spells out a row's place, which is one number, as the file and line that a message names."""
 
     def __init__(self, tables: Sequence[Table]) -> None:
@@ -32,7 +32,7 @@ class Places:
         try:
             yield
         except RowError as error:
-            raise EspError(f"{self.describe(error.place)}: {error}") from None
+            raise EspError(f"{self.describe(error.location)}: {error}") from None
 
     def refuser(self, places: Integers, column: str) -> Refuse:
         def refuse(row: int, problem: str) -> NoReturn:

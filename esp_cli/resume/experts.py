@@ -47,37 +47,47 @@ class Casting:
         if block.names == self.log.experts:
             return block._replace(names=self.log.experts)
         place = {name: i for i, name in enumerate(self.log.experts)}
-        casts = np.array([place[name] for name in block.names])[block.casts]
-        return _recast(block._replace(names=self.log.experts, casts=casts), np.sort(casts, axis=1))
+        expert_indices = np.array([place[name] for name in block.names])[block.expert_indices]
+        return _recast(
+            block._replace(names=self.log.experts, expert_indices=expert_indices), np.sort(expert_indices, axis=1)
+        )
 
     def _make_room(self, part: Part) -> bool:
         """Moves the series that may gain experts to new cohorts, and returns whether there were any."""
-        cohort, seats, block = part
-        if np.array_equal(cohort.casts[seats], block.casts):
+        cohort, members, block = part
+        if np.array_equal(cohort.expert_indices[members], block.expert_indices):
             return False
-        is_new = _find(block.casts, cohort.casts[seats]) < 0
-        gains, has_history = is_new.sum(axis=1), self.checkpoints[cohort].rows[seats] > 0
+        is_new = _find(block.expert_indices, cohort.expert_indices[members]) < 0
+        gains, has_history = is_new.sum(axis=1), self.checkpoints[cohort].rows[members] > 0
         if len(fresh := np.flatnonzero((gains > 0) & ~has_history)):
-            self.panel.seat(block.ids[fresh], block.names, block.casts[fresh], block.series.lengths[fresh])
+            self.panel.start_series(
+                block.ids[fresh], block.names, block.expert_indices[fresh], block.series.lengths[fresh]
+            )
         growing = np.flatnonzero((gains > 0) & has_history & self.is_joining)
         for own in (growing[alike] for alike in runs(gains[growing])):
-            casts = np.hstack([cohort.casts[seats[own]], block.casts[own][is_new[own]].reshape(len(own), -1)])
-            for wider, group in self.panel.seat(block.ids[own], block.names, casts, block.series.lengths[own]):
-                carry_over(cohort, seats[own[group]], wider)
-                self.checkpoints[wider].carry_over(self.checkpoints[cohort], seats[own[group]])
+            expert_indices = np.hstack(
+                [cohort.expert_indices[members[own]], block.expert_indices[own][is_new[own]].reshape(len(own), -1)]
+            )
+            for wider, group in self.panel.start_series(
+                block.ids[own], block.names, expert_indices, block.series.lengths[own]
+            ):
+                carry_over(cohort, members[own[group]], wider)
+                self.checkpoints[wider].carry_over(self.checkpoints[cohort], members[own[group]])
         return len(fresh) + len(growing) > 0
 
     def _with_saved_experts(self, part: Part) -> Part:
-        cohort, seats, block = part
-        casts = cohort.casts[seats]
-        if np.array_equal(casts, block.casts):
+        cohort, members, block = part
+        expert_indices = cohort.expert_indices[members]
+        if np.array_equal(expert_indices, block.expert_indices):
             return part
-        lacks = _find(casts, block.casts).min(axis=1) < 0
-        may_lack = self.may_lack | (self.checkpoints[cohort].rows[seats] == 0)
-        for i in np.flatnonzero((_find(block.casts, casts) < 0).any(axis=1) | (lacks & ~may_lack))[:1]:
-            saved, whose = [block.names[expert] for expert in casts[i]], self.log.series.of(block.ids[i])
+        lacks = _find(expert_indices, block.expert_indices).min(axis=1) < 0
+        may_lack = self.may_lack | (self.checkpoints[cohort].rows[members] == 0)
+        for i in np.flatnonzero((_find(block.expert_indices, expert_indices) < 0).any(axis=1) | (lacks & ~may_lack))[
+            :1
+        ]:
+            saved, whose = [block.names[expert] for expert in expert_indices[i]], self.log.series.of(block.ids[i])
             self.check_experts(saved, block.experts_of(i), f"the experts{whose}", may_lack[i])
-        block, missing = _recast(block, casts), self.log.options.missing
+        block, missing = _recast(block, expert_indices), self.log.options.missing
         if lacks.any():
             if missing == "error":
                 raise EspError("an expert is missing from the new rows. Add it, or use --missing abstain.")
@@ -87,21 +97,21 @@ class Casting:
         return part._replace(block=block)
 
 
-def _find(wanted: Integers, casts: Integers) -> Integers:
+def _find(wanted: Integers, expert_indices: Integers) -> Integers:
     """For each series' wanted experts, their places in its cast, or -1."""
-    offsets = np.arange(len(casts))[:, None] * (max(wanted.max(), casts.max()) + 1)
-    order = np.argsort(keys := (casts + offsets).ravel())
+    offsets = np.arange(len(expert_indices))[:, None] * (max(wanted.max(), expert_indices.max()) + 1)
+    order = np.argsort(keys := (expert_indices + offsets).ravel())
     found = order[np.searchsorted(keys, wanted + offsets, sorter=order).clip(max=len(keys) - 1)]
-    return np.where(keys[found] == wanted + offsets, found % casts.shape[1], -1)
+    return np.where(keys[found] == wanted + offsets, found % expert_indices.shape[1], -1)
 
 
-def _recast(block: Block, casts: Integers) -> Block:
+def _recast(block: Block, expert_indices: Integers) -> Block:
     """The block with these experts [series, expert]. Those that it lacks abstain."""
-    places, values = _find(casts, block.casts), block.forecasts.values
+    places, values = _find(expert_indices, block.expert_indices), block.forecasts.values
     if (places == places[0]).all():
         values = values[:, places[0]]
         values[:, places[0] < 0] = np.nan
     else:
         values = np.take_along_axis(values, (by_row := block.series.repeat(places))[:, :, None], axis=1)
         values[by_row < 0] = np.nan
-    return block._replace(casts=casts, forecasts=block.forecasts._replace(values=values))
+    return block._replace(expert_indices=expert_indices, forecasts=block.forecasts._replace(values=values))
