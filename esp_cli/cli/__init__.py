@@ -8,13 +8,23 @@ from typing import NoReturn
 
 from . import signals
 
-INTERRUPTED, CLOSED_PIPE = 130, 141
+# A shell reports a program that a signal ended as 128 plus the signal's number.
+INTERRUPTED = 130
+CLOSED_PIPE = 141
+
+# Under a limit on memory, loading a library or starting a thread may be the first thing to fail.
+_SIGNS_OF_NO_MEMORY = (
+    "allocate memory",
+    "failed to map segment",
+    "start new thread",
+    "launch worker thread",
+    "bad_alloc",
+)
 
 
 def main() -> NoReturn:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads only slow the start
-    gc.set_threshold(100_000)  # so does collecting garbage during the imports
-    bytes(8 << 20)  # once glibc has freed a block this large, it reuses each batch's memory in place of mapping more
+    """Runs the program, and ends the process with its exit code."""
+    _tune_process()
     signals.end_on_signals()
     # With stdout closed, -o should work, and writing to stdout should fail as on any bad file.
     sys.stdout = sys.stdout or os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
@@ -27,14 +37,27 @@ def main() -> NoReturn:
         code = CLOSED_PIPE
     except SystemExit as stop:
         code = stop.code if isinstance(stop.code, int) else 1
-    if signals.received:  # a library may have caught the exception, or turned it into another
+    # A library may have caught a signal's exception, or turned it into another.
+    if signals.received:
         code = 128 + signals.received[0]
     with suppress(OSError, AttributeError):
         sys.stderr.flush()
-    os._exit(code)  # all is written; tearing the interpreter down takes time, and would wait for threads
+    # Everything is written. Tearing the interpreter down would take time, and would wait for threads.
+    os._exit(code)
+
+
+def _tune_process() -> None:
+    """Changes the defaults that would slow a run. It must come before NumPy is imported."""
+    # OpenBLAS's threads only slow the start, and so does collecting garbage during the imports.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)
+    # Once glibc has freed a block this large, it reuses each batch's memory instead of mapping more.
+    bytes(8 << 20)
 
 
 def _run() -> int:
+    """Runs the command in `sys.argv`, reports any failure that is not a bug, and returns the exit code."""
+    # These imports come late so that the tuning and the signal handlers already apply to them.
     import click
     from click.shell_completion import shell_complete
 
@@ -43,9 +66,10 @@ def _run() -> int:
     from .messages import say
 
     try:
-        if instruction := os.environ.get("_ESP_COMPLETE"):
+        instruction = os.environ.get("_ESP_COMPLETE")
+        if instruction:
             return shell_complete(esp, {}, "esp", "_ESP_COMPLETE", instruction)
-        # Not esp.main(), which turns Ctrl-C and a closed pipe into exit code 1.
+        # This avoids esp.main(), which turns Ctrl-C and a closed pipe into exit code 1.
         with esp.make_context("esp", sys.argv[1:]) as context:
             esp.invoke(context)
     except click.exceptions.Exit as stop:
@@ -70,6 +94,4 @@ def _run() -> int:
 
 
 def _is_out_of_memory(error: Exception) -> bool:
-    """Under a limit on memory, loading a library or starting a thread may be the first thing to fail."""
-    signs = ("allocate memory", "failed to map segment", "start new thread", "launch worker thread", "bad_alloc")
-    return isinstance(error, MemoryError) or any(sign in str(error) for sign in signs)
+    return isinstance(error, MemoryError) or any(sign in str(error) for sign in _SIGNS_OF_NO_MEMORY)

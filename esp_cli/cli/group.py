@@ -4,23 +4,24 @@ import importlib
 
 import click
 
+from ..errors import quoted, suggestion
+
 COMMANDS = ("mix", "posterior", "map", "bound", "compare", "models")
 
 
 class Commands(click.Group):
-    """This group of commands imports each one's module only when it is asked for."""
+    """A group of commands that imports a command's module only when the command is asked for."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
-            if not ctx.resilient_parsing:
-                from ..errors import quoted, suggestion
-
+            if not ctx.resilient_parsing:  # Shell completion must not fail.
                 ctx.fail(f"No such command {quoted(cmd_name)}. {suggestion(cmd_name, COMMANDS)}")
             return None
-        command: click.Command = importlib.import_module(f"{__package__}.{cmd_name}").command
+        module = importlib.import_module(f"{__package__}.{cmd_name}")
+        command: click.Command = module.command
         return command
 
 

@@ -1,21 +1,64 @@
-"""What every command does around its report: sort the options, hold the state, and deliver the result."""
+"""What every command does around its report: check the options, hold the state, and deliver the result.
+
+The rest of the package is imported inside the functions, so that --help and shell completion load no NumPy or Arrow.
+"""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..options import collect
+from ..options import Options, Verbosity, Writing, command_options, converted, fields_of, shared_options
 from .messages import say, show_warnings
 from .progress import Bar
 
 if TYPE_CHECKING:
+    from ..output.deliver import Delivery
     from ..output.report import Report
 
 
+def invoke(command: str, files: Sequence[str] | None, given: Mapping[str, Any]) -> None:
+    """Runs a command. `files` is None if it reads nothing, and `given` has click's value for each of its options."""
+    _start_arrow_without_pandas()
+    from ..commands.dispatch import make_report
+    from ..output.deliver import Delivery
+    from ..resume import resuming
+    from ..tables.formats.streams import stop_waiting_once_closed
+
+    values = converted(given)
+    verbosity = Verbosity(**fields_of(Verbosity, values))
+    show_warnings(verbosity.quiet)
+    options = shared_options(values)
+    delivery = Delivery(**fields_of(Writing, values), jobs=options.jobs)
+    if delivery.plot or delivery.kind == "table":
+        options = options._replace(plot_buffer_cells=0)
+    inputs = _inputs(files)
+    _check_outputs(delivery, inputs, options, values.get("model"))
+    if not delivery.path:
+        stop_waiting_once_closed(sys.stdout.fileno())
+
+    bar = Bar(wanted=not verbosity.quiet and not delivery.streams_to_terminal)
+    try:
+        with resuming(options.resuming) as session:
+            report = make_report(command, inputs, options, session, **command_options(values))
+            if report.is_streaming():
+                bar.stop()
+            said: set[str] = set()
+            if verbosity.verbose:
+                # A pipe may never end, so what is known at the start does not wait for the rest.
+                _say_how_input_was_read(report, said)
+            report = report._replace(batches=_batches_under_bar(report, bar))
+            session.deliver(report, delivery)
+            if verbosity.verbose and report.overview:
+                _say_how_input_was_read(report, said)
+                say(f"esp: lines read and kept: {report.overview().rows_read:,}")
+    finally:
+        bar.stop()
+
+
 class _NoPandas:
-    """This import hook makes pandas look absent, so that Arrow spends no time on loading it."""
+    """An import hook that makes pandas look absent."""
 
     def find_spec(self, name: str, path: object, target: object = None) -> None:
         if name == "pandas":
@@ -23,68 +66,53 @@ class _NoPandas:
 
 
 def _start_arrow_without_pandas() -> None:
-    """Arrow imports pandas when it first makes an array, which doubles start-up, unless it finds none."""
+    """Has Arrow make its first array while pandas is hidden. It would import pandas then, which doubles start-up."""
     import pyarrow as pa
 
-    sys.meta_path.insert(0, hiding := _NoPandas())
+    hook = _NoPandas()
+    sys.meta_path.insert(0, hook)
     try:
         pa.array([0])
     finally:
-        sys.meta_path.remove(hiding)
+        sys.meta_path.remove(hook)
 
 
-def invoke(command: str, files: Sequence[str] | None, shared: dict[str, Any], **own: Any) -> None:
-    """`files` is None for a command that reads nothing. `own` are the arguments of the command's report."""
-    _start_arrow_without_pandas()
-    from ..commands.dispatch import make_report
-    from ..commands.overwriting import protect_inputs
-    from ..output.deliver import Delivery
-    from ..resume import resuming, state_files
-    from ..tables.formats.streams import stop_waiting_once_closed
-
-    is_verbose, is_quiet = shared.pop("verbose", False), shared.pop("quiet", False)
-    show_warnings(is_quiet)
-    writing = {name: shared.pop(name) for name in ("output", "format", "raw_text", "plot") if name in shared}
-    options = collect(shared, append=shared.pop("append", False), rotate=shared.pop("rotate", False))
-    delivery = Delivery(**writing, jobs=options.jobs)
-    if delivery.plot or delivery.kind == "table":
-        options = options._replace(plot_buffer_cells=0)
-    if files is not None and not files and (sys.stdin is None or sys.stdin.isatty()):
+def _inputs(files: Sequence[str] | None) -> list[str] | None:
+    """The paths to read, where "-" is stdin, or None for a command that reads nothing."""
+    if files is None:
+        return None
+    if files:
+        return list(files)
+    if sys.stdin is None or sys.stdin.isatty():
         raise click.UsageError("Give a FILE, or pipe a table in.")
-    data = None if files is None else list(files or ["-"])
-    delivery.check(state_files(options.resuming), options.resuming.append)
-    written = [*delivery.files, *state_files(options.resuming)]
-    protect_inputs(data, options.specs(own.get("model", ())), written, options.reading.outcomes_from)
-    if not delivery.path:
-        stop_waiting_once_closed(sys.stdout.fileno())
-    bar = Bar(wanted=not is_quiet and not delivery.streams_to_terminal)
-    try:
-        with resuming(options.resuming) as session:
-            report = make_report(command, data, options, session, **own)
-            if report.is_streaming():
-                bar.stop()
-            said: set[str] = set()
-            if is_verbose:
-                _tell_account(report, said)
-            report = report._replace(batches=_under_bar(report, bar))
-            session.deliver(report, delivery)
-            if is_verbose and report.overview:
-                _tell_account(report, said)
-                say(f"esp: lines read and kept: {report.overview().rows_read:,}")
-    finally:
-        bar.stop()
+    return ["-"]
 
 
-def _tell_account(report: "Report", said: set[str]) -> None:
-    """Says what is new in the reader's account. A pipe may never end, so the start does not wait for the rest."""
-    for line in report.overview().description.split("\n") if report.overview else ():
+def _check_outputs(
+    delivery: "Delivery", inputs: list[str] | None, options: Options, models: str | Sequence[str] | None
+) -> None:
+    """Refuses, before any work, an output that cannot be written as asked or that would replace an input."""
+    from ..commands.overwriting import protect_inputs
+    from ..resume import state_files
+
+    state_paths = state_files(options.resuming)
+    delivery.check(state_paths, options.resuming.append)
+    written = [*delivery.files, *state_paths]
+    protect_inputs(inputs, options.specs(models), written, options.reading.outcomes_from)
+
+
+def _say_how_input_was_read(report: "Report", said: set[str]) -> None:
+    """Says the lines of the reader's description that are not in `said`, and adds them to it."""
+    if not report.overview:
+        return
+    for line in report.overview().description.split("\n"):
         if line not in said:
             said.add(line)
             say(f"esp: {line}")
 
 
-def _under_bar(report: "Report", bar: Bar) -> Iterator[Any]:
-    """Takes the bar away before the terminal shows a result."""
+def _batches_under_bar(report: "Report", bar: Bar) -> Iterator[Any]:
+    """Yields the report's batches, and takes the bar away before the terminal shows a result."""
     for batch in report.batches:
         if report.is_streaming():
             bar.stop()

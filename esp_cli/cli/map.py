@@ -1,21 +1,19 @@
+"""The command `esp map`, with its help and examples."""
+
+from collections.abc import Sequence
 from typing import Any
 
 from .invocation import invoke
-from .shared import switch, table_command
+from .parameters import esp_command
 
 
-@table_command(
+@esp_command(
     "map",
-    [
-        switch("--per-row", "The expert on each row, and not a row per segment."),
-        switch("--summary", "Totals only: a row per series."),
-        switch("--marginal", "On each row, take the expert with the most weight. Works under any model."),
-    ],
     examples=[
         "esp map sample_data/elnino.csv -m fixed-share",
         "esp map sample_data/elnino.csv --marginal --per-row",
     ],
 )
-def command(files: list[str], model: str, per_row: bool, summary: bool, marginal: bool, **shared: Any) -> None:
+def command(files: Sequence[str], **given: Any) -> None:
     """The most probable sequence of experts, in hindsight."""
-    invoke("map", files, shared, model=model, per_row=per_row, summary=summary, marginal=marginal)
+    invoke("map", files, given)

@@ -1,4 +1,4 @@
-"""What goes to stderr."""
+"""Writes the program's errors, warnings and remarks to stderr."""
 
 import logging
 import sys
@@ -8,18 +8,25 @@ from ..errors import EspWarning
 
 
 def say(message: str) -> None:
-    """A file's name or text can hold control characters, which must not reach the terminal."""
-    print("".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in message), file=sys.stderr)
+    """Prints a message on stderr. Control characters from a file's name or text are escaped, to spare the terminal."""
+    print("".join(_escaped(character) for character in message), file=sys.stderr)
+
+
+def _escaped(character: str) -> str:
+    if character.isprintable() or character == "\n":
+        return character
+    return ascii(character)[1:-1]
 
 
 def show_warnings(quiet: bool) -> None:
+    """Makes each distinct warning one plain line on stderr. If `quiet`, esp's own warnings are dropped."""
     said = set()
 
-    def show(message: Warning | str, *details: object, **more: object) -> None:
+    def show(message: Warning | str, *details: object, **more_details: object) -> None:
         if str(message) not in said:
             said.add(str(message))
             say(f"esp: warning: {message}")
 
     warnings.simplefilter("ignore" if quiet else "always", EspWarning)
     warnings.showwarning = show
-    logging.disable()  # Dask logs a traceback for a failure that then gets a plain message
+    logging.disable()  # Dask logs a traceback for a failure that then gets a plain message.

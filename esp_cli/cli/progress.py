@@ -6,10 +6,11 @@ import threading
 from ..progress import meter
 
 _SECONDS_BEFORE_SHOWING = 0.7
+_SECONDS_BETWEEN_UPDATES = 0.1
 
 
 class Bar:
-    """A bar draws the progress on stderr from a thread of its own, if that is a terminal."""
+    """Draws the progress from a thread of its own, if stderr is a terminal."""
 
     def __init__(self, wanted: bool) -> None:
         self._stopping = threading.Event()
@@ -18,6 +19,7 @@ class Bar:
             self._thread.start()
 
     def stop(self) -> None:
+        """Takes the bar off the screen, and returns once it is gone. It may be called more than once."""
         self._stopping.set()
         if self._thread.is_alive():
             self._thread.join()
@@ -30,10 +32,14 @@ class Bar:
 
         from ..output.terminal.screen import is_ascii
 
-        bar = [] if is_ascii() else [BarColumn()]
-        columns: tuple[str | ProgressColumn, ...] = "esp: working", *bar, TaskProgressColumn(), TimeElapsedColumn()
+        columns: list[str | ProgressColumn] = ["esp: working"]
+        if not is_ascii():
+            columns.append(BarColumn())
+        columns += [TaskProgressColumn(), TimeElapsedColumn()]
         with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
             task = progress.add_task("", total=None)
-            while not self._stopping.wait(0.1):
-                expected = meter.expected  # an estimate, so the bar stops short of the end
-                progress.update(task, total=expected, completed=min(meter.done, 0.99 * (expected or 0)))
+            while not self._stopping.wait(_SECONDS_BETWEEN_UPDATES):
+                expected = meter.expected
+                # The total is an estimate, so the bar stops short of the end.
+                completed = min(meter.done, 0.99 * (expected or 0))
+                progress.update(task, total=expected, completed=completed)

@@ -7,29 +7,33 @@ import sys
 import time
 from typing import Any, NoReturn
 
-received: list[int] = []
+received: list[int] = []  # The numbers of the signals that have come, in order.
 
 
 def end_on_signals() -> None:
-    for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(ending) in (signal.SIG_DFL, signal.default_int_handler):  # nohup's choice stands
-            signal.signal(ending, _stop)
+    """Makes an interrupt, a termination or a hang-up raise an exception in the main thread."""
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        # A signal that is ignored, as under nohup, stays ignored.
+        if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
+            signal.signal(number, _stop)
     sys.unraisablehook = _send_again
 
 
 def _stop(number: int, frame: object) -> NoReturn:
     received.append(number)
-    raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
+    if number == signal.SIGINT:
+        raise KeyboardInterrupt
+    raise SystemExit(128 + number)
 
 
 def _send_again(unraisable: Any) -> None:
-    """Python drops an exception that is raised in a finaliser, so its signal must come again."""
+    """Repeats a signal whose exception was raised in a finaliser, because Python drops such an exception."""
 
-    def later() -> None:
+    def send_soon() -> None:
         time.sleep(0.005)
         os.kill(os.getpid(), received[-1])
 
     if received and isinstance(unraisable.exc_value, SystemExit | KeyboardInterrupt):
-        _thread.start_new_thread(later, ())
+        _thread.start_new_thread(send_soon, ())
     else:
         sys.__unraisablehook__(unraisable)

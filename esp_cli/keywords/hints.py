@@ -1,14 +1,11 @@
-"""The options as Python keywords: their types, their help, and messages that name them in place of flags."""
+"""The type and the help of each Python keyword. A test holds them to the options' declarations."""
 
 import inspect
 import os
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, Literal, TypedDict, TypeVar, get_args
 
-from .errors import EspError, reworded_warnings
-from .options import KINDS, LOSSES, MISSING_POLICIES, SCALES, UNITS, Modelling, Options, Reading, Resuming, flag
+from ..options import OPTIONS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Texts = str | Sequence[str]
@@ -44,7 +41,7 @@ class CombinerKeywords(TypedDict, total=False):
 
 
 class TableKeywords(CombinerKeywords, total=False):
-    """Also how a table is read, and how its series are shared out."""
+    """The keywords of every function that reads a table. They add how it is read, and how its series are shared out."""
 
     outcome: Annotated[
         str | None,
@@ -74,7 +71,7 @@ class TableKeywords(CombinerKeywords, total=False):
 
 
 class StateKeywords(TableKeywords, total=False):
-    """Also how a call carries on from an earlier one."""
+    """The keywords of mix and posterior. They add how a call carries on from an earlier one."""
 
     state: Annotated[str | os.PathLike[str] | None, "Carry on from this file, and update it."]
     new_rows: Annotated[bool | None, "The data has only recent rows, told apart by time."]
@@ -82,7 +79,7 @@ class StateKeywords(TableKeywords, total=False):
 
 
 class OwnKeywords(TypedDict, total=False):
-    """What only some functions take. Their signatures have the defaults."""
+    """The keywords that only some functions take. Their signatures have the defaults."""
 
     model: Annotated[Texts, "NAME[:key=value]...[(child,...)]; see models(). bound and compare take a list too."]
     summary: Annotated[bool, "Give one row of totals for each series."]
@@ -106,110 +103,27 @@ class OwnKeywords(TypedDict, total=False):
 
 
 _HINTS = StateKeywords.__annotations__ | OwnKeywords.__annotations__
-_DEFAULTS = Reading._field_defaults | Modelling._field_defaults | Resuming._field_defaults | Options._field_defaults
+
+
+def accepts(name: str, value_type: type) -> bool:
+    """Whether a keyword's type is `value_type`, or a union that has it."""
+    keyword_type, _ = get_args(_HINTS[name])
+    return keyword_type is value_type or value_type in get_args(keyword_type)
 
 
 def documented(function: Function) -> Function:
     """Spells out `**options: Unpack[...]` in the signature and the docstring, for help() and for notebooks."""
     signature = inspect.signature(function)
-    *parameters, rest = signature.parameters.values()
-    for name in get_args(rest.annotation)[0].__annotations__:
-        parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=_DEFAULTS[name]))
-    entries = [f"{own.name}: {get_args(_HINTS[own.name])[1]}" for own in parameters if own.name in _HINTS]
-    function.__doc__ = "\n    ".join([f"{inspect.getdoc(function) or ''}\n\nKeywords:", *entries])
+    *parameters, unpacked = signature.parameters.values()
+    (typed_dict,) = get_args(unpacked.annotation)
+    for name in typed_dict.__annotations__:
+        parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=OPTIONS[name].default))
     function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+
+    lines = [inspect.getdoc(function) or "", "", "Keywords:"]
+    for parameter in parameters:
+        if parameter.name in _HINTS:
+            _, help_text = get_args(_HINTS[parameter.name])
+            lines.append(f"    {parameter.name}: {help_text}")
+    function.__doc__ = "\n".join(lines)
     return function
-
-
-@contextmanager
-def in_python_terms() -> Iterator[None]:
-    """Makes the errors and warnings that arise inside it name keywords, and not flags."""
-    with reworded_warnings(reworded):
-        try:
-            yield
-        except EspError as error:
-            error.args = (reworded(str(error)),)
-            raise
-
-
-def _takes(name: str, kind: type) -> bool:
-    hint = get_args(_HINTS[name])[0]
-    return kind in (hint, *get_args(hint))
-
-
-_KEYWORDS = {flag(name): name for name in _HINTS}
-_SWITCHES = {flag(name): f"{name}=True" for name in _HINTS if _takes(name, bool)}
-_SWITCHES |= {flag(f"no_{name}"): f"{name}=False" for name in _HINTS if _takes(name, bool)}
-
-# A plain word after a flag is the sentence going on, unless it is one of these.
-_WORDS = {
-    "as_": "|".join(SCALES),
-    "missing": "|".join(MISSING_POLICIES),
-    "units": "|".join(UNITS),
-    "kind": "|".join(KINDS),
-    "eta": "auto",
-    "loss": "|".join(LOSSES),
-    "levels": r"[\d.]+\d(?:,[\d.]+\d)*",
-    "decimal": "[.,]",
-    "safe": "safe",
-    "na": "(?i:none)",
-}
-# These have no meaning in Python, where nothing is appended and a keyword cannot repeat.
-_PHRASES = {
-    " In a shell, put it in quotes.": "",
-    ", --append and": " and",
-    "give a --where COL!=VALUE for": 'list in where= a "COL!=VALUE" for',
-}
-
-_QUOTED = r"""'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*\""""
-_NUMBER = r"-?(?:\d+(?:\.\d+)?(?:e[-+]?\d+)?|inf)"
-_PLACEHOLDER = r"[A-Z]{3,}(?:(?:!?=|x)[A-Z]+)?"
-_END = r"(?![\w/-]|\.\w)"  # or it is part of a file's name
-
-
-def _usage(option: str) -> str:
-    """A pattern for a flag, with its value if the message gives one."""
-    if option in _SWITCHES:
-        return option + _END
-    words = _WORDS.get(_KEYWORDS[option])
-    choice = f"(?:{words})(?: or (?:{words}))?|" if words else ""
-    return rf"{option}{_END}(?:[ =](?:{_QUOTED}|(?:{choice}{_NUMBER}|{_PLACEHOLDER})(?!\w)))?"
-
-
-def reworded(message: str) -> str:
-    """The message with keywords for flags. Quoted text, and a line that a caret points into, are the user's own."""
-    if "--" not in message:
-        return message
-    usage = "|".join(map(_usage, _KEYWORDS | _SWITCHES))
-
-    def replacement(found: re.Match[str]) -> str:
-        if not found["flags"]:
-            return _PHRASES.get(found[0], found[0])
-        keywords = _as_keywords(re.findall(usage, found["flags"]))
-        return f"{found['command']}(..., {keywords})" if found["command"] else keywords
-
-    pattern = (
-        rf"(?m:^.*\n *\^)|(?<!\w)(?:{_QUOTED})|{'|'.join(map(re.escape, _PHRASES))}|(?<![\w/.-])"
-        rf"(?:(?:esp )?(?P<command>posterior|map|mix|bound|compare) )?(?P<flags>(?:{usage})(?: (?:{usage}))*)"
-    )
-    return re.sub(pattern, replacement, message)
-
-
-def _as_keywords(usages: Sequence[str]) -> str:
-    """Flags that stand side by side, as the arguments of a call. One that repeats takes a list."""
-    values: dict[str, list[str]] = {}
-    for usage in usages:
-        option, *value = re.split("[ =]", usage, maxsplit=1)
-        values.setdefault(option, []).extend(_literal(_KEYWORDS[option], text) for text in value)
-    return ", ".join(
-        _SWITCHES.get(option) or f"{_KEYWORDS[option]}={'[' + ', '.join(own) + ']' if own[1:] else ''.join(own)}"
-        for option, own in values.items()
-    )
-
-
-def _literal(name: str, text: str) -> str:
-    takes_number = _takes(name, float) or _takes(name, int)
-    is_number = takes_number and text != "auto" and (re.fullmatch(r"-?\d.*", text) or not _takes(name, str))
-    if text[0] in "'\"" or is_number:
-        return text
-    return f" or {name}=".join(f'"{word}"' for word in text.split(" or "))

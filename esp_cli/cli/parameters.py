@@ -1,0 +1,103 @@
+"""Builds a click command from the options' declarations, with its --help in groups."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import click
+from click.shell_completion import CompletionItem
+
+from ..options import HINDSIGHT_COMMANDS, OPTIONS, CommandOptions, Heading, Option, Refers, options_of
+
+_FILES_HELP = ("FILE", "CSV, Parquet, Arrow, JSON, npy, xlsx, or a folder. Default: stdin.")
+
+
+class Command(click.Command):
+    """A command whose --help lists its options under headings, and ends with examples."""
+
+    def __init__(self, *arguments: Any, examples: Sequence[str], **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self.examples = examples
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        records_by_title: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Argument):
+                records_by_title["Input"] = [_FILES_HELP]
+                continue
+            record = parameter.get_help_record(ctx)
+            if record:
+                # Click adds --help by itself, so that option has no declaration.
+                heading = OPTIONS[parameter.name].heading if parameter.name in OPTIONS else Heading.COMMAND
+                records_by_title.setdefault(heading.value, []).append(record)
+        for title, records in records_by_title.items():
+            with formatter.section(title):
+                formatter.write_dl(records, col_max=24)
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Examples"):
+            for example in self.examples:
+                formatter.write(f"  {example}\n")
+
+
+def esp_command(
+    name: str, examples: Sequence[str], takes_files: bool = True
+) -> Callable[[Callable[..., None]], click.Command]:
+    """A decorator that makes a function the command `name`, with its docstring as the help.
+
+    The function is called with `files`, and with a keyword for each option that is declared for the command.
+    """
+    parameters: list[click.Parameter] = []
+    if takes_files:
+        path = click.Path(readable=False, allow_dash=True)
+        parameters.append(click.Argument(["files"], nargs=-1, metavar="[FILE]...", type=path))
+    for option in _in_help_order(options_of(name)):
+        parameters.append(_click_option(option, name))
+    return click.command(name, cls=Command, params=parameters, examples=examples)
+
+
+def _in_help_order(options: Sequence[Option]) -> list[Option]:
+    """The options by heading, and under a heading in the order of their fields, unless one says which it follows."""
+    ordered = [option for option in options if not option.listed_after]
+    for option in options:
+        if option.listed_after:
+            names = [other.name for other in ordered]
+            ordered.insert(names.index(option.listed_after) + 1, option)
+    headings = list(Heading)
+    return sorted(ordered, key=lambda option: headings.index(option.heading))
+
+
+def _click_option(option: Option, command: str) -> click.Option:
+    """Click's parameter for an option. A shared option that is left out is None or empty, or False if a switch."""
+    flags = [option.flag]
+    settings: dict[str, Any] = {}
+    if option.negative_flag:
+        flags = [f"{option.flag}/{option.negative_flag}"]
+        settings["default"] = None
+    elif option.is_switch:
+        settings["is_flag"] = True
+    elif option.repeats:
+        settings["multiple"] = True
+    elif option.holder is CommandOptions:
+        settings["default"] = option.default
+    if option.short_flag:
+        flags.insert(0, option.short_flag)
+
+    if option.choices:
+        settings["type"] = click.Choice(option.choices)
+    elif option.refers_to is Refers.PATH:
+        settings["type"] = click.Path(readable=False)
+    elif option.refers_to is Refers.MODEL:
+        settings["shell_complete"] = _complete_model
+
+    is_hidden = option.is_online_only and command in HINDSIGHT_COMMANDS
+    return click.Option([*flags, option.name], metavar=option.metavar, help=option.help, hidden=is_hidden, **settings)
+
+
+def _complete_model(context: click.Context, parameter: click.Parameter, typed: str) -> list[CompletionItem]:
+    """Completes the last model's name in what has been typed, which may be inside a nested spec."""
+    from ..priors.registry import model_names
+
+    start = max(typed.rfind("("), typed.rfind(",")) + 1
+    before_name = typed[:start]
+    partial_name = typed[start:]
+    return [CompletionItem(before_name + name) for name in model_names() if name.startswith(partial_name)]

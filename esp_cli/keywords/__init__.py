@@ -1,0 +1,17 @@
+"""The options as Python keywords: their types, their help, and messages that name them instead of flags."""
+
+from .hints import CombinerKeywords, Kind, OwnKeywords, StateKeywords, TableKeywords, documented
+from .rewording import in_python_terms, reworded
+
+__all__ = [
+    "CombinerKeywords",
+    "Kind",
+    "OwnKeywords",
+    "StateKeywords",
+    "TableKeywords",
+    "documented",
+    "in_python_terms",
+    "reworded",
+]
+
+CombinerKeywords.__module__ = __name__  # help(Combiner) shows this path in the signature.
