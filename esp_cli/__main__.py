@@ -1,3 +1,5 @@
+"""Runs the program as `python -m esp_cli`."""
+
 from .cli import main
 
 main()

@@ -14,7 +14,7 @@ from .commands.dispatch import make_report
 from .commands.overwriting import protect_inputs
 from .errors import UsageError
 from .keywords import Kind, StateKeywords, TableKeywords, documented, in_python_terms
-from .options import DEFAULT_MODEL, DEFAULT_SEGMENTS, collect
+from .options import DEFAULT_MODEL, DEFAULT_SEGMENTS, collect, converted
 from .output.report import LOCATION, Report
 from .resume import Session, resuming, state_files
 from .tables.log import Log
@@ -25,8 +25,10 @@ if TYPE_CHECKING:
 
     from .output.outline import Outline
 
-_PATIENCE = 1 << 24  # cells that a result may hold on to, so that it costs no time unless it is plotted
-_outlines: dict[int, Callable[[], "Outline"]] = {}  # by a result's identity
+# A result may hold on to this many cells, so that it spends no time on a plot unless it is plotted.
+_PLOT_BUFFER_CELLS = 1 << 24
+# For the id() of each result that is alive, a function that gives the outline to plot it from.
+_outlines: dict[int, Callable[[], "Outline"]] = {}
 
 
 @documented
@@ -43,7 +45,7 @@ def mix(
     """The combined forecast's loss and regret on each row, or with `summary` in total."""
     if align and summary:
         raise UsageError("align=True is for results per row, and summary=True gives totals. Leave one out.")
-    return _frame("mix", data, options, align, model=model, summary=summary, weights=weights, pending=pending)
+    return _run_command("mix", data, options, align, model=model, summary=summary, weights=weights, pending=pending)
 
 
 @documented
@@ -60,7 +62,7 @@ def posterior(
     """Each expert's weight on each row."""
     if align and next:
         raise UsageError("align=True is for the data's rows, and next=True gives the row after them. Leave one out.")
-    return _frame("posterior", data, options, align, model=model, kind=kind, next=next, active=active)
+    return _run_command("posterior", data, options, align, model=model, kind=kind, next=next, active=active)
 
 
 @documented
@@ -78,7 +80,7 @@ def map(
     if align and not per_row:
         remedy = "Give per_row=True in place of summary=True" if summary else "Add per_row=True"
         raise UsageError(f"align=True is for results per row. {remedy}, or leave align out.")
-    return _frame("map", data, options, align, model=model, per_row=per_row, summary=summary, marginal=marginal)
+    return _run_command("map", data, options, align, model=model, per_row=per_row, summary=summary, marginal=marginal)
 
 
 @documented
@@ -91,7 +93,7 @@ def bound(
     **options: Unpack[TableKeywords],
 ) -> "DataFrame":
     """Each model's regret beside its proven bound, or with `plan=(rows, experts)` the worst case."""
-    return _frame("bound", data, options, model=model, segments=segments, plan=plan)
+    return _run_command("bound", data, options, model=model, segments=segments, plan=plan)
 
 
 @documented
@@ -99,7 +101,7 @@ def compare(
     data: Any, model: str | Sequence[str] = (), *, pool: bool = False, **options: Unpack[TableKeywords]
 ) -> "DataFrame":
     """Models and experts ranked by loss, beside oracles that use hindsight."""
-    return _frame("compare", data, options, model=model, pool=pool)
+    return _run_command("compare", data, options, model=model, pool=pool)
 
 
 def plot(result: "DataFrame") -> "Figure":
@@ -116,76 +118,109 @@ def plot(result: "DataFrame") -> "Figure":
         raise UsageError("plot needs matplotlib. Install the extra, in esp's folder: pip install '.[plot]'")
     from .output.plots.figure import figure
 
-    return figure(_outlines[id(result)]())
+    make_outline = _outlines[id(result)]
+    return figure(make_outline())
 
 
 def models() -> "DataFrame":
     """The models on offer, with their parameters, cost and guarantee."""
-    return _to_pandas(pa.Table.from_batches(list(make_report("models", None, collect({}), Session()).batches)))
+    report = make_report("models", None, collect({}), Session())
+    return _to_pandas(pa.Table.from_batches(list(report.batches)))
 
 
-def _frame(command: str, data: Any, keywords: Mapping[str, Any], align: bool = False, **own: Any) -> "DataFrame":
+def _run_command(
+    command: str, data: Any, keywords: Mapping[str, Any], align: bool = False, **command_keywords: Any
+) -> "DataFrame":
+    """Runs a command, and returns its table. `keywords` are the shared options, as the caller gave them."""
     with in_python_terms():
         if "align" in keywords:
             raise UsageError(f"{command} has no results per row, so it takes no align. Leave it out.")
-        options = collect(keywords)._replace(align=bool(align), plot_buffer_cells=_PATIENCE)
+        options = collect(keywords)._replace(align=bool(align), plot_buffer_cells=_PLOT_BUFFER_CELLS)
         if align and options.scheduler:
             raise UsageError("align=True needs every row in one place. Use jobs= in place of scheduler=.")
-        protect_inputs(data, options.specs(own["model"]), state_files(options.resuming), options.reading.outcomes_from)
+        command_keywords = converted(command_keywords)
+        specs = options.specs(command_keywords["model"])
+        protect_inputs(data, specs, state_files(options.resuming), options.reading.outcomes_from)
         with resuming(options.resuming) as session:
-            report = make_report(command, data, options, session, **own)
+            report = make_report(command, data, options, session, **command_keywords)
             table = pa.Table.from_batches(list(report.batches))
             frame = _aligned(table, session.log) if align else _to_pandas(table)
             session.commit()
-    _remember(frame, report, table.drop_columns(LOCATION) if LOCATION in table.column_names else table)
+    if LOCATION in table.column_names:
+        table = table.drop_columns(LOCATION)
+    _remember_for_plot(frame, report, table)
     return frame
 
 
-def _remember(frame: "DataFrame", report: Report, table: pa.Table) -> None:
-    """Keeps what `plot` needs, for as long as the frame lives. Its `attrs` would be copied and saved with it."""
+def _remember_for_plot(frame: "DataFrame", report: Report, table: pa.Table) -> None:
+    """Keeps what `plot` needs, for as long as the frame lives.
+
+    It is not kept in the frame's `attrs`, which would be copied and saved with the frame.
+    """
     overview = report.overview() if report.overview else None
     report = report.detached()
 
-    def outlined() -> "Outline":
+    def make_outline() -> "Outline":
         from .output.outline import Outline
 
         outline = Outline(report.of_table(table, overview))
-        for _ in outline.watch():
+        for _ in outline.watch():  # An outline fills as the batches pass through it.
             pass
         return outline
 
-    if table.num_rows * table.num_columns <= _PATIENCE:
-        _outlines[id(frame)] = outlined
-    else:  # the outline is far smaller than the table that it would otherwise keep alive
-        outline = outlined()
+    if table.num_rows * table.num_columns <= _PLOT_BUFFER_CELLS:
+        _outlines[id(frame)] = make_outline
+    else:
+        # The outline is far smaller than the table that would otherwise be kept alive.
+        outline = make_outline()
         _outlines[id(frame)] = lambda: outline
     weakref.finalize(frame, _outlines.pop, id(frame))
 
 
-def _to_pandas(table: pa.Table, **how: Any) -> "DataFrame":
-    for i, field in enumerate(table.schema):  # pandas has no time of day with nanoseconds
-        if field.type == pa.time64("ns") and (table[i].cast(pa.int64()).drop_null().to_numpy() % 1000).any():
-            table = table.set_column(i, field.name, table[i].cast(pa.string()))
-    frame: DataFrame = table.to_pandas(use_threads=table.nbytes > 1 << 20, **how)  # threads are slow to wake
+def _to_pandas(table: pa.Table, **conversion: Any) -> "DataFrame":
+    """The table as a DataFrame. Times of day that have nanoseconds become text, because pandas has no such type."""
+    for index, field in enumerate(table.schema):
+        if field.type == pa.time64("ns") and _has_nanoseconds(table[index]):
+            table = table.set_column(index, field.name, table[index].cast(pa.string()))
+    use_threads = table.nbytes > 1 << 20  # Threads are too slow to wake for a small table.
+    frame: DataFrame = table.to_pandas(use_threads=use_threads, **conversion)
     return frame
+
+
+def _has_nanoseconds(times: pa.ChunkedArray) -> bool:
+    nanoseconds = times.cast(pa.int64()).drop_null().to_numpy()
+    return bool((nanoseconds % 1000).any())
 
 
 def _aligned(table: pa.Table, log: Log) -> "DataFrame":
     """The results with a row for each of the input's, in its order and under its index."""
     import pandas as pd
 
-    origins, source = log.layout.reader.origins, log.tables[0]
+    origins = log.layout.reader.origins
     assert origins
     origins.warn_of_skipped_lines(log.locator)
     positions = origins.positions(table[LOCATION].to_numpy())
-    is_empty = positions < 0
-    table = table.drop_columns(LOCATION).take(pa.array(positions, mask=is_empty))
-    # Gaps would turn whole numbers into floats, which cannot hold a long identifier.
-    nullable = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()} if is_empty.any() else {}
-    frame = _to_pandas(table, types_mapper=nullable.get)
-    if (index := source.frame_index) is None:
+    has_no_result = positions < 0
+    table = table.drop_columns(LOCATION).take(pa.array(positions, mask=has_no_result))
+
+    nullable_types = {}
+    if has_no_result.any():
+        # Gaps would turn whole numbers into floats, which cannot hold a long identifier.
+        nullable_types = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
+    frame = _to_pandas(table, types_mapper=nullable_types.get)
+    return _with_input_index(frame, log)
+
+
+def _with_input_index(frame: "DataFrame", log: Log) -> "DataFrame":
+    """Gives aligned results the index of the input, if that was a DataFrame, and drops the columns that repeat it."""
+    source = log.tables[0]
+    index = source.frame_index
+    if index is None:
         return frame
     frame.index = index.copy()
-    # pandas finds a name ambiguous if both the index and a column have it. A label that gave way is called in_<name>.
-    levels = {*source.names[: index.nlevels]} & {*source.index_names} & {*log.layout.carried}
-    return frame.drop(columns=[name for name in levels if f"in_{name}" not in frame])
+    # pandas finds a name ambiguous if both the index and a column have it.
+    index_levels = set(source.names[: index.nlevels]) & set(source.index_names)
+    carried_index_levels = index_levels & set(log.layout.carried)
+    # A label that gave way to a result of the same name is called in_<name>. That result must stay.
+    repeated = [name for name in carried_index_levels if f"in_{name}" not in frame]
+    return frame.drop(columns=repeated)
