@@ -1,4 +1,7 @@
-"""Sends a report where the options say."""
+"""Sends a report where the options say: to a file, a pipe or a terminal, and perhaps also to a plot.
+
+The code that draws is imported only when it is needed, because rich and matplotlib are slow to load.
+"""
 
 import importlib.util
 import sys
@@ -14,11 +17,12 @@ from ..files import AbortableSink, replacing, streaming, writing
 from . import formats
 from .report import Report
 
-_PICTURES = (".png", ".svg")
+_PLOT_EXTENSIONS = (".png", ".svg")
+_APPENDABLE_FORMATS = ("csv", "tsv", "jsonl")
 
 
 class Delivery(NamedTuple):
-    """A delivery says where a report goes, and in which format."""
+    """Where a report goes, and in which format. The fields are the options as they were given."""
 
     output: str | None = None
     format: str | None = None
@@ -28,13 +32,17 @@ class Delivery(NamedTuple):
 
     @property
     def path(self) -> str | None:
+        """The output file, or None for stdout."""
         return None if self.output == "-" else self.output
 
     @property
     def kind(self) -> str:
+        """The format to write, whether or not --format names it. The format "table" is the view for a person."""
         if self.format:
             return self.format
-        return formats.format_of(self.path) if self.path else "table" if sys.stdout.isatty() else "csv"
+        if self.path:
+            return formats.format_of(self.path)
+        return "table" if sys.stdout.isatty() else "csv"
 
     @property
     def writer(self) -> formats.Writer:
@@ -42,33 +50,49 @@ class Delivery(NamedTuple):
 
     @property
     def streams_to_terminal(self) -> bool:
+        """Whether data, rather than a view, is written to a terminal."""
         return self.kind != "table" and not self.path and sys.stdout.isatty()
 
     @property
     def files(self) -> list[Path]:
-        """What it writes to. The shell may have pointed stdout at a file."""
-        return [Path(name) for name in (self.path or "/dev/stdout", self.plot) if name]
+        """The files that will be written. Stdout counts as one, because the shell may have pointed it at a file."""
+        files = [Path(self.path or "/dev/stdout")]
+        if self.plot:
+            files.append(Path(self.plot))
+        return files
 
     def check(self, state_files: Sequence[Path], appends: bool) -> None:
-        """Refuses, before any work, what could only end badly."""
+        """Refuses, before any work is done, options that could only end badly."""
         if self.kind == "parquet" and self.streams_to_terminal:
             raise UsageError("Parquet is not for a terminal. Add -o FILE.parquet.")
-        target = Path(self.path or "")
-        is_plain_file = (
-            self.path and target.suffix.lower() not in formats.CODECS and (target.is_file() or not target.exists())
-        )
-        if appends and not (is_plain_file and self.kind in ("csv", "tsv", "jsonl")):
+        is_appendable = self._is_plain_file() and self.kind in _APPENDABLE_FORMATS
+        if appends and not is_appendable:
             raise UsageError("--append needs -o FILE, in CSV, TSV or JSON Lines and not compressed.")
-        if self.plot and Path(self.plot).suffix.lower() not in _PICTURES:
-            raise UsageError(f"--plot writes {' or '.join(_PICTURES)}. End the name in one of those.")
-        if self.plot and not importlib.util.find_spec("matplotlib"):
-            raise UsageError("--plot needs matplotlib. Install the extra, in esp's folder: pip install '.[plot]'")
+        if self.plot:
+            _check_plot(self.plot)
         written = [Path(name).resolve() for name in (self.path, self.plot, *state_files) if name]
         if len(set(written)) < len(written):
             raise UsageError("-o, --plot and --state each need a file of their own.")
 
+    def _is_plain_file(self) -> bool:
+        """Whether the output is, or will be, a regular file without compression."""
+        if not self.path:
+            return False
+        path = Path(self.path)
+        if path.suffix.lower() in formats.CODECS:
+            return False
+        return path.is_file() or not path.exists()
+
+
+def _check_plot(path: str) -> None:
+    if Path(path).suffix.lower() not in _PLOT_EXTENSIONS:
+        raise UsageError(f"--plot writes {' or '.join(_PLOT_EXTENSIONS)}. End the name in one of those.")
+    if not importlib.util.find_spec("matplotlib"):
+        raise UsageError("--plot needs matplotlib. Install the extra, in esp's folder: pip install '.[plot]'")
+
 
 def deliver(report: Report, delivery: Delivery) -> None:
+    """Writes a report as data or as a view, and draws its plot if one is asked for."""
     report = report._replace(batches=plotted(report, delivery.plot))
     with opened(delivery.path) as sink:
         if delivery.kind == "table":
@@ -76,32 +100,39 @@ def deliver(report: Report, delivery: Delivery) -> None:
 
             show(report, sink)
         else:
-            delivery.writer.write(report.batches, sink, early=report.may_run_ahead)
+            delivery.writer.write(report.batches, sink, may_run_ahead=report.may_run_ahead)
 
 
 def plotted(report: Report, path: str | None) -> Iterator[pa.RecordBatch]:
-    """The report's batches. Drawing comes before they end, so that if it fails, no output or state is replaced."""
+    """Yields the report's batches, and then plots them to the path if there is one.
+
+    The plot is drawn before the iteration ends, so that if it fails, no output or state is replaced.
+    """
     if not path:
         yield from report.batches
         return
-    from .outline import Outline
+    from .excerpt import Excerpt
 
-    outline = Outline(report)
-    yield from outline.watch()
-    from .plots.figure import draw
+    excerpt = Excerpt(report)
+    yield from excerpt.watch()
 
-    draw(outline, path)
+    from .plots.figure import save_figure
+
+    save_figure(excerpt, path)
 
 
 @contextmanager
 def opened(path: str | None) -> Iterator[IO[bytes]]:
+    """Opens stdout, or a file that replaces the path once it is complete. Its extension may ask for compression."""
     if path is None:
         with writing("the output"), streaming(sys.stdout.fileno()) as sink:
             yield sink
         return
+    codec = formats.CODECS.get(Path(path).suffix.lower())
     with replacing(path) as file:
-        if codec := formats.CODECS.get(Path(path).suffix.lower()):
-            with pa.CompressedOutputStream(abortable := AbortableSink(file), codec) as packed, abortable:
-                yield packed
+        if codec:
+            abortable = AbortableSink(file)
+            with pa.CompressedOutputStream(abortable, codec) as compressed, abortable:
+                yield compressed
         else:
             yield file

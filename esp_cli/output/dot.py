@@ -1,4 +1,4 @@
-"""A model's graphs in Graphviz's language, one box for each level."""
+"""A model's graphs in Graphviz's DOT language, with one box for each submodel."""
 
 from collections.abc import Iterator
 from fractions import Fraction
@@ -12,61 +12,85 @@ _ROWS = 3  # how far a graph that grows is unrolled, and for how many t an arc t
 
 
 def dot(components: list[Component]) -> str:
+    """The DOT source for a model's submodels. A dashed arrow leads from each to those that are nested in it."""
     lines = ["digraph model {", "  rankdir=LR; compound=true;", '  node [fontname="sans"]; edge [fontsize=10];']
-    for level, component in enumerate(components):
-        lines += [f"  subgraph cluster_{level} {{", f"    label={_text(component.name)};"]
-        lines += [f"    {line};" for line in _level(level, component)]
+    for box, component in enumerate(components):
+        lines.append(f"  subgraph cluster_{box} {{")
+        lines.append(f"    label={_quoted(component.name)};")
+        lines += [f"    {statement};" for statement in _statements(box, component)]
         lines.append("  }")
         for child in component.children:
             if isinstance(child, Component):
-                below = next(i for i, other in enumerate(components) if other is child)
-                lines.append(
-                    f"  start{level} -> start{below} [style=dashed, lhead=cluster_{below}, ltail=cluster_{level}];"
-                )
-    return "\n".join([*lines, "}", ""])
+                child_box = next(index for index, other in enumerate(components) if other is child)
+                style = f"style=dashed, lhead=cluster_{child_box}, ltail=cluster_{box}"
+                lines.append(f"  start{box} -> start{child_box} [{style}];")
+    lines.append("}")
+    return "\n".join(lines) + "\n"
 
 
-def _text(text: str) -> str:
-    printable = "".join(c if c.isprintable() else " " for c in text)
-    return '"' + printable.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") + '"'
+def _statements(box: int, component: Component) -> Iterator[str]:
+    """The nodes and arcs of one submodel. A prior that runs on a grid is drawn as the exact HMM that it stands for."""
+    prior = component.prior
+    if prior.method == "grid":
+        prior = prior.with_values(method="exact")
+    graph = prior.graph(component.weights, _ROWS)
+    node_names = prior.node_names()
 
-
-def _level(level: int, component: Component) -> Iterator[str]:
-    """A grid is drawn as the exact HMM that it stands for."""
-    prior = component.prior.with_values(method="exact") if component.prior.method == "grid" else component.prior
-    graph, names = prior.graph(component.weights, _ROWS), prior.node_names()
-    yield f'start{level} [shape=plaintext, label="start"]'
-    for state, emits in enumerate(graph.emits.tolist()):
-        if emits == SILENT:
-            yield f"n{level}_{state} [shape=point, width=0.15, xlabel={_text(names[state] if names else '')}]"
-        elif emits == MEMORY:
-            yield f'n{level}_{state} [style=dotted, label="memory"]'
+    yield f'start{box} [shape=plaintext, label="start"]'
+    for state, emitted in enumerate(graph.emits.tolist()):
+        node = f"n{box}_{state}"
+        if emitted == SILENT:
+            label = node_names[state] if node_names else ""
+            yield f"{node} [shape=point, width=0.15, xlabel={_quoted(label)}]"
+        elif emitted == MEMORY:
+            yield f'{node} [style=dotted, label="memory"]'
         else:
-            expert = component.child_names[emits]
-            yield f"n{level}_{state} [label={_text(f'{names[state]}: {expert}' if names else expert)}]"
+            expert = component.child_names[emitted]
+            label = f"{node_names[state]}: {expert}" if node_names else expert
+            yield f"{node} [label={_quoted(label)}]"
         if graph.start[state]:
-            yield f"start{level} -> n{level}_{state} [label={_text(_number(graph.start[state]))}]"
-        for target, label in _arcs(graph, state, prior.has_hidden_chain):
-            yield f"n{level}_{state} -> n{level}_{target} [label={_text(label)}]"
+            yield f"start{box} -> {node} [label={_quoted(_number(graph.start[state]))}]"
+        for target, label in _labelled_arcs(graph, state, normalise=prior.has_hidden_chain):
+            yield f"{node} -> n{box}_{target} [label={_quoted(label)}]"
 
 
-def _arcs(graph: Graph, state: int, normalise: bool) -> Iterator[tuple[int, str]]:
-    own, times = slice(*graph.arcs.first[state : state + 2]), np.arange(1.0, _ROWS + 1)
-    slot, slope = graph.arcs.slot[own], graph.arcs.slope[own]
-    if graph.loss_decay and slope.any():
-        yield from zip(graph.arcs.target[own], ("(1-alpha)^loss", "the rest"), strict=True)
+def _labelled_arcs(graph: Graph, state: int, normalise: bool) -> Iterator[tuple[int, str]]:
+    """The target and the label of each arc that leaves a state. One whose weight changes has it for the first few t."""
+    arcs = slice(graph.arcs.first[state], graph.arcs.first[state + 1])
+    targets = graph.arcs.target[arcs]
+    slopes = graph.arcs.slope[arcs]
+    if graph.loss_decay and slopes.any():
+        yield from zip(targets, ("(1-alpha)^loss", "the rest"), strict=True)
         return
-    weights = graph.arcs.base[own] + slope * graph.schedule(times)[:, slot]
-    reachable = (weights >= 0).all(axis=1)  # a count cannot exceed t
-    if normalise and slope.any():
-        weights /= np.where(reachable, weights.sum(axis=1), 1)[:, None]
-    for target, values in zip(graph.arcs.target[own], weights[reachable].T, strict=True):
-        if len(set(values)) > 1 or (values.any() and not reachable.all()):
-            yield target, ", ".join(f"t={t:.0f}: {_number(v)}" for t, v in zip(times[reachable], values, strict=True))
-        elif values.any():
-            yield target, _number(values[0])
+
+    times = np.arange(1.0, _ROWS + 1)
+    scheduled = graph.schedule(times)[:, graph.arcs.slot[arcs]]
+    weights = graph.arcs.base[arcs] + slopes * scheduled  # [time, arc]
+    # A count cannot exceed t. Where it would, a weight is negative, and the state cannot be reached yet.
+    is_reachable = (weights >= 0).all(axis=1)
+    if normalise and slopes.any():
+        weights /= np.where(is_reachable, weights.sum(axis=1), 1)[:, None]
+
+    for target, arc_weights in zip(targets, weights[is_reachable].T, strict=True):
+        if not arc_weights.any():
+            continue
+        if len(set(arc_weights)) == 1 and is_reachable.all():
+            yield target, _number(arc_weights[0])
+        else:
+            timed_weights = zip(times[is_reachable], arc_weights, strict=True)
+            yield target, ", ".join(f"t={time:.0f}: {_number(weight)}" for time, weight in timed_weights)
+
+
+def _quoted(text: str) -> str:
+    """Text as a DOT string that Graphviz shows as it is."""
+    printable = "".join(character if character.isprintable() else " " for character in text)
+    escaped = printable.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")
+    return f'"{escaped}"'
 
 
 def _number(value: float) -> str:
-    simple = Fraction(value).limit_denominator(12)
-    return str(simple) if abs(simple - value) < 1e-12 * value and len(f"{value:.4g}") > 4 else f"{value:.4g}"
+    """A weight as a decimal, or as a simple fraction such as 1/3 if that is exact and the decimal is long."""
+    decimal = f"{value:.4g}"
+    fraction = Fraction(value).limit_denominator(12)
+    is_exact = abs(fraction - value) < 1e-12 * value
+    return str(fraction) if is_exact and len(decimal) > 4 else decimal

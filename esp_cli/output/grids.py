@@ -5,85 +5,75 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine.arrays import Flags, Floats
-from .backdrop import Trace
+from .recorder import History
 
-_FAINTEST = 0.25
-_TRACE_OF_WEIGHT = 1e-9
+_NEGLIGIBLE_SHARE = 1e-9
+_FAINTEST_MARK = 0.25  # the least share at which a chosen expert is drawn
+_NOTABLE_SHARE = 0.02
+_FEWEST_SHOWN = 8
 
 
 class Grid(NamedTuple):
-    """A grid holds each expert's share of each stretch of a series' rows."""
+    """Each expert's share of each column, where a column is a stretch of a series' rows."""
 
     names: list[str]
     shares: Floats  # [expert, column], from 0 to 1
-    is_silent: Flags  # [expert, column]: throughout the stretch
-    edges: Floats  # of the columns, in rows
+    is_silent: Flags  # [expert, column]: whether it is silent throughout the stretch
+    edges: Floats  # [column + 1]: the row numbers at which the columns meet
 
-    def strongest(self, most: int) -> "Grid":
-        """Those that were ever, or lastingly, of weight. They keep their order."""
-        if len(self.names) > most:
-            most = min(most, max(int((self.shares.max(axis=1) >= 0.02).sum()), 8))
-        chosen = np.sort(np.argsort(-(self.shares.mean(axis=1) + self.shares.max(axis=1)), kind="stable")[:most])
-        return Grid([self.names[i] for i in chosen], self.shares[chosen], self.is_silent[chosen], self.edges)
-
-
-def _averaged(trace: Trace, name: str, columns: int) -> tuple[Floats, Floats]:
-    """The means [line, column] of some of a trace's sums over equal columns, and those columns' edges."""
-    knots = np.append(trace.first_rows, trace.last_row + 1)
-    edges, heights = np.linspace(knots[0], knots[-1], columns + 1), trace.sums[name].T / trace.sizes
-    areas = [np.interp(edges, knots, np.append(0, np.cumsum(own * np.diff(knots)))) for own in heights]
-    return np.clip(np.diff(np.reshape(areas, (-1, len(edges))), axis=1) / np.diff(edges), 0, 1), edges
+    def strongest(self, limit: int) -> "Grid":
+        """The grid of at most `limit` experts, those with the highest peak plus mean share. They keep their order."""
+        peaks = self.shares.max(axis=1)
+        if len(self.names) > limit:
+            notable_count = int((peaks >= _NOTABLE_SHARE).sum())
+            limit = min(limit, max(notable_count, _FEWEST_SHOWN))
+        strengths = self.shares.mean(axis=1) + peaks
+        strongest_first = np.argsort(-strengths, kind="stable")
+        kept = np.sort(strongest_first[:limit])
+        return Grid([self.names[index] for index in kept], self.shares[kept], self.is_silent[kept], self.edges)
 
 
-def weight_grid(trace: Trace, width: int) -> Grid:
-    """The weights among those who spoke. An expert that never did is left out."""
-    (shares, edges), (spoke, _) = _averaged(trace, "weight", width), _averaged(trace, "spoke", width)
-    spoke = np.vstack([spoke, shares[len(spoke) :]])  # a constant safe expert speaks wherever it has weight
-    kept = np.flatnonzero((spoke > _TRACE_OF_WEIGHT).any(axis=1))
-    return Grid([trace.names[i] for i in kept.tolist()], shares[kept], spoke[kept] <= _TRACE_OF_WEIGHT, edges)
+def weight_grid(history: History, width: int) -> Grid:
+    """The mean weights among those who spoke, in `width` columns. An expert that never spoke is left out."""
+    edges = _column_edges(history, width)
+    weights = _column_means(history, "weight", edges)
+    spoke = _column_means(history, "spoke", edges)
+    # A constant safe expert comes after the log's experts, and speaks wherever it has weight.
+    spoke = np.vstack([spoke, weights[len(spoke) :]])
+    kept = np.flatnonzero((spoke > _NEGLIGIBLE_SHARE).any(axis=1))
+    names = [history.names[index] for index in kept.tolist()]
+    return Grid(names, weights[kept], spoke[kept] <= _NEGLIGIBLE_SHARE, edges)
 
 
-def sequence_grid(trace: Trace, width: int) -> Grid:
-    """Where each one is chosen and speaks, and where it is chosen in its absence. The shortest spell leaves a mark."""
-    (heard, edges), (chosen, _) = _averaged(trace, "heard", width), _averaged(trace, "chosen", width)
-    is_heard = heard > _TRACE_OF_WEIGHT
-    shares = np.where(is_heard, np.maximum(heard, _FAINTEST), 0)
-    return Grid(list(trace.sequence_names), shares, (chosen > _TRACE_OF_WEIGHT) & ~is_heard, edges)
+def sequence_grid(history: History, width: int) -> Grid:
+    """Where `map` chose each expert, in `width` columns. Even the shortest spell leaves a mark.
+
+    An expert has a share where it is chosen and speaks, and is marked as silent where it is chosen in its absence.
+    """
+    edges = _column_edges(history, width)
+    answered = _column_means(history, "chosen_and_answered", edges)
+    has_answered = answered > _NEGLIGIBLE_SHARE
+    is_chosen = _column_means(history, "chosen", edges) > _NEGLIGIBLE_SHARE
+    shares = np.where(has_answered, np.maximum(answered, _FAINTEST_MARK), 0)
+    return Grid(list(history.sequence_names), shares, is_chosen & ~has_answered, edges)
 
 
-def never_spoke(trace: Trace) -> int:
-    return int((trace.sums["spoke"].sum(axis=0) == 0).sum())
+def _column_edges(history: History, width: int) -> Floats:
+    """The row numbers that cut a history into `width` equal columns."""
+    return np.linspace(history.first_rows[0], history.last_row + 1, width + 1)
 
 
-class Race(NamedTuple):
-    """Each expert's cumulative loss above the combination's or the sequence's, on the rows that it answered."""
+def _column_means(history: History, sum_name: str, column_edges: Floats) -> Floats:
+    """The mean per row of one of a history's sums, as [expert, column].
 
-    names: list[str]
-    curves: Floats  # [expert, bucket]: at each bucket's end; NaN while it is silent
-    totals: Floats
-    rows: Floats  # [expert]: how many it answered
-    leaders: list[int]  # those worth naming, the best first
-
-
-def race(trace: Trace, most: int) -> Race:
-    """A few lucky rows make no leader, so those who answered half as many as the keenest come first."""
-    answered = trace.sums["answered"].T
-    with np.errstate(invalid="ignore"):
-        totals, rows = np.cumsum(trace.sums["excess"].T, axis=1), answered.sum(axis=1)
-    order = np.lexsort([totals[:, -1], 2 * rows < rows.max()])
-    names = list(trace.names[: len(rows)])
-    return Race(
-        names, np.where(answered > 0, totals, np.nan), totals[:, -1], rows, order[rows[order] > 0][:most].tolist()
-    )
-
-
-def active_weights(weights: dict[str, float], trace: Trace | None) -> tuple[dict[str, float], str]:
-    """Weights for the next row among the latest row's speakers, heaviest first, and words on those left out."""
-    speakers = trace.latest_speakers if trace and trace.latest_speakers else weights
-    present = {name: weight for name, weight in weights.items() if name in speakers}
-    total, absent = sum(present.values()), len(weights) - len(present)
-    shown = {name: present[name] / total for name in sorted(present, key=lambda name: -present[name])} if total else {}
-    if not absent:
-        return shown, ""
-    held = f" They hold {1 - total:.0%} of the table's weight, and none here." if total < 0.995 else ""
-    return shown, f"Of {len(weights):,} experts, {absent:,} did not speak on the latest row.{held}"
+    A bucket may straddle columns. So the buckets' means are integrated over the rows, and that area is cut at the
+    columns' edges.
+    """
+    bucket_edges = np.append(history.first_rows, history.last_row + 1)
+    bucket_widths = np.diff(bucket_edges)
+    bucket_means = history.sums[sum_name].T / history.sizes
+    areas = np.empty((len(bucket_means), len(column_edges)))
+    for expert, means in enumerate(bucket_means):
+        area_to_bucket_edge = np.append(0, np.cumsum(means * bucket_widths))
+        areas[expert] = np.interp(column_edges, bucket_edges, area_to_bucket_edge)
+    return np.clip(np.diff(areas, axis=1) / np.diff(column_edges), 0, 1)

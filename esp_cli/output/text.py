@@ -1,4 +1,7 @@
-"""Batches as CSV, TSV and JSON. Numbers are written with the fewest digits that read back exactly."""
+"""Batches as CSV, TSV and JSON. Numbers are written with the fewest digits that read back exactly.
+
+`json` and `pyarrow.compute` are imported where they are used, because plain CSV needs neither.
+"""
 
 import re
 
@@ -8,73 +11,114 @@ import pyarrow.csv
 
 from ..tables.values import cells
 
-_FORMULA_STARTS = "=+-@\t\r"
+_FORMULA_STARTS = "=+-@\t\r"  # a spreadsheet may run a cell that begins with one of these
+_SIGNED_NUMBER = r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 
 
 def delimited_header(schema: pa.Schema, delimiter: str, raw_text: bool) -> bytes:
+    """The line of column names that begins a CSV or TSV file."""
     names = pa.array(schema.names, pa.string())
-    written = names if _needs_no_escape(names, delimiter) else _escaped(names, delimiter, raw_text)
-    return (delimiter.join(written.to_pylist()) + "\n").encode()
+    if _may_need_escaping(names, delimiter):
+        names = _escaped(names, delimiter, raw_text)
+    line = delimiter.join(names.to_pylist()) + "\n"
+    return line.encode()
 
 
 def delimited_rows(batch: pa.RecordBatch, delimiter: str, raw_text: bool) -> pa.Buffer:
-    columns = [
-        column if _is_bare(column.type) or column.type == pa.string() else cells.text(column) for column in batch
-    ]
-    if all(_is_bare(column.type) or _needs_no_escape(column, delimiter) for column in columns):
-        # Arrow's writer either quotes all text or none, so it serves only where none needs it.
+    """A batch as lines of CSV or TSV. Unless `raw_text` is set, text that looks like a formula is disarmed."""
+    columns = [_as_bare_or_text(column) for column in batch]
+    text_columns = [column for column in columns if not _is_bare(column.type)]
+    if not any(_may_need_escaping(column, delimiter) for column in text_columns):
+        # Arrow's writer quotes either all text or none, so it serves only where none needs it.
         sink = pa.BufferOutputStream()
         options = pyarrow.csv.WriteOptions(include_header=False, delimiter=delimiter, quoting_style="none")
         pyarrow.csv.write_csv(pa.record_batch(columns, names=batch.schema.names), sink, options)
         return sink.getvalue()
-    fields = [c.cast(pa.string()) if _is_bare(c.type) else _escaped(c, delimiter, raw_text) for c in columns]
-    parts = [part for field in fields for part in (field.fill_null(""), delimiter)]
-    return _joined([*parts[:-1], "\n"])
+
+    pieces = []
+    for column in columns:
+        fields = column.cast(pa.string()) if _is_bare(column.type) else _escaped(column, delimiter, raw_text)
+        pieces += [fields.fill_null(""), delimiter]
+    pieces[-1] = "\n"
+    return _joined(pieces)
 
 
 def json_rows(batch: pa.RecordBatch, before: str, after: str) -> pa.Buffer:
+    """A batch as one JSON object for each row, each with the text `before` and `after` around it."""
     import json
 
+    pieces = []
+    separator = before + "{"
+    for name, column in zip(batch.schema.names, batch.columns, strict=True):
+        key = json.dumps(name, ensure_ascii=False)
+        values = _json_literals(column) if _is_bare(column.type) else _json_strings(column)
+        pieces += [f"{separator}{key}:", values.fill_null("null")]
+        separator = ","
+    pieces.append("}" + after)
+    return _joined(pieces)
+
+
+def _json_literals(column: pa.Array) -> pa.Array:
+    """Spells numbers or booleans. JSON has no infinity or NaN, so the one becomes a string and the other null."""
     import pyarrow.compute as pc
 
-    parts = []
-    for i, (name, column) in enumerate(zip(batch.schema.names, batch.columns, strict=True)):
-        if _is_bare(column.type):
-            written = column.cast(pa.string())
-            if pa.types.is_floating(column.type) and not pc.all(pc.is_finite(column)).as_py():
-                written = pc.replace_substring(pc.replace_substring_regex(written, "^(-?inf)$", r'"\1"'), "nan", "null")
-        else:
-            codes, distinct = cells.encode(cells.text(column))
-            spelled = [json.dumps(value, ensure_ascii=False) for value in distinct.to_pylist()]
-            written = pa.array(spelled, pa.string()).take(codes)
-        parts += [("," if i else before + "{") + json.dumps(name, ensure_ascii=False) + ":", written.fill_null("null")]
-    return _joined([*parts, "}" + after])
+    literals = column.cast(pa.string())
+    if pa.types.is_floating(column.type) and not pc.all(pc.is_finite(column)).as_py():
+        literals = pc.replace_substring_regex(literals, "^(-?inf)$", r'"\1"')
+        literals = pc.replace_substring(literals, "nan", "null")
+    return literals
 
 
-def _is_bare(kind: pa.DataType) -> bool:
-    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind))
+def _json_strings(column: pa.Array) -> pa.Array:
+    """Spells a column as JSON strings. Python quotes each distinct value only once."""
+    import json
+
+    codes, distinct = cells.encode(cells.text(column))
+    quoted = [json.dumps(value, ensure_ascii=False) for value in distinct.to_pylist()]
+    return pa.array(quoted, pa.string()).take(codes)
 
 
-def _needs_no_escape(strings: pa.Array, delimiter: str) -> bool:
+def _is_bare(arrow_type: pa.DataType) -> bool:
+    """Whether values of this type are numbers or booleans, which are never quoted."""
+    return bool(pa.types.is_integer(arrow_type) or pa.types.is_floating(arrow_type) or pa.types.is_boolean(arrow_type))
+
+
+def _as_bare_or_text(column: pa.Array) -> pa.Array:
+    if _is_bare(column.type) or column.type == pa.string():
+        return column
+    return cells.text(column)
+
+
+def _may_need_escaping(strings: pa.Array, delimiter: str) -> bool:
+    """Checks a column's bytes quickly. If the answer is no, no cell needs quotes or could pass for a formula."""
     starts, data = cells.content(strings)
-    firsts = np.frombuffer(data, np.uint8)[starts[starts < len(data)]].tobytes()
-    written = data.to_pybytes()
-    needs_quotes = any(mark in written for mark in f'{delimiter}"\r\n'.encode())
-    return not (needs_quotes or any(mark in firsts for mark in f"{_FORMULA_STARTS} ".encode()))
+    all_bytes = data.to_pybytes()
+    if any(mark in all_bytes for mark in f'{delimiter}"\r\n'.encode()):
+        return True
+    starts = starts[starts < len(data)]
+    first_bytes = np.frombuffer(data, np.uint8)[starts].tobytes()
+    return any(mark in first_bytes for mark in f"{_FORMULA_STARTS} ".encode())
 
 
 def _escaped(strings: pa.Array, delimiter: str, raw_text: bool) -> pa.Array:
+    """Quotes the cells that need it. Unless `raw_text` is set, a formula first gets an apostrophe before it."""
     import pyarrow.compute as pc
 
     if not raw_text:
-        is_formula = cells.matches(strings, f"(?s) *[{re.escape(_FORMULA_STARTS)}].*")
-        is_formula = is_formula & ~cells.matches(strings, r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-        strings = pc.if_else(is_formula, pc.binary_join_element_wise("'", strings, ""), strings)
-    in_quotes = pc.binary_join_element_wise('"', pc.replace_substring(strings, '"', '""'), '"', "")
-    return pc.if_else(pc.match_substring_regex(strings, f'[{delimiter}"\r\n]'), in_quotes, strings)
+        starts_like_formula = cells.matches(strings, f"(?s) *[{re.escape(_FORMULA_STARTS)}].*")
+        is_formula = starts_like_formula & ~cells.matches(strings, _SIGNED_NUMBER)
+        with_apostrophe = pc.binary_join_element_wise("'", strings, "")
+        strings = pc.if_else(is_formula, with_apostrophe, strings)
+    with_doubled_quotes = pc.replace_substring(strings, '"', '""')
+    quoted = pc.binary_join_element_wise('"', with_doubled_quotes, '"', "")
+    needs_quotes = pc.match_substring_regex(strings, f'[{delimiter}"\r\n]')
+    return pc.if_else(needs_quotes, quoted, strings)
 
 
-def _joined(parts: list[pa.Array | str]) -> pa.Buffer:
+def _joined(pieces: list[pa.Array | str]) -> pa.Buffer:
+    """Joins the pieces of each row, and returns the bytes of all the rows. A `str` is the same on every row."""
     import pyarrow.compute as pc
 
-    return cells.content(pc.binary_join_element_wise(*parts, ""))[1]
+    rows = pc.binary_join_element_wise(*pieces, "")
+    _, data = cells.content(rows)
+    return data

@@ -1,165 +1,261 @@
-"""Charts with a line for each expert or model: weights and sequences over time, bars, and rankings."""
+"""Charts with a line for each expert or model: weights and sequences over time, bars, and rankings.
+
+Each public function draws one series on some axes, and returns the height in inches that the chart needs.
+"""
 
 import math
 import textwrap
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, PowerNorm
 
+from ...engine.arrays import Floats
 from ...errors import counted
-from ..claims import claim_name, has_mixed_units, scales
-from ..grids import Grid, active_weights, never_spoke, sequence_grid, weight_grid
-from ..outline import Outline, Part
-from ..ranking import standings
-from .style import BLUE, GREEN, GREY, ORANGE, shorten
+from ..bound_rows import BoundRow, bound_names, bound_scales, has_mixed_units
+from ..excerpt import Excerpt, SeriesExcerpt
+from ..grids import Grid, sequence_grid, weight_grid
+from ..next_weights import active_weights
+from ..ranking import Entry, standings
+from .style import BLUE, GREEN, GREY, ORANGE, add_legend, shorten
 from .time_axis import TimeAxis
 
-_KINDS = {"model": (BLUE, "o"), "expert": (ORANGE, "s"), "baseline": (GREEN, "^"), "oracle": (GREY, "D")}
-_SILENT = "#E3D5C1"
+# The colour and the marker for each kind of entry in a ranking.
+_ENTRY_STYLES = {"model": (BLUE, "o"), "expert": (ORANGE, "s"), "baseline": (GREEN, "^"), "oracle": (GREY, "D")}
+_BEIGE = "#E3D5C1"
+_LIGHT_GREY = "#CCCCCC"
 _MOST_LINES = 30
 _MOST_COLUMNS = 600  # no more than there are pixels, or some would not be drawn
+_MOST_EXPERTS_SHADED_LINEARLY = 8
+_INCHES_WITHOUT_LINES = 1.5
 _INCHES_PER_LINE = 0.22
+_INCHES_PER_CAPTION_LINE = 0.17
 
 
-def _lines(axes: Axes, names: list[str]) -> float:
-    """Names the lines from the top down, and returns the height in inches that they need."""
-    axes.set_yticks(range(len(names)), list(map(shorten, names)))
-    axes.set_ylim(max(len(names), 1) - 0.5, -0.5)
-    axes.tick_params(axis="y", length=0)
-    return 1.5 + _INCHES_PER_LINE * len(names)
+def weights(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
+    """Shades each expert's weight over time."""
+    history = series.history
+    assert history
+    grid = weight_grid(history, min(history.row_count, _MOST_COLUMNS))
+    never_spoke = history.count_never_spoke()
+    remarks = []
+    if grid.is_silent.any() or never_spoke:
+        remarks.append("Beige: silent. Weights are among those who spoke.")
+    if never_spoke:
+        remarks.append(f"Not shown: {never_spoke:,} that never spoke.")
+    report = excerpt.report
+    kind_of_weight = "smoothed" if report.shape.startswith("map") else report.kind.removeprefix("active ")
+    colour_bar_label = f"{kind_of_weight} weight".strip()
+    return _draw_grid(axes, TimeAxis(excerpt, series), grid, remarks, colour_bar_label)
 
 
-def _caption(axes: Axes, meaning: str, remarks: list[str]) -> float:
-    """Puts the remarks under the axis's label, and returns the height that they add."""
-    lines = textwrap.wrap(shorten(" ".join(remarks), 600), 100)
-    axes.set_xlabel("\n".join([meaning, *lines]))
-    return 0.17 * len(lines)
+def sequence(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
+    """Shades the rows on which `map` chose each expert."""
+    history = series.history
+    assert history
+    grid = sequence_grid(history, min(history.row_count, _MOST_COLUMNS))
+    remarks = []
+    if grid.is_silent.any():
+        remarks.append("Blue: chosen. Beige: chosen, but silent, and so credited with the model's loss.")
+    remarks.append(excerpt.report.remark)
+    return _draw_grid(axes, TimeAxis(excerpt, series), grid, remarks)
 
 
-def _grid(axes: Axes, time: TimeAxis, grid: Grid, meaning: str | None, remarks: list[str]) -> float:
-    shown = grid.strongest(_MOST_LINES)
-    names, shares, is_silent = shown.names, shown.shares, shown.is_silent
-    if rest := len(grid.names) - len(names):
-        names = [*names, f"the other {rest}"]
-        is_silent = np.vstack([is_silent, grid.is_silent.sum(axis=0) - is_silent.sum(axis=0) == rest])
-        shares = np.vstack([shares, np.maximum(grid.shares.sum(axis=0) - shares.sum(axis=0), 0)])
+def _draw_grid(axes: Axes, time_axis: TimeAxis, grid: Grid, remarks: list[str], colour_bar_label: str = "") -> float:
+    """Shades a grid's shares in blue and its silences in beige. It has a colour bar only if that has a label."""
+    shown = _strongest_and_the_rest(grid)
     # Among many experts all weights are small, and a linear scale would show none of them.
-    norm = PowerNorm(1 if len(grid.names) <= 8 else 0.5, 0, 1)
-    edges = time.place(grid.edges), np.arange(len(names) + 1) - 0.5
-    if names:
-        mesh = axes.pcolormesh(*edges, shares, cmap="Blues", norm=norm, rasterized=True)
-        axes.pcolormesh(*edges, np.where(is_silent, 1, np.nan), cmap=ListedColormap([_SILENT]), rasterized=True)
-        axes.hlines(edges[1][1:-1], edges[0][0], edges[0][-1], color="white", lw=1.5)
-        if meaning:
-            axes.figure.colorbar(mesh, label=meaning, cax=axes.inset_axes((1.015, 0, 0.015, 1)))
-    time.label(axes)
-    return _lines(axes, names) + _caption(axes, axes.get_xlabel(), remarks)
+    exponent = 1 if len(grid.names) <= _MOST_EXPERTS_SHADED_LINEARLY else 0.5
+    norm = PowerNorm(exponent, vmin=0, vmax=1)
+    x_edges = time_axis.positions(grid.edges)
+    y_edges = np.arange(len(shown.names) + 1) - 0.5
+    if shown.names:
+        mesh = axes.pcolormesh(x_edges, y_edges, shown.shares, cmap="Blues", norm=norm, rasterized=True)
+        silences = np.where(shown.is_silent, 1, np.nan)
+        axes.pcolormesh(x_edges, y_edges, silences, cmap=ListedColormap([_BEIGE]), rasterized=True)
+        axes.hlines(y_edges[1:-1], x_edges[0], x_edges[-1], color="white", lw=1.5)
+        if colour_bar_label:
+            axes.figure.colorbar(mesh, label=colour_bar_label, cax=axes.inset_axes((1.015, 0, 0.015, 1)))
+    time_axis.add_ticks(axes)
+    return _name_lines(axes, shown.names) + _add_caption(axes, axes.get_xlabel(), remarks)
 
 
-def weights(axes: Axes, outline: Outline, part: Part) -> float:
-    assert part.trace
-    grid, never = weight_grid(part.trace, min(part.trace.seen, _MOST_COLUMNS)), never_spoke(part.trace)
-    remarks = ["Beige: silent. Weights are among those who spoke."] if grid.is_silent.any() or never else []
-    if never:
-        remarks.append(f"Not shown: {never:,} that never spoke.")
-    kind = "smoothed" if outline.report.shape.startswith("map") else outline.report.kind.removeprefix("active ")
-    return _grid(axes, TimeAxis(outline, part), grid, f"{kind} weight".strip(), remarks)
+def _strongest_and_the_rest(grid: Grid) -> Grid:
+    """The grid's strongest experts, and then one line that stands for all the others."""
+    strongest = grid.strongest(_MOST_LINES)
+    other_count = len(grid.names) - len(strongest.names)
+    if not other_count:
+        return strongest
+    others_share = np.maximum(grid.shares.sum(axis=0) - strongest.shares.sum(axis=0), 0)
+    silent_others = grid.is_silent.sum(axis=0) - strongest.is_silent.sum(axis=0)
+    return Grid(
+        names=[*strongest.names, f"the other {other_count}"],
+        shares=np.vstack([strongest.shares, others_share]),
+        is_silent=np.vstack([strongest.is_silent, silent_others == other_count]),
+        edges=grid.edges,
+    )
 
 
-def timeline(axes: Axes, outline: Outline, part: Part) -> float:
-    assert part.trace
-    grid = sequence_grid(part.trace, min(part.trace.seen, _MOST_COLUMNS))
-    key = "Blue: chosen. Beige: chosen, but silent, and so credited with the model's loss."
-    remarks = [key] if grid.is_silent.any() else []
-    return _grid(axes, TimeAxis(outline, part), grid, None, [*remarks, outline.report.remark])
+def next_weights(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
+    """Draws the heaviest weights for the next row as bars, and sums up the rest in the caption."""
+    (row,) = series.table.to_pylist()
+    table_weights = {name: row[name] for name in excerpt.report.experts if row[name] is not None}
+    active, remark = active_weights(table_weights, series.history)
+    shown = {}
+    for name in list(active)[:_MOST_LINES]:
+        rounded = round(active[name], 4)
+        if rounded:
+            shown[name] = rounded
+
+    remarks = [remark]
+    hidden_count = len(active) - len(shown)
+    if hidden_count:
+        hidden_weight = max(1 - sum(active[name] for name in shown), 0)
+        remarks.insert(0, f"The other {hidden_count:,} have {hidden_weight:.2g}.")
+    height = _draw_bars(axes, shown, axis_label="")
+    return height + _add_caption(axes, "weight for the next row", remarks)
 
 
-def _finite(values: list[float | None]) -> list[float]:
-    return [value if value is not None and math.isfinite(value) else math.nan for value in values]
+def totals(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
+    """Draws a summary's losses as bars. A summary has one row for each series, so this one chart has them all."""
+    key_names = excerpt.column_names[: excerpt.key_column_count] or ["model"]
+    rows = excerpt.head[:_MOST_LINES].to_pylist()
+    losses = {}
+    for row in rows:
+        name = ", ".join(str(row[key_name]) for key_name in key_names)
+        losses[name] = row["loss"]
+    axis_label = f"loss ({excerpt.report.unit})"
+    if len(rows) < excerpt.row_count:
+        axis_label += f", for {len(rows)} of {excerpt.row_count:,} series"
+    return _draw_bars(axes, losses, axis_label)
 
 
-def _bars(axes: Axes, amounts: dict[str, float | None], meaning: str) -> float:
-    bars = axes.barh(range(len(amounts)), np.nan_to_num(_finite(list(amounts.values()))), 0.7, color=BLUE)
-    axes.bar_label(bars, ["" if amount is None else f"{amount:.6g}" for amount in amounts.values()], padding=3)
+def _draw_bars(axes: Axes, amounts: Mapping[str, float | None], axis_label: str) -> float:
+    """Draws a bar for each name, with its amount written after it. An infinite amount has no bar."""
+    lengths = np.nan_to_num(_finite_or_nan(amounts.values()))
+    bars = axes.barh(range(len(amounts)), lengths, height=0.7, color=BLUE)
+    texts = ["" if amount is None else f"{amount:.6g}" for amount in amounts.values()]
+    axes.bar_label(bars, texts, padding=3)
     axes.margins(x=0.12)
-    axes.set_xlabel(meaning)
-    return _lines(axes, list(amounts))
+    axes.set_xlabel(axis_label)
+    return _name_lines(axes, list(amounts))
 
 
-def next_weights(axes: Axes, outline: Outline, part: Part) -> float:
-    (row,) = part.table.to_pylist()
-    active, remark = active_weights(
-        {name: row[name] for name in outline.report.experts if row[name] is not None}, part.trace
-    )
-    shown = {name: weight for name in list(active)[:_MOST_LINES] if (weight := round(active[name], 4))}
-    rest = f"The other {len(active) - len(shown):,} have {max(1 - sum(map(active.__getitem__, shown)), 0):.2g}."
-    height = _bars(axes, dict(shown), "")
-    return height + _caption(axes, "weight for the next row", [rest, remark] if len(shown) < len(active) else [remark])
+def bounds(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
+    """Draws each regret as a bar inside the wider bar of its bound, with a mark at its prior cost."""
+    rows = series.table.to_pylist()[: 2 * _MOST_LINES]
+    unit = excerpt.report.unit
+    bound = _scaled_amounts(rows, "bound", unit)
+    regret = _scaled_amounts(rows, "regret", unit)
+    prior_cost = _scaled_amounts(rows, "prior_cost", unit)
 
-
-def totals(axes: Axes, outline: Outline, part: Part) -> float:
-    """Of all the series together, since each has one row."""
-    keys, rows = outline.head.schema.names[: outline.keys] or ["model"], outline.head[:_MOST_LINES].to_pylist()
-    shown = f", for {len(rows)} of {outline.rows:,} series" if len(rows) < outline.rows else ""
-    return _bars(
-        axes,
-        {", ".join(str(row[key]) for key in keys): row["loss"] for row in rows},
-        f"loss ({outline.report.unit}){shown}",
-    )
-
-
-def bounds(axes: Axes, outline: Outline, part: Part) -> float:
-    rows = part.table.to_pylist()[: 2 * _MOST_LINES]
-    unit = outline.report.unit
-    amounts = {
-        n: np.divide(_finite([row[n] for row in rows]), scales(rows, unit)) for n in ("bound", "regret", "prior_cost")
-    }
-    lines, shown = range(len(rows)), {name for name, values in amounts.items() if not np.isnan(values).all()}
-    if "bound" in shown:
-        axes.barh(lines, amounts["bound"], 0.8, color="#CCCCCC", label="bound")
-    if "regret" in shown:
-        axes.barh(lines, amounts["regret"], 0.4, color=BLUE, label="regret")
-    if "prior_cost" in shown:
-        axes.plot(amounts["prior_cost"], lines, "|", color=ORANGE, ms=11, mew=2, label="prior cost")
+    lines = range(len(rows))
+    if _has_values(bound):
+        axes.barh(lines, bound, height=0.8, color=_LIGHT_GREY, label="bound")
+    if _has_values(regret):
+        axes.barh(lines, regret, height=0.4, color=BLUE, label="regret")
+    if _has_values(prior_cost):
+        axes.plot(prior_cost, lines, "|", color=ORANGE, ms=11, mew=2, label="prior cost")
     axes.axvline(0, color="black", lw=0.8)
-    meaning = "as a share of each bound, since their units differ" if has_mixed_units(unit) else unit
-    if shown:
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    several = len({row["model"] for row in rows}) > 1
-    names = [claim_name(row, several) + (" (no bound)" if row["bound"] is None else "") for row in rows]
-    hidden = len(part.table) - len(rows)
-    return _lines(axes, names) + _caption(axes, meaning, [f"Not shown: {hidden:,} more."] if hidden else [])
+    if _has_values(bound) or _has_values(regret) or _has_values(prior_cost):
+        add_legend(axes)
+
+    names = []
+    for row, name in zip(rows, bound_names(rows), strict=True):
+        names.append(f"{name} (no bound)" if row["bound"] is None else name)
+    axis_label = "as a share of each bound, since their units differ" if has_mixed_units(unit) else unit
+    hidden_count = len(series.table) - len(rows)
+    remarks = [f"Not shown: {hidden_count:,} more."] if hidden_count else []
+    return _name_lines(axes, names) + _add_caption(axes, axis_label, remarks)
 
 
-def ranking(axes: Axes, outline: Outline, part: Part) -> float:
-    found = standings(part, outline.report.unit, most_experts=_MOST_LINES // 2)
-    rows = [*found.regulars, *found.occasional]
-    if found.occasional:
-        axes.axhline(len(found.regulars) - 0.5, color=GREY, lw=0.8, ls=":")
-    for kind, (colour, marker) in _KINDS.items():
-        lines = [line for line, row in enumerate(rows) if row["kind"] == kind]
-        if not lines:
-            continue
-        excess, error = (np.array(_finite([rows[line][name] for line in lines])) for name in ("excess", "excess_se"))
-        axes.errorbar(
-            excess, lines, xerr=2 * np.nan_to_num(error), fmt=marker, color=colour, ms=4.5, lw=1.2, label=kind
-        )
-    sizes = sorted(abs(row["excess"]) for row in rows if row["excess"] and math.isfinite(row["excess"]))
-    knee = max(sizes[len(sizes) // 4], 1) if sizes else 1
-    if sizes and sizes[-1] > 50 * knee:  # on a linear axis the leaders would all sit at 0
-        linear = 10 ** math.ceil(math.log10(knee))
-        axes.set_xscale("symlog", linthresh=linear)
+def _scaled_amounts(rows: list[BoundRow], column: str, unit: str) -> Floats:
+    """One column of `bound`, on the scale that its rows share."""
+    amounts = _finite_or_nan(row[column] for row in rows)
+    return np.asarray(amounts / bound_scales(rows, unit))
+
+
+def _has_values(amounts: Floats) -> bool:
+    return not np.isnan(amounts).all()
+
+
+def ranking(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
+    """Draws each entry's loss above the best model's. Experts that answered few rows are below a dotted line."""
+    unit = excerpt.report.unit
+    regulars, occasional, remarks = standings(series, unit, most_experts=_MOST_LINES // 2)
+    entries = [*regulars, *occasional]
+    if occasional:
+        axes.axhline(len(regulars) - 0.5, color=GREY, lw=0.8, ls=":")
+    _draw_error_bars(axes, entries)
+
+    linear_limit = _linear_limit(entries)
+    if linear_limit is not None:
+        axes.set_xscale("symlog", linthresh=linear_limit)
         axes.xaxis.set_major_formatter("{x:,.0f}")
-        found.remarks.insert(0, f"The axis is linear up to ±{linear:,.0f}, and logarithmic beyond.")
+        remarks = [f"The axis is linear up to ±{linear_limit:,.0f}, and logarithmic beyond.", *remarks]
     axes.axvline(0, color="black", lw=0.8)
     axes.grid(axis="x", alpha=0.3)
-    meaning = f"excess loss over the best model ({outline.report.unit}), ± 2 standard errors"
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    names = [
-        shorten(row["name"], 28)
-        + (f" ({counted(row['rows'], 'row')})" if i >= len(found.regulars) else "")
-        + (" (∞)" if row["loss"] == math.inf else "")
-        for i, row in enumerate(rows)
-    ]
-    return _lines(axes, names) + _caption(axes, meaning, found.remarks)
+    add_legend(axes)
+
+    names = [_entry_name(entry, with_rows=False) for entry in regulars]
+    names += [_entry_name(entry, with_rows=True) for entry in occasional]
+    axis_label = f"excess loss over the best model ({unit}), ± 2 standard errors"
+    return _name_lines(axes, names) + _add_caption(axes, axis_label, remarks)
+
+
+def _draw_error_bars(axes: Axes, entries: list[Entry]) -> None:
+    for entry_kind, (colour, marker) in _ENTRY_STYLES.items():
+        lines = [line for line, entry in enumerate(entries) if entry["kind"] == entry_kind]
+        if not lines:
+            continue
+        excess = _finite_or_nan(entries[line]["excess"] for line in lines)
+        errors = _finite_or_nan(entries[line]["excess_se"] for line in lines)
+        half_widths = 2 * np.nan_to_num(errors)
+        axes.errorbar(excess, lines, xerr=half_widths, fmt=marker, color=colour, ms=4.5, lw=1.2, label=entry_kind)
+
+
+def _linear_limit(entries: list[Entry]) -> float | None:
+    """The power of ten beyond which a ranking's axis is logarithmic, or None if it is linear throughout.
+
+    If the worst entry is far behind, then on a linear axis the leaders would all sit at 0.
+    """
+    sizes = sorted(abs(entry["excess"]) for entry in entries if entry["excess"] and math.isfinite(entry["excess"]))
+    if not sizes:
+        return None
+    lower_quartile = sizes[len(sizes) // 4]
+    leaders_size = max(lower_quartile, 1)
+    if sizes[-1] <= 50 * leaders_size:
+        return None
+    limit: float = 10 ** math.ceil(math.log10(leaders_size))
+    return limit
+
+
+def _entry_name(entry: Entry, with_rows: bool) -> str:
+    name = shorten(entry["name"], 28)
+    if with_rows:
+        name += f" ({counted(entry['rows'], 'row')})"
+    if entry["loss"] == math.inf:
+        name += " (∞)"
+    return name
+
+
+def _finite_or_nan(values: Iterable[float | None]) -> Floats:
+    """The values as an array, in which missing and infinite ones are NaN and so are not drawn."""
+    return np.array([value if value is not None and math.isfinite(value) else math.nan for value in values])
+
+
+def _name_lines(axes: Axes, names: list[str]) -> float:
+    """Names the chart's lines from the top down, and returns the height in inches that they need."""
+    axes.set_yticks(range(len(names)), [shorten(name) for name in names])
+    axes.set_ylim(max(len(names), 1) - 0.5, -0.5)
+    axes.tick_params(axis="y", length=0)
+    return _INCHES_WITHOUT_LINES + _INCHES_PER_LINE * len(names)
+
+
+def _add_caption(axes: Axes, axis_label: str, remarks: list[str]) -> float:
+    """Labels the horizontal axis with the remarks below, and returns the height in inches that they add."""
+    caption = shorten(" ".join(remarks), 600)
+    lines = textwrap.wrap(caption, 100)
+    axes.set_xlabel("\n".join([axis_label, *lines]))
+    return _INCHES_PER_CAPTION_LINE * len(lines)

@@ -1,102 +1,166 @@
-"""Charts of lines over time: forecasts beside outcomes, and the experts' losses. Also the reliability diagram."""
+"""Charts of curves: forecasts beside outcomes, the experts' losses over time, and the reliability diagram.
 
+Each public function draws one series on some axes, and returns the height in inches that the chart needs.
+"""
+
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..grids import race
-from ..outline import Outline, Part
-from .style import BLUE, COLOURS, GREY, ORANGE, shorten
+from ...engine.arrays import Floats
+from ..excerpt import Excerpt, SeriesExcerpt
+from ..excess import ExcessLosses, excess_losses
+from .style import BLUE, COLOURS, GREY, ORANGE, add_legend, shorten
 from .time_axis import TimeAxis
 
+_LIGHT_GREY = "#BBBBBB"
 _MOST_LEVELS = 5
-_MOST_GREY_LINES = 500
-_HEIGHT = 3.4
+_MOST_GREY_CURVES = 500
+_SHORT_SERIES_ROWS = 30  # with fewer rows, each gets a marker and the chart gets margins
+_TIME_CHART_INCHES = 3.4
+_RELIABILITY_INCHES = 3.0
 
 
-def _finish(axes: Axes, time: TimeAxis, is_short: bool, title: str | None = None) -> float:
+def excess(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
+    """Draws each expert's cumulative loss above the model's. The leaders have colours, and the rest are grey."""
+    history = series.history
+    assert history
+    time_axis = TimeAxis(excerpt, series)
+    losses = excess_losses(history, most_leaders=len(COLOURS))
+    last_row_of_bucket = np.append(history.first_rows[1:] - 1, history.last_row)
+    x = time_axis.positions(last_row_of_bucket)
+
+    for expert, colour in zip(losses.leaders, COLOURS, strict=False):
+        label = shorten(losses.names[expert], 30)
+        if np.isinf(losses.totals[expert]):
+            label += " (infinite after ×)"
+        _draw_excess_curve(axes, x, losses, expert, label, width=1.2, color=colour, zorder=3)
+    answering = np.flatnonzero(losses.rows_answered).tolist()
+    others = [expert for expert in answering if expert not in losses.leaders]
+    for expert in others[:_MOST_GREY_CURVES]:
+        shared_label = f"{len(others):,} more" if expert == others[0] else None
+        _draw_excess_curve(axes, x, losses, expert, shared_label, width=0.6, color=_LIGHT_GREY, zorder=2)
+
+    axes.axhline(0, color="black", lw=0.8)
+    against = "combination" if excerpt.report.shape == "mix" else "sequence"
+    axes.set_ylabel(f"cumulative loss above the {against}'s\n({excerpt.report.unit}; lower is better)")
+    return _finish_time_chart(axes, time_axis, is_short=history.row_count < _SHORT_SERIES_ROWS)
+
+
+def _draw_excess_curve(
+    axes: Axes, x: Floats, losses: ExcessLosses, expert: int, label: str | None, width: float, **style: Any
+) -> None:
+    """Draws one expert's curve. It breaks while the expert is silent, and ends in a cross if its loss is infinite."""
+    curve = losses.curves[expert]
+    is_drawn = np.isfinite(curve)
+    next_is_drawn = np.append(is_drawn[1:], False)
+    previous_is_drawn = np.append(False, is_drawn[:-1])
+    # A point without neighbours is on no line, so it needs a marker.
+    is_alone = is_drawn & ~next_is_drawn & ~previous_is_drawn
+    y = np.where(is_drawn, curve, np.nan)
+    axes.plot(x, y, ".-", markevery=is_alone, ms=2.5, lw=width, label=label, **style)
+    if np.isinf(losses.totals[expert]):
+        first_infinite = int(np.isinf(curve).argmax())
+        last_finite_value = curve[is_drawn][-1] if is_drawn.any() else 0.0
+        axes.plot(x[first_infinite], last_finite_value, "x", ms=5, **style)
+
+
+def forecasts(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
+    """Draws the combined forecast over time, with what happened. A long series shows the means of its buckets."""
+    history = series.history
+    assert history
+    assert excerpt.report.backdrop
+    rule = excerpt.report.backdrop.rule
+    time_axis = TimeAxis(excerpt, series)
+    x = time_axis.positions(history.first_rows)
+    is_short = history.row_count < _SHORT_SERIES_ROWS
+    marker = "o" if is_short else ""
+
+    forecast = history.means("forecast")
+    if history.forecasts_are_amounts:
+        _draw_amounts(axes, x, forecast, rule.classes, marker)
+    else:
+        _draw_probabilities(axes, x, forecast, rule.classes, marker)
+    outcome = history.means("outcome")
+    if outcome.shape[1] == 1:
+        marker_size = 5 if history.row_count < 200 else 1.8
+        axes.plot(x, outcome[:, 0], ".", color=ORANGE, ms=marker_size, label="outcome")
+    legend_title = f"means of {history.stride:,} rows" if history.stride > 1 else None
+    return _finish_time_chart(axes, time_axis, is_short, legend_title)
+
+
+def _draw_probabilities(axes: Axes, x: Floats, forecast: Floats, classes: Sequence[str], marker: str) -> None:
+    """Draws a curve for each of the first few classes of a forecast [bucket, class]. A binary event has no classes."""
+    names = classes or ["forecast"]
+    for name, probabilities, colour in zip(names, forecast.T, COLOURS, strict=False):
+        axes.plot(x, probabilities, color=colour, lw=0.8, marker=marker, label=shorten(name, 30))
+    axes.set_ylim(-0.03, 1.03)
+    axes.set_ylabel("probability")
+
+
+def _draw_amounts(axes: Axes, x: Floats, forecast: Floats, levels: Sequence[str], marker: str) -> None:
+    """Draws a forecast [bucket, level]. A point forecast has no levels, and is one curve.
+
+    Quantiles are at most two bands, the outermost first, and a curve for the middle level if there is one.
+    """
+    if not levels:
+        axes.plot(x, forecast[:, 0], color=BLUE, lw=0.9, marker=marker, label="forecast")
+        return
+    lower_indices = [0, len(levels) // 4] if len(levels) > 4 else range(len(levels) // 2)
+    for lower in lower_indices:
+        upper = len(levels) - 1 - lower
+        label = f"{levels[lower]} to {levels[upper]}"
+        opacity = 0.2 if lower == 0 else 0.3
+        axes.fill_between(x, forecast[:, lower], forecast[:, upper], color=BLUE, alpha=opacity, lw=0, label=label)
+    if len(levels) % 2:
+        middle = len(levels) // 2
+        axes.plot(x, forecast[:, middle], color=BLUE, lw=0.9, marker=marker, label=f"level {levels[middle]}")
+
+
+def reliability(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
+    """Draws how often things happened, against the probability that they were given."""
+    assert series.history
+    counts, given, happened = series.history.reliability()
+    axes.plot([0, 1], [0, 1], color=GREY, lw=0.8, label="perfect calibration")
+    two_errors = 2 * np.sqrt(given * (1 - given) / counts)
+    low = np.maximum(given - two_errors, 0)
+    high = np.minimum(given + two_errors, 1)
+    axes.vlines(given, low, high, color=GREY, lw=3, alpha=0.4, label="± 2 standard errors")
+    axes.plot(given, happened, "o-", color=BLUE, ms=4, lw=1, label="the combination")
+    axes.set(xlim=(-0.02, 1.02), ylim=(-0.03, 1.03), xlabel="probability given", ylabel="share that happened")
+    add_legend(axes)
+    return _RELIABILITY_INCHES
+
+
+def waiting(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
+    """Draws the forecasts of the rows that wait for their outcome."""
+    backdrop = excerpt.report.backdrop
+    assert backdrop
+    names = backdrop.rule.forecast_names
+    if not backdrop.forecasts_are_amounts:
+        axes.set_ylim(0, 1)
+    elif len(names) > _MOST_LEVELS:
+        # The levels are spread evenly, because the first few would show only the lower tail.
+        positions = np.linspace(0, len(names) - 1, _MOST_LEVELS)
+        names = [names[round(position)] for position in positions]
+
+    time_axis = TimeAxis(excerpt, series)
+    x = time_axis.positions(time_axis.row_numbers)
+    is_short = len(series.table) < _SHORT_SERIES_ROWS
+    marker = "o" if is_short else ""
+    for name, colour in zip(names, COLOURS, strict=False):
+        axes.plot(x, series.numbers(name), color=colour, lw=1.2, marker=marker, label=shorten(name))
+    return _finish_time_chart(axes, time_axis, is_short)
+
+
+def _finish_time_chart(axes: Axes, time_axis: TimeAxis, is_short: bool, legend_title: str | None = None) -> float:
+    """Adds the margins, grid, ticks and legend of a chart over time, and returns its height in inches."""
     axes.margins(x=0.05 if is_short else 0)
     axes.grid(axis="y", alpha=0.3)
-    time.label(axes)
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, title=title)
-    return _HEIGHT
-
-
-def excess(axes: Axes, outline: Outline, part: Part) -> float:
-    """Each expert's cumulative loss above the combination's. A line breaks while its expert is silent."""
-    assert part.trace
-    trace, time, found = part.trace, TimeAxis(outline, part), race(part.trace, len(COLOURS))
-    ends = time.place(np.append(trace.first_rows[1:] - 1, trace.last_row))
-    others = [i for i in np.flatnonzero(found.rows).tolist() if i not in found.leaders]
-    for i, colour in [*zip(found.leaders, COLOURS, strict=False), *((i, None) for i in others[:_MOST_GREY_LINES])]:
-        curve, is_infinite = found.curves[i], np.isinf(found.totals[i])
-        name = shorten(found.names[i], 30) + (" (infinite after ×)" if is_infinite else "")
-        label = name if colour else f"{len(others):,} more" if i == others[0] else None
-        style: dict[str, Any] = {"color": colour or "#BBBBBB", "zorder": 3 if colour else 2}
-        is_drawn = np.isfinite(curve)
-        is_alone = is_drawn & ~np.append(is_drawn[1:], False) & ~np.append(False, is_drawn[:-1])
-        line = np.where(is_drawn, curve, np.nan)
-        axes.plot(ends, line, ".-", markevery=is_alone, ms=2.5, lw=1.2 if colour else 0.6, label=label, **style)
-        if is_infinite:
-            last = int(np.isinf(curve).argmax())
-            axes.plot(ends[last], np.append(0, curve[is_drawn])[-1], "x", ms=5, **style)
-    axes.axhline(0, color="black", lw=0.8)
-    against = "combination" if outline.report.shape == "mix" else "sequence"
-    axes.set_ylabel(f"cumulative loss above the {against}'s\n({outline.report.unit}; lower is better)")
-    return _finish(axes, time, trace.seen < 30)
-
-
-def forecasts(axes: Axes, outline: Outline, part: Part) -> float:
-    """The combined forecast over time, with what happened. Quantiles are bands, from the outermost inwards."""
-    assert part.trace
-    assert outline.report.backdrop
-    trace, time, rule = part.trace, TimeAxis(outline, part), outline.report.backdrop.rule
-    x, forecast, outcome = time.place(trace.first_rows), trace.means("forecast"), trace.means("outcome")
-    marker, levels = "o" if trace.seen < 30 else "", rule.classes
-    if not rule.options.is_amount:
-        for name, own, colour in zip(levels or ["forecast"], forecast.T, COLOURS, strict=False):
-            axes.plot(x, own, color=colour, lw=0.8, marker=marker, label=shorten(name, 30))
-        axes.set_ylim(-0.03, 1.03)
-        axes.set_ylabel("probability")
-    else:
-        for low in sorted({0, len(levels) // 4} if len(levels) > 4 else range(len(levels) // 2)):
-            band, alpha = f"{levels[low]} to {levels[-1 - low]}", 0.3 if low else 0.2
-            axes.fill_between(x, forecast[:, low], forecast[:, -1 - low], color=BLUE, alpha=alpha, lw=0, label=band)
-        if len(levels) % 2 or not levels:
-            middle = f"level {levels[len(levels) // 2]}" if levels else "forecast"
-            axes.plot(x, forecast[:, len(levels) // 2], color=BLUE, lw=0.9, marker=marker, label=middle)
-    if outcome.shape[1] == 1:
-        axes.plot(x, outcome[:, 0], ".", color=ORANGE, ms=5 if trace.seen < 200 else 1.8, label="outcome")
-    return _finish(axes, time, bool(marker), f"means of {trace.stride:,} rows" if trace.stride > 1 else None)
-
-
-def reliability(axes: Axes, outline: Outline, part: Part) -> float:
-    """How often things happened, beside the probability that they were given."""
-    assert part.trace
-    counts, chances, happened = part.trace.reliability[:, part.trace.reliability[0] > 0]
-    given = chances / counts
-    axes.plot([0, 1], [0, 1], color=GREY, lw=0.8, label="perfect calibration")
-    error = 2 * np.sqrt(given * (1 - given) / counts)
-    low, high = np.maximum(given - error, 0), np.minimum(given + error, 1)
-    axes.vlines(given, low, high, color=GREY, lw=3, alpha=0.4, label="± 2 standard errors")
-    axes.plot(given, happened / counts, "o-", color=BLUE, ms=4, lw=1, label="the combination")
-    axes.set(xlim=(-0.02, 1.02), ylim=(-0.03, 1.03), xlabel="probability given", ylabel="share that happened")
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    return 3.0
-
-
-def waiting(axes: Axes, outline: Outline, part: Part) -> float:
-    """The forecasts of the rows that wait for their outcome."""
-    assert outline.report.backdrop
-    rule = outline.report.backdrop.rule
-    names = rule.forecast_names
-    if not rule.options.is_amount:
-        axes.set_ylim(0, 1)
-    elif len(names) > _MOST_LEVELS:  # the first few quantiles would show only the lower tail
-        names = [names[round(place)] for place in np.linspace(0, len(names) - 1, _MOST_LEVELS)]
-    time, marker = TimeAxis(outline, part), "o" if len(part.table) < 30 else ""
-    for name, colour in zip(names, COLOURS, strict=False):
-        axes.plot(time.place(time.rows), part.numbers(name), color=colour, lw=1.2, marker=marker, label=shorten(name))
-    return _finish(axes, time, bool(marker))
+    time_axis.add_ticks(axes)
+    labelled_curves, _ = axes.get_legend_handles_labels()
+    if labelled_curves:
+        add_legend(axes, legend_title)
+    return _TIME_CHART_INCHES

@@ -1,8 +1,9 @@
-"""--plot and esp_cli.plot: a figure with some charts for each of the first few series."""
+"""The figure of --plot and esp_cli.plot: a stack of charts, some for each of the first few series."""
 
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -10,72 +11,135 @@ from matplotlib.figure import Figure
 
 from ...errors import warn
 from ...files import replacing
-from ..outline import Outline, Part
+from ..excerpt import Excerpt, SeriesExcerpt
 from . import charts, curves
 from .style import SETTINGS, shorten
 
-Chart = Callable[[Axes, Outline, Part], float]  # draws, and returns the height in inches that it needs
+Chart = Callable[[Axes, Excerpt, SeriesExcerpt], float]  # draws, and returns the height in inches that it needs
 
-_MOST_PANELS = 9
-_EVIDENCE: list[Chart] = [charts.timeline, charts.weights, curves.excess]
-_SEQUENCE = _EVIDENCE, "Most probable sequence under {}"
-# For each shape of table, its charts and the figure's title.
-_CHARTS: dict[str, tuple[list[Chart], str]] = {
-    "mix": ([curves.forecasts, curves.reliability, curves.excess, charts.weights], "The experts, combined by {}"),
-    "pending": ([curves.waiting], "Waiting forecasts of {}"),
-    "mix summary": ([charts.totals], "Total loss of {}"),
-    "posterior": ([charts.weights], "Weights under {}"),
-    "next": ([charts.next_weights], "Next weights under {}"),
-    "map": _SEQUENCE,
-    "map rows": _SEQUENCE,
-    "map summary": ([charts.totals], "Loss of the most probable sequence under {}"),
-    "bound": ([charts.bounds], "Regret and its bound: {}"),
-    "plan": ([charts.bounds], "Worst-case regret"),
-    "compare": ([charts.ranking], "Ranking"),
-    "pooled": ([charts.ranking], "Ranking over all series"),
+
+class _Layout(NamedTuple):
+    """What the figure of one shape of report holds."""
+
+    title: str  # in which {} stands for the model
+    charts: list[Chart]  # for each series
+
+
+class _Subplot(NamedTuple):
+    """One chart of one series."""
+
+    chart: Chart
+    series: SeriesExcerpt
+    title: str
+
+
+_MOST_SUBPLOTS = 9
+_SERIES_BESIDE_OVERALL_RANKING = 3
+_WIDTH_INCHES = 9
+_INCHES_AROUND_AXES = 0.8  # of a chart's height, what its title and ticks take
+
+_SEQUENCE_LAYOUT = _Layout("Most probable sequence under {}", [charts.sequence, charts.weights, curves.excess])
+_LAYOUTS = {
+    "mix": _Layout(
+        "The experts, combined by {}", [curves.forecasts, curves.reliability, curves.excess, charts.weights]
+    ),
+    "pending": _Layout("Waiting forecasts of {}", [curves.waiting]),
+    "mix summary": _Layout("Total loss of {}", [charts.totals]),
+    "posterior": _Layout("Weights under {}", [charts.weights]),
+    "next": _Layout("Next weights under {}", [charts.next_weights]),
+    "map": _SEQUENCE_LAYOUT,
+    "map rows": _SEQUENCE_LAYOUT,
+    "map summary": _Layout("Loss of the most probable sequence under {}", [charts.totals]),
+    "bound": _Layout("Regret and its bound: {}", [charts.bounds]),
+    "plan": _Layout("Worst-case regret", [charts.bounds]),
+    "compare": _Layout("Ranking", [charts.ranking]),
+    "pooled": _Layout("Ranking over all series", [charts.ranking]),
 }
-_NEEDS = {curves.forecasts: "forecast", curves.excess: "excess", charts.weights: "weight", charts.timeline: "chosen"}
+# These charts are left out unless the series' history has the sum that they draw.
+_SUM_NEEDED: dict[Chart, str] = {
+    curves.forecasts: "forecast",
+    curves.excess: "excess",
+    charts.weights: "weight",
+    charts.sequence: "chosen",
+}
 
 
-def _has_data(chart: Chart, part: Part) -> bool:
-    if chart is curves.reliability:
-        return bool(part.trace and part.trace.reliability.any())
-    return chart not in _NEEDS or part.has(_NEEDS[chart])
-
-
-def figure(outline: Outline) -> Figure:
-    wanted, title = _CHARTS[outline.report.shape]
-    is_totals, parts = wanted == [charts.totals], outline.parts()
-    panels: list[tuple[Part, Chart, bool]] = []  # the first of each series has a title
-    if (overall := outline.overall()) is not None:
-        panels.append((overall, charts.ranking, True))
-    shown = 0
-    for part in parts[: 1 if is_totals else 3 if overall else None]:
-        own = [chart for chart in wanted if _has_data(chart, part)]
-        if not own or (shown and len(panels) + len(own) > _MOST_PANELS):
-            break
-        panels += [(part, chart, chart is own[0] and not is_totals) for chart in own]
-        shown += 1
-    title = shorten(title.format(outline.report.model), 90)
-    if shown < len(outline.series) and not is_totals:
-        title += f" (the first {shown} of {len(outline.series):,} series)"
-    with matplotlib.rc_context(SETTINGS):
-        drawing = Figure(layout="constrained")
-        rows, heights = drawing.add_gridspec(len(panels) or 1), []
-        for i, (part, chart, is_titled) in enumerate(panels):
-            axes = drawing.add_subplot(rows[i])
-            heights.append(chart(axes, outline, part))
-            axes.set_title(shorten(part.title, 80) if is_titled else "", loc="left", size=9)
-        rows.set_height_ratios([height - 0.8 for height in heights] or [1])
-        drawing.set_size_inches(9, sum(heights) or 1)
-        drawing.suptitle(title if panels else f"{title}: there are no rows to draw", weight="bold", size=11)
-    return drawing
-
-
-def draw(outline: Outline, path: str) -> None:
-    kind = Path(path).suffix[1:].lower()
+def save_figure(excerpt: Excerpt, path: str) -> None:
+    """Draws the figure to a PNG or SVG file, which is replaced only once it is complete."""
+    image_format = Path(path).suffix[1:].lower()
+    metadata = {"Date": None} if image_format == "svg" else None  # a date would make the file differ on every run
     with matplotlib.rc_context(SETTINGS), warnings.catch_warnings(record=True) as caught, replacing(path) as file:
         warnings.filterwarnings("always", "Glyph .* missing")
-        figure(outline).savefig(file, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None)
-    if kind == "png" and any(str(warning.message).startswith("Glyph") for warning in caught):
+        figure(excerpt).savefig(file, format=image_format, dpi=130, metadata=metadata)
+    lacks_glyphs = any(str(warning.message).startswith("Glyph") for warning in caught)
+    if lacks_glyphs and image_format == "png":
         warn(f"the font lacks some characters, which {path} shows as boxes. Plot to .svg, where the viewer picks one.")
+
+
+def figure(excerpt: Excerpt) -> Figure:
+    """Draws the charts that suit the report's shape, for as many series as there is room for."""
+    layout = _LAYOUTS[excerpt.report.shape]
+    title = shorten(layout.title.format(excerpt.report.model), 90)
+    if layout.charts == [charts.totals]:
+        subplots = _summary_subplots(excerpt)
+    else:
+        subplots, series_drawn = _series_subplots(excerpt, layout.charts)
+        if series_drawn < excerpt.series_count:
+            title += f" (the first {series_drawn} of {excerpt.series_count:,} series)"
+    if not subplots:
+        title += ": there are no rows to draw"
+    with matplotlib.rc_context(SETTINGS):
+        return _stacked(excerpt, subplots, title)
+
+
+def _summary_subplots(excerpt: Excerpt) -> list[_Subplot]:
+    """The one chart of a summary, which covers all the series. It is left out if there are none."""
+    shown = excerpt.shown_series()
+    return [_Subplot(charts.totals, shown[0], title="")] if shown else []
+
+
+def _series_subplots(excerpt: Excerpt, wanted: list[Chart]) -> tuple[list[_Subplot], int]:
+    """The charts of the first few series, after any ranking over all of them. Also says how many series those are."""
+    subplots = []
+    shown = excerpt.shown_series()
+    overall = excerpt.overall_ranking()
+    if overall:
+        subplots.append(_Subplot(charts.ranking, overall, overall.title))
+        shown = shown[:_SERIES_BESIDE_OVERALL_RANKING]
+
+    series_drawn = 0
+    for series in shown:
+        drawable = [chart for chart in wanted if _has_data(chart, series)]
+        has_room = series_drawn == 0 or len(subplots) + len(drawable) <= _MOST_SUBPLOTS
+        if not drawable or not has_room:
+            break
+        first_chart, *later_charts = drawable
+        subplots.append(_Subplot(first_chart, series, series.title))
+        subplots += [_Subplot(chart, series, title="") for chart in later_charts]
+        series_drawn += 1
+    return subplots, series_drawn
+
+
+def _has_data(chart: Chart, series: SeriesExcerpt) -> bool:
+    if chart is curves.reliability:
+        return series.history is not None and series.history.has_reliability
+    if chart in _SUM_NEEDED:
+        return series.has_recorded(_SUM_NEEDED[chart])
+    return True
+
+
+def _stacked(excerpt: Excerpt, subplots: list[_Subplot], title: str) -> Figure:
+    """Draws the subplots one above another, each at the height that it asks for."""
+    drawing = Figure(layout="constrained")
+    rows = drawing.add_gridspec(len(subplots) or 1)
+    heights = []
+    for index, subplot in enumerate(subplots):
+        axes = drawing.add_subplot(rows[index])
+        height = subplot.chart(axes, excerpt, subplot.series)
+        heights.append(height)
+        axes.set_title(shorten(subplot.title, 80), loc="left", size=9)
+    axes_heights = [height - _INCHES_AROUND_AXES for height in heights]
+    rows.set_height_ratios(axes_heights or [1])
+    drawing.set_size_inches(_WIDTH_INCHES, sum(heights) or 1)
+    drawing.suptitle(title, weight="bold", size=11)
+    return drawing

@@ -1,148 +1,96 @@
-"""A report for a person to read: its table abbreviated, a view of it, and how the cells were read."""
+"""A report for a person to read: its table abbreviated, a view of each series, and how the cells were read."""
 
-from collections.abc import Iterator
 from typing import IO
 
-import numpy as np
-import pyarrow as pa
-
 from ...errors import counted
-from ...tables.values import cells
-from ..outline import PER_ROW, Outline, Part
-from ..ranking import standings, verdict
+from ..excerpt import PER_ROW_SHAPES, Excerpt, SeriesExcerpt
+from ..ranking import verdict
 from ..report import Overview, Report
-from .columns import Columns
-from .screen import Screen, written
+from .screen import Screen
+from .table import print_live_table, print_models, print_ranking, print_table
 from .views import VIEWS
 
 _SERIES_DRAWN = 3
-_RANKINGS = ("compare", "pooled")
-_KEY_TO_MODELS = (
-    "There are n rows and k experts. Regret is the most that the model can lose above its rival, in bits. A segment is "
-    "a run of rows with one expert, and H is the (cross) entropy. Write NAME:key=value, where a key that is shown with "
-    "no value is optional, and nest as in bayes(switch,A)."
-)
-_BOUNDS_SPARE = ("comparator_loss", "loss", "mix_loss", "prior_cost")  # the first to go from a narrow screen
+_RANKING_SHAPES = ("compare", "pooled")
+_SHAPES_THAT_NAME_THE_MODEL = (*PER_ROW_SHAPES, "next", "map")
 
 
 def show(report: Report, sink: IO[bytes]) -> None:
-    screen, outline = Screen(sink), Outline(report)
-    batches = outline.watch()
-    if any(report.is_streaming() for _ in batches):  # unless the input pauses, this takes every batch
-        _follow(screen, outline, batches)
-    elif report.shape in _RANKINGS and (ranking := _main_ranking(outline)):
-        _standings(screen, outline, ranking)
-    elif report.shape == "models":
-        _catalog(screen, outline)
-    else:
-        _table(screen, outline)
-    overall = outline.overall()
-    parts = [overall] if overall else outline.parts()
-    for part in parts[:_SERIES_DRAWN] if report.shape in VIEWS else ():
-        screen.line()
-        screen.paragraph("" if overall else part.title, "bold")
-        VIEWS[report.shape](screen, outline, part)
+    """Takes all of a report's batches, and writes what a person wants to see of them."""
+    screen = Screen(sink)
+    excerpt = Excerpt(report)
+    _read_and_print_table(screen, excerpt)
+
+    overall = excerpt.overall_ranking()
+    shown = [overall] if overall else excerpt.shown_series()
     if overall:
+        screen.line()
+        VIEWS[report.shape](screen, excerpt, overall)
         screen.paragraph("Pipe or use -o for each series' own ranking, or pick one with --where.", "dim")
-    elif report.shape in VIEWS and len(outline.series) > _SERIES_DRAWN:
-        screen.paragraph(f"Those are the first {_SERIES_DRAWN} series. Pick another with --where.", "dim")
+    elif report.shape in VIEWS:
+        _draw_first_series(screen, excerpt, shown)
+
     if report.overview:
         screen.line()
-        screen.paragraph(_closing(outline, report.overview()), "dim")
-    if report.shape in _RANKINGS and parts:
-        whose = f" That is {'over' if overall else 'for'} {parts[0].title}." if parts[0].title else ""
-        screen.paragraph(verdict(parts[0], report.unit) + whose, "bold")
+        screen.paragraph(_how_it_was_read(report, report.overview()), "dim")
+    if report.shape in _RANKING_SHAPES and shown:
+        _print_verdict(screen, shown[0], report.unit, is_overall=overall is not None)
 
 
-def _main_ranking(outline: Outline) -> Part | None:
-    return outline.overall() or (outline.parts()[0] if len(outline.series) == 1 else None)
+def _read_and_print_table(screen: Screen, excerpt: Excerpt) -> None:
+    """Fills the excerpt and prints the table. If the input pauses, printing begins then, since it may never end."""
+    report = excerpt.report
+    batches = excerpt.watch()
+    for _ in batches:
+        if report.is_streaming():
+            print_live_table(screen, excerpt, batches)
+            return
+
+    ranking = _main_ranking(excerpt)
+    if ranking:
+        print_ranking(screen, excerpt, ranking)
+    elif report.shape == "models":
+        print_models(screen, excerpt)
+    else:
+        print_table(screen, excerpt)
 
 
-def _standings(screen: Screen, outline: Outline, ranking: Part) -> None:
-    found, schema = standings(ranking, outline.report.unit, most_experts=15), ranking.table.schema
-    rows = _written(pa.Table.from_pylist([*found.regulars, *found.occasional], schema))
-    spare = [*schema.names[: schema.names.index("rank")], "mean_loss"]
-    columns = Columns(screen, schema, rows, spare, narrowest_text=len("best expert per row"))
-    screen.paragraph(ranking.title.capitalize() if outline.overall() else "", "bold")
-    columns.print_headings()
-    columns.print_rows(rows[: len(found.regulars)])
-    if found.occasional:
-        screen.line(("on under half of the rows:", "dim"))
-        columns.print_rows(rows[len(found.regulars) :])
-    screen.paragraph(" ".join(found.remarks), "dim")
-    columns.say_what_is_hidden()
+def _main_ranking(excerpt: Excerpt) -> SeriesExcerpt | None:
+    """The one ranking that stands for the whole report, if there is one."""
+    if excerpt.report.shape not in _RANKING_SHAPES:
+        return None
+    overall = excerpt.overall_ranking()
+    if overall:
+        return overall
+    return excerpt.shown_series()[0] if excerpt.series_count == 1 else None
 
 
-def _closing(outline: Outline, log: Overview) -> str:
-    report = outline.report
-    series = f"{log.series:,} series, " if log.series > 1 else ""
-    model = f" Model: {report.model}." if report.shape in (*PER_ROW, "next", "map") else ""
-    return (
-        f"{counted(log.rows_read, 'line' if log.is_long else 'row')}, {series}"
-        f"{counted(log.experts, 'expert')}; cells read as {log.cells}. "
-        f"Losses in {report.unit}.{model}"
-    )
+def _draw_first_series(screen: Screen, excerpt: Excerpt, shown: list[SeriesExcerpt]) -> None:
+    draw_view = VIEWS[excerpt.report.shape]
+    for series in shown[:_SERIES_DRAWN]:
+        screen.line()
+        screen.paragraph(series.title, "bold")
+        draw_view(screen, excerpt, series)
+    if excerpt.series_count > _SERIES_DRAWN:
+        screen.paragraph(f"Those are the first {_SERIES_DRAWN} series. Pick another with --where.", "dim")
 
 
-def _written(batch: pa.RecordBatch | pa.Table) -> list[tuple[str, ...]]:
-    keeps = (pa.types.is_floating, pa.types.is_integer, pa.types.is_boolean)
-    columns = [c if any(keep(c.type) for keep in keeps) else cells.text(c) for c in map(cells.whole, batch.columns)]
-    return list(zip(*(written(column.to_pylist()) for column in columns), strict=True))
+def _how_it_was_read(report: Report, overview: Overview) -> str:
+    """Sentences on the log's size, the meaning of its cells, the unit of loss and the model."""
+    sizes = [counted(overview.rows_read, "line" if overview.is_long else "row")]
+    if overview.series > 1:
+        sizes.append(f"{overview.series:,} series")
+    sizes.append(counted(overview.experts, "expert"))
+    text = f"{', '.join(sizes)}; cells read as {overview.cells}. Losses in {report.unit}."
+    if report.shape in _SHAPES_THAT_NAME_THE_MODEL:
+        text += f" Model: {report.model}."
+    return text
 
 
-def _ends(outline: Outline) -> tuple[list[tuple[str, ...]], int]:
-    """The rows to show, and how many are left out halfway down."""
-    end = 5 if outline.report.shape in PER_ROW else 30
-    if outline.rows <= 2 * end + 10:
-        return _written(outline.head), 0
-    return _written(pa.concat_batches([outline.head[:end], outline.tail[-end:]])), outline.rows - 2 * end
-
-
-def _spare(outline: Outline) -> list[str]:
-    """The columns that a narrow screen does without, in that order: most labels, and then the lightest experts."""
-    report, names = outline.report, outline.head.schema.names
-    if report.shape in ("bound", "plan"):
-        return list(_BOUNDS_SPARE)
-    labels = outline.labels() if report.shape in (*PER_ROW, "map") else []
-    if report.shape == "map":
-        labels = [f"{end}_{name.removeprefix('start_')}" for name in labels for end in ("start", "end")]
-    outcome = [name for name in names if report.overview and name == report.overview().outcome]
-    kept = 2 if report.shape == "map" else 1
-    speakers = {name for part in outline.parts() if part.trace for name in part.trace.speakers()}
-    weights = {name: np.nansum(outline.tail[name].to_numpy(zero_copy_only=False)[-5:]) for name in report.experts}
-    lightest = sorted(weights, key=lambda name: (name in speakers, weights[name]))
-    return [*reversed(labels[kept:]), *lightest[:-3], *outcome, *labels[:kept], *lightest[-3:-1]]
-
-
-def _table(screen: Screen, outline: Outline) -> None:
-    (rows, left_out), names = _ends(outline), outline.head.schema.names
-    columns = Columns(screen, outline.head.schema, rows, _spare(outline))
-    if columns.hidden and outline.rows == 1 and len(names) <= 24:
-        margin = min(max(map(screen.size, names)), screen.width // 2)
-        for name, value in zip(names, rows[0], strict=True):
-            screen.line((screen.fit(name, margin), "bold"), "  ", screen.fit(value, screen.width - margin - 2))
-        return
-    columns.print_headings()
-    columns.print_rows(rows, left_out)
-    columns.say_what_is_hidden()
-
-
-def _follow(screen: Screen, outline: Outline, later: Iterator[pa.RecordBatch]) -> None:
-    """The rows up to a live pipe's first pause, abbreviated, and then each row as it comes."""
-    rows, left_out = _ends(outline)
-    columns = Columns(screen, outline.head.schema, rows, _spare(outline), least=9)
-    columns.say_what_is_hidden()
-    columns.print_headings()
-    columns.print_rows(rows, left_out)
-    for batch in later:
-        columns.print_rows(_written(batch))
-
-
-def _catalog(screen: Screen, outline: Outline) -> None:
-    for model in outline.head.to_pylist():
-        screen.line((model["model"], "bold"))
-        screen.paragraph(model["description"], indent="  ")
-        screen.paragraph(f"Cost: {model['cost']}. Regret: {model['guarantee']}.", "dim", "  ")
-        screen.paragraph(model["parameters"], "cyan", "  ")
-    screen.line()
-    screen.paragraph(_KEY_TO_MODELS, "dim")
+def _print_verdict(screen: Screen, ranking: SeriesExcerpt, unit: str, is_overall: bool) -> None:
+    text = verdict(ranking, unit)
+    if is_overall:
+        text += f" That is over {ranking.title}."
+    elif ranking.title:
+        text += f" That is for {ranking.title}."
+    screen.paragraph(text, "bold")

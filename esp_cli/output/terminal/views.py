@@ -1,4 +1,4 @@
-"""Each command's result drawn in characters."""
+"""The view of one series that is drawn in characters below each command's table."""
 
 import math
 from collections.abc import Callable
@@ -6,230 +6,204 @@ from functools import partial
 
 import numpy as np
 
-from ...engine.arrays import Floats
 from ...errors import counted
-from ..claims import claim_name, scales
-from ..grids import Grid, active_weights, never_spoke, race, sequence_grid, weight_grid
-from ..outline import Outline, Part
+from ..bound_rows import BoundRow, bound_names, bound_scales
+from ..excerpt import Excerpt, SeriesExcerpt
+from ..excess import excess_losses
+from ..grids import sequence_grid, weight_grid
+from ..next_weights import active_weights
 from ..ranking import standings
+from ..recorder import History, Reliability
+from .drawing import (
+    MOST_LINES,
+    AxisLabels,
+    Bar,
+    draw_bars,
+    draw_curve,
+    draw_curves_and_points,
+    draw_strips,
+    shade_key,
+    silence_mark,
+)
 from .screen import Screen
 
-_MOST_LINES = 12
-_MOST_RIVALS = 6
-_NAME_WIDTH = 20
-_INK = "cyan"
-_SHADE_STEPS = (0.05, 0.3, 0.6, 0.85)
+View = Callable[[Screen, Excerpt, SeriesExcerpt], None]
+
+_MOST_LEADERS = 6
+_MOST_EXPERTS_RANKED = 5
+_MOST_BOUNDS = 3 * MOST_LINES
+_LEAST_WEIGHT_SHOWN = 0.0005  # less would be printed as 0.0%
 
 
-def _shades(screen: Screen) -> str:
-    return " .:+#" if screen.is_ascii else " ░▒▓█"
+def _axis_labels(excerpt: Excerpt, series: SeriesExcerpt) -> AxisLabels:
+    """The series' first and last time or other label. If it has no labels, its first and last row numbers."""
+    label_names = excerpt.label_names()
+    name = label_names[0] if label_names else "row"
+    texts = excerpt.labelled_rows(series).texts(name)
+    return AxisLabels(texts[0], texts[-1])
 
 
-def _silence(screen: Screen) -> str:
-    return "-" if screen.is_ascii else "·"
+def _draw_mix(screen: Screen, excerpt: Excerpt, series: SeriesExcerpt) -> None:
+    """Draws how the combined forecast fared, its regret, the experts' losses beside it, and their weights."""
+    history = series.history
+    if history and history.has_reliability:
+        _draw_reliability(screen, history.reliability())
+    elif history and history.forecasts_are_amounts and series.has_recorded("forecast"):
+        _draw_forecasts(screen, history, _axis_labels(excerpt, series))
+    _draw_regret(screen, excerpt, series)
+    _draw_excess_losses(screen, series, against="combination")
+    _draw_weights(screen, excerpt, series)
 
 
-def _name_width(screen: Screen, names: list[str]) -> int:
-    return min(max(map(screen.size, names)), _NAME_WIDTH, screen.width // 3)
+def _draw_reliability(screen: Screen, reliability: Reliability) -> None:
+    screen.paragraph("Of what the combination gave each probability, how much happened:", "dim")
+    count_width = len(f"{reliability.counts.max():,.0f}")
+    bars = []
+    for count, given, happened in zip(reliability.counts, reliability.given, reliability.happened, strict=True):
+        note = f"{happened:4.0%} of {count:{count_width},.0f}"
+        bars.append(Bar(f"{given:4.0%}", length=happened, reach=1, note=note))
+    draw_bars(screen, bars)
 
 
-def _strips(screen: Screen, make: Callable[[int], Grid], ends: tuple[str, str]) -> Grid:
-    margin = _name_width(screen, make(1).names or [""])
-    grid = make(screen.width - margin - 3)
-    shown = grid.strongest(_MOST_LINES)
-    marks = np.array([*_shades(screen), _silence(screen)])
-    for name, shares, is_silent in zip(shown.names, shown.shares, shown.is_silent, strict=True):
-        strip = "".join(marks[np.where(is_silent, -1, np.digitize(shares, _SHADE_STEPS))])
-        screen.line(screen.fit(name, margin), (" |", "dim"), (strip, _INK), ("|", "dim"))
-    _axis(screen, margin, ends)
-    if len(grid.names) > len(shown.names):
-        screen.line((f"and {counted(len(grid.names) - len(shown.names), 'expert')} of less weight", "dim"))
-    return shown
+def _draw_forecasts(screen: Screen, history: History, labels: AxisLabels) -> None:
+    """Draws a combined point forecast, or the lowest and highest quantiles, with the outcomes."""
+    forecast = history.means("forecast")
+    if forecast.shape[1] > 1:
+        subject = "The outermost quantiles"
+        curves = [forecast[:, 0], forecast[:, -1]]
+    else:
+        subject = "The forecast"
+        curves = [forecast[:, 0]]
+    outcomes = history.means("outcome")[:, 0]
+    screen.paragraph(f"{subject}, and outcomes (o), as means over each column's rows:", "dim")
+    draw_curves_and_points(screen, history.first_rows, curves, outcomes, labels)
 
 
-def _axis(screen: Screen, margin: int, ends: tuple[str, str]) -> None:
-    room = screen.width - margin - 3
-    screen.line(
-        " " * (margin + 2), (screen.fit(ends[0], room // 2) + screen.fit(ends[1], room - room // 2, True), "dim")
-    )
+def _draw_regret(screen: Screen, excerpt: Excerpt, series: SeriesExcerpt) -> None:
+    """Draws the regret over time, with a gap where it is infinite."""
+    regret = series.numbers("regret")
+    is_finite = np.isfinite(regret)
+    if is_finite.sum() > 1:
+        curve = np.where(is_finite, regret, np.nan)
+        draw_curve(screen, series.numbers("row"), curve, "regret", _axis_labels(excerpt, series))
 
 
-def _ends(outline: Outline, part: Part) -> tuple[str, str]:
-    texts = outline.timeline(part).texts(next(iter(outline.labels()), "row"))
-    return texts[0], texts[-1]
-
-
-def _weights(screen: Screen, outline: Outline, part: Part) -> None:
-    if not (part.trace and part.has("weight")):
+def _draw_excess_losses(screen: Screen, series: SeriesExcerpt, against: str) -> None:
+    """Draws how much more the best experts lost than the "combination" or the "sequence"."""
+    if not series.history or not series.has_recorded("excess"):
         return
-    shown = _strips(screen, partial(weight_grid, part.trace), _ends(outline, part))
-    never = never_spoke(part.trace)
-    legend = "Weights from " + ", ".join(map("{:.0%} {}".format, _SHADE_STEPS, _shades(screen)[1:]))
-    if shown.is_silent.any() or never:
-        legend += f", among those who spoke; {_silence(screen)} is silence."
-        if outline.report.shape == "posterior" and not outline.report.kind.startswith("active"):
+    excess = excess_losses(series.history, _MOST_LEADERS)
+    if not excess.leaders:
+        return
+    screen.paragraph(f"Each expert's loss above the {against}'s, on the rows that it answered:", "dim")
+    # One missing row does not count, because the last row may only be waiting for its outcome.
+    some_missed_rows = excess.rows_answered[excess.leaders].min() < series.history.row_count - 1
+    bars = []
+    for expert in excess.leaders:
+        note = f"{excess.totals[expert]:+.4g}"
+        if some_missed_rows:
+            note += f" in {counted(int(excess.rows_answered[expert]), 'row')}"
+        bars.append(Bar(excess.names[expert], length=excess.totals[expert], reach=0, note=note))
+    draw_bars(screen, bars)
+    hidden_count = np.count_nonzero(excess.rows_answered) - len(excess.leaders)
+    if hidden_count:
+        screen.paragraph(f"and {hidden_count:,} more, who did no better or answered far fewer rows", "dim")
+
+
+def _draw_weights(screen: Screen, excerpt: Excerpt, series: SeriesExcerpt) -> None:
+    """Draws each expert's weight over time as a shaded strip, with a key."""
+    if not series.history or not series.has_recorded("weight"):
+        return
+    shown = draw_strips(screen, partial(weight_grid, series.history), _axis_labels(excerpt, series))
+    never_spoke = series.history.count_never_spoke()
+    legend = f"Weights from {shade_key(screen)}"
+    if shown.is_silent.any() or never_spoke:
+        legend += f", among those who spoke; {silence_mark(screen)} is silence."
+        if excerpt.report.shape == "posterior" and not excerpt.report.kind.startswith("active"):
             legend += " The table also gives weight to the silent, unless you add --active."
-    if never:
-        legend += f" Not shown: {never:,} that never spoke."
+    if never_spoke:
+        legend += f" Not shown: {never_spoke:,} that never spoke."
     screen.paragraph(legend, "dim")
 
 
-def _sequence(screen: Screen, outline: Outline, part: Part) -> None:
-    if not (part.trace and part.has("chosen")):
+def _draw_sequence(screen: Screen, excerpt: Excerpt, series: SeriesExcerpt) -> None:
+    """Draws where `map` chose each expert, and then the evidence: any weights, and the experts' losses."""
+    if not series.history or not series.has_recorded("chosen"):
         return
-    if _strips(screen, partial(sequence_grid, part.trace), _ends(outline, part)).is_silent.any():
-        screen.paragraph(f"{_silence(screen)} is chosen, but silent, and so credited with the model's loss.", "dim")
-    screen.paragraph(outline.report.remark, "dim")
-    _weights(screen, outline, part)
-    _excess(screen, part, "sequence")
+    shown = draw_strips(screen, partial(sequence_grid, series.history), _axis_labels(excerpt, series))
+    if shown.is_silent.any():
+        screen.paragraph(f"{silence_mark(screen)} is chosen, but silent, and so credited with the model's loss.", "dim")
+    screen.paragraph(excerpt.report.remark, "dim")
+    _draw_weights(screen, excerpt, series)
+    _draw_excess_losses(screen, series, against="sequence")
 
 
-def _mix(screen: Screen, outline: Outline, part: Part) -> None:
-    backdrop = outline.report.backdrop
-    if part.trace and part.trace.reliability.any():
-        _reliability(screen, part.trace.reliability)
-    elif part.trace and part.has("forecast") and backdrop and backdrop.rule.options.is_amount:
-        rows, forecast, outcome = part.trace.first_rows, part.trace.means("forecast"), part.trace.means("outcome")
-        lines = [forecast[:, 0], forecast[:, -1]] if forecast.shape[1] > 1 else [forecast[:, 0]]
-        what = "The outermost quantiles" if lines[1:] else "The forecast"
-        screen.paragraph(f"{what}, and outcomes (o), as means over each column's rows:", "dim")
-        _curves(screen, rows, lines, outcome[:, 0], "", _ends(outline, part))
-    regret = part.numbers("regret")
-    if np.isfinite(regret).sum() > 1:
-        line = np.where(np.isfinite(regret), regret, np.nan)
-        _curves(screen, part.numbers("row"), [line], None, "regret", _ends(outline, part))
-    _excess(screen, part, "combination")
-    _weights(screen, outline, part)
-
-
-def _curves(
-    screen: Screen, rows: Floats, lines: list[Floats], points: Floats | None, name: str, ends: tuple[str, str]
-) -> None:
-    """With `points`, each column shows means. Otherwise it shows the line's value there, and the scale takes in 0."""
-    width, height = screen.width - 13, 5 if points is None else 8
-    if points is None or len(rows) <= width:
-        values = [np.interp(np.linspace(rows[0], rows[-1], width), rows, own) for own in lines]
-    else:
-        values = [_column_means(rows, own, width) for own in lines]
-    if points is not None:  # a line may be joined up, but nothing happened between two outcomes
-        values.append(_column_means(rows, points, width))
-    if np.isnan(values).all():
-        return
-    reach = np.append(lines[0], 0) if points is None else np.array(values)
-    low, high, marks = np.nanmin(reach), np.nanmax(reach), "_-^" if screen.is_ascii else "⣀⠤⠒⠉"
-    canvas = np.full((height, width), " ")
-    for i, own in reversed(list(enumerate(values))):
-        at = np.flatnonzero(~np.isnan(own))
-        shares = (own[at] - low) / ((high - low) or 1)
-        heights, mark = np.divmod(np.round(shares * (height * len(marks) - 1)).astype(int), len(marks))
-        canvas[heights, at] = np.array(list(marks))[mark] if i < len(lines) else "o"
-    ticks = {height - 1: f"{high:.4g}", height // 2: name, 0: f"{low:.4g}"}
-    for level in reversed(range(height)):
-        screen.line(ticks.get(level, "").rjust(10), (" |", "dim"), ("".join(canvas[level]), _INK), ("|", "dim"))
-    _axis(screen, 10, ends)
-
-
-def _column_means(rows: Floats, values: Floats, width: int) -> Floats:
-    """The mean over the rows that fall in each column of the screen, or NaN where none has a value."""
-    column = np.minimum((rows - rows[0]) / (rows[-1] - rows[0] or 1) * width, width - 1).astype(int)
-    with np.errstate(invalid="ignore"):
-        return np.bincount(column, np.nan_to_num(values), width) / np.bincount(column, ~np.isnan(values), width)
-
-
-def _reliability(screen: Screen, bins: Floats) -> None:
-    screen.paragraph("Of what the combination gave each probability, how much happened:", "dim")
-    counts, chances, happened = bins[:, bins[0] > 0]
-    digits = len(f"{counts.max():,.0f}")
-    notes = [f"{share:4.0%} of {count:{digits},.0f}" for share, count in zip(happened / counts, counts, strict=True)]
-    bars = zip(chances / counts, happened / counts, notes, strict=True)
-    _bars(screen, [(f"{given:4.0%}", share, 1, note) for given, share, note in bars])
-
-
-def _excess(screen: Screen, part: Part, against: str) -> None:
-    if not (part.trace and part.has("excess")) or not (found := race(part.trace, _MOST_RIVALS)).leaders:
-        return
-    screen.paragraph(f"Each expert's loss above the {against}'s, on the rows that it answered:", "dim")
-    is_partial = found.rows[found.leaders].min() < part.trace.seen - 1  # the last row may only be waiting
-
-    def note(i: int) -> str:
-        total = f"{found.totals[i]:+.4g}"
-        return f"{total} in {counted(int(found.rows[i]), 'row')}" if is_partial else total
-
-    _bars(screen, [(found.names[i], found.totals[i], 0, note(i)) for i in found.leaders])
-    if others := np.count_nonzero(found.rows) - len(found.leaders):
-        screen.paragraph(f"and {others:,} more, who did no better or answered far fewer rows", "dim")
-
-
-def _bars(screen: Screen, bars: list[tuple[str, float, float, str]]) -> None:
-    """Each has a name, a solid length that may be negative, a hollow reach and a note."""
-    margin = min(max(screen.size(bar[0]) for bar in bars), screen.width * 2 // 5)
-    room = max(screen.width - margin - max(len(bar[3]) for bar in bars) - 2, 1)
-    lengths = [length for bar in bars for length in bar[1:3] if math.isfinite(length)]
-    low, high = min([0, *lengths]), max([0, *lengths])
-    solid, hollow = "#." if screen.is_ascii else "█░"
-
-    def place(length: float) -> int:
-        return round(room * (min(max(length, low), high) - low) / ((high - low) or 1))
-
-    for name, length, reach, note in bars:
-        start, stop = sorted([place(0), place(length)])
-        rest = hollow * (place(reach) - stop)
-        parts = (" " * start + solid * (stop - start), _INK), (rest.ljust(room - stop), "dim")
-        screen.line(screen.fit(name, margin), " ", *parts, " " + note)
-
-
-def _next(screen: Screen, outline: Outline, part: Part) -> None:
-    weights = {name: float(part.numbers(name)[0]) for name in outline.report.experts if not part.table[name].null_count}
-    active, remark = active_weights(weights, part.trace)
-    if shown := [(name, weight) for name, weight in list(active.items())[:_MOST_LINES] if weight >= 0.0005]:
-        _bars(screen, [(name, weight, 1, f"{weight:6.1%}") for name, weight in shown])
-    if rest := list(active.values())[len(shown) :]:
-        screen.paragraph(f"and {len(rest):,} more, with {sum(rest):.2g} in all", "dim")
+def _draw_next_weights(screen: Screen, excerpt: Excerpt, series: SeriesExcerpt) -> None:
+    """Draws the heaviest weights for the next row as bars, and sums up the rest."""
+    experts = [name for name in excerpt.report.experts if not series.table[name].null_count]
+    table_weights = {name: float(series.numbers(name)[0]) for name in experts}
+    weights, remark = active_weights(table_weights, series.history)
+    bars = []
+    for name, weight in list(weights.items())[:MOST_LINES]:
+        if weight >= _LEAST_WEIGHT_SHOWN:
+            bars.append(Bar(name, length=weight, reach=1, note=f"{weight:6.1%}"))
+    if bars:
+        draw_bars(screen, bars)
+    hidden_weights = list(weights.values())[len(bars) :]
+    if hidden_weights:
+        screen.paragraph(f"and {len(hidden_weights):,} more, with {sum(hidden_weights):.2g} in all", "dim")
     screen.paragraph(remark, "dim")
 
 
-def _bounds(screen: Screen, outline: Outline, part: Part) -> None:
-    rows = part.table.to_pylist()[: 3 * _MOST_LINES]
-    several = len({row["model"] for row in rows}) > 1
-
-    def note(row: dict[str, float | None]) -> str:
-        regret, bound = (None if row[name] is None else f"{row[name]:.4g}" for name in ("regret", "bound"))
-        if bound is None:
-            return f"{regret}, no bound" if regret else "no bound"
-        return f"{regret} > {bound}" if row["holds"] is False else " <= ".join(filter(None, [regret, bound]))
-
-    screen.line(
-        ("Regret (solid) within its bound:" if outline.report.shape == "bound" else "Worst-case regret:", "dim")
-    )
-    lengths = [
-        ((row["regret"] or 0) / by, (row["bound"] or 0) / by)
-        for row, by in zip(rows, scales(rows, outline.report.unit), strict=True)
-    ]
-    _bars(screen, [(claim_name(row, several), *own, note(row)) for row, own in zip(rows, lengths, strict=True)])
-    if hidden := len(part.table) - len(rows):
-        screen.paragraph(f"and {hidden:,} more", "dim")
+def _draw_bounds(screen: Screen, excerpt: Excerpt, series: SeriesExcerpt) -> None:
+    """Draws each regret as a solid bar inside the hollow bar of its bound."""
+    rows = series.table.to_pylist()[:_MOST_BOUNDS]
+    heading = "Regret (solid) within its bound:" if excerpt.report.shape == "bound" else "Worst-case regret:"
+    screen.line((heading, "dim"))
+    bars = []
+    for row, name, scale in zip(rows, bound_names(rows), bound_scales(rows, excerpt.report.unit), strict=True):
+        regret = row["regret"] or 0
+        bound = row["bound"] or 0
+        bars.append(Bar(name, length=regret / scale, reach=bound / scale, note=_regret_and_bound(row)))
+    draw_bars(screen, bars)
+    hidden_count = len(series.table) - len(rows)
+    if hidden_count:
+        screen.paragraph(f"and {hidden_count:,} more", "dim")
 
 
-def _ranking(screen: Screen, outline: Outline, part: Part) -> None:
-    ranked = standings(part, outline.report.unit, most_experts=5).regulars
-    rows = [row for row in ranked if row["rank"] and row["excess"] is not None and math.isfinite(row["excess"])]
-    if rows:
+def _regret_and_bound(row: BoundRow) -> str:
+    """A note such as "1.5 <= 2". A row may lack either number."""
+    regret = None if row["regret"] is None else f"{row['regret']:.4g}"
+    if row["bound"] is None:
+        return f"{regret}, no bound" if regret else "no bound"
+    bound = f"{row['bound']:.4g}"
+    if row["holds"] is False:
+        return f"{regret} > {bound}"
+    return f"{regret} <= {bound}" if regret else bound
+
+
+def _draw_ranking(screen: Screen, excerpt: Excerpt, ranking: SeriesExcerpt) -> None:
+    """Draws each ranked entry's loss above the best model's, where that is finite."""
+    bars = []
+    for entry in standings(ranking, excerpt.report.unit, _MOST_EXPERTS_RANKED).regulars:
+        excess = entry["excess"]
+        if entry["rank"] and excess is not None and math.isfinite(excess):
+            error = entry["excess_se"] or 0
+            bars.append(Bar(entry["name"], length=excess, reach=excess + 2 * error, note=f"{excess:+.4g}"))
+    if bars:
         screen.line(("Excess loss (solid), and two standard errors more:", "dim"))
-        reaches = [row["excess"] + 2 * (row["excess_se"] or 0) for row in rows]
-        _bars(
-            screen,
-            [(r["name"], r["excess"], reach, f"{r['excess']:+.4g}") for r, reach in zip(rows, reaches, strict=True)],
-        )
+        draw_bars(screen, bars)
 
 
-VIEWS = {
-    "mix": _mix,
-    "posterior": _weights,
-    "next": _next,
-    "map": _sequence,
-    "map rows": _sequence,
-    "bound": _bounds,
-    "plan": _bounds,
-    "compare": _ranking,
-    "pooled": _ranking,
+# The view for each shape of report. The other shapes have only their table.
+VIEWS: dict[str, View] = {
+    "mix": _draw_mix,
+    "posterior": _draw_weights,
+    "next": _draw_next_weights,
+    "map": _draw_sequence,
+    "map rows": _draw_sequence,
+    "bound": _draw_bounds,
+    "plan": _draw_bounds,
+    "compare": _draw_ranking,
+    "pooled": _draw_ranking,
 }

@@ -1,0 +1,142 @@
+"""Prints a report's table for a person: only its first and last rows, and the columns that there is room for."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from ..excerpt import PER_ROW_SHAPES, Excerpt, SeriesExcerpt
+from ..ranking import standings
+from .cell_text import TextRow, text_rows
+from .columns import Columns
+from .screen import Screen
+
+_BOUND_COLUMNS_TO_HIDE = ("comparator_loss", "loss", "mix_loss", "prior_cost")
+_MOST_COLUMNS_LISTED = 24
+_MOST_EXPERTS_RANKED = 15
+_FEWEST_ROWS_LEFT_OUT = 11
+_LIVE_COLUMN_WIDTH = 9  # leaves room for the numbers that are still to come
+_KEY_TO_MODELS = (
+    "There are n rows and k experts. Regret is the most that the model can lose above its rival, in bits. A segment is "
+    "a run of rows with one expert, and H is the (cross) entropy. Write NAME:key=value, where a key that is shown with "
+    "no value is optional, and nest as in bayes(switch,A)."
+)
+
+
+def print_table(screen: Screen, excerpt: Excerpt) -> None:
+    """Prints a finished table. A single row that is too wide is printed down the screen, if it is not too long."""
+    rows, left_out = _first_and_last_rows(excerpt)
+    names = excerpt.column_names
+    columns = Columns(screen, excerpt.head.schema, rows, _columns_to_hide(excerpt))
+    if columns.hidden and excerpt.row_count == 1 and len(names) <= _MOST_COLUMNS_LISTED:
+        _print_row_as_list(screen, names, rows[0])
+        return
+    columns.print_headings()
+    columns.print_rows(rows, left_out)
+    columns.say_what_is_hidden()
+
+
+def _print_row_as_list(screen: Screen, names: list[str], row: TextRow) -> None:
+    longest_name = max(screen.width_of(name) for name in names)
+    name_width = min(longest_name, screen.width // 2)
+    value_width = screen.width - name_width - 2
+    for name, value in zip(names, row, strict=True):
+        screen.line((screen.fit(name, name_width), "bold"), "  ", screen.fit(value, value_width))
+
+
+def print_live_table(screen: Screen, excerpt: Excerpt, later_batches: Iterator[pa.RecordBatch]) -> None:
+    """Prints the rows up to a live pipe's first pause, abbreviated, and then each row as it comes."""
+    rows, left_out = _first_and_last_rows(excerpt)
+    columns = Columns(screen, excerpt.head.schema, rows, _columns_to_hide(excerpt), least_width=_LIVE_COLUMN_WIDTH)
+    columns.say_what_is_hidden()
+    columns.print_headings()
+    columns.print_rows(rows, left_out)
+    for batch in later_batches:
+        columns.print_rows(text_rows(batch))
+
+
+def print_ranking(screen: Screen, excerpt: Excerpt, ranking: SeriesExcerpt) -> None:
+    """Prints one ranking of `compare`, with the experts that answered few rows set apart below the rest."""
+    regulars, occasional, remarks = standings(ranking, excerpt.report.unit, _MOST_EXPERTS_RANKED)
+    schema = ranking.table.schema
+    rows = text_rows(pa.Table.from_pylist([*regulars, *occasional], schema))
+    key_names = schema.names[: schema.names.index("rank")]
+    hide_first = [*key_names, "mean_loss"]
+    columns = Columns(screen, schema, rows, hide_first, narrowest_text=len("best expert per row"))
+
+    if excerpt.overall_ranking():
+        screen.paragraph(ranking.title.capitalize(), "bold")
+    columns.print_headings()
+    columns.print_rows(rows[: len(regulars)])
+    if occasional:
+        screen.line(("on under half of the rows:", "dim"))
+        columns.print_rows(rows[len(regulars) :])
+    screen.paragraph(" ".join(remarks), "dim")
+    columns.say_what_is_hidden()
+
+
+def print_models(screen: Screen, excerpt: Excerpt) -> None:
+    """Prints the table of `models`, whose cells are long, as a few paragraphs for each model."""
+    for model in excerpt.head.to_pylist():
+        screen.line((model["model"], "bold"))
+        screen.paragraph(model["description"], indent="  ")
+        screen.paragraph(f"Cost: {model['cost']}. Regret: {model['guarantee']}.", "dim", indent="  ")
+        screen.paragraph(model["parameters"], "cyan", indent="  ")
+    screen.line()
+    screen.paragraph(_KEY_TO_MODELS, "dim")
+
+
+def _first_and_last_rows(excerpt: Excerpt) -> tuple[list[TextRow], int]:
+    """The rows to print, and the number that are left out halfway down."""
+    rows_at_each_end = 5 if excerpt.report.shape in PER_ROW_SHAPES else 30
+    left_out = excerpt.row_count - 2 * rows_at_each_end
+    if left_out < _FEWEST_ROWS_LEFT_OUT:
+        return text_rows(excerpt.head), 0
+    ends = pa.concat_batches([excerpt.head[:rows_at_each_end], excerpt.tail[-rows_at_each_end:]])
+    return text_rows(ends), left_out
+
+
+def _columns_to_hide(excerpt: Excerpt) -> list[str]:
+    """The columns that a narrow screen does without, in the order in which they go."""
+    report = excerpt.report
+    if report.shape in ("bound", "plan"):
+        return list(_BOUND_COLUMNS_TO_HIDE)
+    main_label, other_labels = _label_columns(excerpt)
+    lightest_first = _experts_by_weight(excerpt)
+    outcome = report.overview().outcome if report.overview else None
+
+    hiding_order = list(reversed(other_labels))
+    hiding_order += lightest_first[:-3]  # all but the three heaviest
+    if outcome is not None:
+        hiding_order.append(outcome)
+    hiding_order += main_label
+    hiding_order += lightest_first[-3:-1]  # the third and second heaviest
+    return hiding_order
+
+
+def _label_columns(excerpt: Excerpt) -> tuple[list[str], list[str]]:
+    """The columns of the label that is likeliest to be a time, and those of the other labels."""
+    if excerpt.report.shape in PER_ROW_SHAPES:
+        names = excerpt.label_names()
+        return names[:1], names[1:]
+    if excerpt.report.shape == "map":
+        # A segment has two columns for each label.
+        names = []
+        for start_name in excerpt.label_names():
+            label = start_name.removeprefix("start_")
+            names += [f"start_{label}", f"end_{label}"]
+        return names[:2], names[2:]
+    return [], []
+
+
+def _experts_by_weight(excerpt: Excerpt) -> list[str]:
+    """The columns of weights, the lightest on the last five rows first. The silent come before all who spoke."""
+    speakers: set[str] = set()
+    for series in excerpt.shown_series():
+        if series.history:
+            speakers.update(series.history.speakers())
+    recent_weight = {}
+    for name in excerpt.report.experts:
+        weights = excerpt.tail[name].to_numpy(zero_copy_only=False)
+        recent_weight[name] = np.nansum(weights[-5:])
+    return sorted(recent_weight, key=lambda name: (name in speakers, recent_weight[name]))
