@@ -6,12 +6,14 @@
 #include "rows.h"
 
 #define TINY 1e-120
-#define SMALL 4 /* vectors */
+#define SMALL 4 /* the most vectors in a band for which the state is kept in registers */
 
 enum { SHARED, APART, WITH_MEMORY, TEMPERED, DECAYING }; /* as Wiring in graph.py */
 
+/* One series' state on a graph of bands. In the formulas x is the mass, p a cell, P the row's probability, v the
+ * posterior and w the prior weights. */
 typedef struct {
-    ptrdiff_t count, experts, vectors; /* vectors = ceil(experts / LANES); the padding has weight 0 */
+    ptrdiff_t count, experts, vectors; /* the bands; the experts; ceil(experts / LANES), padded with weight 0 */
     int wiring;
     double least;                      /* the smallest share of the shared hub that a state gets */
     double temper, loss_decay;         /* as in Graph */
@@ -23,8 +25,10 @@ typedef struct {
     double *exponent, *gain;           /* per band: its true mass is mass * gain, gain = 2^(256 exponent) */
 } Bands;
 
+/* Returns 2^(256 exponent), or 0 for a band that is too light to count. */
 INLINE double band_gain(double exponent) { return exponent == 0 ? 1 : exponent == -1 ? 0x1p-256 : 0; }
 
+/* Returns vector v of a row's cells. */
 INLINE vec read_cells(const Bands *z, const char *row, ptrdiff_t v) {
     vec p = v < z->adjacent ? ((const vec *)row)[v] : gather(row, z->offset + v * LANES);
     return only(~(mask)(p < 0), p); /* a packed logarithm counts as 0 here */
@@ -45,16 +49,16 @@ INLINE vec plain_and_weighted(const vec *x, const double *factor, ptrdiff_t coun
 
 /* Credits the abstainers in z->cell. Returns the row's probability: NaN if nobody spoke, 0 if too small. */
 INLINE double credit_gaps(const Bands *z) {
-    vec spoken = {0}, joint = {0};
+    vec speaking = {0}, joint = {0};
     mask anyone = {0};
     for (ptrdiff_t v = 0; v < z->vectors; v++) {
         mask spoke = (mask)(z->cell[v] == z->cell[v]);
         anyone |= spoke;
-        spoken += only(spoke, z->share[v]);
+        speaking += only(spoke, z->share[v]);
         joint += only(spoke, z->share[v] * z->cell[v]);
     }
     if (any(anyone) && sum(joint) < TINY) return 0;
-    double mean = sum(joint) / sum(spoken), credit = isnan(mean) ? 1 : mean;
+    double mean = sum(joint) / sum(speaking), credit = isnan(mean) ? 1 : mean;
     for (ptrdiff_t v = 0; v < z->vectors; v++) {
         mask spoke = (mask)(z->cell[v] == z->cell[v]);
         z->cell[v] = either(spoke, z->cell[v], (vec){0} + credit);
@@ -81,7 +85,8 @@ INLINE int step_shared(const Bands *z, ptrdiff_t count, vec seen, vec scale, con
     for (ptrdiff_t v = 0; v < z->vectors; v++) {
         if (count <= 2) { /* each row waits for the last one's division, so the scale comes last */
             vec *x = z->mass + v * count;
-            for (ptrdiff_t b = 0; b < count; b++) x[b] = (x[b] * (stay[b] * z->cell[v]) + enter[b] * z->weights[v] * hub) * scale;
+            for (ptrdiff_t b = 0; b < count; b++)
+                x[b] = (x[b] * (stay[b] * z->cell[v]) + enter[b] * z->weights[v] * hub) * scale;
             continue;
         }
         vec *x = z->mass + v * count, ratio = z->cell[v] * scale, fresh = z->weights[v] * hub * scale;
@@ -109,7 +114,7 @@ INLINE void step_apart(const Bands *z, ptrdiff_t count, vec scale, const double 
     }
 }
 
-/* Band 0 forecasts and band 1 is the memory. Each becomes its own blend of v, band 1 and w. */
+/* Band 0 forecasts and band 1 is the memory. Each becomes a different blend of v, band 1 and w. */
 INLINE int step_with_memory(const Bands *z, vec scale, const double *schedule) {
     const double *now = schedule, *later = schedule + 3;
     mask small = {0};
@@ -150,7 +155,8 @@ INLINE int step_tempered(const Bands *z, vec scale) {
 INLINE int step_decaying(const Bands *z, vec scale, double shift) {
     vec hub = {0};
     for (ptrdiff_t v = 0; v < z->vectors; v++) {
-        const vec seen = z->share[v] * z->cell[v] * scale, exponent = z->loss_decay * (log_of_normal(z->cell[v]) + shift);
+        const vec seen = z->share[v] * z->cell[v] * scale,
+                  exponent = z->loss_decay * (log_of_normal(z->cell[v]) + shift);
         if (any((mask)(z->cell[v] < TINY) | (mask)(exponent < -700))) return 0;
         vec given;
         z->shown[v] = seen * exp_and_expm1(only((mask)(exponent < 0), exponent), &given);
@@ -166,18 +172,21 @@ INLINE void weigh_bands(const Bands *z, ptrdiff_t count, int wiring, const doubl
     vec total = {0};
     for (ptrdiff_t v = 0; v < z->vectors; v++) {
         const vec *x = z->mass + v * count;
-        z->share[v] = wiring == SHARED ? plain_and_weighted(x, leave, count, z->leaving + v) : weighted(x, z->gain, count);
+        z->share[v] = wiring == SHARED ? plain_and_weighted(x, leave, count, z->leaving + v)
+                                      : weighted(x, z->gain, count);
         if (wiring == TEMPERED) total += z->share[v];
     }
     for (ptrdiff_t v = 0; wiring == TEMPERED && v < z->vectors; v++) z->share[v] /= sum_in_every_lane(total);
 }
 
+/* Writes the experts' weights for the coming row. */
 CHOSEN_AT_RUN_TIME static void bands_predict(const Bands *z, double *weights) {
     weigh_bands(z, z->count, z->wiring, z->gain);
     memcpy(weights, z->share, z->experts * sizeof(double));
 }
 
-/* z and r are the caller's local copies, which no store can alias. */
+/* Learns from row t up to `stop`, and returns the first row that it did not take. A step function returns 0 for a row
+ * that it cannot take. z and r are the caller's local copies, which no store can alias. */
 INLINE ptrdiff_t run(const Bands *z, const Rows r, ptrdiff_t t, ptrdiff_t stop, ptrdiff_t count, int wiring) {
     for (; t < stop; t++) {
         const double *stay = schedule_at(&r, t), *leave = stay + count;
@@ -210,7 +219,7 @@ INLINE ptrdiff_t run(const Bands *z, const Rows r, ptrdiff_t t, ptrdiff_t stop, 
     return t;
 }
 
-/* The same for a state so small that, with its sizes known to the compiler, it stays in registers. */
+/* Calls `run` on a state so small that, with its sizes known to the compiler, it stays in registers. */
 INLINE ptrdiff_t run_small(Bands z, const Rows *rows, ptrdiff_t t, ptrdiff_t stop, ptrdiff_t count, ptrdiff_t vectors) {
     vec mass[2 * SMALL], cell[SMALL], share[SMALL], leaving[SMALL], *kept = z.mass;
     for (ptrdiff_t i = 0; i < count * vectors; i++) mass[i] = kept[i];
@@ -258,7 +267,8 @@ CHOSEN_AT_RUN_TIME static void bands_backward(const Bands *bands, const Rows *ro
     }
     for (ptrdiff_t low = 0; low < count; low += group) { /* the bands of one hub */
         vec leaving = {0}, returning = {0};
-        for (ptrdiff_t v = 0; v < vectors; v++) leaving += weighted(x + v * count + low, leave + low, group) * z->cell[v];
+        for (ptrdiff_t v = 0; v < vectors; v++)
+            leaving += weighted(x + v * count + low, leave + low, group) * z->cell[v];
         const double hub = sum(leaving);
         for (ptrdiff_t v = 0; v < vectors; v++) {
             const vec padding = only((mask)(z->weights[v] == 0), (vec){0} + 1), ratio = z->cell[v];

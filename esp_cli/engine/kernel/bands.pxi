@@ -25,7 +25,7 @@ cdef extern from "bands.h" nogil:
 
 
 cdef Py_ssize_t* lane_offsets(Walker walker, Py_ssize_t experts, Py_ssize_t cell_step) except NULL:
-    """Where each lane's cell is in a row. The padding reads the first cell."""
+    """Returns where each lane's cell is in a row, in bytes. The padding reads the first cell."""
     cdef Py_ssize_t* offset = <Py_ssize_t*>walker.allocate(experts + LANES)
     cdef Py_ssize_t e
     for e in range(experts):
@@ -34,6 +34,7 @@ cdef Py_ssize_t* lane_offsets(Walker walker, Py_ssize_t experts, Py_ssize_t cell
 
 
 cdef Bands prepare_bands(Walker walker, bands, Py_ssize_t cell_step) except *:
+    """Allocates the shortcut's arrays for a graph's `bands`. The walker keeps them alive."""
     cdef Bands z
     z.count, z.experts, z.wiring, z.least = len(bands.enter), walker.experts, bands.wiring, bands.least
     z.temper, z.loss_decay = walker.temper, walker.loss_decay
@@ -51,12 +52,12 @@ cdef Bands prepare_bands(Walker walker, bands, Py_ssize_t cell_step) except *:
 
 
 cdef inline double* lane(vec* vectors, Py_ssize_t count, Py_ssize_t b, size_t e) noexcept nogil:
-    """Expert e's number in band b, among vectors that are laid out as [vector][band]."""
+    """Points to expert e's number in band b, among vectors that are laid out as [vector][band]."""
     return <double*>(vectors + e // LANES * count + b) + e % LANES
 
 
 cdef bint enter_bands(const Bands* z, const xfloat* mass) noexcept nogil:
-    """Copies the state in, unless some part of it is too small for the shortcut."""
+    """Copies the nodes' mass into the shortcut. Returns False if some part of it is too small for that."""
     cdef Py_ssize_t b, e, first = 0
     cdef const double* weights = <const double*>z.weights
     cdef double x
@@ -75,6 +76,7 @@ cdef bint enter_bands(const Bands* z, const xfloat* mass) noexcept nogil:
 
 
 cdef void leave_bands(const Bands* z, xfloat* mass) noexcept nogil:
+    """Copies the shortcut's state back to the nodes' mass."""
     cdef Py_ssize_t b, e
     for b in range(z.count):
         for e in range(z.experts):
@@ -84,6 +86,7 @@ cdef void leave_bands(const Bands* z, xfloat* mass) noexcept nogil:
 
 
 cdef void move_smoothed(const Bands* z, double* smoothed, bint inwards) noexcept nogil:
+    """Copies the nodes' smoothed probabilities into the shortcut if `inwards`, and otherwise out of it."""
     cdef Py_ssize_t b, e
     for b in range(z.count):
         for e in range(z.experts):

@@ -5,20 +5,23 @@ cdef extern from "blend.h" nogil:
                           double* filtered)
 
 
-cdef inline xfloat weighted_mean(const xfloat* weights, Row row, xfloat* credited, xfloat* spoken) noexcept nogil:
-    """P = Σ x(e) p(e) / Σ x(e) over speakers. Abstainers are credited with P; with no speaker, P is 1."""
+cdef inline xfloat weighted_mean(const xfloat* weights, Row row, xfloat* credited, xfloat* speaking) noexcept nogil:
+    """Returns the row's probability P = Σ x(e) p(e) / Σ x(e) over the speakers, or 1 if nobody spoke.
+
+    `credited` gets each expert's cell, which for an abstainer is P, and `speaking` gets the speakers' total weight.
+    """
     cdef xfloat joint = zero(), mean = one()
     cdef Py_ssize_t e, gaps = 0
-    spoken[0] = zero()
+    speaking[0] = zero()
     for e in range(row.count):
         if isnan(cell(row, e)):
             gaps += 1
         else:
             credited[e] = unpack(cell(row, e))
-            spoken[0] = plus(spoken[0], weights[e])
+            speaking[0] = plus(speaking[0], weights[e])
             joint = plus(joint, times(weights[e], credited[e]))
     if gaps < row.count:
-        mean = over(joint, spoken[0]) if live(joint) else zero()
+        mean = over(joint, speaking[0]) if live(joint) else zero()
     if gaps:
         for e in range(row.count):
             if isnan(cell(row, e)):
@@ -27,9 +30,10 @@ cdef inline xfloat weighted_mean(const xfloat* weights, Row row, xfloat* credite
 
 
 cdef double blend_row(const double* weights, Row row, double* used, double* filtered, xfloat* scratch) noexcept nogil:
-    """The row's packed probability under packed weights, or NaN if nobody spoke. `scratch` holds two rows.
+    """Returns the row's packed probability under packed weights, or NaN if nobody spoke.
 
-    It may fill in the weights renormalised over those who spoke, and the weights given the row.
+    Where they are not NULL, it fills in `used`, the weights renormalised over those who spoke, and `filtered`, the
+    weights given the row. `scratch` has room for two rows.
     """
     cdef double quick = blend_moderate(weights, row.first, row.step, row.count, used, filtered)
     if quick:
@@ -37,12 +41,12 @@ cdef double blend_row(const double* weights, Row row, double* used, double* filt
     cdef Py_ssize_t e
     cdef xfloat* x = scratch
     cdef xfloat* credited = scratch + row.count
-    cdef xfloat spoken
+    cdef xfloat speaking
     for e in range(row.count):
         x[e] = unpack(weights[e])
-    cdef xfloat mean = weighted_mean(x, row, credited, &spoken)
+    cdef xfloat mean = weighted_mean(x, row, credited, &speaking)
     for e in range(row.count if used else 0):
-        used[e] = 0 if isnan(cell(row, e)) or not live(x[e]) else to_double(over(x[e], spoken))
+        used[e] = 0 if isnan(cell(row, e)) or not live(x[e]) else to_double(over(x[e], speaking))
     for e in range(row.count if filtered else 0):
         filtered[e] = to_double(over(times(x[e], credited[e]), mean) if live(mean) else x[e])
     return pack(mean) if anyone_spoke(row) else NAN
@@ -51,6 +55,7 @@ cdef double blend_row(const double* weights, Row row, double* used, double* filt
 cdef void stand_in(const double* weights, const double* prior, Py_ssize_t k, double* filled) noexcept nogil:
     """Gives each expert who has not joined, whose weight is NaN, the weight π(e)/W.
 
+    π are the prior weights, and W is their sum over those who have joined.
     Renormalised over those who speak, that is just what joining would make of the weights.
     """
     cdef Py_ssize_t e
@@ -61,9 +66,12 @@ cdef void stand_in(const double* weights, const double* prior, Py_ssize_t k, dou
         filled[e] = prior[e] / (joined_weight or 1) if isnan(weights[e]) else weights[e]
 
 
-def blend(const double[:, ::1] table, const int64_t[::1] slots, const double[:, :] cells, double[:, ::1] used,
+def blend(const double[:, ::1] snapshots, const int64_t[::1] slots, const double[:, :] cells, double[:, ::1] used,
           double[:, ::1] filtered, const double[::1] prior=None):
-    """blend_row for each row t, under the weights table[slots[t]]. Under joining, it needs the `prior` weights."""
+    """Returns each row t's packed probability under the weights snapshots[slots[t]], or NaN if nobody spoke.
+
+    `used` and `filtered` are [row, expert] or None, and are filled in by blend_row. Joining needs the `prior` weights.
+    """
     cdef Py_ssize_t t, n = cells.shape[0], k = cells.shape[1]
     result = np.empty(n)
     cdef double[::1] probability = result, filled = np.empty(k)
@@ -71,7 +79,7 @@ def blend(const double[:, ::1] table, const int64_t[::1] slots, const double[:, 
     cdef const double* weights
     with nogil:
         for t in range(n):
-            weights = &table[slots[t], 0]
+            weights = &snapshots[slots[t], 0]
             if prior is not None and isnan(sum_of(weights, k)):
                 stand_in(weights, &prior[0], k, &filled[0])
                 weights = &filled[0]
@@ -90,19 +98,19 @@ cdef inline double sum_of(const double* numbers, Py_ssize_t count) noexcept nogi
     return total
 
 
-def add_shares(double[:, ::1] shares, const double[:, ::1] weights, const int64_t[::1] inputs, Py_ssize_t own):
-    """Passes the share in column `own` on to the columns `inputs`, in proportion to each row's weights."""
+def add_shares(double[:, ::1] shares, const double[:, ::1] weights, const int64_t[::1] inputs, Py_ssize_t parent):
+    """Passes the share in column `parent` on to the columns `inputs`, in proportion to each row's weights."""
     cdef Py_ssize_t t, i
     cdef double share
     with nogil:
         for t in range(shares.shape[0]):
-            share = shares[t, own]
+            share = shares[t, parent]
             for i in range(inputs.shape[0]):
                 shares[t, inputs[i]] += weights[t, i] * share
 
 
 def linear_pool(const double[:, :] weights, const double[:, :, :] forecasts):
-    """Σ weight · forecast over the experts that have weight, as [row, class]. NaN where none has.
+    """Returns Σ weight · forecast over the experts that have weight, as [row, class]. It is NaN where none has.
 
     Rounding cannot take it outside their range, so it is exact where they agree.
     """
@@ -123,7 +131,7 @@ def linear_pool(const double[:, :] weights, const double[:, :, :] forecasts):
 
 
 def mean_loss(const double[:, :] weights, const double[:, :] losses):
-    """Each row's weighted mean loss, as the least loss plus the mean excess, so that equal losses stay exact."""
+    """Returns each row's weighted mean loss, as the least loss plus the mean excess, so equal losses stay exact."""
     cdef Py_ssize_t t, e
     cdef double least, excess
     result = np.empty(losses.shape[0])

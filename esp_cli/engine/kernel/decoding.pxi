@@ -12,12 +12,13 @@ cdef inline double relative_row(Row logs, double* out) noexcept nogil:
 
 
 def relative(const double[:, :] logs):
+    """Returns log likelihoods [row, expert] less each row's maximum, where that is finite."""
     result = np.empty((logs.shape[0], logs.shape[1]))
-    cdef double[:, ::1] close = result
+    cdef double[:, ::1] relative_logs = result
     cdef Py_ssize_t t
     with nogil:
         for t in range(logs.shape[0]):
-            relative_row(row_of(logs, t), &close[t, 0])
+            relative_row(row_of(logs, t), &relative_logs[t, 0])
     return result
 
 
@@ -58,13 +59,14 @@ cdef class Segmenter:
 
     def viterbi(self, const double[:, :] steps, bint by_row, const double[::1] enter, const double[:, :] rates=None,
                 const double[::1] weights=None, double unstable=0):
-        """L'(e) = p(e) · max(L'(e) · stay(e), L · enter(e)) and L = max L'(e) · leave(e), all in logarithms.
+        """Finds the best paths under one band.
 
+        L'(e) = p(e) · max(L'(e) · stay(e), L · enter(e)) and L = max L'(e) · leave(e), all in logarithms.
         `steps` has each expert's log stay and then each one's log leave: per row if `by_row`, and else per time.
         Given `rates`, the last segment follows the switch distribution; see `switch_tail`.
         """
         cdef Py_ssize_t s, t, e, at, best, first, stop, k = self.logs.shape[1]
-        cdef Py_ssize_t width = steps.shape[1] // 2, each = width > 1  # one column may serve all the experts
+        cdef Py_ssize_t width = steps.shape[1] // 2, stride = width > 1  # one column may serve all the experts
         cdef double[::1] score = np.empty(k)
         cdef int64_t[::1] start = np.empty(k, np.int64)
         cdef double value, top, leave
@@ -80,10 +82,10 @@ cdef class Segmenter:
                         if self.hub[t] + enter[e] > value:
                             value, start[e] = self.hub[t] + enter[e], t
                         value += self.logs[t, e]
-                        leave = steps[at, width + e * each] if t + 1 < stop else 0  # nothing follows the last row
+                        leave = steps[at, width + e * stride] if t + 1 < stop else 0  # nothing follows the last row
                         if value + leave > top:
                             best, top = e, value + leave
-                        score[e] = value + steps[at, e * each]
+                        score[e] = value + steps[at, e * stride]
                     self.hub[t + 1], self.chosen[t], self.began[t] = top, best, start[best]
                 if rates is None:
                     self.finish(s, self.hub[stop], stop, 0)
@@ -104,7 +106,8 @@ cdef class Segmenter:
             likelihood, fresh, inside = 0, one(), one()
             for t in reversed(range(first, self.edges[s + 1])):
                 likelihood += self.logs[t, e]
-                inside = plus(times(to_xfloat(rates[t - first, 1]), fresh), times(to_xfloat(rates[t - first, 0]), inside))
+                inside = plus(times(to_xfloat(rates[t - first, 1]), fresh),
+                              times(to_xfloat(rates[t - first, 0]), inside))
                 fresh = times(to_xfloat(weights[e]), plus(times(to_xfloat(unstable), inside), to_xfloat(1 - unstable)))
                 if self.hub[t] + likelihood >= top:  # R is at most 1, so most rows need no logarithm
                     value = self.hub[t] + likelihood + log_of(fresh)
@@ -112,10 +115,11 @@ cdef class Segmenter:
                         top, last_start, expert = value, t, e
         self.finish(s, top, last_start, expert)
 
-    def semi_markov(self, const double[:, ::1] ending, const double[:, ::1] lasting, const int64_t[::1] kind,
+    def semi_markov(self, const double[:, ::1] ending, const double[:, ::1] lasting, const int64_t[::1] groups,
                     bint is_convex):
-        """hub[T] = max over s and e of hub[s] + Σ logs[s:T, e] + ending[kind[e], T - s].
+        """Finds the best paths where a segment's prior depends on its length and on its expert's group.
 
+        hub[T] = max over s and e of hub[s] + Σ logs[s:T, e] + ending[groups[e], T - s].
         The last segment has `lasting` in place of `ending`.
         """
         cdef Py_ssize_t s, t, e, first, stop, last_start, expert, k = self.logs.shape[1]
@@ -131,23 +135,25 @@ cdef class Segmenter:
                 self.hub[first] = 0
                 if is_convex:
                     running[:], depth[:] = 0, 0
-                    self.convex_segments(first, stop - first, ending, kind, start, until, score, running, depth)
+                    self.convex_segments(first, stop - first, ending, groups, start, until, score, running, depth)
                 else:
-                    self.any_segments(first, stop, ending, kind)
+                    self.any_segments(first, stop, ending, groups)
                 top, last_start, expert = -INFINITY if stop > first else 0, first, 0
                 for e in range(k):
                     likelihood = 0
                     for t in reversed(range(first, stop)):
                         likelihood += self.logs[t, e]
-                        value = self.hub[t] + likelihood + lasting[kind[e], stop - t]
+                        value = self.hub[t] + likelihood + lasting[groups[e], stop - t]
                         if value > top or (value == top and e == expert):
                             top, last_start, expert = value, t, e
                 self.finish(s, top, last_start, expert)
 
     cdef void convex_segments(self, Py_ssize_t first, Py_ssize_t n, const double[:, ::1] ending,
-                              const int64_t[::1] kind, int[:, ::1] start, int[:, ::1] until, double[:, ::1] score,
+                              const int64_t[::1] groups, int[:, ::1] start, int[:, ::1] until, double[:, ::1] score,
                               double[::1] running, int64_t[::1] depth) noexcept nogil:
-        """Convexity means that an old start only gains on a newer one. So each expert's starts form a stack,
+        """Fills in `hub`, `chosen` and `began` for one series, where `ending` is convex in the length.
+
+        Convexity means that an old start only gains on a newer one. So each expert's starts form a stack,
         newest on top, and each is best until a row that a binary search finds.
 
         A start's `score` leaves out the expert's `running` sum at that start.
@@ -163,7 +169,7 @@ cdef class Segmenter:
         for t in range(n):
             hub[t + 1], chosen[t], began[t] = -INFINITY, 0, first + t
             for e in range(k):
-                g, top, fresh = &ending[kind[e], 0], depth[e] - 1, hub[t] - running[e]
+                g, top, fresh = &ending[groups[e], 0], depth[e] - 1, hub[t] - running[e]
                 while top >= 0 and until[e, top] <= t:
                     top -= 1
                 if top < 0 or fresh + g[1] > score[e, top] + g[t + 1 - start[e, top]]:
@@ -192,8 +198,8 @@ cdef class Segmenter:
                     running[e] = 0
 
     cdef int any_segments(self, Py_ssize_t first, Py_ssize_t stop, const double[:, ::1] ending,
-                          const int64_t[::1] kind) except -1 nogil:
-        """The same for any `ending`, by trying every start."""
+                          const int64_t[::1] groups) except -1 nogil:
+        """Fills in `hub`, `chosen` and `began` for one series under any `ending`, by trying every start."""
         cdef Py_ssize_t t, e, s
         cdef double likelihood, value, top
         for t in range(first, stop):
@@ -202,7 +208,7 @@ cdef class Segmenter:
                 likelihood = 0
                 for s in reversed(range(first, t + 1)):
                     likelihood += self.logs[s, e]
-                    value = self.hub[s] + likelihood + ending[kind[e], t + 1 - s]
+                    value = self.hub[s] + likelihood + ending[groups[e], t + 1 - s]
                     if value > top:
                         top, self.chosen[t], self.began[t] = value, e, s
             self.hub[t + 1] = top
@@ -217,7 +223,7 @@ cdef class NodeDecoder(Walker):
 
     def run(self, const double[:, ::1] start, const int64_t[::1] edges, Py_ssize_t longest, const double[:, :] logs,
             const double[:, ::1] schedule):
-        """The experts on each series' best path. `schedule` begins at t = 1."""
+        """Returns the experts on each series' best path. `schedule` begins at t = 1."""
         cdef Py_ssize_t s, t, node, e, best, first, n
         cdef int64_t work = 0
         cdef Span before = Span(0, 0)
@@ -250,6 +256,7 @@ cdef class NodeDecoder(Walker):
         return result
 
     cdef void follow_arcs(self, Span before, Py_ssize_t t, const double* schedule) noexcept nogil:
+        """Passes the best paths on from row t to the next, through any silent nodes."""
         cdef Py_ssize_t node
         for node in range(before.low, before.high):
             self.offer(node, self.posterior[node], node, t, schedule)
@@ -261,6 +268,7 @@ cdef class NodeDecoder(Walker):
 
     cdef void offer(self, Py_ssize_t node, xfloat amount, int origin, Py_ssize_t t,
                     const double* schedule) noexcept nogil:
+        """Extends a path along the node's arcs, and keeps it at each target where it is the best so far."""
         cdef Py_ssize_t a, to
         cdef xfloat value
         for a in range(self.first[node], self.first[node + 1] if live(amount) else 0):

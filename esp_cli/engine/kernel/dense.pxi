@@ -12,6 +12,7 @@ ctypedef struct Dense:
 
 
 cdef Dense prepare_dense(Walker walker, matrix) except *:
+    """Lays a graph's matrix out by vectors of columns, and allocates the shortcut's two rows."""
     padded = np.zeros((walker.nodes, (walker.nodes + LANES - 1) // LANES * LANES))
     padded[:, :walker.nodes] = matrix
     by_vectors = padded.reshape(walker.nodes, -1, LANES).swapaxes(0, 1).ravel()
@@ -27,7 +28,7 @@ cdef inline double dense_row(Walker graph, const Dense* z, Row row) noexcept nog
     """Advances the masses and returns the row's probability, or returns 0 and leaves the row to graph.pxi."""
     cdef Py_ssize_t node, a
     cdef xfloat* mass = graph.mass
-    cdef double p, share, spoken = 0, abstaining = 0, joint = 0
+    cdef double p, share, speaking = 0, abstaining = 0, joint = 0
     for node in range(graph.nodes):
         z.before[node] = 0
         if live(mass[node]):
@@ -38,11 +39,11 @@ cdef inline double dense_row(Walker graph, const Dense* z, Row row) noexcept nog
             if isnan(p):
                 abstaining += share
             else:
-                spoken += share
+                speaking += share
                 joint += share * p
     if joint < LEAST_CELL:
         return 0
-    cdef double mean = joint / spoken, scale = 1 / (joint + abstaining * mean)
+    cdef double mean = joint / speaking, scale = 1 / (joint + abstaining * mean)
     if abstaining:
         for node in range(graph.nodes):
             if isnan(z.before[node]):

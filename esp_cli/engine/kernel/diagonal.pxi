@@ -10,7 +10,7 @@ cdef extern from "diagonal.h" nogil:
         vec* mass
         vec* exponent
         vec* gain
-        vec* own
+        vec* trusted
         vec* safe
         vec* expert_exponent
         vec* expert_gain
@@ -21,6 +21,7 @@ cdef extern from "diagonal.h" nogil:
 
 
 cdef Diagonal prepare_diagonal(Walker walker, diagonal, Py_ssize_t cell_step) except *:
+    """Allocates the shortcut's arrays for a graph's `diagonal`. The walker keeps them alive."""
     cdef Diagonal z
     z.count, z.trust = len(diagonal.trust), reals(diagonal.trust)
     z.slip = NULL
@@ -32,13 +33,14 @@ cdef Diagonal prepare_diagonal(Walker walker, diagonal, Py_ssize_t cell_step) ex
     z.mass = walker.allocate_vectors((3 * z.count + 5) * z.vectors)
     z.exponent = z.mass + z.count * z.vectors
     z.gain = z.exponent + z.count * z.vectors
-    z.own = z.gain + z.count * z.vectors
-    z.safe, z.cell = z.own + z.vectors, z.own + 2 * z.vectors
-    z.expert_exponent, z.expert_gain = z.own + 3 * z.vectors, z.own + 4 * z.vectors
+    z.trusted = z.gain + z.count * z.vectors
+    z.safe, z.cell = z.trusted + z.vectors, z.trusted + 2 * z.vectors
+    z.expert_exponent, z.expert_gain = z.trusted + 3 * z.vectors, z.trusted + 4 * z.vectors
     return z
 
 
 cdef void enter_diagonal(const Diagonal* z, const xfloat* mass) noexcept nogil:
+    """Copies the nodes' mass into the shortcut. With a safe expert, a state is the sum of its three nodes."""
     cdef Py_ssize_t g, e, v, node
     cdef xfloat held
     for e in range(z.vectors * LANES):
@@ -55,7 +57,10 @@ cdef void enter_diagonal(const Diagonal* z, const xfloat* mass) noexcept nogil:
 
 
 cdef void leave_diagonal(const Diagonal* z, xfloat* mass) noexcept nogil:
-    """Leaves each state's mass on its silent node, because splitting it between the other two would round."""
+    """Copies the shortcut's state back to the nodes' mass.
+
+    With a safe expert, a state's mass goes to its silent node, because splitting it between the other two would round.
+    """
     cdef Py_ssize_t g, e, node
     cdef xfloat held
     for g in range(z.count):

@@ -13,6 +13,7 @@ INLINE vec reduced_expm1(vec x, vec *power_of_two) {
     return r + r2 * (low + r4 * (middle + r4 * high));
 }
 
+/* Returns exp(x), and gives exp(x) - 1 in `minus_one`. */
 INLINE vec exp_and_expm1(vec x, vec *minus_one) {
     vec power_of_two;
     const vec rest = reduced_expm1(x, &power_of_two) * power_of_two;
@@ -25,7 +26,7 @@ INLINE vec exp_of_moderate(vec x) {
     return exp_and_expm1(x, &unused);
 }
 
-/* Packs log probabilities of at most 0 in place. A gap stays one. See arrays.py. */
+/* Packs log probabilities of at most 0 in place. A gap stays NaN. See arrays.py. */
 CHOSEN_AT_RUN_TIME static void pack_logs(double *logs, ptrdiff_t count) {
     for (ptrdiff_t i = 0; i < count; i += LANES) {
         const size_t bytes = sizeof(double) * (count - i < LANES ? count - i : LANES);

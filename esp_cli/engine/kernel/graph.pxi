@@ -14,6 +14,7 @@ ctypedef struct Ranked:
 
 
 cdef int heavier_first(const void* left, const void* right) noexcept nogil:
+    """Orders two Ranked nodes for qsort: by falling mass, and then by number."""
     cdef const Ranked* a = <const Ranked*>left
     cdef const Ranked* b = <const Ranked*>right
     if below(a.mass, b.mass):
@@ -36,11 +37,11 @@ cdef class Walker:
     cdef xfloat* posterior  # per node, after the row and before the arcs
     cdef xfloat* weights    # per expert
     cdef xfloat* credited   # per expert; credited[MEMORY] is the memory's
-    cdef double* decayed     # the schedule of a graph whose arcs depend on the losses
-    cdef double* gate     # under joining, per expert: the factor on what the hubs give it
+    cdef double* decayed    # the schedule of a graph whose arcs depend on the losses
+    cdef double* gate       # under joining, per expert: the factor on what the hubs give it
     cdef Ranked* ranked
     cdef Span span
-    cdef list memory
+    cdef list memory        # the graph, and then every array that a pointer leads into, to keep them alive
 
     def __init__(self, graph):
         self.memory = [graph]
@@ -72,6 +73,7 @@ cdef class Walker:
         self.drain_silent_nodes(&no_schedule)
 
     cdef void find_span(self) noexcept nogil:
+        """Narrows `span` to the nodes from the first to the last that has mass."""
         self.span = Span(0, self.nodes)
         while self.span.high > 0 and not live(self.mass[self.span.high - 1]):
             self.span.high -= 1
@@ -79,9 +81,11 @@ cdef class Walker:
             self.span.low += 1
 
     cdef inline xfloat arc(self, Py_ssize_t a, const double* schedule) noexcept nogil:
+        """Returns the weight of arc a under this row of the schedule."""
         return to_xfloat(self.base[a] + self.slope[a] * schedule[self.slot[a]])
 
     cdef inline void send(self, Py_ssize_t node, xfloat amount, const double* schedule, Span* span) noexcept nogil:
+        """Passes an amount along each of the node's arcs, and widens `span` to take in their targets."""
         cdef Py_ssize_t a, to
         cdef xfloat sent
         for a in range(self.first[node], self.first[node + 1]):
@@ -92,6 +96,7 @@ cdef class Walker:
             span.low, span.high = min(span.low, to), max(span.high, to + 1)
 
     cdef void drain_silent_nodes(self, const double* schedule) noexcept nogil:
+        """Passes on all the mass of silent nodes. One sweep is enough, since arcs between them lead upwards."""
         cdef Span span = self.span
         cdef Py_ssize_t node = span.low
         while node < span.high:
@@ -102,7 +107,7 @@ cdef class Walker:
         self.span = span
 
     cdef xfloat weigh_experts(self) noexcept nogil:
-        """x(e) = Σ mass of the nodes that emit e, normalised. Returns the sum that it divided by."""
+        """Sets each expert's weight to the mass of its nodes, normalised. Returns the sum that it divided by."""
         cdef Py_ssize_t node, e
         cdef xfloat total = zero()
         for e in range(self.experts):
@@ -118,7 +123,10 @@ cdef class Walker:
         return total
 
     cdef const double* schedule_for(self, const double* schedule, Row row, double shift) noexcept nogil:
-        """Under loss decay, expert e keeps exp(-loss_decay · max(0, loss)) in slot 2e, and gives the rest in 2e+1."""
+        """Returns the schedule for this row: the one given, unless the arcs depend on the losses.
+
+        Under loss decay, column 2e is the share exp(-loss_decay · max(0, loss)) that expert e keeps, and 2e+1 the rest.
+        """
         cdef Py_ssize_t e
         cdef double loss, kept
         if self.loss_decay == 0:
@@ -132,7 +140,7 @@ cdef class Walker:
         return self.decayed
 
     cdef Span step(self, xfloat mean, xfloat scale, const double* schedule) noexcept nogil:
-        """posterior = scale · mass · p / P, then mass = posterior · arcs. Returns the posterior's span."""
+        """Sets posterior = scale · mass · p / mean, and then mass = posterior · arcs. Returns the posterior's span."""
         cdef Span before = self.span, after = Span(self.nodes, 0)
         cdef Py_ssize_t node, e
         cdef xfloat factor = over(scale, mean)
@@ -154,6 +162,7 @@ cdef class Walker:
         return before
 
     cdef void raise_posterior(self, Span span) noexcept nogil:
+        """Raises the posterior to the power `temper`. Here 0⁰ is 1, except for an expert who has not joined."""
         cdef Py_ssize_t node
         for node in range(span.low, span.high):
             if live(self.posterior[node]):
@@ -162,6 +171,7 @@ cdef class Walker:
                 self.posterior[node] = one()
 
     cdef void trim(self, Span span) noexcept nogil:
+        """Keeps the fewest nodes that hold the share `keep` of the posterior, and empties the others."""
         cdef Py_ssize_t node, i, count = 0
         cdef xfloat wanted = zero(), held = zero()
         for node in range(span.low, span.high):
@@ -178,6 +188,7 @@ cdef class Walker:
                 self.posterior[self.ranked[i].node] = zero()
 
     cdef inline xfloat expect(self, Py_ssize_t node, const double* schedule) noexcept nogil:
+        """Returns the sum, over the node's arcs, of the arc's weight times what its target holds in `mass`."""
         cdef xfloat total = zero()
         cdef Py_ssize_t a
         for a in range(self.first[node], self.first[node + 1]):
@@ -185,7 +196,10 @@ cdef class Walker:
         return total
 
     cdef void step_back(self, Span before, const double* schedule, double* smoothed) noexcept nogil:
-        """After step(): γ(s) = posterior(s) · Σ arc(s, s') · γ'(s') / mass(s'). The γ are plain probabilities."""
+        """Turns `smoothed` from the next row's plain probabilities γ' into this row's γ. Call it after step().
+
+        γ(s) = posterior(s) · Σ arc(s, s') · γ'(s') / mass(s').
+        """
         cdef Py_ssize_t node
         for node in reversed(range(self.span.low, self.span.high)):
             if live(self.mass[node]):

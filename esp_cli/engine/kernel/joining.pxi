@@ -3,13 +3,13 @@
 # Then each incumbent's states are multiplied by W/W', newcomer e gets c(b)·π(e)/W' in band b, and hubs draw from π/W'.
 
 cdef class JoiningStepper(Stepper):
-    """A Stepper for a state that may say who has joined. Until an expert has, its weight in a table is NaN."""
+    """A Stepper for a state that may say who has joined. Until an expert has, its weight in a snapshot is NaN."""
 
     cdef const double* prior
     cdef const double* entry
-    cdef Py_ssize_t band_count, outside
+    cdef Py_ssize_t band_count, outside  # `outside` counts the experts who have not joined
     cdef bint per_band, has_joining
-    cdef double joined_weight  # W
+    cdef double joined_weight  # the sum W of the prior weights of those who have joined
     cdef double* has_joined    # per expert
     cdef int64_t[:, ::1] stored_joined
 
@@ -86,7 +86,7 @@ cdef class JoiningStepper(Stepper):
             self.enter(self.mass)
 
     cdef void admit_to_bands(self, const double* is_new, double kept) noexcept nogil:
-        """The same without leaving the shortcut, which for many experts would cost far more than a row."""
+        """Admits newcomers inside the shortcut. For many experts, leaving it would cost far more than a row."""
         cdef Py_ssize_t b, e, i, count = self.bands.count
         cdef double* mass = <double*>self.bands.mass
         cdef double* held = <double*>self.bands.smoothed
@@ -103,6 +103,7 @@ cdef class JoiningStepper(Stepper):
                 lane(self.bands.mass, count, b, e)[0] = held[b] * self.prior[e] / self.joined_weight
 
     cdef void admit_to_nodes(self, const double* is_new, double kept) noexcept nogil:
+        """Admits newcomers on the general pass. The incumbents' mass is multiplied by `kept`."""
         cdef Py_ssize_t b, e
         cdef xfloat held, total = self.weigh_experts() if kept else one()
         cdef xfloat* band
@@ -120,6 +121,7 @@ cdef class JoiningStepper(Stepper):
         self.find_span()
 
     cdef void mark_outsiders(self, double* weights) noexcept nogil:
+        """Sets the weight of each expert who has not joined to NaN."""
         cdef Py_ssize_t e
         for e in range(self.experts if self.outside else 0):
             weights[e] = weights[e] if self.has_joined[e] else NAN
@@ -132,8 +134,8 @@ cdef class JoiningStepper(Stepper):
         self.mark_outsiders(weights)
 
     cdef bint learn_row(self, Rows* rows, Py_ssize_t t, Row speakers) noexcept nogil:
-        """Admits the speakers and learns from row t, with no table. Returns False if the row has probability 0."""
-        cdef double* table = rows.predicted
+        """Admits the speakers and learns from row t, with no snapshot. Returns False if the row has probability 0."""
+        cdef double* snapshots = rows.predicted
         if self.has_newcomer(speakers):
             self.admit(speakers)
         if not self.joined_weight:  # time passes for a model that has nobody yet
@@ -141,20 +143,21 @@ cdef class JoiningStepper(Stepper):
             return not anyone_spoke(speakers)
         rows.predicted = NULL
         cdef bint is_alive = self.advance(rows, t, t + 1) > t
-        rows.predicted = table
+        rows.predicted = snapshots
         return is_alive
 
     cdef Py_ssize_t learn(self, Rows* rows, Py_ssize_t count) except -1 nogil:
-        cdef Py_ssize_t t = 0, end, done
+        """Learns from `count` rows, pausing at each that has a newcomer. Returns how many it learned."""
+        cdef Py_ssize_t t = 0, end, reached
         while t < count and (self.outside or not self.joined_weight):
             end = t
             while end < count and self.joined_weight and not self.has_newcomer(self.row_at(rows, end)):
                 end += 1
-            done = self.advance_patiently(rows, t, end)
-            for t in range(t, done if rows.predicted else 0):
+            reached = self.advance_patiently(rows, t, end)
+            for t in range(t, reached if rows.predicted else 0):
                 self.mark_outsiders(rows.predicted + t * self.experts)
-            if done < end or end == count:
-                return done
+            if reached < end or end == count:
+                return reached
             if rows.predicted:
                 self.report(rows.predicted + end * self.experts)
             if not self.learn_row(rows, end, self.row_at(rows, end)):

@@ -25,7 +25,8 @@ INLINE vec log_of_normal(vec x) {
     return k * LOG2_HIGH + (f - (half_square - small));
 }
 
-/* Gaps and packed logarithms stay as they are. A number's result does not depend on its place or its neighbours. */
+/* Takes the logarithms of packed probabilities. Gaps and packed logarithms stay as they are. A number's result does not
+ * depend on its position or its neighbours. */
 CHOSEN_AT_RUN_TIME static void logs_of_packed(const double *packed, double *logs, ptrdiff_t count) {
     mask normal = {-1, -1, -1, -1};
     ptrdiff_t i = 0;

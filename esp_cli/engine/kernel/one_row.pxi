@@ -1,7 +1,7 @@
 # A nested model's whole update for one row, so that a caller who has one row at a time pays for one call.
 
 cdef class SubmodelStepper(Stepper):
-    """One level of one series, whose state stays here between rows."""
+    """One submodel of one series, whose state stays here between rows."""
 
     cdef const int64_t[::1] inputs
     cdef const double[:, ::1] times
@@ -20,6 +20,7 @@ cdef class SubmodelStepper(Stepper):
         self.load_member(0)
 
     cdef Row gather(self, const double* cells) noexcept:
+        """Returns this submodel's inputs as a row. The safe expert speaks only if another does."""
         cdef Py_ssize_t i
         for i in range(self.experts):
             self.seen[i] = cells[self.inputs[i]]
@@ -32,6 +33,7 @@ cdef class SubmodelStepper(Stepper):
         return blend_row(self.predicted, self.gather(cells), NULL, NULL, self.scratch)
 
     cdef double learn_one(self, const double* cells, Py_ssize_t t) noexcept:
+        """Learns from the t-th row since it was made, and returns that row's packed probability."""
         cdef double probability, no_shift = 0
         cdef Rows rows
         memset(&rows, 0, sizeof(Rows))
@@ -44,8 +46,8 @@ cdef class SubmodelStepper(Stepper):
 cdef class RowLearner:
     """Learns rows of probabilities under the log score, as a Cohort would. See online/row_learner.py."""
 
-    cdef list levels
-    cdef double[::1] cells  # the experts', and then each level's probability
+    cdef list submodels
+    cdef double[::1] cells  # the experts', and then each submodel's probability
     cdef Py_ssize_t experts
     cdef double greatest
     cdef double[:, ::1] loss
@@ -53,14 +55,17 @@ cdef class RowLearner:
     cdef int64_t[:, ::1] gaps
     cdef readonly Py_ssize_t rows, room
 
-    def __init__(self, levels, Py_ssize_t room, double greatest, loss, products, gaps):
-        """It has `room` for so many rows. The last three are the cohort's running totals, which it keeps up."""
-        self.levels, self.room, self.greatest = levels, room, greatest
+    def __init__(self, submodels, Py_ssize_t room, double greatest, loss, products, gaps):
+        """It can learn `room` rows, whose cells are at most `greatest`.
+
+        `loss`, `products` and `gaps` are the cohort's running totals, which it keeps up to date.
+        """
+        self.submodels, self.room, self.greatest = submodels, room, greatest
         self.loss, self.products, self.gaps, self.experts = loss, products, gaps, gaps.shape[1]
-        self.cells = np.empty(self.experts + len(levels))
+        self.cells = np.empty(self.experts + len(submodels))
 
     cdef bint read(self, const double[:] given, bint complement) noexcept:
-        """Returns whether the cells are in range."""
+        """Copies in a row's cells, or their complements. Returns whether they are in range."""
         cdef Py_ssize_t e
         for e in range(self.experts):
             if given[e] < 0 or given[e] > self.greatest:
@@ -69,17 +74,17 @@ cdef class RowLearner:
         return True
 
     cdef double look_ahead(self):
-        """The row's packed probability, or 0 if any level gives it 0."""
+        """Returns the row's packed probability, or 0 if any submodel gives it 0. It learns nothing."""
         cdef Py_ssize_t i
         cdef double probability = 0
-        for i in range(len(self.levels)):
-            self.cells[self.experts + i] = probability = (<SubmodelStepper>self.levels[i]).peek(&self.cells[0])
+        for i in range(len(self.submodels)):
+            self.cells[self.experts + i] = probability = (<SubmodelStepper>self.submodels[i]).peek(&self.cells[0])
             if probability == 0:
                 break
         return probability
 
     def peek(self, const double[:] given):
-        """The weighted mean of the cells, or None for a row that needs more care."""
+        """Returns the weighted mean of the cells, or None for a row that needs more care."""
         cdef double mean = self.look_ahead() if self.read(given, False) else 0
         return min(mean, 1.0) if mean > 0 else None
 
@@ -92,10 +97,10 @@ cdef class RowLearner:
             return None
         for e in range(k):
             is_plain &= cells[e] > 0
-        if not (is_plain or fabs(self.look_ahead()) > 0):  # only a gap or a zero can make a level give 0
+        if not (is_plain or fabs(self.look_ahead()) > 0):  # only a gap or a zero can make a submodel give 0
             return None
-        for i in range(len(self.levels)):
-            cells[k + i] = (<SubmodelStepper>self.levels[i]).learn_one(cells, self.rows)
+        for i in range(len(self.submodels)):
+            cells[k + i] = (<SubmodelStepper>self.submodels[i]).learn_one(cells, self.rows)
         cdef double probability = cells[self.cells.shape[0] - 1], loss
         logs_of_packed(&probability, &loss, 1)
         add_term(&self.loss[0, 0], 0 - loss)
@@ -105,7 +110,7 @@ cdef class RowLearner:
         return 0 - loss
 
     def save(self):
-        """Writes each level's mass back to its cohort."""
-        cdef SubmodelStepper level
-        for level in self.levels:
-            level.store_member(0)
+        """Writes each submodel's mass back to its cohort."""
+        cdef SubmodelStepper submodel
+        for submodel in self.submodels:
+            submodel.store_member(0)

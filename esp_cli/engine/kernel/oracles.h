@@ -1,7 +1,7 @@
 /* The vectorised loops of oracles.pxi and variance.pxi. */
 #include "exponential.h"
 
-#define BLOCK 64 /* rows whose sums are taken apart, which keeps the rounding error of a long log small */
+#define BLOCK 64 /* rows that are summed separately, which keeps the rounding error of a long log small */
 
 INLINE double dot(const double *x, const double *y, ptrdiff_t count) {
     vec even = {0}, odd = {0};
@@ -15,7 +15,9 @@ INLINE double dot(const double *x, const double *y, ptrdiff_t count) {
     return total;
 }
 
-CHOSEN_AT_RUN_TIME static double dot_product(const double *x, const double *y, ptrdiff_t count) { return dot(x, y, count); }
+CHOSEN_AT_RUN_TIME static double dot_product(const double *x, const double *y, ptrdiff_t count) {
+    return dot(x, y, count);
+}
 
 /* mixed[t] = Σ weights[j] * columns[j][first + t] */
 INLINE void mix_block(const double *const *columns, const double *weights, ptrdiff_t count, ptrdiff_t first,
@@ -27,6 +29,7 @@ INLINE void mix_block(const double *const *columns, const double *weights, ptrdi
     }
 }
 
+/* Writes the weighted sum of `count` columns for every row. */
 CHOSEN_AT_RUN_TIME static void mix_columns(const double *const *columns, const double *weights, ptrdiff_t count,
                                            ptrdiff_t rows, double *mixed) {
     for (ptrdiff_t first = 0; first < rows; first += BLOCK) {
@@ -37,7 +40,8 @@ CHOSEN_AT_RUN_TIME static void mix_columns(const double *const *columns, const d
 /* With s(t, j) = columns[j][t] / mixed[t]: pull[j] = Σ s(t, j), and the lower triangle of Σ s(t, i) s(t, j).
  * `scaled` has room for BLOCK numbers per column. */
 CHOSEN_AT_RUN_TIME static void mix_derivatives(const double *const *columns, const double *weights, ptrdiff_t count,
-                                               ptrdiff_t rows, double *restrict scaled, double *pull, double *curvature) {
+                                               ptrdiff_t rows, double *restrict scaled, double *pull,
+                                               double *curvature) {
     double inverse[BLOCK];
     memset(pull, 0, count * sizeof(double)), memset(curvature, 0, count * count * sizeof(double));
     for (ptrdiff_t first = 0; first < rows; first += BLOCK) {
@@ -49,7 +53,8 @@ CHOSEN_AT_RUN_TIME static void mix_derivatives(const double *const *columns, con
             for (ptrdiff_t t = 0; t < size; t++) scaled[i * BLOCK + t] = column[t] * inverse[t];
             for (ptrdiff_t t = size; t < padded; t++) scaled[i * BLOCK + t] = 0;
             pull[i] += dot(column, inverse, size);
-            for (ptrdiff_t j = 0; j <= i; j++) curvature[i * count + j] += dot(scaled + i * BLOCK, scaled + j * BLOCK, padded);
+            for (ptrdiff_t j = 0; j <= i; j++)
+                curvature[i * count + j] += dot(scaled + i * BLOCK, scaled + j * BLOCK, padded);
         }
     }
 }

@@ -19,12 +19,12 @@ cdef class Partitioner:
 
     cdef const double[:, :] logs
     cdef int[:, ::1] chosen, began  # [row, layer]: the last segment of the best sequence of layer + 1 segments
-    cdef double[::1] score, start, leader, close, tops
+    cdef double[::1] score, start, leader, row_logs, tops
     cdef int64_t work
 
     def __init__(self, const double[:, :] logs, Py_ssize_t longest, Py_ssize_t most):
         cdef Py_ssize_t layers = (max(min(most, longest), 1) + LANES - 1) // LANES * LANES
-        self.logs, self.close, self.tops = logs, np.empty(logs.shape[1]), np.empty(longest + 1)
+        self.logs, self.row_logs, self.tops = logs, np.empty(logs.shape[1]), np.empty(longest + 1)
         self.chosen, self.began = np.empty((2, longest + 1, layers), np.int32)
         self.score, self.start = np.empty((2, layers * logs.shape[1]))
         self.leader = np.empty(layers + 1)
@@ -52,14 +52,17 @@ cdef class Partitioner:
         for t in range(self.leader.shape[0]):
             self.leader[t] = -INFINITY
         for t in range(count):
-            self.tops[t] = relative_row(row_of(self.logs, first + t), &self.close[0])
-            partition_row(&self.close[0], k, vectors, t, <vec*>&self.score[0], <vec*>&self.start[0], &self.leader[0],
+            self.tops[t] = relative_row(row_of(self.logs, first + t), &self.row_logs[0])
+            partition_row(&self.row_logs[0], k, vectors, t, <vec*>&self.score[0], <vec*>&self.start[0], &self.leader[0],
                           &self.chosen[t, 0], &self.began[t, 0])
             look_for_signals(&self.work, k * vectors)
         return vectors * LANES
 
     cdef double trace(self, Py_ssize_t first, Py_ssize_t stop, Py_ssize_t segments, int* sequence) noexcept nogil:
-        """The loss, above each row's least, of the best sequence with at most so many segments. May write it out."""
+        """Returns the loss, above each row's least, of the best sequence with at most so many segments.
+
+        It writes that sequence out, unless `sequence` is NULL.
+        """
         cdef Py_ssize_t layer, t, expert
         cdef double loss[2]
         loss[0] = loss[1] = 0
@@ -85,7 +88,7 @@ cdef class MixFinder:
     """Finds the fixed weighted mean of the experts that has the least log loss."""
 
     cdef double[::1, :] cells  # one series' likelihoods over each row's greatest, and in the last column their mean
-    cdef double[::1] mixed, close, pulls, weights, slack, gradient, step, scaled, curvature
+    cdef double[::1] mixed, row_logs, pulls, weights, slack, gradient, step, scaled, curvature
     cdef size_t[::1] addresses
     cdef Py_ssize_t experts
     cdef int64_t work
@@ -93,11 +96,11 @@ cdef class MixFinder:
     def __init__(self, Py_ssize_t longest, Py_ssize_t experts):
         self.experts, self.cells = experts, np.empty((longest + 1, experts + 1), order="F")
         self.mixed, self.addresses = np.empty(longest + 1), np.empty(experts + 1, np.uintp)
-        self.close, self.pulls, self.weights, self.slack, self.gradient, self.step = np.empty((6, experts + 1))
+        self.row_logs, self.pulls, self.weights, self.slack, self.gradient, self.step = np.empty((6, experts + 1))
         self.scaled = self.curvature = np.empty(0)
 
     def run(self, const int64_t[::1] edges, const double[:, :] logs):
-        """The best mix's loss on each row."""
+        """Returns the best mix's loss on each row."""
         cdef Py_ssize_t s, t, e, first, count
         cdef bint is_finite
         result = np.empty(logs.shape[0])
@@ -106,10 +109,10 @@ cdef class MixFinder:
             for s in range(edges.shape[0] - 1):
                 first, count, is_finite = edges[s], edges[s + 1] - edges[s], True
                 for t in range(count):
-                    losses[first + t] = 0 - relative_row(row_of(logs, first + t), &self.close[0])
+                    losses[first + t] = 0 - relative_row(row_of(logs, first + t), &self.row_logs[0])
                     is_finite &= isfinite(losses[first + t]) != 0
                     for e in range(self.experts):
-                        self.cells[t, e] = self.close[e]
+                        self.cells[t, e] = self.row_logs[e]
                 if count and is_finite:
                     self.solve(count)
                     logs_of_packed(&self.mixed[0], &self.cells[0, 0], count)

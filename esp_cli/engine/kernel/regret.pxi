@@ -2,15 +2,16 @@
 
 cdef extern from "regret.h" nogil:
     void multiply_columns(double* products, const char* cells, Py_ssize_t rows, Py_ssize_t row_step,
-                          Py_ssize_t columns, Py_ssize_t column_step, const double* extra, double* own, double least)
+                          Py_ssize_t columns, Py_ssize_t column_step, const double* extra, double* extra_product,
+                          double least)
     bint all_between(const double* numbers, Py_ssize_t count, double low, double high)
 
 cdef enum:
-    STRETCH = 64
+    STRETCH = 64  # the most rows that are multiplied between two rescalings
 
 
 cdef inline bint multiply(xfloat* product, double packed, double credit) noexcept nogil:
-    """Returns whether the factor was a gap, for which `credit` stands in."""
+    """Multiplies a packed factor into the product. Returns whether it was a gap, for which `credit` stands in."""
     cdef double m = product.m * packed
     if LOW <= m < HIGH:
         product.m = m
@@ -20,12 +21,14 @@ cdef inline bint multiply(xfloat* product, double packed, double credit) noexcep
 
 
 cdef inline bint rescale(xfloat* product, double mantissa) noexcept nogil:
+    """Gives the product a new mantissa and brings that into range. Returns False for one that is not finite."""
     if mantissa < INFINITY:
         product[0] = times(xfloat(1, product.e), split(mantissa))
     return mantissa < INFINITY
 
 
 cdef inline void multiply_row(xfloat* product, int64_t* gaps, Row row, double probability) noexcept nogil:
+    """Multiplies each expert's cell into its product, and the row's probability into the last. Counts the gaps."""
     cdef Py_ssize_t e
     for e in range(row.count):
         gaps[e] += multiply(&product[e], cell(row, e), probability)
@@ -34,17 +37,18 @@ cdef inline void multiply_row(xfloat* product, int64_t* gaps, Row row, double pr
 
 cdef void multiply_stretch(xfloat* product, int64_t* gaps, Row first, Py_ssize_t rows, Py_ssize_t row_step,
                            const double* probability, double* scratch) noexcept nogil:
-    """The same for several rows, to the same bit, with one rescaling in place of many."""
+    """Gives the same bits as multiply_row on each of several rows, with one rescaling in place of many."""
     cdef Py_ssize_t t, e, k = first.count
-    cdef double own = product[k].m
+    cdef double model_product = product[k].m
     for e in range(k):
         scratch[e] = product[e].m
-    multiply_columns(scratch, first.first, rows, row_step, k, first.step, probability, &own, DEEP)
+    multiply_columns(scratch, first.first, rows, row_step, k, first.step, probability, &model_product, DEEP)
     for e in range(k):
         if not rescale(&product[e], scratch[e]):
             for t in range(rows):
-                gaps[e] += multiply(&product[e], cell(Row(first.first + t * row_step, first.step, k), e), probability[t])
-    if not rescale(&product[k], own):
+                gaps[e] += multiply(&product[e], cell(Row(first.first + t * row_step, first.step, k), e),
+                                    probability[t])
+    if not rescale(&product[k], model_product):
         for t in range(rows):
             multiply(&product[k], probability[t], probability[t])
 
@@ -86,7 +90,7 @@ def add_log_regrets(regrets, const int64_t[::1] members, const int64_t[::1] edge
 
 def add_regrets(regrets, const int64_t[::1] members, const int64_t[::1] edges, const double[:, :] expert_losses,
                 const double[::1] model_losses, double[::1] largest):
-    """The same for any other loss, as sums of differences. See Regrets."""
+    """Adds the model's loss less each expert's to that expert's total, for any loss but the log score. See Regrets."""
     cdef double[:, ::1] totals = regrets.totals
     cdef int64_t[:, ::1] gaps = regrets.gaps
     cdef int64_t[::1] scored = regrets.scored
@@ -112,11 +116,12 @@ def add_regrets(regrets, const int64_t[::1] members, const int64_t[::1] edges, c
 
 
 def between(const double[::1] numbers, double low, double high):
+    """Returns whether every number is from low to high, and so none is NaN."""
     return all_between(&numbers[0], numbers.shape[0], low, high) if numbers.shape[0] else True
 
 
 def log_ratios(const double[:, :, ::1] products):
-    """For each series, the log of each xfloat over the last one."""
+    """Returns, for each series, the log of each of its xfloats divided by its last one."""
     cdef Py_ssize_t s, e, k = products.shape[1] - 1
     result = np.empty((products.shape[0], k))
     cdef double[:, ::1] ratios = result

@@ -20,7 +20,7 @@ ctypedef struct Product:
 
 
 cdef class RoundStepper(JoiningStepper):
-    """Learns from rounds."""
+    """A Stepper that takes one step for each round of rows."""
 
     cdef double* before    # the packed weights before the open round
     cdef double* closing   # the round as one row of cells
@@ -33,9 +33,10 @@ cdef class RoundStepper(JoiningStepper):
 
     def learn_rounds(self, state, timing, const double[:, :] cells, const double[:] shift,
                      const double[:, ::1] schedule, const int64_t[::1] first_times, double[::1] probability,
-                     double[:, ::1] table, double[::1] fatal_slots):
-        """Advances the ChainState in place, and fills in the table; see Chain.forward_rounds."""
-        cdef const int64_t[::1] members = timing.members, edges = timing.scored_by_series.edges, first_slots = timing.first_slots
+                     double[:, ::1] snapshots, double[::1] fatal_slots):
+        """Advances the ChainState in place, and fills in the snapshots; see Chain.forward_rounds."""
+        cdef const int64_t[::1] members = timing.members, edges = timing.scored_by_series.edges
+        cdef const int64_t[::1] first_slots = timing.first_slots
         cdef const int64_t[::1] last_slots = timing.last_slots, slots = timing.current[timing.learned]
         cdef double[:, :, ::1] rounds = state.rounds
         cdef Py_ssize_t s, member, t, end, slot, k = self.experts, taken
@@ -63,10 +64,10 @@ cdef class RoundStepper(JoiningStepper):
                         while end + 1 < min(edges[s + 1], t + sweep) and slots[end + 1] != slots[end]:
                             end += 1
                         end = t + self.learn_lone_rows(
-                            &rows, taken, cells, shift, t, end, &table[slots[t], 0], probability
+                            &rows, taken, cells, shift, t, end, &snapshots[slots[t], 0], probability
                         )
                         taken, t, slot = taken + end - t, end, slots[end]
-                        self.begin_with(&table[slot, 0])
+                        self.begin_with(&snapshots[slot, 0])
                     probability[t] = self.add(row_of(cells, t), shift[t])
                     look_for_signals(&self.work, self.nodes)
                     t += 1
@@ -74,36 +75,37 @@ cdef class RoundStepper(JoiningStepper):
                     self.store_member(member)
                 fatal_step = self.round.fatal_step
                 self.close(&rows, self.steps[member], taken)  # only on trial, for the last slot
-                self.report(&table[last_slots[s], 0])
+                self.report(&snapshots[last_slots[s], 0])
                 self.steps[member] += taken
                 fatal_slots[s] = last_slots[s] - 1 - self.steps[member] + self.round.fatal_step
                 self.round.fatal_step = fatal_step
 
     cdef Py_ssize_t learn_lone_rows(self, const Rows* rows, Py_ssize_t taken, const double[:, :] cells,
-                                    const double[:] shift, Py_ssize_t first, Py_ssize_t stop, double* table,
+                                    const double[:] shift, Py_ssize_t first, Py_ssize_t stop, double* snapshots,
                                     double[::1] probability) except -1 nogil:
         """Takes rounds of one row each in a single sweep, to the same bits. Returns how many it took."""
-        cdef Py_ssize_t t, done, k = self.experts
+        cdef Py_ssize_t t, e, learned, k = self.experts
         cdef Rows lone = rows[0]
         if stop == first or self.outside or self.ml_conditioning or self.round.fatal_step < INFINITY:
             return 0
         for t in range(first, stop):  # the shortcuts were set up for cells that lie side by side
-            for done in range(k):
-                self.lone_cells[t - first, done] = cells[t, done]
+            for e in range(k):
+                self.lone_cells[t - first, e] = cells[t, e]
         lone.cells, lone.cells_step = <const char*>&self.lone_cells[0, 0], k * sizeof(double)
         lone.shift, lone.schedule = <const char*>&shift[first], <const char*>schedule_at(rows, taken)
-        lone.probability, lone.predicted, lone.predicted_step = &probability[first], table, k
-        done = self.advance_patiently(&lone, 0, stop - first)
-        for t in range(done):
-            probability[first + t] = blend_row(table + t * k, self.row_at(&lone, t), NULL, NULL, self.scratch)
-        return done
+        lone.probability, lone.predicted, lone.predicted_step = &probability[first], snapshots, k
+        learned = self.advance_patiently(&lone, 0, stop - first)
+        for t in range(learned):
+            probability[first + t] = blend_row(snapshots + t * k, self.row_at(&lone, t), NULL, NULL, self.scratch)
+        return learned
 
-    cdef void begin_with(self, double* slot) noexcept nogil:
-        self.report(slot)
+    cdef void begin_with(self, double* snapshot) noexcept nogil:
+        """Writes the present weights to a snapshot, and keeps them as those before the open round."""
+        self.report(snapshot)
         if self.outside:
-            stand_in(slot, self.prior, self.experts, self.before)
-        elif slot != self.before:
-            memcpy(self.before, slot, self.experts * sizeof(double))
+            stand_in(snapshot, self.prior, self.experts, self.before)
+        elif snapshot != self.before:
+            memcpy(self.before, snapshot, self.experts * sizeof(double))
 
     cdef double add(self, Row row, double shift) noexcept nogil:
         """Adds a row to the open round, and returns its packed probability."""
@@ -123,6 +125,7 @@ cdef class RoundStepper(JoiningStepper):
         return probability * (self.round.fatal_step == INFINITY)
 
     cdef void multiply_out_first_row(self) noexcept nogil:
+        """Turns the open round's only row, whose cells were kept as they came, into products."""
         cdef Py_ssize_t e
         cdef double first, probability = self.products[-1].value.e
         for e in range(-1, self.experts):
@@ -151,8 +154,11 @@ cdef class RoundStepper(JoiningStepper):
         return True
 
     cdef double relative_products(self) noexcept nogil:
-        """Writes each product over the greatest, whose log it returns. Of those with weight, it keeps the inputs
-        that have the fewest zeros, so that a round in which each gave one 0 does not end the model."""
+        """Writes each product over the greatest into `closing`, and returns the log of that greatest.
+
+        Of the inputs with weight, it keeps those that have the fewest zeros, so that a round in which each gave one 0
+        does not end the model.
+        """
         cdef Py_ssize_t e
         cdef double fewest = INFINITY
         cdef xfloat top = zero()
@@ -175,6 +181,7 @@ cdef class RoundStepper(JoiningStepper):
         return self.before[e] != 0 and (self.products[e].spoke or not self.outside or self.has_joined[e])
 
     cdef void indicate_best(self) noexcept nogil:
+        """Makes `closing` 1 for the best input that spoke and 0 for the others, as method=ml needs."""
         cdef Py_ssize_t e, best = -1
         for e in range(self.experts):
             if not isnan(self.speakers[e]) and (best < 0 or below(unpack(self.closing[best]), unpack(self.closing[e]))):
@@ -183,12 +190,12 @@ cdef class RoundStepper(JoiningStepper):
             self.closing[e] = e == best
 
 
-cdef inline void credit(Product* product, double own, double probability, double shift) noexcept nogil:
+cdef inline void credit(Product* product, double factor, double probability, double shift) noexcept nogil:
     """Multiplies in an input's cell or, if it abstains, the row's probability."""
-    product.spoke += not isnan(own)
-    own = probability if isnan(own) else own
-    if own == 0:
+    product.spoke += not isnan(factor)
+    factor = probability if isnan(factor) else factor
+    if factor == 0:
         product.zeros += 1
         product.value = times(product.value, exp_of(-shift))  # the factor is left out, and so is its row's shift
     else:
-        multiply(&product.value, own, own)
+        multiply(&product.value, factor, factor)

@@ -1,4 +1,4 @@
-# How the loops see rows of cells, and how long ones keep in touch with Python.
+# How the loops see rows of cells, and how a long loop lets Ctrl-C through.
 
 cdef extern from "rows.h" nogil:
     const int LANES

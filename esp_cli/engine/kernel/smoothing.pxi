@@ -5,7 +5,10 @@ cdef class Smoother(Stepper):
 
     def smooth(self, const int64_t[::1] edges, const double[:, :] cells, const double[:] shift,
                const double[:, ::1] schedule, Py_ssize_t longest, Py_ssize_t stretch, double[:, ::1] weights):
-        """Keeps the state before every `stretch` rows, and recomputes those between. `schedule` begins at t = 1."""
+        """Fills in the smoothed `weights` [row, expert]. `schedule` begins at t = 1.
+
+        It keeps the state before every `stretch` rows, and recomputes those between.
+        """
         cdef Py_ssize_t width = max(2 * self.nodes, self.bands.count * self.bands.vectors * LANES)
         cdef double[:, :, ::1] checkpoints = np.empty((longest // stretch + 1, self.nodes, 2))
         cdef double[:, ::1] trace = np.empty((stretch, width))
@@ -37,6 +40,7 @@ cdef class Smoother(Stepper):
                         self.backward(&rows, count, &smoothed[0], &weights[first, 0])
 
     cdef void normalise_into(self, double* probabilities) noexcept nogil:
+        """Writes each node's share of the present mass, as a plain probability."""
         cdef Py_ssize_t node
         cdef xfloat total = zero()
         self.leave()
@@ -62,13 +66,14 @@ cdef class Smoother(Stepper):
             move_smoothed(&self.bands, smoothed, False)
 
     cdef void general_row_back(self, const Rows* rows, Py_ssize_t t, double* smoothed, double* weights) noexcept nogil:
+        """Carries `smoothed` back over row t on the general pass, and writes that row's weights."""
         cdef Row row = self.row_at(rows, t)
         cdef Py_ssize_t node
-        cdef xfloat spoken
+        cdef xfloat speaking
         memcpy(self.mass, rows.trace + t * rows.trace_step, self.nodes * sizeof(xfloat))
         self.find_span()
         self.weigh_experts()
-        cdef xfloat mean = weighted_mean(self.weights, row, self.credited, &spoken)
+        cdef xfloat mean = weighted_mean(self.weights, row, self.credited, &speaking)
         cdef const double* schedule = self.schedule_for(schedule_at(rows, t), row, shift_at(rows, t))
         cdef Span span = self.step(mean, one(), schedule)
         self.step_back(span, schedule, smoothed)

@@ -8,7 +8,10 @@ cdef extern from *:
 
 
 cdef double variance_of_sum(double* terms, Py_ssize_t size, double mean) noexcept nogil:
-    """By Geyer's initial monotone sequence: add autocovariances in pairs, while those are positive and fall."""
+    """Estimates the variance of the terms' sum, and overwrites them.
+
+    It uses Geyer's initial monotone sequence: add autocovariances in pairs, while those are positive and fall.
+    """
     cdef Py_ssize_t i, t, lag, kept = 0, group = (size + MOST_TERMS - 1) // MOST_TERMS
     cdef Py_ssize_t count = (size + group - 1) // group
     cdef double total, pair = INFINITY, pairs = 0
@@ -29,10 +32,11 @@ cdef double variance_of_sum(double* terms, Py_ssize_t size, double mean) noexcep
     return max((2 * pairs - squares) / (1 - lags / count), squares * count / (count - 1))
 
 
-def summarise_losses(const int64_t[::1] edges, Py_ssize_t longest, const double[:] own, const double[:] best):
-    """Per series: the rows answered, their loss, the rows that both answered, the excess on those, and its variance.
+def summarise_losses(const int64_t[::1] edges, Py_ssize_t longest, const double[:] losses, const double[:] best):
+    """Compares a forecaster's losses [row] with the best model's. A loss is NaN on a row that was not answered.
 
-    A loss is NaN on a row that was not answered.
+    Returns five numbers for each series: the rows that the forecaster answered, its loss on them, the rows that both
+    answered, its excess loss on those, and the variance of that excess.
     """
     cdef Py_ssize_t s, t, answered, shared
     cdef double loss[2]
@@ -46,11 +50,11 @@ def summarise_losses(const int64_t[::1] edges, Py_ssize_t longest, const double[
             answered, shared, is_tie = 0, 0, True
             loss[0] = loss[1] = excess[0] = excess[1] = 0
             for t in range(edges[s], edges[s + 1]):
-                if not isnan(own[t]):
+                if not isnan(losses[t]):
                     answered += 1
-                    add_term(loss, own[t])
+                    add_term(loss, losses[t])
                     if not isnan(best[t]):
-                        terms[shared] = own[t] - best[t]
+                        terms[shared] = losses[t] - best[t]
                         add_term(excess, terms[shared])
                         is_tie &= fabs(terms[shared]) <= min(ROUNDING * (1 + fabs(best[t])), DBL_MAX)
                         shared += 1

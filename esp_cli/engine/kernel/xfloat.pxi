@@ -28,9 +28,11 @@ cdef inline xfloat one() noexcept nogil:
     return xfloat(1, 0)
 
 cdef inline bint live(xfloat a) noexcept nogil:
+    """Returns whether the number is above 0."""
     return a.e > -INFINITY
 
 cdef inline xfloat tidy(double m, double e) noexcept nogil:
+    """Makes an xfloat from a mantissa that is at most one rescaling out of range."""
     if m < LOW:
         return xfloat(m * UP, e - 1)
     if m >= HIGH:
@@ -56,7 +58,7 @@ cdef inline bint below(xfloat a, xfloat b) noexcept nogil:
     return a.e < b.e or (a.e == b.e and a.m < b.m)
 
 cdef inline xfloat split(double normal) noexcept nogil:
-    """Takes the exponent from the number's bits, because branches on it could not be predicted."""
+    """Makes an xfloat from a normal double's bits, because branches on its exponent could not be predicted."""
     cdef long long bits, e
     memcpy(&bits, &normal, 8)
     e = ((bits >> 52) - 1023 + 128) >> 8
@@ -95,17 +97,19 @@ cdef inline double pack(xfloat a) noexcept nogil:
 
 
 def log_all(const double[::1] packed, double[::1] logs):
+    """Writes the logarithms of packed probabilities. See arrays.py."""
     with nogil:
         logs_of_packed(&packed[0], &logs[0], packed.shape[0])
 
 
 def pack_all(double[::1] logs):
+    """Turns log probabilities of at most 0 into packed ones, in place. See arrays.py."""
     with nogil:
         pack_logs(&logs[0], logs.shape[0])
 
 
 def xfloats(const double[::1] numbers):
-    """The numbers as an array of (mantissa, exponent) rows."""
+    """Returns the numbers as an array of (mantissa, exponent) rows."""
     result = np.empty((numbers.shape[0], 2))
     cdef double[:, ::1] pairs = result
     cdef Py_ssize_t i
