@@ -1,4 +1,8 @@
-"""A prior as data: a hidden Markov model with silent nodes, whose arcs may follow a schedule."""
+"""A prior as data: a hidden Markov model with silent nodes, whose arcs may follow a schedule.
+
+A *band* is a set of nodes with one for each expert. A *hub* is a silent node through which a switch draws the next
+expert. In the formulas, x are the weights before a row, v the posterior after it, and w the prior weights.
+"""
 
 import sys
 from collections.abc import Callable
@@ -9,180 +13,232 @@ import numpy as np
 
 from .arrays import Floats, Integers
 
-SILENT = -1  # a node that passes its mass on at once; its arcs to other silent nodes go to higher numbers
-MEMORY = -2  # a node that sits the row out: it has no say, and is credited with the row's probability
+# What a node emits, if it is not an expert.
+SILENT = -1  # The node passes its mass on at once. Its arcs to other silent nodes lead to higher numbers.
+MEMORY = -2  # The node takes no part in the row's forecast, and is credited with the row's probability.
 
-_ENTRIES_PER_ARC = 16  # the kernel multiplies about so many of a matrix's entries while it would follow one arc
-_LEAST_ARC = 1e-70  # with a smaller one, a product in kernel/dense.pxi could underflow
-_LEAST_RATE = 1e-15  # the same for kernel/diagonal.h
-_LEAST_SHARE = 1e-30  # and for kernel/bands.h
+_ENTRIES_PER_ARC = 16  # The kernel multiplies about so many of a matrix's entries while it would follow one arc.
 
-# Maps t, the rows scored so far (1 in the first update), to a row of numbers each. One row serves all t.
+# A graph with a number below these gets no shortcut, because a product in that shortcut could underflow.
+_LEAST_ARC = 1e-70  # for kernel/dense.pxi
+_LEAST_RATE = 1e-15  # for kernel/diagonal.h
+_LEAST_SHARE = 1e-30  # for kernel/bands.h
+
+# A schedule maps times t to the numbers [time, column] that the arcs use after row t, where the first scored row
+# has t = 1. It may return a single row, which then serves all times.
 Schedule = Callable[[Floats], Floats]
 
 
 def row_times(rows: int, before: int = 0) -> Floats:
+    """Returns the times of so many rows for a schedule, where `before` rows have been scored already."""
     return np.arange(before + 1, before + rows + 1, dtype=np.float64)
 
 
 class Constant:
-    """A schedule that is the same at all times."""
+    """A schedule that has the same numbers at all times."""
 
-    def __init__(self, *slots: float) -> None:
-        self.row = np.array([slots], float)
+    def __init__(self, *numbers: float) -> None:
+        self.row = np.array([numbers], float)
 
     def __call__(self, t: Floats) -> Floats:
         return self.row
 
 
 class Arcs(NamedTuple):
-    """Node s has arcs first[s] to first[s+1], each of weight base + slope · schedule[slot].
+    """A graph's arcs, sorted by their source. An arc's weight is base + slope · schedule[column].
 
     The weights need only be proportional to probabilities, by one factor for all paths between two rows.
     """
 
-    first: Integers
-    target: Integers
-    slot: Integers
-    base: Floats
-    slope: Floats
+    first: Integers  # [node + 1]: node s has the arcs from first[s] up to first[s + 1]
+    target: Integers  # [arc]
+    slot: Integers  # [arc]: its column of the schedule
+    base: Floats  # [arc]
+    slope: Floats  # [arc]
 
 
-def arcs(source: Any, target: Any, base: Any = 0.0, slope: Any = 0.0, slot: Any = 0) -> list[Any]:
-    """A family of arcs for `connect`. The arguments broadcast against each other."""
-    return [part.ravel() for part in np.broadcast_arrays(source, target, slot, base, slope)]
+def arcs(source: Any, target: Any, base: Any = 0.0, slope: Any = 0.0, column: Any = 0) -> list[Any]:
+    """Returns a family of arcs for `connect`, each of weight base + slope · schedule[column].
+
+    The arguments broadcast against each other, and there is an arc for each element of the result.
+    """
+    return [part.ravel() for part in np.broadcast_arrays(source, target, column, base, slope)]
 
 
 def connect(nodes: int, *families: list[Any]) -> Arcs:
-    source, target, slot, base, slope = (np.concatenate(parts) for parts in zip(*families, strict=True))
-    order = np.argsort(source, kind="stable")
-    first = np.searchsorted(source[order], np.arange(nodes + 1))
+    """Joins families from `arcs` into the arcs of a graph with so many nodes."""
+    source, target, column, base, slope = (np.concatenate(parts) for parts in zip(*families, strict=True))
+    by_source = np.argsort(source, kind="stable")
+    first = np.searchsorted(source[by_source], np.arange(nodes + 1))
     return Arcs(
         first.astype(np.int32),
-        target[order].astype(np.int32),
-        slot[order].astype(np.int32),
-        base[order].astype(float),
-        slope[order].astype(float),
+        target[by_source].astype(np.int32),
+        column[by_source].astype(np.int32),
+        base[by_source].astype(float),
+        slope[by_source].astype(float),
     )
 
 
 class Wiring(IntEnum):
-    """How mass moves between the bands of a graph."""
+    """How mass moves between the bands of a graph. kernel/bands.h has the same numbers."""
 
     SHARED = 0  # one hub for all bands
-    APART = 1  # a hub for each
+    APART = 1  # a hub for each band
     WITH_MEMORY = 2  # see `with_memory`
     TEMPERED = 3  # see `tempered`
     DECAYING = 4  # see `decaying`
 
 
 class Bands(NamedTuple):
-    """A graph of bands again, in the form that the shortcut in kernel/bands.h reads."""
+    """Describes a graph of bands to the shortcut in kernel/bands.h."""
 
-    weights: Floats  # [expert]
-    enter: Floats  # [band]
+    weights: Floats  # [expert]: the prior weights
+    enter: Floats  # [band]: its share of the start, and of what a shared hub gives out
     wiring: Wiring
     least: float = 0.0  # the smallest share of a shared hub that any node with prior weight gets
 
 
 class Diagonal(NamedTuple):
-    """A graph in which no mass moves between experts, in the form that the shortcut in kernel/diagonal.h reads."""
+    """Describes a graph in which no mass moves between experts to the shortcut in kernel/diagonal.h."""
 
     trust: Floats  # [rate]: the chance that the expert speaks for itself
     slip: Floats | None = None  # [rate]: the chance that the safe expert stands in, if there is one
 
 
 class Joining(NamedTuple):
-    """How a newcomer enters a graph whose node b·k + e is expert e in band b. See kernel/joining.pxi."""
+    """How a newcomer enters a graph whose node b·k + e is expert e of k in band b. See kernel/joining.pxi."""
 
-    weights: Floats  # [expert]
-    enter: Floats  # [band]: its share of each band
-    per_band: bool = False  # whether its share follows each band's present mass in place of that
+    weights: Floats  # [expert]: the prior weights
+    enter: Floats  # [band]: the newcomer's share of it
+    per_band: bool = False  # whether that share follows each band's present mass, and not `enter`
 
 
 class Graph(NamedTuple):
-    """A hidden Markov model over experts. Any graph takes the general pass, and some have a shortcut as well."""
+    """A hidden Markov model over experts. Any graph can take the general pass, and some have a shortcut as well."""
 
     experts: int
-    emits: Integers  # per node, as int32: an expert, SILENT or MEMORY
-    start: Floats  # per node
+    emits: Integers  # [node], as int32: an expert, SILENT or MEMORY
+    start: Floats  # [node]: its mass before the first row
     arcs: Arcs
     schedule: Schedule = Constant(0.0)
-    rows: int = sys.maxsize  # a graph that grows is good for this many; a longer one only adds nodes
+    rows: int = sys.maxsize  # a graph that grows is good for this many; the one for more rows only adds nodes
     keep: float = 1.0  # after each row, keep the fewest nodes that hold this share of the posterior
     temper: float = 1.0  # after each row, raise the posterior to this power
-    loss_decay: float = 0.0  # replaces the schedule; see `decaying`
-    ml_conditioning: bool = False  # learn only who was best on each row
-    joining: Joining | None = None  # if experts can join it
+    loss_decay: float = 0.0  # if above 0, the experts' losses replace the schedule; see `decaying`
+    ml_conditioning: bool = False  # whether it learns only who was best on each row
+    joining: Joining | None = None  # None if experts cannot join
+    # The shortcuts, each of which describes the graph again in a form that is quicker to run.
     bands: Bands | None = None
     diagonal: Diagonal | None = None
-    matrix: Floats | None = None  # the arcs again, from row to column; see `homogeneous`
+    matrix: Floats | None = None  # [source, target]; see `homogeneous`
 
     def without_shortcuts(self) -> "Graph":
         return self._replace(bands=None, diagonal=None, matrix=None)
 
     def for_smoothing(self) -> "Graph":
-        """Only some of the shortcuts have a backward pass."""
-        has_backward = self.bands is not None and self.bands.wiring in (Wiring.SHARED, Wiring.APART)
-        return self._replace(diagonal=None, bands=self.bands if has_backward else None)
+        """Returns the graph without those shortcuts that the backward pass cannot use."""
+        has_backward_pass = self.bands is not None and self.bands.wiring in (Wiring.SHARED, Wiring.APART)
+        return self._replace(diagonal=None, bands=self.bands if has_backward_pass else None)
 
 
 def diagonal(weights: Floats) -> Graph:
-    """A node per expert, which keeps all that it has."""
-    node = np.arange(len(weights), dtype=np.int32)
-    links, joining = connect(len(node), arcs(node, node, 1.0)), Joining(weights, np.ones(1))
-    return Graph(len(node), node, weights, links, joining=joining, diagonal=Diagonal(np.ones(1)))
+    """Returns the graph with a node for each expert, which keeps all its mass."""
+    experts = len(weights)
+    band = np.arange(experts, dtype=np.int32)
+    return Graph(
+        experts,
+        emits=band,
+        start=weights,
+        arcs=connect(experts, arcs(band, band, 1.0)),
+        joining=Joining(weights, np.ones(1)),
+        diagonal=Diagonal(np.ones(1)),
+    )
 
 
-def triples(groups: int, experts: int) -> tuple[Integers, Integers, Integers, Integers]:
-    """For each group and expert: a silent node, one where the expert speaks and one where the safe one does.
+class SafeLayout(NamedTuple):
+    """The nodes of a graph in which a safe expert may stand in. There are three for each group and expert."""
 
-    Returns those three as [group, expert], and what every node emits.
-    """
-    node = np.arange(groups * experts * 3).reshape(groups, experts, 3)
-    emits = np.stack(np.broadcast_arrays(SILENT, np.arange(experts), experts), axis=1)
-    return node[..., 0], node[..., 1], node[..., 2], np.tile(emits.ravel(), groups).astype(np.int32)
+    hubs: Integers  # [group, expert]: the silent node that chooses between the next two
+    expert_nodes: Integers  # [group, expert]: where the expert speaks
+    safe_nodes: Integers  # [group, expert]: where the safe expert speaks for it
+    emits: Integers  # [node]
+
+
+def safe_layout(groups: int, experts: int) -> SafeLayout:
+    """Numbers the nodes for so many groups and experts. The safe expert is not counted, and comes after them."""
+    nodes = np.arange(groups * experts * 3).reshape(groups, experts, 3)
+    emits = np.empty(nodes.shape, np.int32)
+    emits[..., 0] = SILENT
+    emits[..., 1] = np.arange(experts)
+    emits[..., 2] = experts
+    return SafeLayout(nodes[..., 0], nodes[..., 1], nodes[..., 2], emits.ravel())
 
 
 def diagonal_with_safe(weights: Floats, trust: Floats, slip: Floats) -> Graph:
-    """One expert and one rate throughout. On each row, a safe expert stands in with the chance slip[rate]."""
-    hub, own, safe, emits = triples(len(slip), len(weights))
+    """Returns the graph that keeps one expert and one rate throughout.
+
+    On each row, the expert speaks with the chance trust[rate], and the safe one stands in with the chance slip[rate].
+    """
+    hubs, expert_nodes, safe_nodes, emits = safe_layout(len(slip), len(weights))
     start = np.zeros(len(emits))
-    start[hub] = weights / len(slip)
-    choose = arcs(hub, own, trust[:, None]), arcs(hub, safe, slip[:, None])
-    links = connect(len(emits), *choose, arcs(own, hub, 1.0), arcs(safe, hub, 1.0))
+    start[hubs] = weights / len(slip)
+    links = connect(
+        len(emits),
+        arcs(hubs, expert_nodes, trust[:, None]),
+        arcs(hubs, safe_nodes, slip[:, None]),
+        arcs(expert_nodes, hubs, 1.0),
+        arcs(safe_nodes, hubs, 1.0),
+    )
     shortcut = Diagonal(trust, slip) if min(trust.min(), slip.min()) >= _LEAST_RATE else None
     return Graph(len(weights) + 1, emits, start, links, diagonal=shortcut)
 
 
 def homogeneous(experts: int, emits: Integers, start: Floats, links: Arcs) -> Graph:
-    """Any graph with no schedule and no memory. It gets a matrix if multiplying by one is quicker, and as exact."""
-    nodes, matrix = len(emits), None
-    if nodes**2 <= _ENTRIES_PER_ARC * len(links.base) and links.base.min() >= _LEAST_ARC:
+    """Returns a graph with no schedule and no memory. It gets a matrix if that is quicker than arcs, and as exact."""
+    nodes = len(emits)
+    matrix = None
+    is_dense = nodes**2 <= _ENTRIES_PER_ARC * len(links.base)
+    if is_dense and links.base.min() >= _LEAST_ARC:
+        sources = np.repeat(np.arange(nodes), np.diff(links.first))
         matrix = np.zeros((nodes, nodes))
-        np.add.at(matrix, (np.repeat(np.arange(nodes), np.diff(links.first)), links.target), links.base)
+        np.add.at(matrix, (sources, links.target), links.base)
     return Graph(experts, emits, start, links, matrix=matrix)
 
 
 def tempered(weights: Floats, temper: float) -> Graph:
-    """The rule x ← v^temper · w^(1 - temper), renormalised, where v is the row's posterior."""
-    node = np.arange(len(weights), dtype=np.int32)
-    links = connect(len(node), arcs(node, node, weights ** (1 - temper)))
-    bands = Bands(weights, np.ones(1), Wiring.TEMPERED) if weights.min() > _LEAST_SHARE else None
-    return Graph(len(node), node, weights, links, temper=temper, joining=Joining(weights, np.ones(1)), bands=bands)
+    """Returns the graph of the rule x ← v^temper · w^(1 - temper), renormalised."""
+    experts = len(weights)
+    band = np.arange(experts, dtype=np.int32)
+    return Graph(
+        experts,
+        emits=band,
+        start=weights,
+        arcs=connect(experts, arcs(band, band, weights ** (1 - temper))),
+        temper=temper,
+        joining=Joining(weights, np.ones(1)),
+        bands=Bands(weights, np.ones(1), Wiring.TEMPERED) if weights.min() > _LEAST_SHARE else None,
+    )
 
 
 def decaying(weights: Floats, loss_decay: float) -> Graph:
-    """One band, in which an expert keeps the share exp(-loss_decay · its loss), and the rest is drawn afresh."""
-    hub = len(weights)
-    band = np.arange(hub)
-    keep, give = arcs(band, band, slope=1.0, slot=2 * band), arcs(band, hub, slope=1.0, slot=2 * band + 1)
+    """Returns one band, in which an expert keeps the share exp(-loss_decay · its loss), and the rest is drawn afresh.
+
+    On each row, the kernel writes the shares that expert e keeps and gives up into columns 2e and 2e + 1 of a
+    schedule. The graph's own schedule keeps everything, and serves where `loss_decay` is 0.
+    """
+    experts = len(weights)
+    band = np.arange(experts)
+    hub = experts
+    stay = arcs(band, band, slope=1.0, column=2 * band)
+    leave = arcs(band, hub, slope=1.0, column=2 * band + 1)
+    draw = arcs(hub, band, weights)
+    keep_everything = [1, 0] * experts
     return Graph(
-        hub,
+        experts,
         emits=np.append(band, SILENT).astype(np.int32),
         start=np.append(weights, 0),
-        arcs=connect(hub + 1, keep, give, arcs(hub, band, weights)),
-        schedule=Constant(*[1, 0] * hub),
+        arcs=connect(experts + 1, stay, leave, draw),
+        schedule=Constant(*keep_everything),
         loss_decay=loss_decay,
         joining=Joining(weights, np.ones(1)),
         bands=Bands(weights, np.ones(1), Wiring.DECAYING) if loss_decay < np.inf else None,
@@ -190,55 +246,65 @@ def decaying(weights: Floats, loss_decay: float) -> Graph:
 
 
 def banded(weights: Floats, enter: Floats, schedule: Schedule, shared_hub: bool = True) -> Graph:
-    """Bands of a node per expert, started in proportion to enter[b] · weights[e].
+    """Returns a graph of bands, in which expert e of band b starts with the mass enter[b] · weights[e].
 
-    The schedule gives each band's chance to stay, then each band's chance to leave. What leaves is drawn
+    The schedule gives each band's chance to stay, and then each band's chance to leave. What leaves is drawn
     afresh: into any band, as at the start, or without a shared hub into the band that it left.
     """
-    count, experts = len(enter), len(weights)
-    node = np.arange(count * experts).reshape(count, experts)
-    band = np.arange(count)[:, None]
-    hub = node.size + (0 * band if shared_hub else band)
-    fresh = np.outer(enter, weights)
-    hubs = 1 if shared_hub else count
-    least = (enter if shared_hub else schedule(np.ones(1))[0, count:]).min() * weights[weights > 0].min()
-    bands = Bands(weights, enter, Wiring.SHARED if shared_hub else Wiring.APART, float(least))
+    band_count = len(enter)
+    experts = len(weights)
+    nodes = np.arange(band_count * experts).reshape(band_count, experts)
+    band = np.arange(band_count)[:, None]
+    start = np.outer(enter, weights)
+    if shared_hub:
+        wiring = Wiring.SHARED
+        hub_count = 1
+        hubs = np.full_like(band, nodes.size)
+        draw_chances = start
+        band_shares = enter
+    else:
+        wiring = Wiring.APART
+        hub_count = band_count
+        hubs = nodes.size + band
+        draw_chances = weights
+        band_shares = schedule(row_times(1))[0, band_count:]  # Each band gets back only what leaves it.
+    least_share = float(band_shares.min() * weights[weights > 0].min())
+
+    stay = arcs(nodes, nodes, slope=1.0, column=band)
+    leave = arcs(nodes, hubs, slope=1.0, column=band_count + band)
+    draw = arcs(hubs, nodes, draw_chances)
     return Graph(
         experts,
-        emits=np.append(node % experts, np.full(hubs, SILENT)).astype(np.int32),
-        start=np.append(fresh, np.zeros(hubs)),
-        arcs=connect(
-            node.size + hubs,
-            arcs(node, node, slope=1.0, slot=band),
-            arcs(node, hub, slope=1.0, slot=count + band),
-            arcs(hub, node, fresh if shared_hub else weights),
-        ),
+        emits=np.append(nodes % experts, np.full(hub_count, SILENT)).astype(np.int32),
+        start=np.append(start, np.zeros(hub_count)),
+        arcs=connect(nodes.size + hub_count, stay, leave, draw),
         schedule=schedule,
         joining=Joining(weights, enter, per_band=not shared_hub),
-        bands=bands if least > _LEAST_SHARE else None,
+        bands=Bands(weights, enter, wiring, least_share) if least_share > _LEAST_SHARE else None,
     )
 
 
 def with_memory(weights: Floats, schedule: Schedule) -> Graph:
-    """A rule that keeps weights x and a memory u, both started at w, and sees each row's posterior v.
+    """Returns the graph of a rule that keeps weights x and a memory u, both of which start at w.
 
-    The schedule gives (a, b, c, d, e, f) for x ← a·v + b·u + c·w and u ← d·v + e·u + f·w, each summing to 1.
+    The schedule gives (a, b, c, d, e, f) for x ← a·v + b·u + c·w and u ← d·v + e·u + f·w, where each three sum to 1.
     The memory is a band of MEMORY nodes, which a row leaves as it was.
     """
     experts = len(weights)
-    now, memory, hub = np.arange(experts), experts + np.arange(experts), 2 * experts
-    target, slot = np.array([now, memory]), np.array([[0], [3]])
+    forecasting_band = np.arange(experts)
+    memory_band = experts + np.arange(experts)
+    hub = 2 * experts
+    both_bands = np.array([forecasting_band, memory_band])
+    first_columns = np.array([[0], [3]])  # where each band's three shares begin in the schedule
+    from_posterior = arcs(forecasting_band, both_bands, slope=1.0, column=first_columns)
+    from_memory = arcs(memory_band, both_bands, slope=1.0, column=first_columns + 1)
+    fill_hub = arcs(forecasting_band, hub, 1.0)
+    from_prior = arcs(hub, both_bands, slope=weights, column=first_columns + 2)
     return Graph(
         experts,
-        emits=np.concatenate([now, np.full(experts, MEMORY), [SILENT]]).astype(np.int32),
+        emits=np.concatenate([forecasting_band, np.full(experts, MEMORY), [SILENT]]).astype(np.int32),
         start=np.concatenate([weights, weights, [0]]),
-        arcs=connect(
-            hub + 1,
-            arcs(now, target, slope=1.0, slot=slot),
-            arcs(memory, target, slope=1.0, slot=slot + 1),
-            arcs(now, hub, 1.0),
-            arcs(hub, target, slope=weights, slot=slot + 2),
-        ),
+        arcs=connect(hub + 1, from_posterior, from_memory, fill_hub, from_prior),
         schedule=schedule,
         joining=Joining(weights, np.ones(2)),
         bands=Bands(weights, np.ones(2), Wiring.WITH_MEMORY),

@@ -3,6 +3,7 @@
 import graphlib
 import math
 import tomllib
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
@@ -10,79 +11,105 @@ from ..errors import UsageError, quoted, suggestion
 from .parameters import fingerprint
 
 _SUM_TOLERANCE = 1e-6
+_MAX_STATES_SHOWN = 8  # of a cycle, in an error
+
+Distribution = tuple[tuple[int, float], ...]  # states by their numbers, each with its probability
 
 
 class Hmm(NamedTuple):
-    """This record is a user's HMM. Its states are numbered so that an arc between silent states goes upwards."""
+    """A user's HMM. Its states are numbered so that an arc between silent states leads to a higher number."""
 
-    names: tuple[str, ...]
-    experts: tuple[str | None, ...]  # None for a silent state
-    start: tuple[tuple[int, float], ...]
-    arcs: tuple[tuple[tuple[int, float], ...], ...]  # per state
+    names: tuple[str, ...]  # [state]
+    experts: tuple[str | None, ...]  # [state]: None for a silent state
+    start: Distribution
+    arcs: tuple[Distribution, ...]  # [state]: the state that follows it
 
     def __str__(self) -> str:
         return fingerprint((self.experts, self.start, self.arcs))
 
 
 def read_hmm(path: str) -> Hmm:
+    """Reads an HMM file, or raises a UsageError that says what is wrong with it."""
     try:
         document = tomllib.loads(Path(path).read_text("utf-8-sig"))
     except OSError as error:
         raise UsageError(f"cannot read {path}: {error.strerror}. @FILE names an HMM in TOML; check the path.") from None
     except (ValueError, RecursionError) as error:
         raise UsageError(f"{path} is not valid TOML: {error}. Mend that line.") from None
-    return _Checker(path).hmm(document)
+    return _HmmReader(path).read(document)
 
 
-class _Checker:
-    """A checker reads the parts of one HMM file, and names that file in each refusal."""
+class _HmmReader:
+    """Turns the parsed TOML of one file into an Hmm, and names that file in each refusal.
+
+    The `part` that its methods take is how an error refers to the value.
+    """
 
     def __init__(self, path: str) -> None:
-        self.path = path
+        self._path = path
 
-    def fail(self, problem: str) -> NoReturn:
-        raise UsageError(f"{self.path}: {problem}")
+    def read(self, document: dict[str, Any]) -> Hmm:
+        self._check_mapping(document, "the file", "the example in docs/models.md", ("start", "states"))
+        states = self._check_mapping(document.get("states"), "states", "[states.a]")
+        start = self._read_distribution(document.get("start"), "start", states)
+        arcs = {name: self._read_state(name, states) for name in states}
 
-    def table(self, value: Any, what: str, example: str, keys: tuple[str, ...] = ()) -> dict[str, Any]:
+        emitting = [name for name in states if "expert" in states[name]]
+        silent = [name for name in states if "expert" not in states[name]]
+        names = (*emitting, *self._order_silent_states(silent, arcs))
+        number_of = {name: number for number, name in enumerate(names)}
+
+        def numbered(chances: dict[str, float]) -> Distribution:
+            return tuple((number_of[state], chance) for state, chance in chances.items())
+
+        experts = tuple(states[name].get("expert") for name in names)
+        return Hmm(names, experts, numbered(start), tuple(numbered(arcs[name]) for name in names))
+
+    def _fail(self, problem: str) -> NoReturn:
+        raise UsageError(f"{self._path}: {problem}")
+
+    def _check_mapping(self, value: Any, part: str, example: str, allowed_keys: tuple[str, ...] = ()) -> dict[str, Any]:
+        """Returns the value if it is a TOML table that is not empty. Without `allowed_keys`, any key will do."""
         if not isinstance(value, dict) or not value:
-            self.fail(f"{what} is missing or is not a table. Write it like {example}")
+            self._fail(f"{part} is missing or is not a table. Write it like {example}")
         for key in value:
-            if keys and key not in keys:
-                self.fail(f"{what} has an unknown key {quoted(key)}. {suggestion(key, keys)}")
+            if allowed_keys and key not in allowed_keys:
+                self._fail(f"{part} has an unknown key {quoted(key)}. {suggestion(key, allowed_keys)}")
         return value
 
-    def distribution(self, value: Any, what: str, states: dict[str, Any]) -> dict[str, float]:
-        chances = self.table(value, what, "{ a = 0.9, b = 0.1 }")
+    def _read_state(self, name: str, states: dict[str, Any]) -> dict[str, float]:
+        """Checks one state, and returns the probability of each state that can follow it."""
+        state = states[name]
+        self._check_mapping(state, f"state {quoted(name)}", '{ expert = "A", next = { a = 1 } }', ("expert", "next"))
+        chances = self._read_distribution(state.get("next"), f"next of state {quoted(name)}", states)
+        if not isinstance(state.get("expert", ""), str):
+            self._fail(f'the expert of state {quoted(name)} is not text. Write it in quotes: expert = "A"')
+        return chances
+
+    def _read_distribution(self, value: Any, part: str, states: Collection[str]) -> dict[str, float]:
+        """Checks probabilities by state, and returns those above 0, rescaled so that they sum to 1."""
+        chances = self._check_mapping(value, part, "{ a = 0.9, b = 0.1 }")
         for state, chance in chances.items():
             if state not in states:
-                self.fail(f"{what} names the unknown state {quoted(state)}. {suggestion(state, states)}")
-            if isinstance(chance, bool) or not isinstance(chance, int | float) or not 0 <= chance <= 1:
-                self.fail(f"{what} gives {quoted(state)} {quoted(chance)}. Give a probability from 0 to 1.")
+                self._fail(f"{part} names the unknown state {quoted(state)}. {suggestion(state, states)}")
+            is_number = isinstance(chance, int | float) and not isinstance(chance, bool)
+            if not (is_number and 0 <= chance <= 1):
+                self._fail(f"{part} gives {quoted(state)} {quoted(chance)}. Give a probability from 0 to 1.")
         total = math.fsum(chances.values())
         if abs(total - 1) > _SUM_TOLERANCE:
-            self.fail(f"the probabilities in {what} sum to {total:.7g}. Make them sum to 1.")
+            self._fail(f"the probabilities in {part} sum to {total:.7g}. Make them sum to 1.")
         return {state: chance / total for state, chance in chances.items() if chance}
 
-    def hmm(self, document: dict[str, Any]) -> Hmm:
-        self.table(document, "the file", "the example in docs/models.md", ("start", "states"))
-        states = self.table(document.get("states"), "states", "[states.a]")
-        start, arcs = self.distribution(document.get("start"), "start", states), {}
-        for name, state in states.items():
-            self.table(state, f"state {quoted(name)}", '{ expert = "A", next = { a = 1 } }', ("expert", "next"))
-            arcs[name] = self.distribution(state.get("next"), f"next of state {quoted(name)}", states)
-            if not isinstance(state.get("expert", ""), str):
-                self.fail(f'the expert of state {quoted(name)} is not text. Write it in quotes: expert = "A"')
-        silent = {name: None for name in states if "expert" not in states[name]}
+    def _order_silent_states(self, silent: list[str], arcs: dict[str, dict[str, float]]) -> list[str]:
+        """Orders the silent states so that each comes before those that it leads to, and refuses a cycle."""
+        silent_names = set(silent)
+        silent_targets = {}
+        for name in silent:
+            silent_targets[name] = [target for target in arcs[name] if target in silent_names]
         try:
-            later = graphlib.TopologicalSorter({name: [to for to in arcs[name] if to in silent] for name in silent})
-            order = [*(name for name in states if name not in silent), *reversed(list(later.static_order()))]
+            targets_first = list(graphlib.TopologicalSorter(silent_targets).static_order())
         except graphlib.CycleError as error:
-            cycle = " -> ".join(map(quoted, error.args[1][::-1][:8]))
-            self.fail(f"the silent states {cycle} form a cycle. Give one of them an expert, or remove an arc.")
-        number = {name: i for i, name in enumerate(order)}
-
-        def numbered(chances: dict[str, float]) -> tuple[tuple[int, float], ...]:
-            return tuple((number[state], chance) for state, chance in chances.items())
-
-        experts = tuple(states[name].get("expert") for name in order)
-        return Hmm(tuple(order), experts, numbered(start), tuple(numbered(arcs[name]) for name in order))
+            cycle = error.args[1][::-1]
+            shown = " -> ".join(quoted(name) for name in cycle[:_MAX_STATES_SHOWN])
+            self._fail(f"the silent states {shown} form a cycle. Give one of them an expert, or remove an arc.")
+        return targets_first[::-1]

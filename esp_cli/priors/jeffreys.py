@@ -1,4 +1,4 @@
-"""Models that learn a rate under Jeffreys' prior: by counting, or on a grid of rates."""
+"""What the models share that learn a rate under Jeffreys' prior, either by counting or on a grid of rates."""
 
 import math
 from typing import Any, Self
@@ -13,13 +13,22 @@ DEFAULT_HORIZON = 10**6
 _MAX_RATES = 10**6
 
 
+def _squared_grid_size(rows: int, error: float) -> float:
+    """Returns the square of the number of rates that a grid needs, to keep within the error on so many rows."""
+    return rows * math.log(4 / error) / 2
+
+
 def grid_angles(rows: int, error: float) -> Floats:
-    """A uniform mixture over the rates sin²(angle) is within that error of Jeffreys' prior on so many rows."""
-    rates = math.ceil(math.sqrt(rows * math.log(4 / error) / 2))
-    return (np.arange(rates) + 0.5) * (math.pi / 2 / rates)
+    """Returns a grid of rates, each as the angle whose sin² it is.
+
+    On so many rows, a uniform mixture over those rates is within the error of Jeffreys' prior.
+    """
+    size = math.ceil(math.sqrt(_squared_grid_size(rows, error)))
+    return (np.arange(size) + 0.5) * (math.pi / 2 / size)
 
 
 def count_schedule(t: Floats) -> Floats:
+    """The schedule of a graph that counts. Its one number is t itself, from which the arcs subtract their counts."""
     return t[:, None]
 
 
@@ -29,13 +38,13 @@ class LearnsRate(Prior):
     cost = "n^1.5 k by grid, n^2 k exact"
     method = choice("grid", "exact", "trim", "ml")
     tolerance = Parameter(1e-9, tolerance)
-    horizon = Parameter[int | None](None, count)
+    horizon = Parameter[int | None](None, count)  # the number of rows that the grid is made for
 
     def __init__(self, **values: Any) -> None:
         super().__init__(**values)
-        if not self.on_grid and values.keys() & {"tolerance", "horizon"}:
+        if not self.on_grid and ("tolerance" in values or "horizon" in values):
             raise ValueError("tolerance= and horizon= go with method=grid")
-        if (self.horizon or 1) * math.log(4 / self.tolerance) / 2 > _MAX_RATES**2:
+        if _squared_grid_size(self.horizon or 1, self.tolerance) > _MAX_RATES**2:
             raise ValueError(f"this horizon needs more than {_MAX_RATES:,} rates. Give a smaller one")
 
     @property
@@ -56,6 +65,6 @@ class LearnsRate(Prior):
         return self.horizon or math.inf
 
     def grid(self) -> tuple[Floats, Floats]:
-        """For each rate on the grid, 1 - rate and the rate."""
+        """Returns two arrays with an entry for each rate on the grid: 1 - rate, and the rate."""
         angles = grid_angles(self.horizon or DEFAULT_HORIZON, self.tolerance)
         return np.cos(angles) ** 2, np.sin(angles) ** 2

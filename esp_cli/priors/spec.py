@@ -1,4 +1,4 @@
-"""Parses NAME[:key=value]...[(child,child,...)]. What the names mean is decided in model.py."""
+"""Parses NAME[:key=value]...[(child,child,...)]. What the names mean is decided in factory.py and binder.py."""
 
 import re
 from typing import NamedTuple, NoReturn
@@ -7,101 +7,136 @@ from ..errors import UsageError
 
 MAX_DEPTH = 16
 
+# A word is either in double quotes, which may follow an @ and are doubled inside it, or free of punctuation.
 _WORD = re.compile(r'\s*(?:(@?)"((?:[^"]|"")*)"|([^:(),="]*))\s*')
+
+_EXCERPT_LENGTH = 74  # the characters of the spec that an error shows
+_EXCERPT_LEAD = 50  # the most of them that come before the fault
 
 
 class Word(NamedTuple):
-    """A word is a name, key or value in a spec, with the position at which it begins."""
+    """A name, key or value in a spec."""
 
     text: str
-    at: int
-    is_quoted: bool
+    position: int  # where it begins in the whole spec
+    is_quoted: bool  # False for @"FILE", in which the quotes only protect the path
 
 
 class Spec(NamedTuple):
-    """A spec is a model as it was written: a name, its settings and its children, parsed but not checked."""
+    """A model as it was written: a name, its settings and its children, parsed but not checked."""
 
     source: str  # the whole spec that this is a part of
-    text: str
+    text: str  # this part of it
     name: Word
-    settings: tuple[tuple[Word, Word], ...]
+    settings: tuple[tuple[Word, Word], ...]  # keys and their values
     children: tuple["Spec", ...] | None  # None without parentheses
 
     @property
     def is_bare(self) -> bool:
+        """Whether it is only a name, and so could be an expert's."""
         return not self.settings and self.children is None
 
+    @property
+    def names_file(self) -> bool:
+        """Whether its name has the form @FILE."""
+        return self.name.text.startswith("@") and not self.name.is_quoted
+
+    @property
+    def identity(self) -> tuple[str, int]:
+        """A key that tells this part from every other part of any spec, even one with the same text."""
+        return self.source, self.name.position
+
     def fail(self, problem: str, word: Word | None = None) -> NoReturn:
-        _fail(self.source, (word or self.name).at, problem)
+        """Raises a UsageError that points at the word, or else at the name."""
+        _fail(self.source, (word or self.name).position, problem)
 
 
-def _fail(source: str, at: int, problem: str) -> NoReturn:
-    start = max(0, at - 50)
-    excerpt = "".join(c if c.isprintable() else " " for c in source[start : start + 74])
-    raise UsageError(f"{problem}\n  {excerpt}\n  {' ' * (at - start)}^")
+def _fail(source: str, position: int, problem: str) -> NoReturn:
+    """Raises a UsageError that shows the spec with a caret under this position."""
+    start = max(0, position - _EXCERPT_LEAD)
+    excerpt = source[start : start + _EXCERPT_LENGTH]
+    printable = "".join(character if character.isprintable() else " " for character in excerpt)
+    indent = " " * (position - start)
+    raise UsageError(f"{problem}\n  {printable}\n  {indent}^")
 
 
 def parse(source: str) -> Spec:
+    """Parses a whole spec, or raises a UsageError that points at the fault."""
     parser = _Parser(source)
-    spec = parser.spec(depth=1)
-    if parser.at < len(source):
-        parser.expected("the end of the model (to combine several, write bayes(first,second))")
+    spec = parser.read_spec(depth=1)
+    if not parser.is_at_end:
+        parser.fail_expecting("the end of the model (to combine several, write bayes(first,second))")
     return spec
 
 
 class _Parser:
-    """The parser reads one spec from left to right, by recursive descent."""
+    """Reads one spec from left to right, by recursive descent."""
 
     def __init__(self, source: str) -> None:
-        self.source, self.at = source, 0
+        self.source = source
+        self.position = 0
+
+    @property
+    def is_at_end(self) -> bool:
+        return self.position >= len(self.source)
 
     def skip_spaces(self) -> None:
-        while self.source[self.at : self.at + 1].isspace():
-            self.at += 1
+        while not self.is_at_end and self.source[self.position].isspace():
+            self.position += 1
 
-    def accept(self, mark: str) -> bool:
-        found = self.source.startswith(mark, self.at)
-        if found:
-            self.at += 1
-            self.skip_spaces()
-        return found
-
-    def expected(self, what: str) -> NoReturn:
-        found = repr(self.source[self.at]) if self.at < len(self.source) else "nothing more"
-        _fail(self.source, self.at, f"expected {what}, but found {found}.")
-
-    def word(self, what: str) -> Word:
+    def accept(self, punctuation: str) -> bool:
+        """Moves past this character and any spaces after it, if it comes next. Returns whether it did."""
+        if not self.source.startswith(punctuation, self.position):
+            return False
+        self.position += 1
         self.skip_spaces()
-        match = _WORD.match(self.source, self.at)
+        return True
+
+    def fail_expecting(self, expected: str) -> NoReturn:
+        actual = "nothing more" if self.is_at_end else repr(self.source[self.position])
+        _fail(self.source, self.position, f"expected {expected}, but found {actual}.")
+
+    def read_word(self, expected: str) -> Word:
+        """Reads a name, key or value. `expected` describes it in the error, if there is none."""
+        self.skip_spaces()
+        match = _WORD.match(self.source, self.position)
         assert match, "the pattern matches the empty string"
-        sign, inside, bare = match.groups()
-        if inside is None and not bare:
-            if self.source.startswith('"', self.at):
-                _fail(self.source, self.at, "this quote is never closed.")
-            self.expected(what)
-        text = bare.rstrip() if inside is None else sign + inside.replace('""', '"')
-        word, self.at = Word(text, self.at, is_quoted=sign == ""), match.end()
+        at_sign, quoted_text, plain_text = match.groups()
+        if quoted_text is not None:
+            word = Word(at_sign + quoted_text.replace('""', '"'), self.position, is_quoted=not at_sign)
+        elif plain_text:
+            word = Word(plain_text.rstrip(), self.position, is_quoted=False)
+        elif self.source.startswith('"', self.position):
+            _fail(self.source, self.position, "this quote is never closed.")
+        else:
+            self.fail_expecting(expected)
+        self.position = match.end()
         return word
 
-    def spec(self, depth: int) -> Spec:
-        name = self.word("a name")
+    def read_spec(self, depth: int) -> Spec:
+        name = self.read_word("a name")
         settings = []
         while self.accept(":"):
-            key = self.word("a parameter, as in :alpha=0.1")
+            key = self.read_word("a parameter, as in :alpha=0.1")
             if not self.accept("="):
-                self.expected("'=' and a value (an expert whose name has a colon needs double quotes)")
-            settings.append((key, self.word("a value")))
-        children = self.children(name, depth) if self.accept("(") else None
-        return Spec(self.source, self.source[name.at : self.at].strip(), name, tuple(settings), children)
+                self.fail_expecting("'=' and a value (an expert whose name has a colon needs double quotes)")
+            value = self.read_word("a value")
+            settings.append((key, value))
+        children = None
+        if self.accept("("):
+            children = self.read_children(name, depth)
+        text = self.source[name.position : self.position].strip()
+        return Spec(self.source, text, name, tuple(settings), children)
 
-    def children(self, parent: Word, depth: int) -> tuple[Spec, ...]:
+    def read_children(self, parent: Word, depth: int) -> tuple[Spec, ...]:
+        """Reads what follows an opening parenthesis, up to and including the closing one."""
         if depth > MAX_DEPTH:
-            _fail(self.source, parent.at, f"models nest at most {MAX_DEPTH} deep. Flatten some levels.")
+            _fail(self.source, parent.position, f"models nest at most {MAX_DEPTH} deep. Flatten some levels.")
         if self.accept(")"):
             return ()
-        children = [self.spec(depth + 1)]
+        children = [self.read_spec(depth + 1)]
         while self.accept(","):
-            children.append(self.spec(depth + 1))
+            children.append(self.read_spec(depth + 1))
         if not self.accept(")"):
-            self.expected("',' or ')'")
+            self.fail_expecting("',' or ')'")
         return tuple(children)

@@ -7,5 +7,6 @@ from .prior import Prior
 class UpdateRule(Prior):
     """A model that is defined by what it does to its weights after each row."""
 
-    has_sequence_prior = has_hidden_chain = False
+    has_sequence_prior = False
+    has_hidden_chain = False
     method = choice("exact")

@@ -1,6 +1,7 @@
 """The model behind @FILE.toml."""
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,10 +10,20 @@ from ..engine.decoding import Decoded
 from ..engine.graph import SILENT, Graph, arcs, connect, homogeneous
 from ..engine.ragged import Ragged
 from ..errors import quoted
-from .hmm_file import Hmm
+from .hmm_file import Distribution, Hmm
 from .prior import NoExactMap, Prior
 
-Onward = dict[int, tuple[float, bool]]  # per emitting state: its probability, and whether several paths lead there
+Arc = tuple[int, int, float]  # source, target and probability
+
+
+class _Arrival(NamedTuple):
+    """How an emitting state is reached from some other state, through any number of silent ones."""
+
+    chance: float  # summed over all the paths
+    has_several_paths: bool
+
+
+_Arrivals = dict[int, _Arrival]  # by emitting state
 
 
 class UserHmm(Prior):
@@ -26,50 +37,79 @@ class UserHmm(Prior):
     def node_names(self) -> Sequence[str]:
         return self.hmm.names
 
-    def graph(self, weights: Floats, rows: int, more: Iterable[tuple[int, int, float]] = ()) -> Graph:
-        hmm, column = self.hmm, {name: i for i, name in enumerate(self.default_children())}
-        emits = np.array([SILENT if expert is None else column[expert] for expert in hmm.experts], np.int32)
+    def graph(self, weights: Floats, rows: int) -> Graph:
+        return self._graph_with(extra_arcs=[])
+
+    def _graph_with(self, extra_arcs: list[Arc]) -> Graph:
+        column_of = {name: column for column, name in enumerate(self.default_children())}
+        emits = np.array([SILENT if expert is None else column_of[expert] for expert in self.hmm.experts], np.int32)
         start = np.zeros(len(emits))
-        for state, chance in hmm.start:
+        for state, chance in self.hmm.start:
             start[state] = chance
-        own = ((state, to, chance) for state, out in enumerate(hmm.arcs) for to, chance in out)
-        return homogeneous(len(column), emits, start, connect(len(emits), arcs(*zip(*own, *more, strict=True))))
+        file_arcs = []
+        for source, following in enumerate(self.hmm.arcs):
+            file_arcs += [(source, target, chance) for target, chance in following]
+        sources, targets, chances = zip(*file_arcs, *extra_arcs, strict=True)
+        links = connect(len(emits), arcs(sources, targets, chances))
+        return homogeneous(len(column_of), emits, start, links)
 
     def most_probable(self, logs: Floats, series: Ragged, weights: Floats) -> Decoded:
-        """Exact if the next expert always decides the next emitting state.
+        """Finds the MAP sequences, provided that the next expert always decides the next emitting state.
 
-        Several silent paths may lead there. An arc that carries their sum then outweighs each of them.
+        Several silent paths may lead to that state. An extra arc that carries their sum then outweighs each of them.
         """
-        hmm, beyond = self.hmm, dict[int, Onward]()
+        return self.unambiguous_path(logs, series, weights, self._graph_with(self._summing_arcs()))
 
-        def onward(out: Iterable[tuple[int, float]]) -> Onward:
-            reached: Onward = {}
-            for to, chance in out:
-                for state, (further, several) in beyond.get(to, {to: (1.0, False)}).items():
-                    reached[state] = reached.get(state, (0,))[0] + chance * further, several or state in reached
-            return reached
+    def _summing_arcs(self) -> list[Arc]:
+        """Returns an arc for each pair of emitting states that several silent paths connect.
 
-        for state in reversed(range(len(hmm.names))):
+        It visits every state that the start can reach, and raises NoExactMap if what follows one is ambiguous.
+        """
+        hmm = self.hmm
+        after_silent: dict[int, _Arrivals] = {}
+        for state in reversed(range(len(hmm.names))):  # A silent state leads only to silent ones with higher numbers.
             if hmm.experts[state] is None:
-                beyond[state] = onward(hmm.arcs[state])
-        sums, seen = [], set[int]()
-        waiting: list[int | None] = [None]  # the start
-        while waiting:
-            source = waiting.pop()
-            reached = onward(hmm.start if source is None else hmm.arcs[source])
-            self._check_unambiguous(reached)
-            sums += [
-                (source, to, chance) for to, (chance, several) in reached.items() if several and source is not None
-            ]
-            waiting += sorted(reached.keys() - seen)
-            seen |= reached.keys()
-        return self.unambiguous_path(logs, series, weights, self.graph(weights, series.longest, sums))
+                after_silent[state] = _arrivals(hmm.arcs[state], after_silent)
 
-    def _check_unambiguous(self, reached: Onward) -> None:
-        by_expert: dict[str | None, int] = {}
-        for state in reached:
-            if (other := by_expert.setdefault(self.hmm.experts[state], state)) != state:
+        first_states = _arrivals(hmm.start, after_silent)
+        self._check_unambiguous(first_states)
+        seen = set(first_states)
+        to_visit = sorted(seen)
+        summing_arcs = []
+        while to_visit:
+            source = to_visit.pop()
+            arrivals = _arrivals(hmm.arcs[source], after_silent)
+            self._check_unambiguous(arrivals)
+            for target, arrival in arrivals.items():
+                if arrival.has_several_paths:
+                    summing_arcs.append((source, target, arrival.chance))
+            to_visit += sorted(arrivals.keys() - seen)
+            seen.update(arrivals)
+        return summing_arcs
+
+    def _check_unambiguous(self, next_states: Iterable[int]) -> None:
+        """Raises NoExactMap if two of the states that can come next have the same expert."""
+        state_of_expert: dict[str | None, int] = {}
+        for state in next_states:
+            expert = self.hmm.experts[state]
+            if expert in state_of_expert:
                 raise NoExactMap(
-                    f"it is ambiguous, since the states {quoted(self.hmm.names[other])} and "
+                    f"it is ambiguous, since the states {quoted(self.hmm.names[state_of_expert[expert]])} and "
                     f"{quoted(self.hmm.names[state])} can follow the same past with the same expert"
                 )
+            state_of_expert[expert] = state
+
+
+def _arrivals(following: Distribution, after_silent: dict[int, _Arrivals]) -> _Arrivals:
+    """Follows some arcs on to emitting states. `after_silent` says where each silent state leads."""
+    arrivals: _Arrivals = {}
+    direct = _Arrival(1.0, has_several_paths=False)
+    for target, chance in following:
+        onward = after_silent.get(target, {target: direct})
+        for state, (onward_chance, has_several_paths) in onward.items():
+            path_chance = chance * onward_chance
+            if state in arrivals:
+                arrivals[state] = _Arrival(arrivals[state].chance + path_chance, has_several_paths=True)
+            else:
+                arrivals[state] = _Arrival(path_chance, has_several_paths)
+    return arrivals

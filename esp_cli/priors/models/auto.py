@@ -1,3 +1,5 @@
+"""The model `auto`, which is a name for a nested spec."""
+
 from typing import Any
 
 from ..parameters import Parameter, choice, count

@@ -1,3 +1,5 @@
+"""The model `bayes`: the Bayesian mixture of the experts."""
+
 import numpy as np
 
 from ...engine.arrays import Floats, log
@@ -25,8 +27,10 @@ class Bayes(Prior):
         return diagonal(weights)
 
     def most_probable(self, logs: Floats, series: Ragged, weights: Floats) -> Decoded:
-        best = np.argmax(series.sums(relative(logs)) + log(weights), axis=1)
-        return Decoded(series.repeat(best), log(weights)[best])
+        log_weights = log(weights)
+        log_joints = series.sums(relative(logs)) + log_weights  # [series, expert]
+        best_experts = np.argmax(log_joints, axis=1)
+        return Decoded(series.repeat(best_experts), log_weights[best_experts])
 
     def bound(self, comparator: Comparator, weights: Floats) -> Floats:
         return comparator.naming_cost(weights)

@@ -1,3 +1,5 @@
+"""The model `decreasing-share`: fixed share with a rate that falls as 1/t."""
+
 import numpy as np
 
 from ...engine.arrays import Floats
@@ -9,6 +11,7 @@ from ..prior import Prior
 
 
 def stay_and_leave(t: Floats) -> Floats:
+    """Returns the chances to stay and to switch after each row t, as [time, 2]."""
     return np.stack([t / (t + 1), 1 / (t + 1)], axis=1)
 
 
@@ -29,5 +32,5 @@ class DecreasingShare(Prior):
         return share_path(logs, series, weights, stay_and_leave)
 
     def bound(self, comparator: Comparator, weights: Floats) -> Floats:
-        switch_times = comparator.segments.sums(np.log(np.maximum(comparator.starts, 1)))
-        return np.asarray(comparator.naming_cost(weights) + np.log(comparator.rows) + switch_times)
+        switch_time_cost = comparator.segments.sums(np.log(np.maximum(comparator.starts, 1)))
+        return np.asarray(comparator.naming_cost(weights) + np.log(comparator.rows) + switch_time_cost)

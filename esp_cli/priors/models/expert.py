@@ -1,3 +1,5 @@
+"""The model `expert`, which lets a single expert stand wherever a model can."""
+
 from .bayes import Bayes
 
 

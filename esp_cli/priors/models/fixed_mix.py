@@ -1,3 +1,5 @@
+"""The model `fixed-mix`: a weighted average that never learns."""
+
 import numpy as np
 
 from ...engine.arrays import Floats, log
@@ -19,11 +21,12 @@ class FixedMix(Prior):
     guarantee = "n log k against any sequence"
 
     def graph(self, weights: Floats, rows: int) -> Graph:
-        return banded(weights, np.ones(1), Constant(0, 1))
+        return banded(weights, np.ones(1), Constant(0, 1))  # It never stays, so every row draws afresh.
 
     def most_probable(self, logs: Floats, series: Ragged, weights: Floats) -> Decoded:
         sequence = np.argmax(relative(logs) + log(weights), axis=1)
         return Decoded(sequence, series.sums(log(weights)[sequence]))
 
     def bound(self, comparator: Comparator, weights: Floats) -> Floats:
-        return 0.0 - comparator.segments.sums(comparator.lengths * log(weights)[comparator.experts])
+        segment_log_priors = comparator.lengths * log(weights)[comparator.experts]
+        return 0.0 - comparator.segments.sums(segment_log_priors)

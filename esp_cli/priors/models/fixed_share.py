@@ -1,3 +1,5 @@
+"""The model `fixed-share`, which switches between experts at a constant rate."""
+
 import numpy as np
 
 from ...engine.arrays import Floats
@@ -20,11 +22,15 @@ class FixedShare(Prior):
     guarantee = "m log k + (m-1) log(1/alpha) + (n-m) log(1/(1-alpha)) against m segments"
     alpha = Parameter(0.01, fraction)
 
+    def _stay_and_leave(self) -> Constant:
+        return Constant(1 - self.alpha, self.alpha)
+
     def graph(self, weights: Floats, rows: int) -> Graph:
-        return banded(weights, np.ones(1), Constant(1 - self.alpha, self.alpha))
+        return banded(weights, np.ones(1), self._stay_and_leave())
 
     def most_probable(self, logs: Floats, series: Ragged, weights: Floats) -> Decoded:
-        return share_path(logs, series, weights, Constant(1 - self.alpha, self.alpha))
+        return share_path(logs, series, weights, self._stay_and_leave())
 
     def bound(self, comparator: Comparator, weights: Floats) -> Floats:
-        return comparator.naming_cost(weights) + coin_cost(comparator.switches, comparator.rows - 1, self.alpha)
+        switch_cost = coin_cost(comparator.switches, comparator.rows - 1, self.alpha)
+        return comparator.naming_cost(weights) + switch_cost

@@ -1,3 +1,5 @@
+"""The model `forgetting`, which raises the posterior to a power after each row."""
+
 from ...engine.arrays import Floats
 from ...engine.graph import Graph, tempered
 from ..parameters import Parameter, fraction

@@ -1,3 +1,5 @@
+"""The model `overconfident`, in which the safe expert stands in at a constant rate."""
+
 import numpy as np
 
 from ...engine.arrays import Floats, log
@@ -24,17 +26,25 @@ class Overconfident(Prior):
     method = choice("exact", "trim")
 
     def graph(self, weights: Floats, rows: int) -> Graph:
-        return diagonal_with_safe(weights, np.array([1 - self.alpha]), np.array([self.alpha]))
+        return diagonal_with_safe(weights, trust=np.array([1 - self.alpha]), slip=np.array([self.alpha]))
 
     def most_probable(self, logs: Floats, series: Ragged, weights: Floats) -> Decoded:
-        close, rows, safe = relative(logs), series.lengths, len(weights)
-        own, replaced = close[:, :-1] + log(1 - self.alpha), close[:, -1] + log(self.alpha)
-        joints = series.sums(np.maximum(own, replaced[:, None])) + log(weights)
-        best = joints.argmax(axis=1)
-        is_all_safe = series.sums(replaced) >= joints.max(axis=1)  # any expert can produce it, so it pays for none
-        slips = series.repeat(is_all_safe) | (replaced > along(own, series.repeat(best)))
-        log_prior = np.where(is_all_safe, 0, log(weights)[best]) - coin_cost(series.sums(slips), rows, self.alpha)
-        return Decoded(np.where(slips, safe, series.repeat(best)), log_prior)
+        """Given the expert, each row independently takes the better of that expert and the safe one."""
+        safe_column = len(weights)
+        relative_logs = relative(logs)
+        expert_scores = relative_logs[:, :safe_column] + log(1 - self.alpha)  # [row, expert]
+        safe_scores = relative_logs[:, safe_column] + log(self.alpha)  # [row]
+        log_joints = series.sums(np.maximum(expert_scores, safe_scores[:, None])) + log(weights)  # [series, expert]
+        best_experts = log_joints.argmax(axis=1)
+        expert_of_row = series.repeat(best_experts)
+
+        # Any expert can produce the sequence that is safe throughout, so that one pays for naming none.
+        is_all_safe = series.sums(safe_scores) >= log_joints.max(axis=1)
+        is_safe_row = series.repeat(is_all_safe) | (safe_scores > along(expert_scores, expert_of_row))
+        expert_log_prior = np.where(is_all_safe, 0, log(weights)[best_experts])
+        safe_row_cost = coin_cost(series.sums(is_safe_row), series.lengths, self.alpha)
+        return Decoded(np.where(is_safe_row, safe_column, expert_of_row), expert_log_prior - safe_row_cost)
 
     def bound(self, comparator: Comparator, weights: Floats) -> Floats:
-        return comparator.naming_cost(weights) + coin_cost(comparator.safe_rows, comparator.rows, self.alpha)
+        safe_row_cost = coin_cost(comparator.safe_rows, comparator.rows, self.alpha)
+        return comparator.naming_cost(weights) + safe_row_cost

@@ -1,3 +1,5 @@
+"""The model `past-share`, which mixes past posteriors into the weights."""
+
 import numpy as np
 
 from ...engine.arrays import Floats
@@ -17,9 +19,13 @@ class PastShare(UpdateRule):
     alpha = Parameter(0.1, fraction)
 
     def graph(self, weights: Floats, rows: int) -> Graph:
-        def steps(t: Floats) -> Floats:
-            """u ← u + (v-u)/(t+1), and then x ← (1-α)v + αu."""
-            new, old, none = 1 / (t + 1), t / (t + 1), np.zeros(len(t))
-            return np.stack([1 - self.alpha + self.alpha * new, self.alpha * old, none, new, old, none], axis=1)
+        return with_memory(weights, self._schedule)
 
-        return with_memory(weights, steps)
+    def _schedule(self, t: Floats) -> Floats:
+        """Spells out u ← u + (v-u)/(t+1), and then x ← (1-α)v + αu, as shares of v, the old u, and w."""
+        newest_share = 1 / (t + 1)
+        older_share = t / (t + 1)
+        nothing = np.zeros(len(t))
+        for_weights = [1 - self.alpha + self.alpha * newest_share, self.alpha * older_share, nothing]
+        for_memory = [newest_share, older_share, nothing]
+        return np.stack([*for_weights, *for_memory], axis=1)

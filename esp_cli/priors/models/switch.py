@@ -1,3 +1,5 @@
+"""The model `switch`: the switch distribution."""
+
 import math
 from typing import Any
 
@@ -8,7 +10,7 @@ from ...engine.decoding import Decoded, switch_path
 from ...engine.graph import Graph, banded
 from ...engine.ragged import Ragged
 from ..comparators import Comparator
-from ..durations import Law, law
+from ..durations import Law, parse_law
 from ..parameters import Parameter, fraction
 from ..prior import Prior
 
@@ -24,7 +26,7 @@ class Switch(Prior):
 
     guarantee = "m + m log k + m log(t+1) against m segments, the last after row t"
     theta = Parameter(0.5, fraction)
-    times = Parameter(Law("power"), law)
+    times = Parameter(Law("power"), parse_law)
     rate = Parameter[float | None](None, fraction)
 
     def __init__(self, **values: Any) -> None:
@@ -32,16 +34,21 @@ class Switch(Prior):
         self.times.check(self.rate)
 
     def _hazard(self, t: Floats) -> Floats:
+        """Returns the unstable band's chances to stay and to leave after each row t, as [time, 2]."""
         return self.times.hazard(t, self.rate)
 
-    def graph(self, weights: Floats, rows: int) -> Graph:
-        def unstable_and_stable(t: Floats) -> Floats:
-            schedule = np.empty((len(t), 4))
-            schedule[:, 0], schedule[:, 2] = self.times.chances(t, self.rate)
-            schedule[:, 1], schedule[:, 3] = 1, 0
-            return schedule
+    def _schedule(self, t: Floats) -> Floats:
+        """Returns the chances of the unstable and the stable band to stay, and then to leave, as [time, 4]."""
+        stay, leave = self.times.chances(t, self.rate)
+        schedule = np.empty((len(t), 4))
+        schedule[:, 0] = stay
+        schedule[:, 1] = 1
+        schedule[:, 2] = leave
+        schedule[:, 3] = 0
+        return schedule
 
-        return banded(weights, np.array([self.theta, 1 - self.theta]), unstable_and_stable)
+    def graph(self, weights: Floats, rows: int) -> Graph:
+        return banded(weights, np.array([self.theta, 1 - self.theta]), self._schedule)
 
     def most_probable(self, logs: Floats, series: Ragged, weights: Floats) -> Decoded:
         return switch_path(logs, series, weights, self._hazard, self.theta)
@@ -50,6 +57,8 @@ class Switch(Prior):
         if self.theta != 0.5 or self.times.name != "power":
             return None
         segments = comparator.segments
-        last = segments.repeat(comparator.starts[segments.stops - 1])
-        times = segments.sums(np.log(last + 1 - segments.positions))  # log C(last + 1, m) + log m!
-        return np.asarray(segments.lengths * math.log(2) + comparator.naming_cost(weights) + times)
+        last_switch = comparator.starts[segments.stops - 1]  # [series]: the t of the bound
+        # log C(t+1, m) + log m! is the sum of log(t+1-i) for i below m.
+        switch_time_cost = segments.sums(np.log(segments.repeat(last_switch) + 1 - segments.positions))
+        band_cost = segments.lengths * math.log(2)
+        return np.asarray(band_cost + comparator.naming_cost(weights) + switch_time_cost)

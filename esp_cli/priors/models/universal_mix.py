@@ -1,3 +1,5 @@
+"""The model `universal-mix`: a Dirichlet mixture over all fixed mixes."""
+
 import math
 
 import numpy as np
@@ -29,33 +31,12 @@ class UniversalMix(Prior):
         return self.method != "ml"
 
     def graph(self, weights: Floats, rows: int) -> Graph:
+        if self.method == "ml":
+            return _laplace_graph(weights)
         experts = len(weights)
-        if self.method == "ml":  # Laplace's rule is a running average, with k rows' worth of the prior weights
-
-            def averaging(t: Floats) -> Floats:
-                return np.tile(np.stack([1 / (t + experts), 1 - 1 / (t + experts), 0 * t], axis=1), 2)
-
-            return with_memory(weights, averaging)
-        self.check_budget(math.comb(rows + experts - 1, experts - 1) * experts, rows, instead="method=ml")
-        # A hub and a band for each vector of counts. The last count follows from the schedule, by a
-        # subtraction, so it goes to the heaviest expert, whose prior count cannot be rounded away.
-        order = np.argsort(weights, kind="stable")
-        prior = experts / 2 * weights[order]
-        counts, successor = _count_vectors(experts - 1, rows)
-        node = np.arange(len(counts) * (experts + 1)).reshape(len(counts), -1)
-        hub, band = node[:, :1], node[:, 1:]
-        fits = successor < len(counts)
-        links = connect(
-            node.size,
-            arcs(hub, band[:, :-1], counts + prior[:-1]),
-            arcs(hub[:, 0], band[:, -1], prior[-1] - counts.sum(axis=1), slope=1.0),
-            arcs(band[:, :-1][fits], hub[successor[fits], 0], 1.0),
-            arcs(band[:, -1], hub[:, 0], 1.0),
-        )
-        start = np.zeros(node.size)
-        start[band[0]] = weights[order]
-        emits = np.tile(np.append(SILENT, order), len(counts)).astype(np.int32)
-        return Graph(experts, emits, start, links, count_schedule, rows=rows)
+        count_vectors = math.comb(rows + experts - 1, experts - 1)
+        self.check_budget(count_vectors * experts, rows, instead="method=ml")
+        return _counting_graph(weights, rows)
 
     def most_probable(self, logs: Floats, series: Ragged, weights: Floats) -> Decoded:
         try:
@@ -66,33 +47,78 @@ class UniversalMix(Prior):
     def bound(self, comparator: Comparator, weights: Floats) -> Floats | None:
         if weights.min() < weights.max():
             return None
-        lengths, which = np.unique(comparator.rows, return_inverse=True)
-        return np.array([_dirichlet_cost(rows, len(weights)) for rows in lengths.tolist()])[which]
+        distinct_lengths, index_of_series = np.unique(comparator.rows, return_inverse=True)
+        costs = np.array([_dirichlet_cost(rows, len(weights)) for rows in distinct_lengths.tolist()])
+        return costs[index_of_series]
+
+
+def _laplace_graph(weights: Floats) -> Graph:
+    """Returns Laplace's rule, which is a running average that starts with k rows' worth of the prior weights."""
+
+    def schedule(t: Floats) -> Floats:
+        newest_share = 1 / (t + len(weights))
+        shares = np.stack([newest_share, 1 - newest_share, np.zeros(len(t))], axis=1)
+        return np.tile(shares, 2)  # The memory is the weights themselves, so it takes the same shares.
+
+    return with_memory(weights, schedule)
+
+
+def _counting_graph(weights: Floats, rows: int) -> Graph:
+    """Returns the exact graph, with a hub and a band for each vector of counts of how often each expert was drawn.
+
+    The vectors leave out the last count, which the arcs get by subtracting the others from t. That last count goes
+    to the heaviest expert, whose prior count the subtraction cannot round away.
+    """
+    experts = len(weights)
+    lightest_first = np.argsort(weights, kind="stable")
+    prior_counts = experts / 2 * weights[lightest_first]
+    counts, successors = _count_vectors(experts - 1, rows)
+    has_successor = successors < len(counts)
+
+    nodes = np.arange(len(counts) * (experts + 1)).reshape(len(counts), -1)
+    hubs = nodes[:, 0]
+    bands = nodes[:, 1:]
+    counted_nodes = bands[:, :-1]
+    heaviest_nodes = bands[:, -1]
+    draw_counted = arcs(hubs[:, None], counted_nodes, counts + prior_counts[:-1])
+    draw_heaviest = arcs(hubs, heaviest_nodes, prior_counts[-1] - counts.sum(axis=1), slope=1.0)
+    raise_count = arcs(counted_nodes[has_successor], hubs[successors[has_successor]], 1.0)
+    keep_counts = arcs(heaviest_nodes, hubs, 1.0)
+    links = connect(nodes.size, draw_counted, draw_heaviest, raise_count, keep_counts)
+
+    start = np.zeros(nodes.size)
+    start[bands[0]] = weights[lightest_first]
+    emits = np.tile(np.append(SILENT, lightest_first), len(counts)).astype(np.int32)
+    return Graph(experts, emits, start, links, count_schedule, rows=rows)
+
+
+def _count_vectors(size: int, max_total: int) -> tuple[Integers, Integers]:
+    """Lists all vectors of `size` counts that sum to at most `max_total`, by rising sum.
+
+    Returns two arrays [vector, count]: the counts, and the rank of the vector that adding 1 to that count leads to.
+    With partial sums s_j, a vector's rank is Σ C(s_j + j, j + 1), which no larger `max_total` changes.
+    """
+    vectors = math.comb(max_total + size, size)
+    partial_sums, successors = np.empty((2, vectors, size), np.int64)
+    remaining_ranks = np.arange(vectors)
+    successor_ranks = np.arange(vectors)
+    for j in reversed(range(size)):
+        rank_terms = np.array([math.comb(total + j, j + 1) for total in range(max_total + 2)])
+        partial_sums[:, j] = np.searchsorted(rank_terms, remaining_ranks, side="right") - 1
+        remaining_ranks -= rank_terms[partial_sums[:, j]]
+        # Adding 1 to count j raises every partial sum from j on, so the changes to their terms add up.
+        successor_ranks += np.diff(rank_terms)[partial_sums[:, j]]
+        successors[:, j] = successor_ranks
+    return np.diff(partial_sums, axis=1, prepend=0), successors
 
 
 def _dirichlet_cost(rows: int, experts: int) -> float:
-    # log Γ(n + k/2) - log Γ(n + ½), as a short sum: the two logarithms would cancel on a long log.
-    whole, is_odd = divmod(experts - 1, 2)
-    growth = sum(math.log(rows + experts / 2 - 1 - i) for i in range(whole))
-    if is_odd and rows < 1000:
+    """Returns the worst regret against a fixed mix: log Γ(n + k/2) - log Γ(n + ½) + log Γ(½) - log Γ(k/2)."""
+    # The first two terms would cancel on a long log, so their difference is taken as a short sum.
+    whole_steps, has_half_step = divmod(experts - 1, 2)
+    growth = sum(math.log(rows + experts / 2 - 1 - step) for step in range(whole_steps))
+    if has_half_step and rows < 1000:
         growth += math.lgamma(rows + 1) - math.lgamma(rows + 0.5)
-    elif is_odd:
+    elif has_half_step:
         growth += math.log(rows + 0.25 + 1 / (32 * rows + 8)) / 2
     return growth + math.lgamma(0.5) - math.lgamma(experts / 2)
-
-
-def _count_vectors(size: int, most: int) -> tuple[Integers, Integers]:
-    """All vectors of `size` counts that sum to at most `most`, by rising sum, and where adding 1 to each leads.
-
-    With partial sums s_j, a vector's place is Σ C(s_j + j, j + 1), which no larger `most` changes.
-    """
-    rest = np.arange(math.comb(most + size, size))
-    sums, successor = np.empty((2, len(rest), size), np.int64)
-    moved = rest.copy()
-    for j in reversed(range(size)):
-        places = np.array([math.comb(s + j, j + 1) for s in range(most + 2)])
-        sums[:, j] = np.searchsorted(places, rest, side="right") - 1
-        rest -= places[sums[:, j]]
-        moved += np.diff(places)[sums[:, j]]
-        successor[:, j] = moved
-    return np.diff(sums, axis=1, prepend=0), successor

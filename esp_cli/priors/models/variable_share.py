@@ -1,3 +1,5 @@
+"""The model `variable-share`, in which an expert's chance to be left grows with its loss."""
+
 import math
 
 import numpy as np
@@ -24,11 +26,14 @@ class VariableShare(Prior):
 
     @property
     def loss_decay(self) -> float:
+        """The rate r for which (1-α)^loss is exp(-r · loss)."""
         return math.inf if self.alpha == 1 else -math.log1p(-self.alpha)
 
     def graph(self, weights: Floats, rows: int) -> Graph:
         return decaying(weights, self.loss_decay)
 
     def most_probable(self, logs: Floats, series: Ragged, weights: Floats) -> Decoded:
-        kept = np.multiply(self.loss_decay, logs, out=np.zeros(logs.shape), where=(logs < 0) & (self.loss_decay > 0))
-        return hub_path(logs, series, weights, np.exp(kept), -np.expm1(kept), by_row=True)
+        decay = self.loss_decay
+        gives_up_weight = (logs < 0) & (decay > 0)  # Leaving out the other cells avoids 0 · ∞.
+        log_stay = np.multiply(decay, logs, out=np.zeros(logs.shape), where=gives_up_weight)
+        return hub_path(logs, series, weights, stay=np.exp(log_stay), leave=-np.expm1(log_stay), by_row=True)
