@@ -1,4 +1,4 @@
-"""Rows grouped and ordered by their keys, through small whole numbers and without a loop over rows."""
+"""Rows grouped and ordered by their keys, through small whole numbers called codes, and without a loop over rows."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,89 +9,121 @@ import pyarrow as pa
 from ...engine.arrays import Integers, spans
 from . import cells
 
-Keys = np.ndarray[Any, Any]
+Keys = np.ndarray[Any, Any]  # whole numbers or floats by which rows are sorted
 SeriesKey = tuple[Any, ...]  # the values of the --by columns
 
 
+def ranks(keys: Keys) -> Integers:
+    """Returns each key's rank among the distinct keys, by sorting them."""
+    return np.unique(keys, return_inverse=True)[1]
+
+
 def compact(keys: Keys) -> tuple[Integers, Keys]:
-    """Numbers the distinct keys in increasing order, without sorting if they lie close together."""
-    low, high = keys.min(), keys.max()
-    if keys.dtype.kind == "f" or int(high) - int(low) > 4 * len(keys) + 1024:
-        codes, distinct = cells.encode(pa.array(keys + 0))  # + 0 makes -0.0 equal to 0.0
-        values = distinct.to_numpy()
-        order = np.argsort(values)
-        return np.argsort(order)[codes], values[order]
-    offsets = keys if low == 0 else np.subtract(keys, low, dtype=keys.dtype if keys.itemsize >= 4 else np.int32)
-    present = np.zeros(int(high) - int(low) + 1, bool)
-    present[offsets] = True
-    used = np.flatnonzero(present)
-    return offsets if len(used) == len(present) else (np.cumsum(present) - 1)[offsets], used + int(low)
+    """Numbers the distinct keys in increasing order. Returns each key's code, and the key of each code."""
+    lowest = keys.min()
+    highest = keys.max()
+    if keys.dtype.kind == "f" or int(highest) - int(lowest) > 4 * len(keys) + 1024:
+        return _compact_by_sorting(keys)
+
+    # Whole numbers that lie close together need no sorting.
+    offset_type = keys.dtype if keys.itemsize >= 4 else np.int32
+    offsets = keys if lowest == 0 else np.subtract(keys, lowest, dtype=offset_type)
+    is_used = np.zeros(int(highest) - int(lowest) + 1, bool)
+    is_used[offsets] = True
+    distinct = np.flatnonzero(is_used) + int(lowest)
+    if len(distinct) == len(is_used):
+        return offsets, distinct
+    code_of_offset = np.cumsum(is_used) - 1
+    return code_of_offset[offsets], distinct
+
+
+def _compact_by_sorting(keys: Keys) -> tuple[Integers, Keys]:
+    """Numbers any keys in increasing order, by hashing them and sorting only the distinct ones."""
+    codes, distinct = cells.encode(pa.array(keys + 0))  # Adding 0 turns -0.0 into 0.0.
+    values = distinct.to_numpy()
+    order = np.argsort(values)
+    rank_of_code = np.argsort(order)
+    return rank_of_code[codes], values[order]
 
 
 def combined(parts: Sequence[Keys]) -> Integers:
-    """One code per row, ordered by the first part, then the second, and so on."""
+    """Returns one code for each row, which sorts as the first part does, then as the second, and so on."""
     codes, _ = compact(parts[0])
     for part in parts[1:]:
-        minor, distinct = compact(part)
+        minor_codes, distinct = compact(part)
         pairs = np.multiply(codes, len(distinct), dtype=np.int64)
-        pairs += minor
+        pairs += minor_codes
         codes, _ = compact(pairs)
     return codes
 
 
 def sorting(parts: Sequence[Integers]) -> Integers | None:
-    """The stable order by the first part's codes, then the second's. None if the rows are in it already."""
-    if len(parts) == 2 and _in_order(*parts):
+    """Returns the rows' stable order by the first part's codes, then the second's, or None if they are sorted."""
+    if len(parts) == 2 and _is_sorted(*parts):
         return None
     order = None
-    for codes in reversed(parts):
-        codes = codes if order is None else codes[order]
+    for part in reversed(parts):
+        codes = part if order is None else part[order]
         if (codes[1:] < codes[:-1]).any():
-            step = np.argsort(codes.astype(np.uint16) if codes.max() < 1 << 16 else codes, kind="stable")  # by radix
+            if codes.max() < 1 << 16:
+                codes = codes.astype(np.uint16)  # NumPy sorts these by radix.
+            step = np.argsort(codes, kind="stable")
             order = step if order is None else order[step]
     return order
 
 
-def _in_order(major: Integers, minor: Integers) -> bool:
-    return bool((major[1:] >= major[:-1]).all() and ((major[1:] > major[:-1]) | (minor[1:] >= minor[:-1])).all())
+def _is_sorted(major: Integers, minor: Integers) -> bool:
+    """Says whether the rows are sorted by `major`, and by `minor` where that ties."""
+    if (major[1:] < major[:-1]).any():
+        return False
+    return bool(((major[1:] > major[:-1]) | (minor[1:] >= minor[:-1])).all())
 
 
 def first_rows(codes: Integers, count: int) -> Integers:
+    """Returns the first row that has each of `count` codes."""
     first = np.empty(count, np.int64)
-    for span in reversed(list(spans(len(codes), 1 << 16))):  # the last write wins
+    # The rows are written from last to first, because the last write wins.
+    for span in reversed(list(spans(len(codes), 1 << 16))):
         first[codes[span][::-1]] = np.arange(span.stop - 1, span.start - 1, -1)
     return first
 
 
 def groups(columns: Sequence[pa.Array]) -> tuple[Integers, list[SeriesKey]]:
-    """A code per row, numbered in order of first appearance, and each code's key."""
+    """Returns each row's group, numbered in order of first appearance, and each group's key as a Python tuple."""
     codes, values = grouped(columns)
     return codes, series_keys(values)
 
 
 def grouped(columns: Sequence[pa.Array]) -> tuple[Integers, list[pa.Array]]:
-    """A code per row, numbered in order of first appearance, and in each column the codes' values."""
+    """Returns each row's group, numbered in order of first appearance, and each column's values for the groups."""
     codes, distinct = _encode_key(columns[0])
     values = [distinct]
     for column in columns[1:]:
-        minor, minor_values = _encode_key(column)
-        codes, pairs = cells.encode(pa.array(codes.astype(np.int64) * len(minor_values) + minor))
-        major, minor = np.divmod(pairs.to_numpy(), len(minor_values))
-        values = [*(value.take(major) for value in values), minor_values.take(minor)]
+        minor_codes, minor_values = _encode_key(column)
+        pairs = codes.astype(np.int64) * len(minor_values) + minor_codes
+        codes, distinct_pairs = cells.encode(pa.array(pairs))
+        major_of_group, minor_of_group = np.divmod(distinct_pairs.to_numpy(), len(minor_values))
+        values = [major_values.take(major_of_group) for major_values in values]
+        values.append(minor_values.take(minor_of_group))
     return codes, values
 
 
 def _encode_key(column: pa.Array) -> tuple[Integers, pa.Array]:
-    """Arrow tells floats apart by their bits, but as a key NaN is a gap and -0.0 is 0.0."""
+    """Returns each cell's code and each code's value, where NaN is a missing value and -0.0 is 0.0."""
     codes, distinct = cells.encode(column)
     if not pa.types.is_floating(distinct.type):
         return codes, distinct
+    # Arrow tells floats apart by their bits.
     values = distinct.to_numpy(zero_copy_only=False)
-    merged, distinct = cells.encode(pa.array(values + 0, mask=np.isnan(values)))
-    return merged[codes], distinct
+    merged_codes, distinct = cells.encode(pa.array(values + 0, mask=np.isnan(values)))
+    return merged_codes[codes], distinct
 
 
 def series_keys(columns: Sequence[pa.Array]) -> list[SeriesKey]:
-    """Times are given as counts. Python's have no nanoseconds, and equate the two hours when clocks go back."""
-    parts = (cells.ticks(column) if cells.is_time(column.type) else column for column in columns)
-    return list(zip(*(part.to_pylist() for part in parts), strict=True))
+    """Returns a tuple of Python values for each row, with times as counts of their unit.
+
+    Python's own times have no nanoseconds, and equate the two hours when clocks go back.
+    """
+    parts = [cells.ticks(column) if cells.is_time(column.type) else column for column in columns]
+    values = [part.to_pylist() for part in parts]
+    return list(zip(*values, strict=True))

@@ -1,8 +1,13 @@
-"""A key column's cells as codes that are equal if the cells mean the same, however they are stored."""
+"""A key column's cells as codes that are equal if the cells mean the same, however they are stored.
+
+A cell's meaning is a category (a word, a whole number or a moment) and a number that tells it from the others of
+that category.
+"""
 
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -15,131 +20,210 @@ from .calendars import Calendar
 from .dates import NOT_A_DATE
 from .grouping import compact
 
-WORD, WHOLE, MOMENT = range(3)
-_BLANK = 0  # the first word
-_FEW_VALUES = 2000  # in a chunk, for which the codes are remembered
-_MOST_REMEMBERED = 100_000
+_WORD, _WHOLE, _MOMENT = range(3)  # the categories
+_BLANK = 0  # the number of the empty word, and so also its code
+_FEW_VALUES = 2000  # The meanings of a chunk's distinct values are cached if it has no more than this.
+_MOST_CACHED = 100_000
 
 
 class Lookup:
-    """A lookup numbers some whole numbers in increasing order, and finds others among them."""
+    """A lookup holds some whole numbers as its distinct, increasing `values`, and finds other numbers among them."""
 
     def __init__(self, numbers: Integers) -> None:
-        self._low, self._table = int(numbers.min()) if len(numbers) else 0, None
-        span = int(numbers.max()) - self._low + 1 if len(numbers) else 0
+        self._lowest = int(numbers.min()) if len(numbers) else 0
+        # Numbers that lie close together are found by their offsets from the lowest, and others by a search.
+        self._index_of_offset = None
+        span = int(numbers.max()) - self._lowest + 1 if len(numbers) else 0
         if span <= 4 * len(numbers) + (1 << 18):
-            is_there = np.zeros(span + 1, bool)
-            is_there[numbers - self._low] = True
-            self._table = np.where(is_there, np.cumsum(is_there) - 1, -1)
-            self.values = np.flatnonzero(is_there) + self._low
+            is_present = np.zeros(span + 1, bool)  # The last entry stands for all that is out of range.
+            is_present[numbers - self._lowest] = True
+            self._index_of_offset = np.where(is_present, np.cumsum(is_present) - 1, -1)
+            self.values = np.flatnonzero(is_present) + self._lowest
         else:
             ordered = np.sort(numbers)
-            self.values = ordered[np.append(True, ordered[1:] != ordered[:-1])]
+            is_first = np.append(True, ordered[1:] != ordered[:-1])
+            self.values = ordered[is_first]
 
     def find(self, numbers: Integers) -> Integers:
-        """Each one's number, or -1."""
-        if self._table is not None:  # as unsigned, whatever is out of range lands on the last entry
-            offsets = (numbers.astype(np.int64, copy=False) - self._low).view(np.uint64)
-            return self._table[np.minimum(offsets, np.uint64(len(self._table) - 1)).view(np.int64)]
-        order = np.argsort(numbers)  # a search in order stays in the cache
-        at = np.empty(len(numbers), np.int64)
-        at[order] = np.minimum(np.searchsorted(self.values, numbers[order]), len(self.values) - 1)
-        return np.where(self.values[at] == numbers, at, -1)
+        """Returns each number's index in `values`, or -1."""
+        if self._index_of_offset is not None:
+            # Negative offsets are huge when unsigned, so whatever is out of range lands on the last entry.
+            offsets = (numbers.astype(np.int64, copy=False) - self._lowest).view(np.uint64)
+            last = np.uint64(len(self._index_of_offset) - 1)
+            return self._index_of_offset[np.minimum(offsets, last).view(np.int64)]
+        order = np.argsort(numbers)  # A search in order stays in the processor's cache.
+        indices = np.empty(len(numbers), np.int64)
+        indices[order] = np.minimum(np.searchsorted(self.values, numbers[order]), len(self.values) - 1)
+        return np.where(self.values[indices] == numbers, indices, -1)
+
+
+class _Meanings(NamedTuple):
+    """These are the meanings of some values. Both arrays are shaped [value]."""
+
+    categories: Integers
+    numbers: Integers
 
 
 class Key:
-    """A key numbers the distinct cells of a column of the outcomes, and finds the log's cells among them."""
+    """A key numbers the distinct cells of a column of --outcomes-from, and finds the log's cells among them.
+
+    `codes` has the code of each line of the outcomes, and `size` is the number of codes. The words have the first
+    codes, then come the whole numbers, and then the moments, both in increasing order.
+    """
 
     def __init__(self, parts: Sequence[tuple[pa.Array, cells.Notation]], calendars: Sequence[Calendar]) -> None:
-        """For a column of dates, `calendars` has the log's and the outcomes'."""
-        self._ours = calendars[0] if calendars else None
-        theirs = calendars[1] if calendars else None
-        self._words, self._remembered = {"": _BLANK}, dict[object, dict[str | None, tuple[int, int]]]()
-        encoded = [(*_encoded(column), notation) for column, notation in parts]
-        meanings = [self._meanings(distinct, notation, theirs, learns=True) for _, distinct, notation in encoded]
-        kinds, numbers = (np.concatenate(own) for own in zip(*meanings, strict=True))
-        self._lookups = [Lookup(np.arange(len(self._words))), *(Lookup(numbers[kinds == k]) for k in (WHOLE, MOMENT))]
-        *self._starts, self.size = np.cumsum([0, *(len(lookup.values) for lookup in self._lookups)]).tolist()
-        self.codes = np.concatenate([self._codes(*own)[at] for own, (at, _, _) in zip(meanings, encoded, strict=True)])
-        self._counted = MOMENT if calendars else WHOLE
+        """Numbers the cells of `parts`. For a column of dates, `calendars` has the log's and then the outcomes'."""
+        self._log_calendar = calendars[0] if calendars else None
+        outcomes_calendar = calendars[1] if calendars else None
+        self._time_category = _MOMENT if calendars else _WHOLE
+        self._word_numbers = {"": _BLANK}
+        self._caches: dict[cells.Notation, dict[str | None, tuple[int, int]]] = {}
+
+        encoded_parts = []
+        for column, notation in parts:
+            indices, values = _encode_if_useful(column)
+            encoded_parts.append((indices, self._meanings(values, notation, outcomes_calendar, adds_words=True)))
+        categories = np.concatenate([meanings.categories for _, meanings in encoded_parts])
+        numbers = np.concatenate([meanings.numbers for _, meanings in encoded_parts])
+        self._lookups = [
+            Lookup(np.arange(len(self._word_numbers))),
+            Lookup(numbers[categories == _WHOLE]),
+            Lookup(numbers[categories == _MOMENT]),
+        ]
+        sizes = [len(lookup.values) for lookup in self._lookups]
+        self._first_codes = [sum(sizes[:category]) for category in (_WORD, _WHOLE, _MOMENT)]
+        self.size = sum(sizes)
+        self.codes = np.concatenate([self._codes(meanings)[indices] for indices, meanings in encoded_parts])
 
     def find(self, column: pa.Array, notation: cells.Notation) -> tuple[Integers, Integers, Integers]:
-        """Each cell's distinct value, and for each of those its code (0 for a blank, or -1) and its place in time."""
-        at, distinct = _encoded(column)
-        if len(distinct) > _FEW_VALUES or not cells.is_text(distinct.type):
-            kinds, numbers = self._meanings(distinct, notation, self._ours)
-        else:  # a hub's many small files repeat the same few values
-            known, values = self._remembered.setdefault(notation, {}), distinct.to_pylist()
-            if len(known) > _MOST_REMEMBERED:
-                known.clear()
-            if new := [value for value in values if value not in known]:
-                meanings = self._meanings(pa.array(new, pa.string()), notation, self._ours)
-                known.update(zip(new, zip(*(own.tolist() for own in meanings), strict=True), strict=True))
-            kinds, numbers = np.array([known[value] for value in values], np.int64).reshape(-1, 2).T
-        return at, self._codes(kinds, numbers), np.where(kinds == self._counted, numbers, np.iinfo(np.int64).max)
+        """Finds the cells of a column of the log, and returns three arrays.
+
+        The first, shaped [row], has each cell's index into the other two. The second has each value's code, which is 0
+        for a blank and -1 if the outcomes lack it. The third has its time, or the greatest integer if it is no time.
+        """
+        indices, values = _encode_if_useful(column)
+        if len(values) <= _FEW_VALUES and cells.is_text(values.type):
+            meanings = self._cached_meanings(values.to_pylist(), notation)
+        else:
+            meanings = self._meanings(values, notation, self._log_calendar)
+        times = np.where(meanings.categories == self._time_category, meanings.numbers, np.iinfo(np.int64).max)
+        return indices, self._codes(meanings), times
 
     def latest(self, codes: Integers) -> int | None:
-        """The last date among these codes or, in a column without dates, the greatest whole number."""
-        values, at = self._lookups[self._counted].values, codes - self._starts[self._counted]
-        at = at[(at >= 0) & (at < len(values))]
-        return int(values[at.max()]) if len(at) else None
+        """Returns the last date among these codes or, in a column without dates, the greatest whole number."""
+        times = self._lookups[self._time_category].values
+        indices = codes - self._first_codes[self._time_category]
+        indices = indices[(indices >= 0) & (indices < len(times))]
+        return int(times[indices.max()]) if len(indices) else None
 
-    def _codes(self, kinds: Integers, numbers: Integers) -> Integers:
-        codes = np.full(len(kinds), -1)
-        for kind, (lookup, start) in enumerate(zip(self._lookups, self._starts, strict=True)):
-            if (is_own := kinds == kind).any():
-                found = lookup.find(numbers[is_own])
-                codes[is_own] = np.where(found < 0, -1, found + start)
+    def _codes(self, meanings: _Meanings) -> Integers:
+        """Returns the code of each meaning, or -1 if the outcomes lack it."""
+        codes = np.full(len(meanings.categories), -1)
+        for category, lookup in enumerate(self._lookups):
+            is_in_category = meanings.categories == category
+            if is_in_category.any():
+                indices = lookup.find(meanings.numbers[is_in_category])
+                codes[is_in_category] = np.where(indices < 0, -1, indices + self._first_codes[category])
         return codes
 
+    def _cached_meanings(self, values: list[str | None], notation: cells.Notation) -> _Meanings:
+        """Returns the meanings of the log's strings from a cache, since a hub's many small files repeat a few."""
+        cache = self._caches.setdefault(notation, {})
+        if len(cache) > _MOST_CACHED:
+            cache.clear()
+        new_values = [value for value in values if value not in cache]
+        if new_values:
+            meanings = self._meanings(pa.array(new_values, pa.string()), notation, self._log_calendar)
+            pairs = zip(meanings.categories.tolist(), meanings.numbers.tolist(), strict=True)
+            cache.update(zip(new_values, pairs, strict=True))
+        cached = np.array([cache[value] for value in values], np.int64).reshape(-1, 2)
+        return _Meanings(categories=cached[:, 0], numbers=cached[:, 1])
+
     def _meanings(
-        self, values: pa.Array, notation: cells.Notation, calendar: Calendar | None, learns: bool = False
-    ) -> tuple[Integers, Integers]:
-        """Each value's kind, and a number that tells it from the others of its kind."""
-        kinds, numbers = np.full(len(values), WORD), np.zeros(len(values), np.int64)
+        self, values: pa.Array, notation: cells.Notation, calendar: Calendar | None, adds_words: bool = False
+    ) -> _Meanings:
+        """Reads each value as a moment if there is a calendar, or else as a whole number, or else as a word."""
+        categories = np.full(len(values), _WORD)
         if calendar:
-            moments = calendar.moments(values)
-            kinds[(moments != NOT_A_DATE) & ~_has_nanoseconds(values)], numbers = MOMENT, moments.copy()
-        elif (whole := _plainly_whole(values)) is not None:
-            return np.full(len(values), WHOLE), whole
-        if len(rest := np.flatnonzero(kinds == WORD)):
-            written = _plain(cells.text(values.take(rest)), notation)
-            is_whole = cells.matches(written, r"-?\d{1,19}")
-            is_whole[is_whole] = abs(written.filter(is_whole).cast(pa.float64()).to_numpy()) < 2.0**63
-            kinds[rest[is_whole]], numbers[rest[is_whole]] = WHOLE, written.filter(is_whole).cast(pa.int64()).to_numpy()
-            known, words = self._words, written.filter(~is_whole).to_pylist()
-            found = [known.setdefault(w, len(known)) for w in words] if learns else [known.get(w, -1) for w in words]
-            numbers[rest[~is_whole]] = found
-        return kinds, numbers
+            numbers = calendar.moments(values).copy()
+            categories[(numbers != NOT_A_DATE) & ~_has_nanoseconds(values)] = _MOMENT
+        else:
+            integers = _plain_integers(values)
+            if integers is not None:
+                return _Meanings(np.full(len(values), _WHOLE), integers)
+            numbers = np.zeros(len(values), np.int64)
+
+        unread = np.flatnonzero(categories == _WORD)
+        if len(unread):
+            written = _standard_spellings(cells.text(values.take(unread)), notation)
+            is_whole = _fits_int64(written)
+            categories[unread[is_whole]] = _WHOLE
+            numbers[unread[is_whole]] = written.filter(is_whole).cast(pa.int64()).to_numpy()
+            numbers[unread[~is_whole]] = self._number_words(written.filter(~is_whole).to_pylist(), adds_words)
+        return _Meanings(categories, numbers)
+
+    def _number_words(self, words: list[str], adds_words: bool) -> list[int]:
+        """Returns each word's number. A new word gets the next number if `adds_words`, and otherwise -1."""
+        numbers = self._word_numbers
+        if adds_words:
+            return [numbers.setdefault(word, len(numbers)) for word in words]
+        return [numbers.get(word, -1) for word in words]
 
 
 def one_spelling(column: pa.Array, find_files: Callable[[], Integers] | None, options: Reading) -> pa.Array:
-    """Spells equal keys alike, as 01 rather than 1, and 1 rather than 1.0.
+    """Spells a dictionary column's equal keys alike, as 01 rather than 1, and 1 rather than 1.0.
 
     If `find_files` gives each line's file, spellings that one file tells apart are left as they are.
     """
     if not (pa.types.is_dictionary(column.type) and cells.is_text(column.type)):
         return column
-    written = cells.text(column.dictionary)
-    meanings, distinct = cells.encode(_plain(written, cells.Notation(options.na)))
-    if len(distinct) == len(written):
+    spellings = cells.text(column.dictionary)
+    groups, distinct = cells.encode(_standard_spellings(spellings, cells.Notation(options.na)))
+    if len(distinct) == len(spellings):
         return column
-    codes, chosen = column.indices.fill_null(len(written)).to_numpy(), np.arange(len(written))
     if find_files:
-        files, used = np.divmod(compact(find_files() * (len(written) + 1) + codes)[1], len(written) + 1)
-        files, used = files[used < len(written)], used[used < len(written)]
-        pairs, counts = np.unique(files * len(distinct) + meanings[used], return_counts=True)
-        meanings = np.where(np.isin(meanings, pairs[counts > 1] % len(distinct)), len(distinct) + chosen, meanings)
+        groups = _split_groups_told_apart(groups, len(distinct), column.indices, find_files())
+    preferred = _preferred_spellings(spellings.to_pylist(), groups)
+    respelled = pa.DictionaryArray.from_arrays(column.indices, spellings.take(preferred))
+    return cells.coded(respelled, column.type.value_type)
+
+
+def _split_groups_told_apart(groups: Integers, group_count: int, indices: pa.Array, files: Integers) -> Integers:
+    """Gives each spelling a group of its own, if some file has two spellings from its group.
+
+    `groups` is shaped [spelling]. `indices` has each line's spelling, and `files` has each line's file.
+    """
+    null = len(groups)  # A null counts as one more spelling.
+    _, file_spelling_pairs = compact(files * (null + 1) + indices.fill_null(null).to_numpy())
+    pair_files, pair_spellings = np.divmod(file_spelling_pairs, null + 1)
+    is_given = pair_spellings < null
+    file_group_pairs = pair_files[is_given] * group_count + groups[pair_spellings[is_given]]
+    distinct_pairs, spelling_counts = np.unique(file_group_pairs, return_counts=True)
+    told_apart = distinct_pairs[spelling_counts > 1] % group_count
+    new_groups = group_count + np.arange(len(groups))
+    return np.where(np.isin(groups, told_apart), new_groups, groups)
+
+
+def _preferred_spellings(spellings: list[str], groups: Integers) -> Integers:
+    """Returns, for each spelling, the index of the best in its group: one with leading zeros, or else the shortest."""
+
     # The choice must not depend on the order of the files, or a new team could rename a state's series.
-    ranks = [(not re.fullmatch(r"0\d+", text), len(text), text) for text in written.to_pylist()]
-    best: dict[int, int] = {}
-    for code in sorted(range(len(ranks)), key=ranks.__getitem__):
-        chosen[code] = best.setdefault(meanings[code], code)
-    return cells.coded(pa.DictionaryArray.from_arrays(column.indices, written.take(chosen)), column.type.value_type)
+    def rank(index: int) -> tuple[bool, int, str]:
+        spelling = spellings[index]
+        return not re.fullmatch(r"0\d+", spelling), len(spelling), spelling
+
+    preferred = np.arange(len(spellings))
+    best_of_group: dict[int, int] = {}
+    for index in sorted(range(len(spellings)), key=rank):
+        preferred[index] = best_of_group.setdefault(groups[index], index)
+    return preferred
 
 
-def _encoded(column: pa.Array) -> tuple[Integers, pa.Array]:
-    """Numbers and times are looked up as fast as they would be hashed."""
+def _encode_if_useful(column: pa.Array) -> tuple[Integers, pa.Array]:
+    """Returns each cell's index into some values, and those values.
+
+    They are the column's distinct values, except for numbers and times, which are looked up as fast as they are hashed.
+    """
     is_plain = pa.types.is_integer(column.type) or (pa.types.is_timestamp(column.type) and not column.type.tz)
     if is_plain and not column.null_count:
         return np.arange(len(column)), column
@@ -147,7 +231,7 @@ def _encoded(column: pa.Array) -> tuple[Integers, pa.Array]:
 
 
 def _has_nanoseconds(values: pa.Array) -> Flags:
-    """A moment would lose them, so such times are matched by their spelling."""
+    """Flags the times that have nanoseconds. A moment would lose those, so such times are matched by their spelling."""
     if cells.is_text(values.type):
         return cells.matches(cells.text(values), r".*:\d\d[.,]\d{6}0*[1-9].*")
     if pa.types.is_timestamp(values.type) and values.type.unit == "ns":
@@ -155,26 +239,44 @@ def _has_nanoseconds(values: pa.Array) -> Flags:
     return np.zeros(len(values), bool)
 
 
-def _plainly_whole(values: pa.Array) -> Integers | None:
+def _plain_integers(values: pa.Array) -> Integers | None:
+    """Returns the values as int64 if they are all integers or all bare digits. Otherwise returns None."""
     if values.null_count:
         return None
-    if pa.types.is_integer(values.type) or (cells.is_text(values.type) and pc.all(pc.ascii_is_decimal(values)).as_py()):
+    are_digits = cells.is_text(values.type) and pc.all(pc.ascii_is_decimal(values)).as_py()
+    if are_digits or pa.types.is_integer(values.type):
         with suppress(pa.ArrowInvalid):
             return np.asarray(values.cast(pa.int64()).to_numpy())
     return None
 
 
-def _plain(written: pa.Array, notation: cells.Notation) -> pa.Array:
-    """One spelling for each gap, truth and number. Whole numbers stay text, in which long ones are exact."""
-    words = tuple(spelling for spelling in notation.na if not cells.NUMBER.fullmatch(spelling))
-    written = pc.if_else(cells.is_missing(written, words), "", pc.utf8_trim_whitespace(written))
+def _fits_int64(written: pa.Array) -> Flags:
+    """Flags the strings that are whole numbers small enough for 64 bits."""
+    fits = cells.matches(written, r"-?\d{1,19}")
+    magnitudes = abs(written.filter(fits).cast(pa.float64()).to_numpy())
+    fits[fits] = magnitudes < 2.0**63
+    return fits
+
+
+def _standard_spellings(written: pa.Array, notation: cells.Notation) -> pa.Array:
+    """Respells strings so that a missing value, true, false and each number have only one spelling each."""
+    missing_words = tuple(spelling for spelling in notation.na if not cells.NUMBER.fullmatch(spelling))
+    written = pc.if_else(cells.is_missing(written, missing_words), "", pc.utf8_trim_whitespace(written))
     written = pc.if_else(cells.matches(written, "(?i)true|false"), pc.utf8_lower(written), written)
-    if not (is_numeric := cells.looks_numeric(written)).any():
+    is_numeric = cells.looks_numeric(written)
+    if not is_numeric.any():
         return written
-    numeric = written.filter(is_numeric)
-    numbers = cells.numbers(numeric, notation._replace(na=()))[0] + 0  # + 0 makes -0.0 equal to 0.0
+    respelled = _standard_numbers(written.filter(is_numeric), notation)
+    return pc.replace_with_mask(written, pa.array(is_numeric), respelled)
+
+
+def _standard_numbers(written: pa.Array, notation: cells.Notation) -> pa.Array:
+    """Gives each number one spelling. A long whole number is trimmed as text, since a float would not be exact."""
+    numbers, _ = cells.numbers(written, notation._replace(na=()))
+    numbers = numbers + 0  # Adding 0 turns -0.0 into 0.0.
     is_small = abs(numbers) < 2**53
-    whole = pa.array(np.where(is_small, numbers, 0).astype(np.int64)).cast(pa.string())
-    spelled = pc.if_else(numbers == np.floor(numbers), whole, pa.array(numbers).cast(pa.string()))
-    long = pc.replace_substring_regex(numeric, r"^\+?(-?)0*(\d+)(?:\.0*)?$", r"\1\2")
-    return pc.replace_with_mask(written, pa.array(is_numeric), pc.if_else(is_small, spelled, long))
+    as_integers = pa.array(np.where(is_small, numbers, 0).astype(np.int64)).cast(pa.string())
+    as_floats = pa.array(numbers).cast(pa.string())
+    small_spellings = pc.if_else(numbers == np.floor(numbers), as_integers, as_floats)
+    long_spellings = pc.replace_substring_regex(written, r"^\+?(-?)0*(\d+)(?:\.0*)?$", r"\1\2")
+    return pc.if_else(is_small, small_spellings, long_spellings)

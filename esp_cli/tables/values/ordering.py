@@ -19,19 +19,32 @@ OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
 
 
 def splits(text: str) -> list[tuple[str, str, str]]:
-    """Each way to cut the text at an operator, since a column's name may have one too."""
-    return [(text[: m.start()].strip(), m[0], text[m.end() :].strip()) for m in re.finditer("[<>]=?", text)]
+    """Returns each way to cut the text into a left side, an operator and a right side.
+
+    There may be several, since a column's name may have an operator in it too.
+    """
+    cuts = []
+    for match in re.finditer("[<>]=?", text):
+        left = text[: match.start()].strip()
+        right = text[match.end() :].strip()
+        cuts.append((left, match[0], right))
+    return cuts
 
 
 def constant(text: str) -> float | None:
-    """The number that an option spells, if it surely is one."""
+    """Returns the number that an option spells, or None unless it surely is one."""
     if not cells.NUMBER.fullmatch(text):
         return None
-    values, bad = cells.numbers(pa.array([text]), cells.Notation())
-    return None if bad is not None else float(values[0])
+    values, is_bad = cells.numbers(pa.array([text]), cells.Notation())
+    return float(values[0]) if is_bad is None else None
 
 
 def as_written(column: pa.Array, notation: cells.Notation) -> tuple[Floats, Flags | None]:
-    """Like `cells.numbers`, but a single float's 0.1 is 0.1. Widened, it would be greater than 0.1."""
+    """Reads a column as floats to be compared, and flags the bad cells if any is.
+
+    A float32 is read from its text, because its 0.1 would be greater than 0.1 if it were merely widened.
+    """
     column = cells.decoded(column)
-    return cells.numbers(cells.text(column) if column.type == pa.float32() else column, notation)
+    if column.type == pa.float32():
+        column = cells.text(column)
+    return cells.numbers(column, notation)

@@ -10,82 +10,111 @@ from ...engine.arrays import Flags, Integers
 from ...errors import quoted, warn
 from . import cells, digit_dates
 
+UNIX_EPOCH = 719_163  # the ordinal of 1 January 1970
+# This takes flags over a column's distinct values, and a message with a {} for the value. If any value is flagged, it
+# refuses the first row that has one.
+RefuseFirst = Callable[[Flags, str], None]
+
+# These are a year and a count within it, either way round. Such times sort among themselves, whatever is counted.
+_YEAR = r"(?P<year>\d{4})"
+_COUNT = r"(?P<count>\d\d?)"
+_WEEK = rf"(?:w|wk|week|cw|kw)\W?{_COUNT}"
+MONTHS_OR_WEEKS = (rf"{_YEAR}[\W_]+{_COUNT}", rf"{_COUNT}[\W_]+{_YEAR}")
+WEEKS = (rf"{_YEAR}[\W_]*{_WEEK}(?:-?(?P<day>\d))?", rf"{_WEEK}[\W_]+{_YEAR}")
+DAYS = (rf"{_YEAR}[-/ ](?P<count>[0-3]\d\d)", r"(?P<count>[0-3]\d\d)[-/ ](?P<year>(?:19|20)\d\d)")
+_FIELD_WEIGHTS = {"year": 10_000, "count": 10, "day": 1}
+
 _MONTH = (
     "(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|(nov|dec)(ember)?)"
 )
-# Text that would be scrambled by sorting it as text.
-_UNREAD_DATE = "(?i)" + "|".join(
+# Dates and clocks in these forms would be scrambled by sorting them as text.
+_UNSORTABLE_DATE = "(?i)" + "|".join(
     [
-        r"\d\d?[-/.: ].*|.*\d ?[ap]\.?m\b.*|(mon|tue|wed|thu|fri|sat|sun)(day|sday|nesday|rsday|urday)?\b.*",
+        r"\d\d?[-/.: ].*",  # 31/01
+        r".*\d ?[ap]\.?m\b.*",  # 3 pm
+        r"(mon|tue|wed|thu|fri|sat|sun)(day|sday|nesday|rsday|urday)?\b.*",
         rf"[\d\W_]*{_MONTH}([\d\W_].*)?",
-        r"(b'|\W)?\d\d?[-/.]\d\d?[-/.]\d{4}.*|[0-3]\d[0-3]\d(19|20)\d\d[-_ t]\d.*|[ap]m \d.*",
+        r"(b'|\W)?\d\d?[-/.]\d\d?[-/.]\d{4}.*",  # b'31/01/2024'
+        r"[0-3]\d[0-3]\d(19|20)\d\d[-_ t]\d.*",  # 31012024_1500
+        r"[ap]m \d.*",  # pm 3
     ]
 )
-_OFFSET = r"^\d{4}.*[t ]\d\d:?\d\d[\d:.,]* ?(?P<zone>z|[-+]\d\d:?\d*)$"
+_WITH_OFFSET = r"^\d{4}.*[t ]\d\d:?\d\d[\d:.,]* ?(?P<zone>z|[-+]\d\d:?\d*)$"
 _FULL_DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?(\D.*)?|\d\d?[-/.]\d\d?[-/.]\d{4}(\D.*)?"
-# A year and a count within it, either way round. Such times sort among themselves, whatever is counted.
-_YEAR, _COUNT = r"(?P<year>\d{4})", r"(?P<count>\d\d?)"
-MONTHS_OR_WEEKS = (rf"{_YEAR}[\W_]+{_COUNT}", rf"{_COUNT}[\W_]+{_YEAR}")
-_WEEK = rf"(?:w|wk|week|cw|kw)\W?{_COUNT}"
-WEEKS = (rf"{_YEAR}[\W_]*{_WEEK}(?:-?(?P<day>\d))?", rf"{_WEEK}[\W_]+{_YEAR}")
-DAYS = (rf"{_YEAR}[-/ ](?P<count>[0-3]\d\d)", r"(?P<count>[0-3]\d\d)[-/ ](?P<year>(?:19|20)\d\d)")
-_SAMPLED = 40  # distinct times, from all over the column
-
-UNIX_EPOCH = 719_163  # as an ordinal
-RefuseFirst = Callable[[Flags, str], None]  # the wrong ones among distinct values, if any, and a message with a {}
+_SAMPLE_SIZE = 40
 
 
 def spread(values: pa.Array) -> pa.Array:
-    return values if len(values) <= _SAMPLED else values.take(np.linspace(0, len(values) - 1, _SAMPLED).astype(int))
+    """Returns a few of the values, evenly spaced from the first to the last."""
+    if len(values) <= _SAMPLE_SIZE:
+        return values
+    return values.take(np.linspace(0, len(values) - 1, _SAMPLE_SIZE).astype(int))
 
 
 def count_keys(values: pa.Array, forms: Sequence[str]) -> Integers | None:
-    """Keys for times that are all a year and a count, in one of these forms."""
+    """Returns sort keys for times that are all a year and a count, in one of these forms. Otherwise returns None."""
     import pyarrow.compute as pc
 
-    if len(values) > _SAMPLED and count_keys(spread(values), forms) is None:
+    if len(values) > _SAMPLE_SIZE and count_keys(spread(values), forms) is None:
         return None
-    keys, is_read = np.zeros(len(values), np.int64), np.zeros(len(values), bool)
+    keys = np.zeros(len(values), np.int64)
+    is_read = np.zeros(len(values), bool)
     for form in forms:
         parts = pc.extract_regex(values, f"(?i)^{form}$")
         is_read |= cells.flags(parts.is_valid())
         for field, part in zip(parts.type, parts.flatten(), strict=True):
-            count = pc.utf8_lpad(part.fill_null(""), 1, "0").cast(pa.int64()).to_numpy()
-            keys += count * {"year": 10_000, "count": 10, "day": 1}[field.name]
+            digits = pc.utf8_lpad(part.fill_null(""), 1, "0")  # A field that is absent counts as 0.
+            keys += digits.cast(pa.int64()).to_numpy() * _FIELD_WEIGHTS[field.name]
     return keys if len(values) and is_read.all() else None
 
 
 def examples(values: pa.Array) -> str:
-    from .date_patterns import fitting_patterns
+    """Returns the words that follow "Give --date-format" in a message, with patterns that fit these dates."""
+    from .date_patterns import fitting_patterns  # It loads pyarrow.compute.
 
     return _such_as(list(fitting_patterns(spread(values))))
 
 
 def _such_as(patterns: Sequence[str]) -> str:
-    shown = " or ".join(map(quoted, patterns[:3])).replace("{", "{{").replace("}", "}}")
+    """Lists a few patterns after "Give --date-format". Braces are doubled, as the message is a format string."""
+    shown = " or ".join(map(quoted, patterns[:3]))
+    shown = shown.replace("{", "{{").replace("}", "}}")
     return f", such as {shown}" if shown else " a strptime pattern"
 
 
 def check_digits(numbers: Integers, refuse: RefuseFirst) -> None:
-    if not (doubt := digit_dates.doubt(numbers)):
+    """Refuses whole numbers that are dates in another order, or only warns if their order may be right."""
+    patterns = digit_dates.possible_dates(numbers)
+    if not patterns:
         return
-    remedy = f"Give --date-format{_such_as(doubt.patterns)}"
-    if doubt.usual:
-        warn(f"the times are sorted as numbers, but may be dates. {remedy}, or {doubt.usual!r} to keep this order.")
+    remedy = f"Give --date-format{_such_as(patterns.reordering)}"
+    if patterns.order_keeping:
+        warn(
+            f"the times are sorted as numbers, but may be dates. {remedy}, or {patterns.order_keeping!r} to keep "
+            "this order."
+        )
     else:
         refuse(np.ones(len(numbers), bool), "{} and the others are dates that do not sort as numbers. " + remedy + ".")
 
 
-def check_for_dates(values: pa.Array, moved: Flags, refuse: RefuseFirst) -> None:
-    """Refuses dates that could not be read, if sorting them as text could put them in a wrong order."""
+def check_for_dates(values: pa.Array, is_moved: Flags, refuse: RefuseFirst) -> None:
+    """Refuses dates that could not be read, if sorting them as text could put them in a wrong order.
+
+    `is_moved` flags the distinct values whose position the sorting changes.
+    """
     import pyarrow.compute as pc
 
-    unread, full = cells.matches(values, _UNREAD_DATE), cells.matches(values, _FULL_DATE)
-    counted = cells.matches(values, "(?i)" + re.sub("[?]P<[a-z]+>", "", "|".join([*WEEKS, *DAYS])))
-    dated = (unread & cells.matches(values, r".*\d{4}.*")) | full
-    zones = pc.extract_regex(pc.utf8_lower(values), _OFFSET).drop_null().field("zone")
-    if moved.any() and (unread.mean() > 0.5 or len(zones.unique()) > 1):
+    is_unsortable = cells.matches(values, _UNSORTABLE_DATE)
+    zones = pc.extract_regex(pc.utf8_lower(values), _WITH_OFFSET).drop_null().field("zone")
+    if is_moved.any() and (is_unsortable.mean() > 0.5 or len(zones.unique()) > 1):
         problem = "{} looks like a date, but cannot be read as one. Write all the dates alike, as in 2024-01-31, or "
-        refuse(moved, f"{problem}give --date-format{examples(values)}.")
-    if (full.any() and counted.any()) or (moved.any() and (dated & unread).sum() > 1):
-        refuse(dated, "{} is a date, but other times are not written like it. Write them all alike.")
+        refuse(is_moved, f"{problem}give --date-format{examples(values)}.")
+
+    week_or_day = "(?i)" + re.sub("[?]P<[a-z]+>", "", "|".join([*WEEKS, *DAYS]))
+    is_week_or_day = cells.matches(values, week_or_day)
+    is_full_date = cells.matches(values, _FULL_DATE)
+    is_date = is_full_date | (is_unsortable & cells.matches(values, r".*\d{4}.*"))
+    mixes_dates_with_counts = is_full_date.any() and is_week_or_day.any()
+    may_scramble_dates = is_moved.any() and (is_date & is_unsortable).sum() > 1
+    if mixes_dates_with_counts or may_scramble_dates:
+        refuse(is_date, "{} is a date, but other times are not written like it. Write them all alike.")

@@ -1,4 +1,7 @@
-"""The order of a time column: numbers as numbers, dates as dates, other text with its digits as numbers."""
+"""The order of a time column: numbers as numbers, dates as dates, other text with its digits as numbers.
+
+The modules that read dates load pyarrow.compute, so they are imported only once a column has text in it.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -9,25 +12,23 @@ import numpy as np
 import pyarrow as pa
 
 from ...engine.arrays import Flags, Integers
-from ...errors import quoted, warn
+from ...errors import quoted
 from . import cells, digit_dates, time_forms
-from .grouping import Keys, combined
+from .grouping import Keys, ranks
 from .time_forms import RefuseFirst
 
-Refuse = Callable[[int, str], NoReturn]  # a row, and what is wrong with its cell
-Readings = dict[str, Integers]  # by which part comes first
-_ONLY = ""  # the reading, where that is not in question
+Refuse = Callable[[int, str], NoReturn]  # This raises the error for a row, given what is wrong with its cell.
+Readings = dict[str, Integers]  # some dates' sort keys, by the part that is read first: "day", "month" or "year"
+_ONLY_READING = ""  # This stands for that part in `Readings`, where the order of the parts is not in question.
 
 
 def natural_order(text: str) -> list[Any]:
-    return [
-        (len(part.lstrip("0")), part.lstrip("0")) if i % 2 else part
-        for i, part in enumerate(re.split("([0-9]+)", text))
-    ]
-
-
-def ranks(keys: Keys) -> Integers:
-    return np.unique(keys, return_inverse=True)[1]
+    """Returns a sort key that compares runs of digits as numbers, so that run9 comes before run10."""
+    key: list[Any] = re.split("([0-9]+)", text)
+    for index in range(1, len(key), 2):
+        digits = key[index].lstrip("0")
+        key[index] = (len(digits), digits)
+    return key
 
 
 class TimeColumn:
@@ -36,221 +37,225 @@ class TimeColumn:
     def __init__(
         self, date_format: str | None, categories: Sequence[str] | None, orders: Sequence[str], breaks_ties: bool
     ) -> None:
-        """One that only `breaks_ties` in an earlier column may mix codes with words, as 01 with US."""
-        self.date_format, self.categories, self.orders = date_format, categories, tuple(orders)
+        self.date_format = date_format
+        self.categories = categories  # the column's values in order, if it declares one
+        self.orders = tuple(orders)
+        # A column that only breaks an earlier column's ties may mix codes with words, as 01 with US.
         self.breaks_ties = breaks_ties
 
     def keys(self, column: pa.Array, refuse: Refuse) -> Keys:
-        """Numbers that are ordered, and equal, as the times are."""
-        if not cells.is_text(column.type) and (keys := _typed_keys(column)) is not None:
-            blank = np.isnan(keys) if keys.dtype.kind == "f" else np.zeros(0, bool)
-            if blank.any():
-                refuse(int(blank.argmax()), "the time is missing. Fill it in, or drop the row.")
-            may_be_dates = pa.types.is_integer(column.type) and (
-                digit_dates.width(self.date_format) or digit_dates.doubt(keys)
-            )
-            if not may_be_dates:
-                return keys
+        """Returns a number for each row. The numbers are ordered, and equal, as the times are."""
+        keys = None if cells.is_text(column.type) else _stored_keys(column)
+        if keys is None:
+            return self._keys_from_text(column, refuse)
+        if keys.dtype.kind == "f":
+            is_blank = np.isnan(keys)
+            if is_blank.any():
+                refuse(int(is_blank.argmax()), "the time is missing. Fill it in, or drop the row.")
+        may_be_dates = pa.types.is_integer(column.type) and (
+            digit_dates.width(self.date_format) or digit_dates.possible_dates(keys)
+        )
+        return self._keys_from_text(column, refuse) if may_be_dates else keys
+
+    def _keys_from_text(self, column: pa.Array, refuse: Refuse) -> Keys:
+        """Returns each row's sort key, by reading the text of the column's distinct values."""
         codes, distinct = cells.encode(column)
         values = cells.text(distinct)
 
-        def refuse_first(wrong: Flags, problem: str) -> None:
-            if wrong.any():
-                row = int(wrong[codes].argmax())
-                refuse(row, problem.format(quoted(values[codes[row]].as_py() or "")))
+        def refuse_first(is_wrong: Flags, problem: str) -> None:
+            if is_wrong.any():
+                row = int(is_wrong[codes].argmax())
+                written = values[codes[row]].as_py() or ""
+                refuse(row, problem.format(quoted(written)))
 
         refuse_first(cells.is_missing(values, ()), "the time is missing: {}. Fill it in, or drop the row.")
         if self.categories is not None:
             return _category_keys(values, self.categories, refuse_first)[codes]
-        if readings := date_readings(values, self.date_format):
+        readings = date_readings(values, self.date_format)
+        if readings:
             return self._date_keys(values, readings, refuse_first)[codes]
         return _text_keys(values, refuse_first, self.breaks_ties)[codes]
 
     def _date_keys(self, values: pa.Array, readings: Readings, refuse: RefuseFirst) -> Keys:
-        from .dates import NOT_A_DATE
+        """Returns the sort keys of distinct dates, and narrows `orders` to those that read them all."""
+        from . import date_order
 
-        readings = {order: readings[order] for order in self.orders if order in readings} or readings
-        best = min(readings.values(), key=lambda keys: int((keys == NOT_A_DATE).sum()))
-        remedy = "Mend it, so that all are written alike"
-        remedy += " and fit --date-format." if self.date_format else ", or describe them with --date-format."
-        refuse(best == NOT_A_DATE, "{} is not a date like the others. " + remedy)
+        still_possible = {order: readings[order] for order in self.orders if order in readings}
+        readings = still_possible or readings
         self.orders = fitting_orders(readings) or self.orders
-        rivals = {order: keys for order, keys in readings.items() if keys is not best and (keys != NOT_A_DATE).all()}
-        if "year" in rivals and not _may_begin_with_year(values, rivals["year"], best):
-            _doubt_year_first(values, rivals.pop("year"), best)
-        for other in rivals.values():
-            if (differs := ranks(other) != ranks(best)).any():
-                refuse(
-                    differs,
-                    "{} sorts differently day-first and month-first (or year-first), and nothing in the column "
-                    f"decides. Give --date-format{time_forms.examples(values)}.",
-                )
-        if self.date_format or _ONLY not in readings:
-            _check_century(values, best, 0 if self.date_format else time_forms.UNIX_EPOCH, refuse)
-        return _with_nanoseconds(values, best)
+        moments = date_order.choose_reading(values, readings, self.date_format, refuse)
+        if self.date_format:
+            date_order.check_century(values, moments, 0, refuse)
+        elif _ONLY_READING not in readings:
+            date_order.check_century(values, moments, time_forms.UNIX_EPOCH, refuse)
+        return date_order.with_nanoseconds(values, moments)
 
 
-def _with_nanoseconds(values: pa.Array, moments: Integers) -> Integers:
-    """Moments are read to the microsecond, so any further digits break their ties."""
-    import pyarrow.compute as pc
-
-    further = pc.extract_regex(values, r":\d\d[.,]\d{6}(?P<digits>\d{1,9})")
-    if further.null_count == len(further):
-        return moments
-    return combined([moments, pc.utf8_rpad(further.flatten()[0].fill_null(""), 9, "0").cast(pa.int64()).to_numpy()])
-
-
-def _may_begin_with_year(values: pa.Array, year_first: Integers, best: Integers) -> bool:
-    """A two-digit year seldom comes first, so that reading is a rival only with a sign in its favour."""
-    return bool(re.fullmatch(r"[-\d]+", values[0].as_py()) or (np.diff(year_first) > 0).all())
-
-
-def _doubt_year_first(values: pa.Array, year_first: Integers, best: Integers) -> None:
-    """Warns of shuffled dates that would lie closer together with the year first."""
-    # The first days of many months also lie closer together when they are read the wrong way.
-    is_orderly = (np.diff(best) > 0).all() or (np.diff(best) < 0).all() or cells.matches(values, r"01\D.*").all()
-    if np.ptp(year_first) < np.ptp(best) and not is_orderly and (ranks(year_first) != ranks(best)).any():
-        warn(
-            f"dates such as {quoted(values[0].as_py())} are read with the year last, but would sort differently with "
-            f"the year first. To settle it, give --date-format{time_forms.examples(values)}."
-        )
-
-
-def _check_century(values: pa.Array, moments: Integers, epoch: int, refuse: RefuseFirst) -> None:
-    """Two-digit years are read as 1969 to 2068, which would cut a run of years in two."""
-    years = 1970 + (moments / 86_400e6 - epoch) / 365.25
-    if ((years > 1968) & (years < 1979)).any() and (late := (years > 2059) & (years < 2070)).any():
-        problem = "{} would be read as in the 2060s, and others as around 1970. Write the years with four digits."
-        refuse(late & ~cells.matches(values, r".*20[5-7]\d.*"), problem)
-
-
-def fitting_orders(readings: Readings) -> tuple[str, ...]:
-    from .dates import NOT_A_DATE
-
-    return tuple(order for order, keys in readings.items() if order != _ONLY and (keys != NOT_A_DATE).all())
-
-
-def _category_keys(values: pa.Array, categories: Sequence[str], refuse: RefuseFirst) -> Keys:
-    place = {category: i for i, category in enumerate(categories)}
-    places = np.array([place.get(value, -1) for value in values.to_pylist()])
-    refuse(places < 0, "{} is not among this column's ordered categories. Give all its parts the same ones.")
-    return places
-
-
-def _typed_keys(column: pa.Array) -> Keys | None:
+def _stored_keys(column: pa.Array) -> Keys | None:
+    """Returns the numbers in which a column of numbers or times is stored. Returns None for nulls or other types."""
     if column.null_count or not (pa.types.is_primitive(column.type) and column.type.bit_width >= 8):
         return None
-    keys = np.asarray((cells.ticks(column) if cells.is_time(column.type) else column).to_numpy())
+    if cells.is_time(column.type):
+        column = cells.ticks(column)
+    keys = np.asarray(column.to_numpy())
     if keys.dtype == np.uint64 and keys.max(initial=0) >= 2**63:
-        return np.asarray(keys ^ np.uint64(2**63)).view(np.int64)  # the same order, in a type that mixes with others
+        # Flipping the top bit keeps the order, in a type that mixes with others.
+        return np.asarray(keys ^ np.uint64(2**63)).view(np.int64)
     return keys.astype(np.int64) if keys.dtype.kind == "u" else keys
 
 
+def _category_keys(values: pa.Array, categories: Sequence[str], refuse: RefuseFirst) -> Keys:
+    """Returns each value's rank among a column's ordered categories."""
+    rank_of_category = {category: rank for rank, category in enumerate(categories)}
+    keys = np.array([rank_of_category.get(value, -1) for value in values.to_pylist()])
+    refuse(keys < 0, "{} is not among this column's ordered categories. Give all its parts the same ones.")
+    return keys
+
+
 def _text_keys(values: pa.Array, refuse: RefuseFirst, breaks_ties: bool) -> Keys:
+    """Returns the sort keys of distinct strings that are no dates: numbers, weeks or days of a year, or other text."""
     try:
-        whole = np.asarray(values.cast(pa.int64()).to_numpy())  # exact, where floats would tie
+        integers = np.asarray(values.cast(pa.int64()).to_numpy())  # These are exact, where floats would tie.
     except pa.ArrowInvalid:
-        numbers, bad = cells.numbers(values, cells.Notation())
+        numbers, is_not_number = cells.numbers(values, cells.Notation())
     else:
-        time_forms.check_digits(whole, refuse)
-        return whole
-    if bad is None:
-        return _exact(values, numbers)
-    if bad.mean() <= 0.5 and not (breaks_ties and cells.matches(values, r"\d+|\D+").all()):
-        refuse(bad, "{} is not a number, unlike the other times. Mend it, or drop its row with --where.")
-    for period in (time_forms.WEEKS, time_forms.DAYS):
-        if (counted := time_forms.count_keys(values, period)) is not None:
-            return counted
+        time_forms.check_digits(integers, refuse)
+        return integers
+    if is_not_number is None:
+        return _exact_keys(values, numbers)
+    are_mostly_numbers = is_not_number.mean() <= 0.5
+    if are_mostly_numbers and not (breaks_ties and cells.matches(values, r"\d+|\D+").all()):
+        refuse(is_not_number, "{} is not a number, unlike the other times. Mend it, or drop its row with --where.")
+    for forms in (time_forms.WEEKS, time_forms.DAYS):
+        count_keys = time_forms.count_keys(values, forms)
+        if count_keys is not None:
+            return count_keys
     strings = values.to_pylist()
-    places = np.argsort(sorted(range(len(strings)), key=lambda i: natural_order(strings[i])))
-    time_forms.check_for_dates(values, places != np.arange(len(places)), refuse)
-    return places
+    order = sorted(range(len(strings)), key=lambda index: natural_order(strings[index]))
+    keys = np.argsort(order)
+    time_forms.check_for_dates(values, keys != np.arange(len(keys)), refuse)
+    return keys
 
 
-def _exact(values: pa.Array, numbers: Keys) -> Keys:
-    """Long numbers, such as seconds since 1970 with nine decimals, may be equal as floats."""
-    if np.diff(cells.content(values)[0]).max(initial=0) > 15 and len(np.unique(numbers)) < len(numbers):
+def _exact_keys(values: pa.Array, numbers: Keys) -> Keys:
+    """Returns the strings' `numbers`, or exact ranks if long ones are equal as floats.
+
+    That happens to seconds since 1970 with nine decimals.
+    """
+    starts, _ = cells.content(values)
+    longest = np.diff(starts).max(initial=0)
+    if longest > 15 and len(np.unique(numbers)) < len(numbers):
         from decimal import Decimal
 
         with suppress(ArithmeticError):
-            return ranks(np.array(list(map(Decimal, values.to_pylist()))))
+            return ranks(np.array([Decimal(value) for value in values.to_pylist()]))
     return numbers
 
 
 def date_readings(values: pa.Array, date_format: str | None) -> Readings:
-    """Each way to read distinct strings as dates; none if they are not dates."""
-    import pyarrow.compute as pc
-
+    """Returns each way to read distinct strings as dates. There is none if they are not dates."""
     from . import dates
     from .date_patterns import formatted_moments
 
-    def mostly(keys: Integers) -> bool:
-        return bool(len(keys) and (keys != dates.NOT_A_DATE).mean() >= 0.5)
+    def are_mostly_dates(moments: Integers) -> bool:
+        return bool(len(moments) and (moments != dates.NOT_A_DATE).mean() >= 0.5)
 
-    some = time_forms.spread(values)
-    if digit_dates.width(date_format) and cells.matches(some, r"\d{5,8}").any():
-        values = pc.utf8_lpad(values, digit_dates.width(date_format), "0")  # as a number, a date loses its first zero
-        some = time_forms.spread(values)
-    if date_format and mostly(formatted_moments(some, date_format)):
-        return {_ONLY: formatted_moments(values, date_format)}
-    if cells.looks_numeric(some).all() and not cells.matches(some, r"(0[1-9]|1[0-2])\.(19|20)\d\d").all():
+    values = _with_leading_zeros(values, date_format)
+    sampled = time_forms.spread(values)
+    if date_format and are_mostly_dates(formatted_moments(sampled, date_format)):
+        return {_ONLY_READING: formatted_moments(values, date_format)}
+    month_dot_year = r"(0[1-9]|1[0-2])\.(19|20)\d\d"
+    if cells.looks_numeric(sampled).all() and not cells.matches(sampled, month_dot_year).all():
         return {}
-    counted = time_forms.count_keys(values, time_forms.MONTHS_OR_WEEKS)
-    if counted is None and not any(mostly(dates.moments(some, order)) for order in dates.ORDERS):
+    count_keys = time_forms.count_keys(values, time_forms.MONTHS_OR_WEEKS)
+    if count_keys is None and not any(are_mostly_dates(dates.moments(sampled, order)) for order in dates.ORDERS):
         return {}
-    if date_format:  # they are dates, but not as described
-        return {_ONLY: formatted_moments(values, date_format)}
-    if counted is not None:
-        return {_ONLY: counted}
-    for kind in (pa.timestamp("ns"), pa.timestamp("ns", "UTC")):
-        try:
-            return {_ONLY: values.cast(kind).view(pa.int64()).to_numpy()}
-        except pa.ArrowInvalid:
-            continue
+    if date_format:  # They are dates, but not as the format describes them.
+        return {_ONLY_READING: formatted_moments(values, date_format)}
+    if count_keys is not None:
+        return {_ONLY_READING: count_keys}
+    for iso_type in (pa.timestamp("ns"), pa.timestamp("ns", "UTC")):
+        with suppress(pa.ArrowInvalid):
+            return {_ONLY_READING: values.cast(iso_type).view(pa.int64()).to_numpy()}
     return {order: dates.moments(values, order) for order in dates.ORDERS}
 
 
+def _with_leading_zeros(values: pa.Array, date_format: str | None) -> pa.Array:
+    """Pads dates of bare digits to the width of their format, since a date loses its first zero as a number."""
+    import pyarrow.compute as pc
+
+    width = digit_dates.width(date_format)
+    if width and cells.matches(time_forms.spread(values), r"\d{5,8}").any():
+        return pc.utf8_lpad(values, width, "0")
+    return values
+
+
+def fitting_orders(readings: Readings) -> tuple[str, ...]:
+    """Returns the orders of day, month and year that read all the dates."""
+    from .dates import NOT_A_DATE
+
+    return tuple(order for order, keys in readings.items() if order != _ONLY_READING and (keys != NOT_A_DATE).all())
+
+
 def first_step_back(column: pa.Array, series: Integers | None, date_format: str | None) -> int | None:
-    """For a column of dates, the first row that is earlier than the one before it, or -1. Else None."""
+    """Returns the first row whose date is earlier than the one before it in its series, under every reading.
+
+    Returns -1 if some reading has the dates in order, and None if the column does not hold dates.
+    """
     if cells.is_moment(column.type):
-        keys = _typed_keys(column)
+        keys = _stored_keys(column)
         if keys is not None:
-            return _step_back(keys, series)
+            return _first_fall(keys, series)
     elif not cells.is_text(column.type):
         return None
     from .dates import NOT_A_DATE
 
     rows = np.flatnonzero(~cells.is_missing(column, ()))
     codes, distinct = cells.encode(column.take(rows))
-    every = date_readings(cells.text(distinct), date_format).values()
-    readings = [keys for keys in every if (keys != NOT_A_DATE).all()]
-    steps = [_step_back(keys[codes], None if series is None else series[rows]) for keys in readings]
-    return None if not steps else -1 if -1 in steps else int(rows[max(steps)])
+    readings = date_readings(cells.text(distinct), date_format)
+    complete_readings = [keys for keys in readings.values() if (keys != NOT_A_DATE).all()]
+    if not complete_readings:
+        return None
+    if series is not None:
+        series = series[rows]
+    falls = [_first_fall(keys[codes], series) for keys in complete_readings]
+    return -1 if -1 in falls else int(rows[max(falls)])
 
 
-def _step_back(keys: Keys, series: Integers | None) -> int:
-    series = np.zeros(len(keys), int) if series is None else series
+def _first_fall(keys: Keys, series: Integers | None) -> int:
+    """Returns the first row whose key is less than the one before it in its series, or -1."""
+    if series is None:
+        series = np.zeros(len(keys), int)
     order = np.argsort(series, kind="stable")
-    back = (keys[order][1:] < keys[order][:-1]) & (np.diff(series[order]) == 0)
-    return int(order[1:][back].min()) if back.any() else -1
+    keys = keys[order]
+    is_same_series = np.diff(series[order]) == 0
+    is_fall = is_same_series & (keys[1:] < keys[:-1])
+    return int(order[1:][is_fall].min()) if is_fall.any() else -1
 
 
 def on_one_scale(columns: Sequence[pa.Array]) -> pa.Array:
-    """Columns of times, one after another, in a type in which they sort as each would by itself.
+    """Joins columns of times, one after another, in a type in which they sort as each would by itself.
 
-    That is the first one's own type if the others fit it, and otherwise text.
+    That is the first column's type if the others fit it, and otherwise text.
     """
-    first, *others = columns = [cells.decoded(column) for column in columns]
-    kind = first.type
-    if pa.types.is_date(kind):
-        kind = next((column.type for column in others if pa.types.is_timestamp(column.type)), kind)
-    if cells.is_time(kind) or all(column.type == kind or not len(column) for column in others):
+    columns = [cells.decoded(column) for column in columns]
+    first, *others = columns
+    common_type = first.type
+    timestamp_types = [column.type for column in others if pa.types.is_timestamp(column.type)]
+    if pa.types.is_date(common_type) and timestamp_types:
+        common_type = timestamp_types[0]
+    if cells.is_time(common_type) or all(column.type == common_type for column in others if len(column)):
         with suppress(pa.ArrowException):
-            return pa.concat_arrays([_as_type(column, kind) for column in columns])
-    return pa.concat_arrays(list(map(cells.text, columns)))
+            return pa.concat_arrays([_as_type(column, common_type) for column in columns])
+    return pa.concat_arrays([cells.text(column) for column in columns])
 
 
-def _as_type(column: pa.Array, kind: pa.DataType) -> pa.Array:
-    if column.type == kind or not len(column):
-        return column if len(column) else pa.array([], kind)
-    return column.cast(kind) if cells.is_time(column.type) else cells.typed(cells.text(column), kind)
+def _as_type(column: pa.Array, arrow_type: pa.DataType) -> pa.Array:
+    """Converts a column of times to a type. Raises an ArrowException if they do not fit it."""
+    if not len(column):
+        return pa.array([], arrow_type)
+    if column.type == arrow_type:
+        return column
+    if cells.is_time(column.type):
+        return column.cast(arrow_type)
+    return cells.typed(cells.text(column), arrow_type)
