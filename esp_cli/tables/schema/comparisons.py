@@ -9,13 +9,18 @@ import pyarrow as pa
 from ...engine.arrays import Floats
 from ...errors import UsageError, quoted, suggestion
 from ..values import cells, names, ordering
+from .outcomes import dropping
 
 
 class Side(NamedTuple):
-    """A side of a comparison is a column, or else a number."""
+    """A side of a comparison is a column, which `text` names, or else a number, which `text` spells."""
 
     text: str
     number: float | None = None
+
+    def value(self, numbers: Mapping[str, Floats]) -> Floats | float:
+        """Returns this side's column from among `numbers`, or else its own number."""
+        return numbers[self.text] if self.number is None else self.number
 
 
 class Comparison(NamedTuple):
@@ -34,61 +39,82 @@ class Comparison(NamedTuple):
         return [side.text for side in (self.left, self.right) if side.number is None]
 
     def of(self, numbers: Mapping[str, Floats]) -> pa.Array:
-        left, right = (numbers[side.text] if side.number is None else side.number for side in (self.left, self.right))
-        return pa.array(ordering.OPERATORS[self.operator](left, right), mask=np.isnan(left) | np.isnan(right))
+        """Returns each row's result as a boolean, or null if it is unknown. `numbers` has the columns by name."""
+        left = self.left.value(numbers)
+        right = self.right.value(numbers)
+        compare = ordering.OPERATORS[self.operator]
+        return pa.array(compare(left, right), mask=np.isnan(left) | np.isnan(right))
 
 
 def parse_outcome(text: str, known: Collection[str]) -> str | Comparison:
-    """The column of that name if there is one, and otherwise the comparison."""
+    """Returns the column that --outcome names if there is one, and otherwise the comparison that it spells."""
     try:
-        found = names.columns("--outcome", [text], known)
+        columns = names.columns("--outcome", [text], known)
     except UsageError:
         if not ordering.splits(text):
             raise
-        return _comparison(text, known)
-    if len(found) != 1:
+        comparison = _parse_comparison(text, known)
+        _check_sides(comparison, text)
+        return comparison
+    if len(columns) != 1:
         raise UsageError("--outcome takes one column.")
-    return found[0]
+    return columns[0]
 
 
-def _comparison(text: str, known: Collection[str]) -> Comparison:
-    option, splits = f"--outcome {quoted(text)}", ordering.splits(text)
-    sides = [(_side(left, known), operator, _side(right, known)) for left, operator, right in splits]
-    found = [Comparison(left, operator, right) for left, operator, right in sides if left and right]
-    if not found:
-        stray = splits[0][2] if sides[0][0] else splits[0][0]
+def _parse_comparison(text: str, known: Collection[str]) -> Comparison:
+    """Returns the only way to cut the text into two columns or numbers, with an operator between them."""
+    option = f"--outcome {quoted(text)}"
+    comparisons = []
+    unknown_sides = []
+    for left_text, operator, right_text in ordering.splits(text):
+        left = _parse_side(left_text, known)
+        right = _parse_side(right_text, known)
+        if left and right:
+            comparisons.append(Comparison(left, operator, right))
+        else:
+            unknown_sides.append(right_text if left else left_text)
+    if not comparisons:
+        unknown = unknown_sides[0]
         raise UsageError(
-            f"{option} is no column, and as a comparison its side {quoted(stray)} is neither a column nor a number. "
-            f"{suggestion(stray, known)}"
+            f"{option} is no column, and as a comparison its side {quoted(unknown)} is neither a column nor a number. "
+            f"{suggestion(unknown, known)}"
         )
-    if len(found) > 1:
+    if len(comparisons) > 1:
         raise UsageError(f"{option} can be read as more than one comparison. Put each column's name in double quotes.")
-    comparison = found[0]
+    return comparisons[0]
+
+
+def _parse_side(text: str, known: Collection[str]) -> Side | None:
+    """Reads one side as a column's name, which may be in double quotes, or else as a number."""
+    is_quoted = text not in known and len(text) > 1 and text[0] == text[-1] == '"'
+    columns = names.same_name(text[1:-1] if is_quoted else text, known)
+    if len(columns) == 1:
+        return Side(columns[0])
+    number = ordering.constant(text)
+    return None if number is None else Side(text, number)
+
+
+def _check_sides(comparison: Comparison, text: str) -> None:
+    """Refuses a comparison that is the same on every row, or whose right side may be a column or a number."""
+    option = f"--outcome {quoted(text)}"
     if not comparison.columns or comparison.left == comparison.right:
         raise UsageError(f"{option} is the same on every row. Compare a column with another column or a number.")
-    for name in comparison.columns if len(comparison.columns) == 2 else ():
-        # Without a header the columns are called 1, 2 and so on, and 3>1 has two meanings.
-        if name == comparison.right.text and ordering.constant(name) is not None and f'"{name}"' not in text:
-            as_number, as_column = (comparison.name.removesuffix(name) + own for own in (f"+{name}", f'"{name}"'))
-            raise UsageError(
-                f"{option}: {quoted(name)} is both a number and a column. Give --outcome {quoted(as_number)} for the "
-                f"number, or --outcome {quoted(as_column)} for the column."
-            )
-    return comparison
-
-
-def _side(text: str, known: Collection[str]) -> Side | None:
-    name = text[1:-1] if text not in known and len(text) > 1 and text[0] == text[-1] == '"' else text
-    alike = [name] if name in known else [column for column in known if column.casefold() == name.casefold()]
-    if len(alike) == 1:
-        return Side(alike[0])
-    return None if (number := ordering.constant(text)) is None else Side(text, number)
+    # Without a header the columns are called 1, 2 and so on, and 3>1 has two meanings.
+    right = comparison.right.text
+    if len(comparison.columns) == 2 and ordering.constant(right) is not None and f'"{right}"' not in text:
+        start = comparison.left.text + comparison.operator
+        as_number = f"{start}+{right}"
+        as_column = f'{start}"{right}"'
+        raise UsageError(
+            f"{option}: {quoted(right)} is both a number and a column. Give --outcome {quoted(as_number)} for the "
+            f"number, or --outcome {quoted(as_column)} for the column."
+        )
 
 
 def not_a_number(cell: pa.Array, column: str) -> str:
-    """The complaint about one cell that --outcome needs as a number."""
+    """Returns the complaint about one cell that --outcome needs as a number."""
     written = cells.text(cell)[0].as_py()
     return cells.doubtful_mark(written) or (
-        f"{quoted(written)} is not a number, which --outcome needs here. Mend it, leave it out with --where "
-        f"{quoted(f'{column}!={written.strip()}', 200)} or, if it is still to come, declare it unknown with --na."
+        f"{quoted(written)} is not a number, which --outcome needs here. Mend it, leave it out with "
+        f"{dropping(column, written)} or, if it is still to come, declare it unknown with --na."
     )

@@ -17,50 +17,83 @@ def pick_experts(
     options: Reading,
     sample: Sample,
 ) -> dict[str, list[str]]:
-    """`spare` columns were taken for labels, but are experts if --experts names them."""
+    """Returns the chosen experts, each with its columns.
+
+    The `candidates` may hold experts' cells. The `spare` columns were taken for labels, but --experts may name them.
+    """
     classes = outcomes.classes if outcomes else ()
-    usual, every = (
-        class_columns(columns, classes) if classes else {name: [name] for name in columns}
-        for columns in (candidates, [*candidates, *spare])
-    )
-    experts = {name: every[name] for name in chosen_experts(usual, every, candidates, spare, options, sample)}
+    default_experts = _columns_by_expert(candidates, classes)
+    possible_experts = _columns_by_expert([*candidates, *spare], classes)
+    chosen = chosen_experts(default_experts, possible_experts, candidates, spare, options, sample)
+    experts = {name: possible_experts[name] for name in chosen}
     if classes:
-        _check_classes(experts, usual, candidates, classes, options, sample)
+        _check_class_columns(experts, default_experts, candidates, classes, options, sample)
     return experts
 
 
+def _columns_by_expert(columns: Sequence[str], classes: Sequence[str]) -> dict[str, list[str]]:
+    if classes:
+        return class_columns(columns, classes)
+    return {name: [name] for name in columns}
+
+
 def chosen_experts(
-    usual: Collection[str],
-    every: Collection[str],
+    default_experts: Collection[str],
+    possible_experts: Collection[str],
     candidates: Sequence[str],
     spare: Sequence[str],
     options: Reading,
     sample: Sample,
 ) -> list[str]:
-    """Applies --experts and --exclude. `every` also has the experts that the `spare` columns would make."""
-    unwanted = names.excluded(every, options.exclude)
-    # Under --new-rows, --experts may still name one that has retired.
-    asked = names.items(options.experts, [*every, *sample.known.experts])
-    present = [item for item in asked if names.matching(item, every) or not names.matching(item, sample.known.experts)]
-    wanted = names.select(usual, present if sample.known.experts else options.experts, every) if asked else usual
+    """Applies --experts and --exclude, and returns the names of the experts that are left.
+
+    The default experts are those that the `candidates` make. The possible ones also draw on the `spare` columns.
+    """
+    unwanted = names.excluded(possible_experts, options.exclude)
+    wanted = _wanted_experts(default_experts, possible_experts, sample.known.experts, options)
     chosen = [name for name in wanted if name not in unwanted]
-    _doubt_idle_exclusions(every, candidates, sample, options)
+    _warn_of_idle_exclusions(possible_experts, candidates, sample, options)
     if not chosen:
-        found = f" Its columns {listed(spare)} hold text or labels." if spare else ""
-        for name in [name for name in spare if name in sample.tables[0].nested][:1]:
-            found += f" The fields of {quoted(name)} are {quoted(f'{name}.*')}, if each row is an object of its own."
-        raise EspError(
-            f"{sample.tables[0].name} has no experts: there is no numeric column left to use.{found} Name them with "
-            "--experts, or check --exclude, --delimiter and --decimal."
-        )
+        raise EspError(_no_experts_message(spare, sample))
     names.warn_of_lookalikes("experts", chosen)
     return chosen
 
 
-def _doubt_idle_exclusions(
+def _wanted_experts(
+    default_experts: Collection[str], possible_experts: Collection[str], saved_experts: Sequence[str], options: Reading
+) -> Collection[str]:
+    """Returns the experts that --experts picks, or the default ones without it. `saved_experts` are a state's."""
+    items = names.items(options.experts, [*possible_experts, *saved_experts])
+    if not items:
+        return default_experts
+    if not saved_experts:
+        return names.select(default_experts, options.experts, possible_experts)
+
+    # Under --new-rows, --experts may still name one that has retired.
+    def has_retired(item: str) -> bool:
+        return not names.matching(item, possible_experts) and bool(names.matching(item, saved_experts))
+
+    return names.select(default_experts, [item for item in items if not has_retired(item)], possible_experts)
+
+
+def _no_experts_message(spare: Sequence[str], sample: Sample) -> str:
+    table = sample.tables[0]
+    details = f" Its columns {listed(spare)} hold text or labels." if spare else ""
+    nested = [name for name in spare if name in table.nested]
+    if nested:
+        fields = f"{nested[0]}.*"
+        details += f" The fields of {quoted(nested[0])} are {quoted(fields)}, if each row is an object of its own."
+    return (
+        f"{table.name} has no experts: there is no numeric column left to use.{details} Name them with "
+        "--experts, or check --exclude, --delimiter and --decimal."
+    )
+
+
+def _warn_of_idle_exclusions(
     experts: Collection[str], candidates: Sequence[str], sample: Sample, options: Reading
 ) -> None:
-    if not options.exclude or sample.known.experts:  # a few new rows may well lack whoever is left out
+    """Warns of each item of --exclude that matches nothing."""
+    if not options.exclude or sample.known.experts:  # A few new rows may well lack whoever is left out.
         return
     known = dict.fromkeys([*experts, *candidates, *sample.names])
     for item in names.items(options.exclude, known):
@@ -71,33 +104,38 @@ def _doubt_idle_exclusions(
             )
 
 
-def _check_classes(
+def _check_class_columns(
     experts: dict[str, list[str]],
-    usual: dict[str, list[str]],
+    default_experts: dict[str, list[str]],
     candidates: Sequence[str],
     classes: Sequence[str],
     options: Reading,
     sample: Sample,
 ) -> None:
+    """Refuses, or warns of, columns that would be left out because they belong to no expert with all the classes."""
     source = sample.tables[0].name
-    used = {name for own in usual.values() for name in own} | names.excluded(candidates, options.exclude)
-    left = [name for name in candidates if name not in used]
+    used = {name for columns in default_experts.values() for name in columns}
+    unwanted = names.excluded(candidates, options.exclude)
+    unused = [name for name in candidates if name not in used and name not in unwanted]
     unseen = unseen_classes(experts, candidates)
-    if left and not options.experts:
-        more = f" Nor are {listed(left[1:], 5)}." if left[1:] else ""
-        others = f" If {listed(unseen)} are classes too, list them all with --classes." if unseen else ""
+    if unused and not options.experts:
+        more_columns = f" Nor are {listed(unused[1:], 5)}." if len(unused) > 1 else ""
+        more_classes = f" If {listed(unseen)} are classes too, list them all with --classes." if unseen else ""
         raise EspError(
-            f"{source}, column {quoted(left[0])}: it is not part of an expert with a column for each of the classes "
-            f"{listed(classes)}.{more}{others} If they are no forecasts, drop them with --exclude, or choose among "
-            f"{listed(usual, 20)} with --experts.{_as_one_event(experts, classes, options)}"
+            f"{source}, column {quoted(unused[0])}: it is not part of an expert with a column for each of the classes "
+            f"{listed(classes)}.{more_columns}{more_classes} If they are no forecasts, drop them with --exclude, or "
+            f"choose among {listed(default_experts, 20)} with --experts.{_one_event_advice(experts, classes, options)}"
         )
-    patterns = [item for item in names.items(options.experts, usual) if item not in usual]
-    if dropped := list(dict.fromkeys(name for item in patterns for name in names.matching(item, left))):
+
+    patterns = [item for item in names.items(options.experts, default_experts) if item not in default_experts]
+    dropped = dict.fromkeys(name for pattern in patterns for name in names.matching(pattern, unused))
+    if dropped:
         sample.account.doubt(
             f"--experts also matches {listed(dropped)}, left out for lack of a column for each of the classes "
             f"{listed(classes)}. If they are no forecasts, name them in --exclude, or the experts in full."
-            + _as_one_event(experts, classes, options)
+            + _one_event_advice(experts, classes, options)
         )
+
     # Normalising odds would hide a missing class.
     if options.as_ == "odds" and not options.classes and unseen:
         raise EspError(
@@ -106,17 +144,17 @@ def _check_classes(
         )
 
 
-def _as_one_event(experts: dict[str, list[str]], classes: Sequence[str], options: Reading) -> str:
-    """How to mix experts that have one column with those that have a column for each class."""
-    if options.as_ == "odds":
+def _one_event_advice(experts: dict[str, list[str]], classes: Sequence[str], options: Reading) -> str:
+    """Returns advice on how to mix experts that have one column with those that have one for each of two classes."""
+    if options.as_ == "odds" or len(classes) != 2:
         return ""
     truths = [TRUTH.get(canonical(name)) for name in classes]
     is_binary = truths in ([0, 1], [1, 0])
-    if not (is_binary or len(classes) == 2):
-        return ""
-    event = truths.index(1) if is_binary else 0
+    event_index = truths.index(1) if is_binary else 0
+    event = quoted(classes[event_index])
+    event_columns = [columns[event_index] for columns in experts.values()]
+    ending = "." if is_binary else f", and add --event {event}."
     return (
-        f" If they are chances of {quoted(classes[event])}, name each in --experts, without patterns, beside "
-        f"{listed((own[event] for own in experts.values()), 3)}"
-        + ("." if is_binary else f", and add --event {quoted(classes[event])}.")
+        f" If they are chances of {event}, name each in --experts, without patterns, beside "
+        f"{listed(event_columns, 3)}{ending}"
     )

@@ -4,14 +4,13 @@ import re
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 
 from ...engine.arrays import Flags
 from ...errors import UsageError, quoted
-from ..values import cells, names
+from ..values import cells, names, ordering
 
-# For distinct values: which pass, and which cannot be compared.
+# A test takes a column's distinct values. It flags those that pass, and those that cannot be compared.
 Test = Callable[[pa.Array, cells.Notation], tuple[Flags, Flags]]
 
 
@@ -21,7 +20,7 @@ class Filter(NamedTuple):
     column: str
     operator: str
     value: str
-    test: Test | None = None  # of one that compares by size, once `thresholds.py` has fitted it to a table
+    test: Test | None = None  # `thresholds.py` gives this to a filter that compares by size.
 
     @property
     def equal(self) -> bool:
@@ -29,69 +28,101 @@ class Filter(NamedTuple):
 
     @property
     def is_ordered(self) -> bool:
+        """Whether the filter compares by size."""
         return self.operator not in ("=", "!=")
 
     @property
     def spelled(self) -> str:
-        """As a state records it."""
+        """The condition's text, as a state records it."""
         return f"{self.column}{self.operator}{self.value}"
 
     def judge(self, column: pa.Array, notation: cells.Notation) -> tuple[Flags, Flags | None]:
-        """Which cells pass, and which cannot be compared, if any. Those pass, so that another filter may drop them."""
-        if not self.is_ordered:
-            return self._passes(column, notation), None
-        assert self.test
+        """Flags the cells that pass and, if there are any, those that cannot be compared.
+
+        A cell that cannot be compared passes, so that another filter may drop its row.
+        """
         codes, distinct = cells.encode(column)
-        passes, unread = self.test(distinct, notation)
-        return (passes | unread)[codes], unread[codes] if unread.any() else None
+        if not self.is_ordered:
+            is_equal = self._equals_value(cells.text(distinct), notation)
+            passes = is_equal if self.equal else ~is_equal
+            return passes[codes], None
+        assert self.test
+        passes, is_unread = self.test(distinct, notation)
+        if not is_unread.any():
+            return passes[codes], None
+        return (passes | is_unread)[codes], is_unread[codes]
 
     def complaint(self, cell: pa.Array) -> str:
-        """About one cell that cannot be compared."""
-        what = "a number" if cells.NUMBER.fullmatch(self.value) else "a date"
-        other = "write the value as 2024-01-31" if what == "a number" else "describe them with --date-format"
+        """Returns the complaint about one cell that cannot be compared."""
+        if cells.NUMBER.fullmatch(self.value):
+            expected = "a number"
+            date_advice = "write the value as 2024-01-31"
+        else:
+            expected = "a date"
+            date_advice = "describe them with --date-format"
         written = cells.text(cell)[0].as_py()
         return (
-            f"{quoted(written)} is not {what}, so --where {quoted(self.spelled)} cannot compare it. Mend it, declare "
-            f"it missing with --na, or drop it with --where {quoted(f'{self.column}!={written}')}. If the column "
-            f"holds dates, {other}."
+            f"{quoted(written)} is not {expected}, so --where {quoted(self.spelled)} cannot compare it. Mend it, "
+            f"declare it missing with --na, or drop it with --where {quoted(f'{self.column}!={written}')}. If the "
+            f"column holds dates, {date_advice}."
         )
 
-    def _passes(self, column: pa.Array, notation: cells.Notation) -> Flags:
-        """Text must be the same. Besides, 1 equals 1.0, true equals TRUE, and all gaps are equal."""
-        codes, distinct = cells.encode(column)
-        written = cells.text(distinct)
+    def _equals_value(self, written: pa.Array, notation: cells.Notation) -> Flags:
+        """Flags the strings that equal the filter's value.
+
+        Text must be the same. Besides, 1 equals 1.0, true equals TRUE, and all missing values are equal.
+        """
         if self.value.lower() in cells.missing_spellings(()):
-            same = cells.is_missing(written, notation.na)
-        else:
-            case = "(?i)" if self.value.lower() in ("true", "false") else ""
-            same = cells.matches(written, case + r"\Q" + self.value.replace(r"\E", r"\E\\E\Q") + r"\E")
-            if cells.NUMBER.fullmatch(self.value):
-                number = cells.numbers(pa.array([self.value]), cells.Notation())[0][0]
-                if abs(number) < 2**53:  # beyond that, different whole numbers are equal as floats
-                    same = same | (cells.numbers(written, notation._replace(na=()))[0] == number)
-        return np.asarray((same == self.equal)[codes])
+            return cells.is_missing(written, notation.na)
+        # In Arrow's regular expressions, all between \Q and \E is literal.
+        pattern = r"\Q" + self.value.replace(r"\E", r"\E\\E\Q") + r"\E"
+        if self.value.lower() in ("true", "false"):
+            pattern = "(?i)" + pattern
+        is_equal = cells.matches(written, pattern)
+        if cells.NUMBER.fullmatch(self.value):
+            (number,), _ = cells.numbers(pa.array([self.value]), cells.Notation())
+            if abs(number) < 2**53:  # Beyond that, different whole numbers are equal as floats.
+                numbers, _ = cells.numbers(written, notation._replace(na=()))
+                is_equal = is_equal | (numbers == number)
+        return is_equal
 
 
 def parse_filter(condition: str, known: Collection[str]) -> Filter:
-    """Equality is tried first, since a name or a value may have < or > in it."""
-    splits = [(condition[: m.start()], m[0], condition[m.end() :]) for m in re.finditer("!=|==?", condition)]
-    if splits:
-        column, operator, value = next((split for split in splits if split[0].strip() in known), splits[0])
-        try:
-            return Filter(_column(column, known), "!=" if operator == "!=" else "=", value.strip())
-        except UsageError:
-            if not re.search("[<>]", column):
-                raise
-    from ..values import ordering
+    """Parses one --where. Equality is tried first, since a name or a value may have < or > in it."""
+    return _parse_equality(condition, known) or _parse_threshold(condition, known)
 
-    if not (splits := ordering.splits(condition)):
+
+def _parse_equality(condition: str, known: Collection[str]) -> Filter | None:
+    """Parses a condition with = or !=. Returns None if it has neither, or if it seems to compare by size."""
+    splits = [
+        (condition[: match.start()], match[0], condition[match.end() :]) for match in re.finditer("!=|==?", condition)
+    ]
+    if not splits:
+        return None
+    with_known_column = [(name, operator, value) for name, operator, value in splits if name.strip() in known]
+    name, operator, value = with_known_column[0] if with_known_column else splits[0]
+    try:
+        column = _find_column(name, known)
+    except UsageError:
+        if re.search("[<>]", name):
+            return None
+        raise
+    return Filter(column, "!=" if operator == "!=" else "=", value.strip())
+
+
+def _parse_threshold(condition: str, known: Collection[str]) -> Filter:
+    """Parses a condition with >, >=, < or <=. The longest name of a column wins."""
+    splits = ordering.splits(condition)
+    if not splits:
         raise UsageError(
             f"--where is written COL=VALUE or COL!=VALUE, or with one of > >= < <=, not {quoted(condition)}. In a "
             "shell, put it in quotes."
         )
-    column, operator, value = next((split for split in reversed(splits) if split[0] in known), splits[0])
-    return Filter(_column(column, known), operator, value)
+    with_known_column = [(name, operator, value) for name, operator, value in splits if name in known]
+    name, operator, value = with_known_column[-1] if with_known_column else splits[0]
+    return Filter(_find_column(name, known), operator, value)
 
 
-def _column(name: str, known: Collection[str]) -> str:
+def _find_column(name: str, known: Collection[str]) -> str:
+    # An empty name is put in quotes, or it would be read as an empty list.
     return names.columns("--where", [name.strip() or '""'], known)[0]

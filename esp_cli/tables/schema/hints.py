@@ -11,17 +11,17 @@ class Shard(NamedTuple):
 
     files: frozenset[int]
     series: frozenset[SeriesKey]
-    names: tuple[SeriesKey, ...]  # in the long layout, the whole log's --names-from values and outcomes
-    outcomes: tuple[str, ...]
+    names: tuple[SeriesKey, ...]  # in the long layout, the --names-from values of the whole log
+    outcomes: tuple[str, ...]  # in the long layout, the outcomes of the whole log
 
 
 class SchemaHints(NamedTuple):
     """The hints say what is known of a log's columns, where the rows at hand may be too few to show it."""
 
     experts: Sequence[str] = ()
-    numbers: Sequence[str] = ()  # the columns read as cells and as text, whose roles a few rows may not show
-    labels: Sequence[str] = ()
-    date_orders: Mapping[str, Sequence[str]] = {}  # per --time column, those that fit its other dates
-    is_binary: bool = False  # in a few rows, experts m0 and m1 may sum to 1 by chance, as two classes would
+    numbers: Sequence[str] = ()  # the columns that are known to hold experts' cells
+    labels: Sequence[str] = ()  # the columns that are known to be read as text
+    date_orders: Mapping[str, Sequence[str]] = {}  # for each --time column, the orders that fit its other dates
+    is_binary: bool = False  # In a few rows, experts m0 and m1 may sum to 1 by chance, as two classes would.
     shard: Shard | None = None
-    keeps_origins: bool = False  # the results will be put back in the input's order
+    keeps_origins: bool = False  # whether the results will be put back in the input's order

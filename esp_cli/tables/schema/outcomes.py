@@ -14,12 +14,12 @@ from ...scoring.forecasts import UNKNOWN
 from ..values import cells, names
 from ..values.times import Refuse
 
-_WORDS = {"0": 0, "1": 1, "false": 0, "true": 1, "no": 0, "yes": 1}
-TRUTH = _WORDS | {"n": 0, "y": 1, "f": 0, "t": 1}
+_TRUTH_WORDS = {"0": 0, "1": 1, "false": 0, "true": 1, "no": 0, "yes": 1}
+TRUTH = _TRUTH_WORDS | {"n": 0, "y": 1, "f": 0, "t": 1}  # every canonical spelling of a binary outcome
 
 
 def canonical(value: str) -> str:
-    """1.0 and 1,0 are 1, and case does not count."""
+    """Returns the spelling by which an outcome is compared: 1.0 and 1,0 are 1, and case does not count."""
     value = value.strip().casefold()
     try:
         return f"{float(value.replace(',', '.')):.17g}"
@@ -27,7 +27,14 @@ def canonical(value: str) -> str:
         return value
 
 
+def as_event(value: str) -> str:
+    """Returns the spelling by which an outcome is compared with --event, in which true and yes are both 1."""
+    spelling = canonical(value)
+    return str(_TRUTH_WORDS.get(spelling, spelling))
+
+
 def number(value: str) -> float | None:
+    """Returns an outcome as a number, or None if it is not one."""
     try:
         return float(canonical(value))
     except ValueError:
@@ -35,98 +42,125 @@ def number(value: str) -> float | None:
 
 
 def dropping(column: str | None, value: str) -> str:
-    """The option that leaves out the rows with this outcome. Unlike --na, it spares forecasts of the same value."""
+    """Returns the option that drops the rows with this outcome. Unlike --na, it spares forecasts of the same value."""
     return f"--where {quoted(f'{column}!={value.strip()}', 200)}"
 
 
 def passing(column: str | None) -> str:
-    """The option that makes an event of an amount."""
+    """Returns the option that makes an event of an amount."""
     return f"--outcome {quoted(f'{column}>0', 200)}"
 
 
-def as_event(value: str) -> str:
-    return str(_WORDS.get(canonical(value), canonical(value)))
-
-
 @cache
-def _class_numbers(classes: tuple[str, ...]) -> dict[str, int]:
-    truths = [_WORDS.get(canonical(name)) for name in classes]
-    numbers = {word: truths.index(truth) for word, truth in TRUTH.items()} if truths in ([0, 1], [1, 0]) else {}
-    return numbers | {form(name): i for form in (canonical, str) for i, name in enumerate(classes)}
+def _class_indices(classes: tuple[str, ...]) -> dict[str, int]:
+    """Maps each spelling of a class to the class's index. Where two classes share one, an exact spelling wins."""
+    indices = {}
+    truths = [_TRUTH_WORDS.get(canonical(name)) for name in classes]
+    if truths in ([0, 1], [1, 0]):
+        indices = {spelling: truths.index(truth) for spelling, truth in TRUTH.items()}
+    indices |= {canonical(name): index for index, name in enumerate(classes)}
+    indices |= {name: index for index, name in enumerate(classes)}
+    return indices
 
 
 class Outcomes(NamedTuple):
     """This record says which outcomes there can be, and turns the outcome column's cells into their numbers."""
 
-    classes: tuple[str, ...]  # none for a binary outcome
-    event: str | None
+    classes: tuple[str, ...]  # A binary outcome has none.
+    event: str | None  # the outcome that counts as 1, if --event names one
     column: str | None = None
     allowed: tuple[str, ...] = ()  # beside an event, the names or patterns of every outcome, if they were listed
 
     def class_of(self, value: str) -> int | None:
-        numbers = _class_numbers(self.classes)
-        return numbers.get(value, numbers.get(canonical(value)))
+        """Returns the index of the class that a value spells, or None."""
+        indices = _class_indices(self.classes)
+        return indices.get(value, indices.get(canonical(value)))
+
+    def allows(self, value: str) -> bool:
+        """Says whether a value fits the outcomes that were listed beside --event. Without a list, any does."""
+        return not self.allowed or any(names.matching(as_event(item), [as_event(value)]) for item in self.allowed)
 
     def decode(
         self, column: pa.Array, na: Sequence[str], refuse: Refuse, see: Callable[[dict[str, int]], None] | None = None
     ) -> Integers:
-        """Each row's class (1 or 0 for an event), or UNKNOWN. `see` is told that of each distinct outcome."""
+        """Returns each row's class (1 or 0 for an event), or UNKNOWN. `see` is told each distinct cell's class."""
         codes, distinct = cells.encode(column)
-        missing = {canonical(spelling) for spelling in cells.missing_spellings(na)}
+        missing_spellings = {canonical(spelling) for spelling in cells.missing_spellings(na)}
         values = [written or "" for written in cells.text(distinct).to_pylist()]
         decoded = np.empty(len(distinct), np.int32)
         for code, value in enumerate(values):
-            is_missing = canonical(value) in missing
-            if self.classes:
-                found = self.class_of(value)
-            elif self.event is None:
-                found = None if is_missing else TRUTH.get(canonical(value))
-            elif as_event(value) == as_event(self.event):
-                found = 1
-            else:
-                is_listed = as_event(value) in map(as_event, self.allowed)  # as "none" may be
-                found = 0 if is_listed or (not is_missing and self.allows(value)) else None
-            if found is None and not is_missing:
-                known = [other for other in values if canonical(other) not in missing]
-                refuse(int((codes == code).argmax()), self._complaint(value, known))
-            decoded[code] = UNKNOWN if found is None else found
+            is_missing = canonical(value) in missing_spellings
+            outcome = self._decode_value(value, is_missing)
+            if outcome is None and not is_missing:
+                seen = [other for other in values if canonical(other) not in missing_spellings]
+                first_row = int((codes == code).argmax())
+                refuse(first_row, self._complaint(value, seen))
+            decoded[code] = UNKNOWN if outcome is None else outcome
         if see:
             see(dict(zip(values, decoded.tolist(), strict=True)))
         return decoded[codes]
 
-    def allows(self, value: str) -> bool:
-        return not self.allowed or any(names.matching(as_event(item), [as_event(value)]) for item in self.allowed)
+    def _decode_value(self, value: str, is_missing: bool) -> int | None:
+        """Returns one value's class (1 or 0 for an event), or None if it is missing or is no possible outcome."""
+        if self.classes:
+            return self.class_of(value)
+        if self.event is None:
+            return None if is_missing else TRUTH.get(canonical(value))
+        if as_event(value) == as_event(self.event):
+            return 1
+        # An outcome that is listed by name counts even if it also spells a missing value, as "none" does.
+        if as_event(value) in map(as_event, self.allowed):
+            return 0
+        return 0 if not is_missing and self.allows(value) else None
 
-    def _complaint(self, value: str, known: Sequence[str]) -> str:
-        drop = f"If such a row has no result, as in a tie, leave it out with {dropping(self.column, value)}."
-        if number(value) is None:
-            drop += " If its result is still to come, declare it unknown with --na."
+    def _complaint(self, value: str, seen: Sequence[str]) -> str:
+        """Returns the complaint about a value that is no possible outcome. The outcomes `seen` guide the advice."""
         if self.allowed:
             return (
                 f"the outcome {quoted(value)} is none of the classes {listed(self.allowed)}. If it counts against "
-                f"the event, add it to --classes. {drop}"
+                f"the event, add it to --classes. {self._advice_to_drop(value)}"
             )
         if self.classes:
-            start = f"the outcome {quoted(value)} is none of the classes {listed(self.classes)}."
-            if canonical(value) in _WORDS and all(
-                canonical(other) in _WORDS or number(other) == 0.5 for other in known
-            ):
-                return (
-                    f"{start} If the outcome says whether one event happened, name only the columns that forecast "
-                    "that event in --experts. If the experts have columns for it, list every class in --classes."
-                )
-            return f"{start} If the experts have columns for it, list every class in --classes. {drop}"
-        start = f"the outcome {quoted(value)} is not 0/1, true/false or yes/no."
-        numbers = {found for found in map(number, known) if found is not None} - {0, 0.5, 1}
-        if number(value) in numbers and (len(numbers) > 12 or not all(found.is_integer() for found in numbers)):
+            problem = f"the outcome {quoted(value)} is none of the classes {listed(self.classes)}."
+            return f"{problem} {self._advice_for_classes(value, seen)}"
+        return f"the outcome {quoted(value)} is not 0/1, true/false or yes/no. {self._advice_for_binary(value, seen)}"
+
+    def _advice_for_classes(self, value: str, seen: Sequence[str]) -> str:
+        list_classes = "If the experts have columns for it, list every class in --classes."
+        are_truths_or_ties = all(canonical(other) in _TRUTH_WORDS or number(other) == 0.5 for other in seen)
+        if canonical(value) in _TRUTH_WORDS and are_truths_or_ties:
             return (
-                f"{start} The column seems to hold amounts. If the cells are the chances of passing a threshold, "
+                "If the outcome says whether one event happened, name only the columns that forecast that event in "
+                f"--experts. {list_classes}"
+            )
+        return f"{list_classes} {self._advice_to_drop(value)}"
+
+    def _advice_for_binary(self, value: str, seen: Sequence[str]) -> str:
+        if _is_amount(value, seen):
+            return (
+                "The column seems to hold amounts. If the cells are the chances of passing a threshold, "
                 f"the outcome must say whether it was passed, as with {passing(self.column)}. {POINT_FORECASTS}"
             )
-        if number(value) == 0.5 or len({TRUTH.get(canonical(other)) for other in known} - {None}) == 2:
-            return f"{start} {drop} If it counts against the event, give --event VALUE, and every outcome in --classes."
+        drop = self._advice_to_drop(value)
+        truths_seen = {TRUTH.get(canonical(other)) for other in seen}
+        if number(value) == 0.5 or truths_seen >= {0, 1}:
+            return f"{drop} If it counts against the event, give --event VALUE, and every outcome in --classes."
         return (
-            f"{start} If the cells are the chances of one outcome, name it with --event VALUE. If they are what was "
+            "If the cells are the chances of one outcome, name it with --event VALUE. If they are what was "
             "given to whichever happened, use --keep in place of --outcome. Otherwise give each class its own "
             f"columns (A_rain, A_dry). {drop}"
         )
+
+    def _advice_to_drop(self, value: str) -> str:
+        advice = f"If such a row has no result, as in a tie, leave it out with {dropping(self.column, value)}."
+        if number(value) is None:
+            advice += " If its result is still to come, declare it unknown with --na."
+        return advice
+
+
+def _is_amount(value: str, seen: Sequence[str]) -> bool:
+    """Says whether a value is one of many numbers, or of numbers with fractions. 0, 1 and a tie's 0.5 do not count."""
+    amounts = {amount for amount in map(number, seen) if amount is not None} - {0, 0.5, 1}
+    if number(value) not in amounts:
+        return False
+    return len(amounts) > 12 or not all(amount.is_integer() for amount in amounts)

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from .derived_outcome import DerivedOutcome
     from .join import Join
 
-_COUNTERS = {"t", "time", "step", "row", "id", "index", "year", "month", "week", "day", "epoch", "position"}
-_CLOCKS = {"ds", "cutoff", "horizon"}  # among amounts, nothing else would give these away
+_COUNTER_NAMES = {"t", "time", "step", "row", "id", "index", "year", "month", "week", "day", "epoch", "position"}
+_TIMING_NAMES = {"ds", "cutoff", "horizon"}  # Among forecasts of amounts, only their names mark these as labels.
 _LOSS_WORDS = re.compile(r"(log)?loss(es)?|nll|brier(score)?|crps|errors?")
 
 
@@ -25,15 +25,15 @@ class Roles(NamedTuple):
 
     by: list[str]
     time: list[str]
-    known_at: list[str]  # to be compared with as many leading --time columns
-    labels: list[str]  # in the file's order, with the time and without the outcome
+    known_at: list[str]  # These are compared with as many leading --time columns.
+    labels: list[str]  # the columns that are carried to the output, in the file's order, with the time but no outcome
     outcome: str | None
     names_from: list[str]
     filters: list[Filter]
     candidates: list[str]  # the columns that may hold experts' cells
-    spare: list[str]  # labels that --experts may still name
+    spare: list[str]  # the labels that --experts may still name
     named: frozenset[str]  # the columns to which an option other than --experts gives a role
-    derived: "DerivedOutcome | None" = None  # makes the outcome's column, if the log has none
+    derived: "DerivedOutcome | None" = None  # This makes the outcome's column, if the log has none.
 
     @property
     def timing(self) -> list[str]:
@@ -42,139 +42,191 @@ class Roles(NamedTuple):
 
     @property
     def join(self) -> "Join | None":
+        """The join to the file of --outcomes-from, if there is one."""
         return self.derived.join if self.derived else None
 
     @property
     def all_filters(self) -> list[Filter]:
-        """With those that apply only to the file of outcomes."""
-        theirs = self.join.file.filters if self.join else []
-        ours = {own.spelled for own in self.filters}
-        return [*self.filters, *(own for own in theirs if own.spelled not in ours)]
+        """The log's filters, and then those that apply only to the file of outcomes."""
+        file_filters = self.join.file.filters if self.join else []
+        log_conditions = {condition.spelled for condition in self.filters}
+        return self.filters + [condition for condition in file_filters if condition.spelled not in log_conditions]
 
 
 def assign(sample: Sample, options: Reading) -> Roles:
-    """A derived outcome is also added to the sample."""
-    known = dict(sample.names)
-    by, time, known_at, keep, names_from = (
-        names.columns(option, given, known)
-        for option, given in [
-            ("--by", options.by),
-            ("--time", options.time),
-            ("--known-at", options.known_at),
-            ("--keep", options.keep),
-            ("--names-from", options.names_from),
-        ]
+    """Settles each column's role from the options and the first rows. A derived outcome is added to the sample."""
+    by = names.columns("--by", options.by, sample.names)
+    time = names.columns("--time", options.time, sample.names)
+    known_at = names.columns("--known-at", options.known_at, sample.names)
+    keep = names.columns("--keep", options.keep, sample.names)
+    names_from = names.columns("--names-from", options.names_from, sample.names)
+    values_from = _at_most_one_column("--values-from", options.values_from, sample)
+    derived, filters = _derived_outcome_and_filters(
+        sample, options, forecast_columns=[*names_from, *values_from], labels=[*by, *time, *known_at, *keep]
     )
-    values = _single("--values-from", options.values_from, sample)
-    derived, filters = _sources(sample, options, [*names_from, *values], [*by, *time, *known_at, *keep])
-    outcome = [derived.name] if derived else _single("--outcome", options.outcome, sample)
-    sources, compared = (derived.sources, derived.compared) if derived else ([], [])
+    outcome = [derived.name] if derived else _at_most_one_column("--outcome", options.outcome, sample)
+    outcome_sources = derived.sources if derived else []
+
     if len(known_at) > len(time):
         raise UsageError("--known-at has more columns than --time, with whose leading ones it is compared. Drop some.")
-    structural = [*by, *dict.fromkeys([*time, *known_at]), *names_from, *outcome, *values]
+    timing = dict.fromkeys([*time, *known_at])
+    structural = [*by, *timing, *names_from, *outcome, *values_from]
     for name in structural:
-        if structural.count(name) > 1 or (name in values and name in sources):
+        if structural.count(name) > 1 or (name in values_from and name in outcome_sources):
             raise UsageError(f"the column {quoted(name)} is given two roles. Name it in one option only.")
-    carried = {*time, *known_at, *keep} - {*by, *outcome}
-    candidates, spare = values, []
-    if not values:
-        left_out = names.excluded(known, options.exclude) | {*structural, *keep, *compared}
-        left_out |= set(derived.brought if derived else ())
-        conditions = {condition.column for condition in filters}
-        fixed = {f.column for f in filters if f.equal and f.value.lower() not in cells.missing_spellings(())}
-        free = [name for name in known if name not in left_out]
-        counters = conditions | {name for name in free if options.is_amount and name.lower() in _CLOCKS}
-        spare = [name for name in free if name in fixed or _is_label(name, sample, name in counters)]
-        carried |= {*spare, *(name for name in sources if name in free)}
-        carried |= set(compared) - names.excluded(known, options.exclude) - set(by)
-        candidates = [name for name in free if name not in carried]
-    labels = [name for name in known if name in carried]
-    named = frozenset([*structural, *keep, *sources, *(condition.column for condition in filters)])
+
+    labels = {*timing, *keep} - {*by, *outcome}
+    if values_from:
+        candidates = values_from
+        spare = []
+    else:
+        # In the wide layout, each column that no option names is either a label or a candidate.
+        unwanted = names.excluded(sample.names, options.exclude)
+        taken = {*unwanted, *structural, *keep}
+        if derived:
+            taken.update(derived.compared, derived.brought)
+            labels |= set(derived.compared) - unwanted - set(by)
+        free = [name for name in sample.names if name not in taken]
+        spare = _likely_labels(free, filters, sample, options)
+        labels.update(spare)
+        labels.update(name for name in outcome_sources if name in free)
+        candidates = [name for name in free if name not in labels]
+
+    filtered = [condition.column for condition in filters]
+    roles = Roles(
+        by=by,
+        time=time,
+        known_at=known_at,
+        labels=[name for name in sample.names if name in labels],
+        outcome=outcome[0] if outcome else None,
+        names_from=names_from,
+        filters=filters,
+        candidates=candidates,
+        spare=spare,
+        named=frozenset([*structural, *keep, *outcome_sources, *filtered]),
+        derived=derived,
+    )
     if derived:
         derived.add_to(sample)
-    only = outcome[0] if outcome else None
-    return Roles(by, time, known_at, labels, only, names_from, filters, candidates, spare, named, derived)
+    return roles
 
 
-def _sources(
-    sample: Sample, options: Reading, barred: list[str], labels: list[str]
+def _derived_outcome_and_filters(
+    sample: Sample, options: Reading, forecast_columns: list[str], labels: list[str]
 ) -> tuple["DerivedOutcome | None", list[Filter]]:
-    """How the outcome is made, and the log's filters. A tidy run loads none of the modules for either."""
+    """Returns how the outcome is made, unless it is simply a column, and the log's filters.
+
+    A tidy run starts sooner without the modules for derived outcomes and thresholds, so they are imported late.
+    """
     if options.outcomes_from is not None or re.search("[<>]", options.outcome or ""):
         from .derived_outcome import derive
 
-        derived, filters = derive(sample, options, barred, labels)
+        derived, filters = derive(sample, options, forecast_columns, labels)
     else:
-        derived, filters = None, [parse_filter(condition, sample.names) for condition in options.where]
-    if any(own.is_ordered for own in filters):
-        from .thresholds import calendar_of, fitted
-
-        filters = [fitted(own, calendar_of(own.column, sample, options)) if own.is_ordered else own for own in filters]
-    return derived, filters
+        derived = None
+        filters = [parse_filter(condition, sample.names) for condition in options.where]
+    return derived, [_with_test(condition, sample, options) for condition in filters]
 
 
-def _single(option: str, name: str | None, sample: Sample) -> list[str]:
+def _with_test(condition: Filter, sample: Sample, options: Reading) -> Filter:
+    """Gives a filter its test for the log's column, if it compares by size."""
+    if not condition.is_ordered:
+        return condition
+    from .thresholds import calendar_of, fitted
+
+    return fitted(condition, calendar_of(condition.column, sample, options))
+
+
+def _at_most_one_column(option: str, name: str | None, sample: Sample) -> list[str]:
+    """Returns a list of the one column that an option names, or an empty list if the option is not given."""
+    if name is None:
+        return []
     try:
-        found = names.columns(option, () if name is None else (name,), sample.names)
+        columns = names.columns(option, [name], sample.names)
     except UsageError as error:
         if option != "--outcome":
             raise
         raise UsageError(f"{error} If the outcomes are in another file, add --outcomes-from FILE.") from None
-    if len(found) != (name is not None):
+    if len(columns) != 1:
         raise UsageError(f"{option} takes one column.")
-    return found
+    return columns
 
 
-def _is_label(name: str, sample: Sample, may_count: bool) -> bool:
-    if name in sample.known.labels or name in sample.known.numbers:
-        return name in sample.known.labels
+def _likely_labels(columns: list[str], filters: list[Filter], sample: Sample, options: Reading) -> list[str]:
+    """Returns those of the columns that seem to hold labels, or that --where holds to one value."""
+    missing = cells.missing_spellings(())
+    constant = {condition.column for condition in filters if condition.equal and condition.value.lower() not in missing}
+    possible_counters = {condition.column for condition in filters}
+    if options.is_amount:
+        possible_counters.update(name for name in columns if name.lower() in _TIMING_NAMES)
+    return [name for name in columns if name in constant or _is_label(name, sample, name in possible_counters)]
+
+
+def _is_label(name: str, sample: Sample, may_be_counter: bool) -> bool:
+    """Says whether a column is a label: it holds text, or is an index, or holds whole numbers that seem to count."""
+    if name in sample.known.labels:
+        return True
+    if name in sample.known.numbers:
+        return False
     if sample.tables[0].is_matrix:
-        return may_count and sample.holds(name) is ColumnKind.WHOLE
+        return may_be_counter and sample.holds(name) is ColumnKind.WHOLE
     if name in sample.index_names or sample.holds(name) is ColumnKind.TEXT:
         return True
-    return sample.holds(name) is ColumnKind.WHOLE and (is_counter(name) or may_count)
+    return sample.holds(name) is ColumnKind.WHOLE and (is_counter(name) or may_be_counter)
 
 
 def is_counter(name: str) -> bool:
-    return name.lower() in _COUNTERS or name.lower().endswith("_id")
+    """Says whether a name is usual for a column that counts or identifies rows."""
+    return name.lower() in _COUNTER_NAMES or name.lower().endswith("_id")
 
 
 def check_names(columns: list[str], sample: Sample, options: Reading) -> None:
-    if options.as_ is None:
-        for name in columns:
-            words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)
-            if any(_LOSS_WORDS.fullmatch(word.lower()) for word in words):
-                raise EspError(
-                    f"{_place(name, sample)}: the name suggests losses, and read as probabilities the worst expert "
-                    "would win. Say what the cells are: --as logloss, --as loss --eta auto, or --as prob."
-                )
+    """Refuses a column whose name suggests losses, unless --as says what the cells are."""
+    if options.as_ is not None:
+        return
+    for name in columns:
+        words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)  # This also splits camelCase.
+        if any(_LOSS_WORDS.fullmatch(word.lower()) for word in words):
+            raise EspError(
+                f"{_describe_column(name, sample)}: the name suggests losses, and read as probabilities the worst "
+                "expert would win. Say what the cells are: --as logloss, --as loss --eta auto, or --as prob."
+            )
 
 
 def check_for_counts(columns: list[str], sample: Sample, options: Reading) -> None:
+    """Refuses a column of whole numbers among columns of fractions, since it may be an outcome or a counter."""
     if sample.tables[0].is_matrix or not any(sample.holds(name) is ColumnKind.FRACTIONS for name in columns):
         return
-    whole = [
-        name for name in columns if sample.holds(name) is ColumnKind.WHOLE and _may_be_a_count(name, sample, options)
-    ]
-    if suspect := next((name for name in whole if not sample.has_fractions_later(name)), None):
+    suspects = [name for name in columns if _may_be_a_count(name, sample, options)]
+    for suspect in suspects:
+        if sample.has_fractions_later(suspect):
+            continue
         values = sample.numbers(suspect)
-        others = f" So do {listed(name for name in whole if name != suspect)}." if len(whole) > 1 else ""
+        example = values[np.isfinite(values)][0]
+        others = [name for name in suspects if name != suspect]
+        likewise = f" So do {listed(others)}." if others else ""
         raise EspError(
-            f"{_place(suspect, sample)}: holds only whole numbers, such as '{values[np.isfinite(values)][0]:.15g}', "
-            f"so it may be an outcome or a counter.{others} If one of them is the outcome, give --outcome first. "
+            f"{_describe_column(suspect, sample)}: holds only whole numbers, such as '{example:.15g}', "
+            f"so it may be an outcome or a counter.{likewise} If one of them is the outcome, give --outcome first. "
             "Name counters in --keep or --exclude. If it is an expert, list the experts with --experts."
         )
 
 
 def _may_be_a_count(name: str, sample: Sample, options: Reading) -> bool:
+    """Says whether a column's first cells are whole numbers, with nothing to show that they are an expert's."""
+    if sample.holds(name) is not ColumnKind.WHOLE or name in sample.known.numbers:
+        return False
     values = sample.numbers(name)
     distinct = set(values[~np.isnan(values)].tolist())
-    if name in sample.known.numbers or np.isinf(values).any() or (options.outcome is not None and distinct <= {0, 1}):
+    if np.isinf(values).any() or (options.outcome is not None and distinct <= {0, 1}):
         return False
-    # Floats that are all 1.0, all 0.0 or all below 0 are an expert's.
-    return not (sample.written_as_floats(name) and (distinct in ({0}, {1}) or (max(distinct) <= 0 > min(distinct))))
+    if not sample.written_as_floats(name):
+        return True
+    # Floats that are all 1.0, all 0.0 or all at most 0 are an expert's.
+    return distinct != {1} and max(distinct) > 0
 
 
-def _place(name: str, sample: Sample) -> str:
+def _describe_column(name: str, sample: Sample) -> str:
+    """Returns the start of a message about a column: the first file that has it, the header's line, and its name."""
     table = next(table for table in sample.tables if name in table.names)
     return f"{table.name}{table.header_place}, column {quoted(name)}"

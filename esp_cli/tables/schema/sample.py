@@ -16,8 +16,11 @@ from ..values.times import natural_order
 from .hints import SchemaHints
 
 _FILES_JUDGED_APART = 50
-_PLACEHOLDER = r"[-–—.?*_ ]+"
+_PLACEHOLDER = r"[-–—.?*_ ]+"  # what people write for no value
+# A spreadsheet's error, or a number that was printed inside its container, stands where a number was meant.
 _FAILED_NUMBER = r"#(DIV/0|VALUE|NUM|REF)!|(tensor|array|np\.float\d+)?[\[(]+-?\d*\.\d+(e-?\d+)?[\])]+"
+
+Part = tuple[Table, pa.Array]  # a table, and its first cells of one column
 
 
 class ColumnKind(Enum):
@@ -37,96 +40,134 @@ class Sample:
     """A sample holds each column's first cells. A column that first appears in a later file is sampled there."""
 
     def __init__(self, tables: Sequence[Table], known: SchemaHints, account: Account | None = None) -> None:
-        self.tables, self.known, self.account = tables, known, account or Account()
-        self.names = dict.fromkeys(name for table in tables for name in table.names)
+        self.tables = tables
+        self.known = known
+        self.account = account or Account()
+        self.names = dict.fromkeys(name for table in tables for name in table.names)  # an ordered set
         limits.check_width(len(self.names), "the log")
         self.index_names = {name for table in tables for name in table.index_names}
-        self._holds: dict[str, ColumnKind] = {}
+        self._kinds: dict[str, ColumnKind] = {}
 
     @cached_property
-    def parts(self) -> dict[str, list[tuple[Table, pa.Array]]]:
-        parts: dict[str, list[tuple[Table, pa.Array]]] = {name: [] for name in self.names}
-        rows = dict.fromkeys(self.names, 0)
+    def parts(self) -> dict[str, list[Part]]:
+        """The first cells of each column, from as many tables as it takes to have enough."""
+        parts: dict[str, list[Part]] = {name: [] for name in self.names}
+        row_counts = dict.fromkeys(self.names, 0)
         for table in self.tables:
-            if short := [name for name in table.names if rows[name] < limits.SAMPLE_ROWS]:
-                sampled = table.sample()
-                for name in short:
-                    parts[name].append((table, cells.groupable(sampled[name])))
-                    rows[name] += len(sampled[name])
+            short_columns = [name for name in table.names if row_counts[name] < limits.SAMPLE_ROWS]
+            if not short_columns:
+                continue
+            sampled = table.sample()
+            for name in short_columns:
+                parts[name].append((table, cells.groupable(sampled[name])))
+                row_counts[name] += len(sampled[name])
         return parts
 
     @cached_property
     def is_whole(self) -> bool:
         """Whether the log is so short that looking at all of it costs nothing."""
-        rows = max(sum(len(column) for _, column in parts) for parts in self.parts.values())
-        return rows < limits.sample_rows(len(self.names))
+        row_counts = [sum(map(len, self._columns(name))) for name in self.parts]
+        return max(row_counts) < limits.sample_rows(len(self.names))
+
+    def add_column(self, name: str, parts: list[Part]) -> None:
+        """Adds a column that is made rather than read, such as a derived outcome."""
+        self.parts[name] = parts
+        self.names[name] = None
+
+    def _columns(self, name: str) -> list[pa.Array]:
+        """Returns a column's first cells, as one array for each table."""
+        return [column for _, column in self.parts[name]]
 
     def type(self, name: str) -> pa.DataType:
-        """The type that the column is carried in: text, if the files differ."""
-        types = {column.type for _, column in self.parts[name]} - {pa.null()}
-        uniform = len(types) == 1 and len({table.is_typed for table in self.tables}) == 1
-        return types.pop() if uniform and not any(map(pa.types.is_dictionary, types)) else pa.string()
+        """Returns the type that a column is carried in, which is text if the files differ."""
+        types = {column.type for column in self._columns(name)} - {pa.null()}
+        if len(types) != 1 or len({table.is_typed for table in self.tables}) != 1:
+            return pa.string()
+        only_type = types.pop()
+        return pa.string() if pa.types.is_dictionary(only_type) else only_type
 
     def categories(self, name: str) -> list[str] | None:
-        """The order of a column of text that declares one, as a pandas Categorical may. A sorted one says nothing."""
-        kinds = (column for _, column in self.parts[name] if pa.types.is_dictionary(column.type))
-        orders = [c.dictionary.to_pylist() for c in kinds if c.type.ordered and cells.is_text(c.type)]
-        declared = (order for order in orders if order not in (sorted(order), sorted(order, key=natural_order)))
+        """Returns the order that a column of text declares, as a pandas Categorical may. A sorted one says nothing."""
+        declared = []
+        for column in self._columns(name):
+            if pa.types.is_dictionary(column.type) and column.type.ordered and cells.is_text(column.type):
+                order = column.dictionary.to_pylist()
+                if order not in (sorted(order), sorted(order, key=natural_order)):
+                    declared.append(order)
         return max(declared, key=len, default=None)
 
     def texts(self, name: str) -> pa.Array:
-        return pa.concat_arrays([cells.text(column) for _, column in self.parts[name]])
+        """Returns a column's first cells as strings."""
+        return pa.concat_arrays([cells.text(column) for column in self._columns(name)])
 
     def numbers(self, name: str) -> Floats:
+        """Returns a column's first cells as floats, with NaN where one is missing or is no number."""
         return np.concatenate([cells.numbers(column, table.notation)[0] for table, column in self.parts[name]])
 
     def holds(self, name: str) -> ColumnKind:
-        if name not in self._holds:
-            self._holds[name] = self._judge(name)
-        return self._holds[name]
-
-    def _judged_parts(self, name: str) -> list[tuple[Table, pa.Array]]:
-        """Past the first files, those that are written alike are judged together, since each look has a fixed cost."""
-        parts, alike = self.parts[name], dict[object, list[tuple[Table, pa.Array]]]()
-        for table, column in parts[_FILES_JUDGED_APART:]:
-            plain = cells.decoded(column)
-            alike.setdefault((plain.type, table.notation, table.is_typed), []).append((table, plain))
-        joined = [(own[0][0], pa.concat_arrays([column for _, column in own])) for own in alike.values()]
-        return parts[:_FILES_JUDGED_APART] + joined
-
-    def _judge(self, name: str) -> ColumnKind:
-        numbers = words = 0
-        fractions = is_code = has_text = False
-        for table, column in self._judged_parts(name):
-            if not (cells.is_number(column.type) or cells.is_text(column.type)):
-                return ColumnKind.TEXT
-            values, bad = cells.numbers(column, table.notation)
-            numbers += len(values) - int(np.isnan(values).sum())
-            fractions |= has_fractions(values)
-            if bad is not None:  # numbers in the wrong notation are still no labels
-                written = cells.text(column)
-                unread = bad & (cells.looks_numeric(written) | cells.matches(written, _FAILED_NUMBER))
-                fractions |= bool(unread.any())
-                words += int((bad & ~unread & ~cells.matches(written, _PLACEHOLDER)).sum())
-                has_text = True
-            elif numbers and not fractions and cells.is_text(column.type):
-                is_code |= table.is_typed or bool(cells.matches(cells.text(column), r"0\d+").any())
-        if fractions:
-            return ColumnKind.FRACTIONS
-        if is_code or words > numbers or (has_text and not numbers):
-            return ColumnKind.TEXT
-        return ColumnKind.WHOLE if numbers else ColumnKind.NOTHING
+        """Returns what a column's first cells hold."""
+        if name not in self._kinds:
+            self._kinds[name] = _judge_kind(_with_later_parts_joined(self.parts[name]))
+        return self._kinds[name]
 
     def written_as_floats(self, name: str) -> bool:
-        return any(
-            cells.matches(cells.text(column), ".*[.,].*").any()
-            if cells.is_text(column.type)
-            else pa.types.is_floating(column.type)
-            for _, column in self.parts[name]
-        )
+        """Says whether some file stores a column as floats, or writes one of its first cells with a decimal mark."""
+        for column in self._columns(name):
+            if pa.types.is_floating(column.type):
+                return True
+            if cells.is_text(column.type) and cells.matches(cells.text(column), ".*[.,].*").any():
+                return True
+        return False
 
     def has_fractions_later(self, name: str) -> bool:
-        """Reads the whole column, if the input can be read twice."""
-        tables = [table for table in self.tables if name in table.names and not table.is_pipe]
-        chunks = ((table, chunk) for table in tables for chunk in table.chunks([name], []))
-        return any(has_fractions(cells.numbers(chunk.columns[name], table.notation)[0]) for table, chunk in chunks)
+        """Says whether a column has a fraction anywhere. It reads all of the inputs that can be read twice."""
+        for table in self.tables:
+            if name not in table.names or table.is_pipe:
+                continue
+            for chunk in table.chunks([name], []):
+                values, _ = cells.numbers(chunk.columns[name], table.notation)
+                if has_fractions(values):
+                    return True
+        return False
+
+
+def _with_later_parts_joined(parts: list[Part]) -> list[Part]:
+    """Past the first files, joins the parts that are written alike, since judging a part has a fixed cost."""
+    alike: dict[object, tuple[Table, list[pa.Array]]] = {}
+    for table, column in parts[_FILES_JUDGED_APART:]:
+        plain = cells.decoded(column)
+        style = (plain.type, table.notation, table.is_typed)
+        _, columns = alike.setdefault(style, (table, []))
+        columns.append(plain)
+    joined = [(table, pa.concat_arrays(columns)) for table, columns in alike.values()]
+    return parts[:_FILES_JUDGED_APART] + joined
+
+
+def _judge_kind(parts: list[Part]) -> ColumnKind:
+    """Decides what a column holds, from its first cells."""
+    number_count = 0
+    word_count = 0
+    any_fractions = False
+    any_bad_cells = False
+    holds_codes = False  # Codes are digits that are stored as text, or that have leading zeros.
+    for table, column in parts:
+        if not (cells.is_number(column.type) or cells.is_text(column.type)):
+            return ColumnKind.TEXT
+        values, is_bad = cells.numbers(column, table.notation)
+        number_count += len(values) - int(np.isnan(values).sum())
+        any_fractions |= has_fractions(values)
+        if is_bad is not None:
+            any_bad_cells = True
+            written = cells.text(column)
+            # Numbers in the wrong notation are still no labels.
+            is_unread_number = is_bad & (cells.looks_numeric(written) | cells.matches(written, _FAILED_NUMBER))
+            any_fractions |= bool(is_unread_number.any())
+            is_word = is_bad & ~is_unread_number & ~cells.matches(written, _PLACEHOLDER)
+            word_count += int(is_word.sum())
+        elif number_count and not any_fractions and cells.is_text(column.type):
+            holds_codes |= table.is_typed or bool(cells.matches(cells.text(column), r"0\d+").any())
+    if any_fractions:
+        return ColumnKind.FRACTIONS
+    if holds_codes or word_count > number_count or (any_bad_cells and not number_count):
+        return ColumnKind.TEXT
+    return ColumnKind.WHOLE if number_count else ColumnKind.NOTHING

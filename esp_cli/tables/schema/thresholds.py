@@ -13,61 +13,88 @@ from ...options import Reading
 from ..values import cells, digit_dates, ordering
 from ..values.calendars import Calendar, has_zones
 from ..values.date_patterns import formatted_moments
-from ..values.dates import NOT_A_DATE
+from ..values.dates import NOT_A_DATE, ORDERS
 from .filters import Filter
 from .sample import Sample
 
+_INTEGER = r"-?\d+"
+
 
 def calendar_of(name: str, sample: Sample, options: Reading) -> Calendar:
-    """For a column of the log."""
+    """Makes the calendar that reads the dates in a column of the log."""
 
-    def whole() -> Iterator[pa.Array]:
-        yield from (column for _, column in sample.parts[name])
+    def read_column() -> Iterator[pa.Array]:
+        for _, column in sample.parts[name]:
+            yield column
         for table in sample.tables:
             if name in table.names and not table.is_pipe:
-                yield from (chunk.columns[name] for chunk in table.chunks([], [name]))
+                for chunk in table.chunks([], [name]):
+                    yield chunk.columns[name]
 
-    calendar = Calendar(f"{sample.parts[name][0][0].name}, column {quoted(name)}", options.date_format, whole)
-    calendar.orders = tuple(sample.known.date_orders.get(name) or calendar.orders)
-    return calendar
+    first_table, _ = sample.parts[name][0]
+    orders = sample.known.date_orders.get(name) or ORDERS
+    return Calendar(f"{first_table.name}, column {quoted(name)}", options.date_format, read_column, orders)
 
 
 def fitted(condition: Filter, calendar: Calendar) -> Filter:
-    """The filter with its test, for the column whose dates this calendar reads."""
-    value, option = pa.array([condition.value]), f"--where {quoted(condition.spelled)}"
-    own = Calendar(option, calendar.date_format)
+    """Returns the filter with its test, for the column whose dates this calendar reads."""
     number = ordering.constant(condition.value)
-    # Bare digits such as 31012024 are a date only if --date-format says so.
-    if number is not None and not (calendar.date_format and _fits(value, calendar.date_format)):
+    if number is not None and not _is_digit_date(condition.value, calendar.date_format):
         return condition._replace(test=partial(_test_numbers, condition, number))
-    if not own.is_settled_by(value) or (moment := int(own.moments(value)[0])) == NOT_A_DATE:
-        raise UsageError(
-            f"{option}: {quoted(condition.value)} is not plainly a number or a date. Write it as in 1234.5 or "
-            "2024-01-31. A column can be compared only with a value, and text only with = or !=."
-        )
-    calendar.ignores_zones = not has_zones(value)
+    moment = _threshold_moment(condition, calendar.date_format)
+    if not has_zones(pa.array([condition.value])):
+        calendar.ignore_zones()
     return condition._replace(test=partial(_test_dates, condition, moment, calendar))
 
 
-def _fits(value: pa.Array, date_format: str) -> bool:
-    is_as_long = len(value[0].as_py()) == digit_dates.width(date_format)
-    return is_as_long and bool(formatted_moments(value, date_format)[0] != NOT_A_DATE)
+def _is_digit_date(value: str, date_format: str | None) -> bool:
+    """Says whether bare digits such as 31012024 are a date, which they are only if --date-format describes them."""
+    if not date_format or len(value) != digit_dates.width(date_format):
+        return False
+    return bool(formatted_moments(pa.array([value]), date_format)[0] != NOT_A_DATE)
 
 
-def _test_numbers(condition: Filter, number: float, values: pa.Array, notation: cells.Notation) -> tuple[Flags, Flags]:
-    compare, (numbers, bad) = ordering.OPERATORS[condition.operator], ordering.as_written(values, notation)
-    passes = compare(numbers, number)
-    if abs(number) >= 2**53 and re.fullmatch(r"-?\d+", condition.value):  # different whole numbers are equal as floats
-        for i in np.flatnonzero(numbers == number):
-            if re.fullmatch(r"-?\d+", written := cells.text(values[i : i + 1])[0].as_py()):
-                passes[i] = compare(int(written), int(condition.value))
-    return passes, np.zeros(len(values), bool) if bad is None else bad
+def _threshold_moment(condition: Filter, date_format: str | None) -> int:
+    """Returns a filter's value as microseconds since 1970, and refuses it unless it is plainly one date."""
+    option = f"--where {quoted(condition.spelled)}"
+    value = pa.array([condition.value])
+    calendar = Calendar(option, date_format)
+    if calendar.is_settled_by(value):
+        moment = int(calendar.moments(value)[0])
+        if moment != NOT_A_DATE:
+            return moment
+    raise UsageError(
+        f"{option}: {quoted(condition.value)} is not plainly a number or a date. Write it as in 1234.5 or "
+        "2024-01-31. A column can be compared only with a value, and text only with = or !=."
+    )
+
+
+def _test_numbers(
+    condition: Filter, threshold: float, values: pa.Array, notation: cells.Notation
+) -> tuple[Flags, Flags]:
+    """Flags the values that pass a comparison with a number, and those that are no numbers."""
+    compare = ordering.OPERATORS[condition.operator]
+    numbers, is_bad = ordering.as_written(values, notation)
+    passes = compare(numbers, threshold)
+    # Long whole numbers that differ may be equal as floats, so such ties are compared exactly.
+    if abs(threshold) >= 2**53 and re.fullmatch(_INTEGER, condition.value):
+        for index in np.flatnonzero(numbers == threshold):
+            written = cells.text(values[index : index + 1])[0].as_py()
+            if re.fullmatch(_INTEGER, written):
+                passes[index] = compare(int(written), int(condition.value))
+    if is_bad is None:
+        is_bad = np.zeros(len(values), bool)
+    return passes, is_bad
 
 
 def _test_dates(
-    condition: Filter, moment: int, calendar: Calendar, values: pa.Array, notation: cells.Notation
+    condition: Filter, threshold: int, calendar: Calendar, values: pa.Array, notation: cells.Notation
 ) -> tuple[Flags, Flags]:
+    """Flags the values that pass a comparison with a moment, and those that are neither dates nor missing."""
+    compare = ordering.OPERATORS[condition.operator]
     moments = calendar.moments(values)
     is_date = moments != NOT_A_DATE
-    is_given = is_date if is_date.all() and not notation.na else ~cells.is_missing(values, notation.na)
-    return is_given & is_date & ordering.OPERATORS[condition.operator](moments, moment), is_given & ~is_date
+    may_have_gaps = bool(notation.na) or not is_date.all()
+    is_given = ~cells.is_missing(values, notation.na) if may_have_gaps else is_date
+    passes = is_given & is_date & compare(moments, threshold)
+    return passes, is_given & ~is_date
