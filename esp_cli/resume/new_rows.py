@@ -1,147 +1,161 @@
 """--new-rows: telling the new rows from the old by their times."""
 
-from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import pyarrow as pa
 
 from ..engine.arrays import Flags, Integers
-from ..engine.ragged import Ragged
 from ..errors import EspError, counted, listed, quoted
 from ..scoring.forecasts import Block
 from ..tables.batches import Batch
 from ..tables.log import Log
-from ..tables.values import cells
 from ..tables.values.grouping import combined
 from ..tables.values.times import on_one_scale
-
-LAST, WAITING, PASSED = range(3)  # a series' last scored row, an unscored one after it, and an unscored one before it
-MOST_PASSED = 100  # that a series remembers, so that a state does not grow
-
-
-class RememberedTimes:
-    """As text, the times of some rows of each series."""
-
-    def __init__(self, columns: int) -> None:
-        self.series, self.kinds = np.zeros((2, 0), np.int64)
-        self.columns = [pa.array([], pa.string())] * columns
-
-    def add(self, series: Integers, kinds: Integers, columns: Sequence[pa.Array]) -> None:
-        self.series, self.kinds = np.append(self.series, series), np.append(self.kinds, kinds)
-        self.columns = [
-            pa.concat_arrays([old, cells.text(new)]) for old, new in zip(self.columns, columns, strict=True)
-        ]
-
-    def keep(self, entries: Flags) -> None:
-        self.series, self.kinds = self.series[entries], self.kinds[entries]
-        self.columns = [column.filter(entries) for column in self.columns]
-
-    def spelled(self, entry: int) -> str:
-        return ", ".join(column[entry].as_py() for column in self.columns)
-
-    def stored(self, numbers: Integers) -> dict[str, Any]:
-        """For a state, in which the series with id i has the number numbers[i]."""
-        order = np.lexsort([self.kinds, self.series])
-        order = order[among_latest(self.series[order], self.kinds[order])]
-        columns = [column.take(order).to_pylist() for column in self.columns]
-        return {"series": numbers[self.series[order]].tolist(), "kinds": self.kinds[order].tolist(), "columns": columns}
-
-    def restore(self, stored: dict[str, Any], ids: Integers) -> None:
-        if stored["series"]:
-            columns = [pa.array(column, pa.string()) for column in stored["columns"]]
-            self.add(ids[stored["series"]], np.array(stored["kinds"], np.int64), columns)
-            self.keep(self.series >= 0)
-
-
-def among_latest(series: Integers, kinds: Integers) -> Flags:
-    """Of entries that lie together by series, all but the older ones that were passed over."""
-    own, is_passed = Ragged(np.append(np.flatnonzero(np.diff(series, prepend=-1)), len(series))), kinds == PASSED
-    return np.asarray(~is_passed | (own.repeat(own.sums(is_passed)) - own.sums_before(is_passed) <= MOST_PASSED))
+from .remembered_times import LAST_SCORED, PASSED_OVER, WAITING, RememberedTimes
 
 
 class Timeline:
-    """Ranks a batch's times together with those that the state remembers, which may settle a date's form.
+    """Puts one batch's rows in order with the rows that the state remembers, and updates what it remembers.
 
-    A *moment* is one number for a series and a rank, ordered by the first and then the second.
+    A row's *sort key* is its series' id times the number of distinct times, plus the rank of its time. So keys order
+    rows by series and then by time. A remembered row whose series is not in the batch has the key -1.
     """
 
     def __init__(self, log: Log, batch: Batch, remembered: RememberedTimes) -> None:
-        self.log, self.remembered, ids = log, remembered, batch.ids()
+        self._log = log
+        self._remembered = remembered
+        ids = batch.ids()
         entries = np.flatnonzero(np.isin(remembered.series, ids))
+        ranks = _rank_times(log, batch, [column.take(entries) for column in remembered.columns])
+        self._rank_count = int(ranks.max()) + 1
 
-        def keys(name: str, times: pa.Array) -> np.ndarray:
-            def refuse(row: int, problem: str) -> NoReturn:
-                if row >= batch.size:
-                    raise EspError(f"the state's times in column {name!r} do not go with the new ones: {problem}")
-                log.locator.refuser(batch.locations(), name)(row, problem)
+        self._row_keys = ids * self._rank_count + ranks[: batch.size]  # [row of the batch]
+        self._entry_keys = np.full(len(remembered.series), -1)  # [remembered entry]
+        self._entry_keys[entries] = remembered.series[entries] * self._rank_count + ranks[batch.size :]
 
-            return log.layout.time_columns[name].keys(on_one_scale([batch.labels[name], times.take(entries)]), refuse)
+        is_last_scored = remembered.statuses == LAST_SCORED
+        self._last_scored_keys = np.full(len(log.series), -1)  # [series id]
+        self._last_scored_keys[remembered.series[is_last_scored]] = self._entry_keys[is_last_scored]
 
-        ranks = combined(list(map(keys, log.roles.time, remembered.columns)))
-        self._span = int(ranks.max()) + 1
-        self._moments = ids * self._span + ranks[: batch.size]
-        self._own = np.full(len(remembered.series), -1)
-        self._own[entries] = remembered.series[entries] * self._span + ranks[batch.size :]
-        self._last, is_last = np.full(len(log.series), -1), remembered.kinds == LAST
-        self._last[remembered.series[is_last]] = self._own[is_last]
-        # A waiting row that is sent again speaks for itself.
-        self._keep((remembered.kinds != WAITING) | ~np.isin(self._own, self._moments))
-        self._waiting = np.sort(self._own[remembered.kinds == WAITING])
-        self._skipped, self._could_be_scored = list[Integers](), list[Integers]()
+        # A waiting row that is sent again takes over from its entry.
+        is_sent_again = (remembered.statuses == WAITING) & np.isin(self._entry_keys, self._row_keys)
+        self._keep_entries(~is_sent_again)
+        self._absent_waiting_keys = np.sort(self._entry_keys[remembered.statuses == WAITING])
 
-    def _keep(self, entries: Flags) -> None:
-        self.remembered.keep(entries)
-        self._own = self._own[entries]
+        # `count_old_rows` adds an array to each of these for every block.
+        self._old_keys: list[Integers] = []
+        self._old_keys_with_outcome: list[Integers] = []
 
-    def old_rows(self, block: Block, scored: Flags | None) -> Integers:
-        """How many of each series' rows are at or before its last scored time."""
-        moments = self._moments[block.rows]
-        if len(repeats := np.flatnonzero(np.diff(moments) == 0)):
-            first, second = (self.log.locator.describe(place) for place in block.forecasts.locations[repeats[0] :][:2])
-            raise EspError(
-                f"{second} has the same time as {first}, and --new-rows needs each time once in a series. "
-                "Add a column to --time or --by, or give the whole log without --new-rows."
-            )
-        is_old = moments <= block.series.repeat(self._last[block.ids])
-        self._skipped.append(moments[is_old])
-        self._could_be_scored.append(moments[is_old & (True if scored is None else scored)])
+    def _keep_entries(self, is_kept: Flags) -> None:
+        self._remembered.keep(is_kept)
+        self._entry_keys = self._entry_keys[is_kept]
+
+    def count_old_rows(self, block: Block, is_scored: Flags | None) -> Integers:
+        """Counts each series' rows at or before its last scored time. `is_scored` is None if all could be scored."""
+        keys = self._row_keys[block.rows]
+        self._refuse_repeated_times(block, keys)
+        is_old = keys <= block.series.repeat(self._last_scored_keys[block.ids])
+        is_old_with_outcome = is_old if is_scored is None else is_old & is_scored
+        self._old_keys.append(keys[is_old])
+        self._old_keys_with_outcome.append(keys[is_old_with_outcome])
         return block.series.sums(is_old)
 
+    def _refuse_repeated_times(self, block: Block, keys: Integers) -> None:
+        repeats = np.flatnonzero(np.diff(keys) == 0)
+        if not len(repeats):
+            return
+        row = repeats[0]
+        first = self._log.locator.describe(block.forecasts.locations[row])
+        second = self._log.locator.describe(block.forecasts.locations[row + 1])
+        raise EspError(
+            f"{second} has the same time as {first}, and --new-rows needs each time once in a series. "
+            "Add a column to --time or --by, or give the whole log without --new-rows."
+        )
+
     def report_old_rows(self) -> list[str]:
-        """The warnings about the rows that `old_rows` has found."""
-        remembered, skipped, warnings = self.remembered, np.concatenate(self._skipped), []
-        is_late = (remembered.kinds == PASSED) & np.isin(self._own, np.concatenate(self._could_be_scored))
-        if len(late := np.flatnonzero(is_late)):
-            whose = self.log.series.of(remembered.series[late[0]]) if np.ptp(remembered.series[late]) == 0 else ""
-            times = listed(map(remembered.spelled, late.tolist()), 5)
-            warnings.append(
-                f"the outcome for {times}{whose} comes too late, and is not scored: "
-                "later rows were scored first. Send each outcome before those of later rows, or hold those back."
-            )
-            skipped = skipped[~np.isin(skipped, self._own[late])]
-            self._keep(~is_late)
-        if len(skipped):
-            lasts = np.flatnonzero((remembered.kinds == LAST) & np.isin(remembered.series, skipped // self._span))
-            latest = lasts[(self._own[lasts] % self._span).argmax()]  # a mistyped year is most likely there
-            whose = self.log.series.of(remembered.series[latest]).replace(" of ", " in ", 1)
-            warnings.append(
-                f"skipped {counted(len(skipped), 'row')} at or before the last scored time, which is "
-                f"{quoted(remembered.spelled(latest))}{whose}."
-            )
+        """Returns the warnings about the rows that `count_old_rows` has found.
+
+        A passed-over row whose outcome has come is then forgotten, so that it is reported as late only once.
+        """
+        warnings = []
+        skipped_keys = np.concatenate(self._old_keys)
+        has_outcome = np.isin(self._entry_keys, np.concatenate(self._old_keys_with_outcome))
+        is_late = (self._remembered.statuses == PASSED_OVER) & has_outcome
+        late_entries = np.flatnonzero(is_late)
+        if len(late_entries):
+            warnings.append(self._late_outcomes_warning(late_entries))
+            skipped_keys = skipped_keys[~np.isin(skipped_keys, self._entry_keys[late_entries])]
+            self._keep_entries(~is_late)
+        if len(skipped_keys):
+            warnings.append(self._skipped_rows_warning(skipped_keys))
         return warnings
 
-    def with_absent_rows(self, block: Block) -> Block:
-        """For a block of new rows, counts the waiting rows before each that were not sent again."""
-        before, starts = np.searchsorted(self._waiting, self._moments[block.rows]), block.series.starts
-        absent = np.diff(before, prepend=0)
-        absent[starts] = before[starts] - np.searchsorted(self._waiting, block.ids * self._span)
-        return block._replace(forecasts=block.forecasts._replace(absent=absent)) if absent.any() else block
+    def _late_outcomes_warning(self, entries: Integers) -> str:
+        ids = self._remembered.series[entries]
+        is_one_series = np.ptp(ids) == 0
+        of_series = self._log.series.of(ids[0]) if is_one_series else ""
+        times = listed(map(self._remembered.spelled, entries.tolist()), 5)
+        return (
+            f"the outcome for {times}{of_series} comes too late, and is not scored: "
+            "later rows were scored first. Send each outcome before those of later rows, or hold those back."
+        )
 
-    def overtake(self, ids: Integers, last_scored: Integers) -> None:
-        """Moves these series on to their newly scored rows, which are given as places in the batch."""
-        remembered, last = self.remembered, np.full(len(self.log.series), -1)
-        last[ids] = self._moments[last_scored]
-        is_behind = self._own < last[remembered.series]
-        remembered.kinds[is_behind & (remembered.kinds == WAITING)] = PASSED
-        self._keep(~is_behind | (remembered.kinds != LAST))
+    def _skipped_rows_warning(self, skipped_keys: Integers) -> str:
+        """Of the skipped series' last scored times this names the latest, where a mistyped year is most likely."""
+        remembered = self._remembered
+        has_skipped_rows = np.isin(remembered.series, skipped_keys // self._rank_count)
+        entries = np.flatnonzero((remembered.statuses == LAST_SCORED) & has_skipped_rows)
+        time_ranks = self._entry_keys[entries] % self._rank_count
+        latest = entries[time_ranks.argmax()]
+        in_series = self._log.series.of(remembered.series[latest]).replace(" of ", " in ", 1)
+        return (
+            f"skipped {counted(len(skipped_keys), 'row')} at or before the last scored time, which is "
+            f"{quoted(remembered.spelled(latest))}{in_series}."
+        )
+
+    def with_absent_rows(self, block: Block) -> Block:
+        """Notes in a block of new rows how many waiting rows, just before each, were not sent again."""
+        starts = block.series.starts
+        waiting_before_row = np.searchsorted(self._absent_waiting_keys, self._row_keys[block.rows])
+        waiting_before_series = np.searchsorted(self._absent_waiting_keys, block.ids * self._rank_count)
+        absent = np.diff(waiting_before_row, prepend=0)
+        absent[starts] = waiting_before_row[starts] - waiting_before_series
+        if not absent.any():
+            return block
+        return block._replace(forecasts=block.forecasts._replace(absent=absent))
+
+    def advance(self, ids: Integers, last_scored_rows: Integers) -> None:
+        """Moves these series on to their new last scored rows, which are given as indices into the batch.
+
+        Their earlier waiting rows are passed over, and their earlier last scored rows are forgotten.
+        """
+        remembered = self._remembered
+        new_last_keys = np.full(len(self._log.series), -1)
+        new_last_keys[ids] = self._row_keys[last_scored_rows]
+        is_overtaken = self._entry_keys < new_last_keys[remembered.series]
+        remembered.pass_over(is_overtaken)
+        is_superseded = is_overtaken & (remembered.statuses == LAST_SCORED)
+        self._keep_entries(~is_superseded)
+
+
+def _rank_times(log: Log, batch: Batch, remembered_columns: list[pa.Array]) -> Integers:
+    """Ranks the batch's times, followed by the remembered ones. Reading them together may settle a date's form."""
+    sortable_columns = [
+        _sortable_times(log, batch, name, remembered_times)
+        for name, remembered_times in zip(log.roles.time, remembered_columns, strict=True)
+    ]
+    return combined(sortable_columns)
+
+
+def _sortable_times(log: Log, batch: Batch, name: str, remembered_times: pa.Array) -> np.ndarray:
+    """Returns numbers that sort one --time column of the batch, followed by its remembered times."""
+
+    def refuse(row: int, problem: str) -> NoReturn:
+        if row >= batch.size:
+            raise EspError(f"the state's times in column {name!r} do not go with the new ones: {problem}")
+        refuse_cell = log.locator.refuser(batch.locations(), name)
+        refuse_cell(row, problem)
+
+    times = on_one_scale([batch.labels[name], remembered_times])
+    return log.layout.time_columns[name].keys(times, refuse)

@@ -1,4 +1,11 @@
-"""Tells a batch's old rows from its new ones, checks the old against the history, and adds the new to it."""
+"""Tells a batch's old rows from its new ones, checks the old against the history, and adds the new to it.
+
+A series' history is its rows up to the last scored one. A state keeps their number and their fingerprint. In a whole
+log, the old rows are each series' first so many, and they must have that fingerprint. Under --new-rows, they are
+those at or before the last scored time, and they are skipped with a warning.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,135 +16,225 @@ from ..online.panel import Part
 from ..options import Resuming
 from ..tables.batches import Batch
 from ..tables.log import Log
-from . import Work, fingerprint
 from .checkpoint import Checkpoints
 from .experts import Casting, OnChange
-from .new_rows import LAST, PASSED, WAITING, RememberedTimes, Timeline, among_latest
+from .fingerprint import Hashes, block_fingerprints, describe_change, text_hashes
+from .new_rows import Timeline
+from .remembered_times import LAST_SCORED, PASSED_OVER, WAITING, RememberedTimes, is_worth_remembering
 from .rounds import RoundTimes
+from .session import Work
 
 
-class Sieve:
-    """Lets through the rows that the state has not scored."""
+class SplitBatch(NamedTuple):
+    """A batch's rows, shared out among the cohorts, with the point at which each series' new rows begin."""
 
-    def __init__(self, log: Log, checkpoints: Checkpoints, options: Resuming, changed: OnChange) -> None:
-        self.log, self.checkpoints, self.panel = log, checkpoints, checkpoints.panel
-        self.options, self.changed = options, changed
-        self.casting = Casting(log, checkpoints, options.new_rows, changed)
-        self.remembered, self.rounds = RememberedTimes(len(log.roles.time)), RoundTimes(log, self.panel)
-        self._warnings: list[str] = []
+    parts: list[Part]
+    old_counts: list[Integers]  # per part, [series]: how many of its first rows are old
+    time_hashes: Hashes  # [row of the batch]
+    timeline: Timeline | None  # under --new-rows
 
-    def split(self, batch: Batch) -> None:
-        """Finds how many of each series' rows are old."""
-        self._times = fingerprint.text_hashes([batch.labels[name] for name in self.log.roles.timing], batch.size)
-        self._parts = self.casting.parts(self.rounds.ranked(batch).blocks)
-        if self.options.new_rows:
-            self._timeline = timeline = Timeline(self.log, batch, self.remembered)
-            self._old = [timeline.old_rows(block, own.is_scored(block.forecasts)) for own, _, block in self._parts]
-            self._warnings += timeline.report_old_rows()
-        else:
-            self._old = list(map(self._recognise, self._parts))
 
-    def _recognise(self, part: Part) -> Integers:
+class SeenRowFilter:
+    """Lets through the rows that the state has not scored, and keeps each series' history up to date."""
+
+    def __init__(self, log: Log, checkpoints: Checkpoints, options: Resuming, refuse_change: OnChange) -> None:
+        self._log = log
+        self._checkpoints = checkpoints
+        self._panel = checkpoints.panel
+        self._options = options
+        self._refuse_change = refuse_change
+        self._warnings: list[str] = []  # These are given once every batch is scored.
+        self.expert_matcher = Casting(log, checkpoints, options.new_rows, refuse_change)
+        self.remembered_times = RememberedTimes(len(log.roles.time))
+        self.round_times = RoundTimes(log, self._panel)
+
+    def find_old_rows(self, batch: Batch) -> SplitBatch:
+        """Finds how many of each series' rows are old, and checks them."""
+        time_hashes = text_hashes([batch.labels[name] for name in self._log.roles.timing], batch.size)
+        parts = self.expert_matcher.parts(self.round_times.ranked(batch).blocks)
+        if not self._options.new_rows:
+            old_counts = [self._match_history(part, time_hashes) for part in parts]
+            return SplitBatch(parts, old_counts, time_hashes, timeline=None)
+        timeline = Timeline(self._log, batch, self.remembered_times)
+        old_counts = [timeline.count_old_rows(block, cohort.is_scored(block.forecasts)) for cohort, _, block in parts]
+        self._warnings += timeline.report_old_rows()
+        return SplitBatch(parts, old_counts, time_hashes, timeline)
+
+    def _match_history(self, part: Part, time_hashes: Hashes) -> Integers:
+        """Counts each series' old rows in a part of a whole log, and adds them to the history seen in this run."""
         cohort, members, block = part
-        own = self.checkpoints[cohort]
-        cohort.note_speakers(members, block)  # the latest row may be an old one
-        old: Integers = np.minimum(own.rows[members] - own.rows_seen[members], block.series.lengths)
-        if old.any():
-            seen = block.select(slice(None), *_stretches(block.series, 0, old))
-            own.seen[members] += self._hashes(part._replace(block=seen), own.rows_seen[members])
-            own.rows_seen[members] += old
-            differs = (own.rows_seen[members] == own.rows[members]) & (own.seen[members] != own.history[members]).any(
-                axis=1
-            )
-            for i in np.flatnonzero(differs & (old > 0))[:1]:
-                change = own.seen[members[i]] - own.history[members[i]]
-                what = fingerprint.difference(change, block.experts_of(i), int(own.rows[members[i]]))
-                self.changed(f"the history{self.log.series.of(block.ids[i])} has changed: {what}", "")
-        return old
+        checkpoint = self._checkpoints[cohort]
+        cohort.note_speakers(members, block)  # The latest row may be an old one.
+        rows_seen = checkpoint.rows_seen[members]
+        old_counts: Integers = np.minimum(checkpoint.rows[members] - rows_seen, block.series.lengths)
+        if old_counts.any():
+            old_series, old_rows = _row_ranges(block.series, 0, old_counts)
+            old_part = part._replace(block=block.select(slice(None), old_series, old_rows))
+            checkpoint.seen[members] += self._fingerprints(old_part, rows_seen, time_hashes)
+            checkpoint.rows_seen[members] += old_counts
+            self._check_fingerprints(part, has_old_rows=old_counts > 0)
+        return old_counts
 
-    def _hashes(self, part: Part, before: Integers) -> fingerprint.Hashes:
-        block, scored = part.block, part.cohort.is_scored(part.block.forecasts)
-        since, times = self.checkpoints[part.cohort].since[part.members], self._times[block.rows]
-        return fingerprint.sums(block, scored, block.row_numbers(before), times, self.log.rule.classes, since)
+    def _check_fingerprints(self, part: Part, has_old_rows: Flags) -> None:
+        """Refuses the first series whose history ends in this part, and does not have its saved fingerprint."""
+        cohort, members, block = part
+        checkpoint = self._checkpoints[cohort]
+        is_all_seen = checkpoint.rows_seen[members] == checkpoint.rows[members]
+        differs = (checkpoint.seen[members] != checkpoint.history[members]).any(axis=1)
+        changed_series = np.flatnonzero(has_old_rows & is_all_seen & differs)
+        if not len(changed_series):
+            return
+        series = changed_series[0]
+        member = members[series]
+        difference = checkpoint.seen[member] - checkpoint.history[member]
+        what = describe_change(difference, block.experts_of(series), int(checkpoint.rows[member]))
+        self._refuse_change(f"the history{self._log.series.of(block.ids[series])} has changed: {what}", "")
+
+    def _fingerprints(self, part: Part, rows_before: Integers, time_hashes: Hashes) -> Hashes:
+        """Returns the fingerprint of each series' rows in the part, which follow `rows_before` [series] others."""
+        cohort, members, block = part
+        return block_fingerprints(
+            block,
+            cohort.is_scored(block.forecasts),
+            block.row_numbers(rows_before),
+            time_hashes[block.rows],
+            self._log.rule.classes,
+            known_since=self._checkpoints[cohort].since[members],
+        )
+
+    def take_new_rows(self, batch: Batch) -> Work:
+        """Returns the batch without its old rows. Its new rows enter the history."""
+        split = self.find_old_rows(batch)
+        parts = _new_parts(split)
+        is_new, is_scored, is_recent = np.zeros((3, batch.size), bool)
+        for part in parts:
+            self.round_times.check(part)
+            rows = part.block.rows
+            is_new[rows] = True
+            is_scored[rows], is_recent[rows] = self._extend_history(part, split.time_hashes)
+        if self._log.roles.time:
+            self._remember_times(batch, split.timeline, is_new, is_scored, is_recent)
+
+        labels = batch.labels
+        if not is_new.all():
+            labels = {name: column.filter(is_new) for name, column in labels.items()}
+            parts = _renumbered(parts, is_new)
+        is_written = is_scored[is_new] if self._options.append else None
+        new_batch = Batch(int(is_new.sum()), labels, [part.block for part in parts], written=is_written)
+        return Work(new_batch, parts)
+
+    def _extend_history(self, part: Part, time_hashes: Hashes) -> tuple[Flags, Flags]:
+        """Adds a part's new rows to the history, and returns which are scored and which are recent.
+
+        A recent row is its series' last scored one, or comes after that.
+        """
+        cohort, members, block = part
+        checkpoint = self._checkpoints[cohort]
+        is_scored = cohort.is_scored(block.forecasts)
+        if is_scored is None:
+            is_scored = np.ones(block.series.rows, bool)
+        rows_before = cohort.rows[members]
+        row_numbers = block.row_numbers(rows_before)
+        last_scored_in_block = block.series.reduce(np.maximum, row_numbers * is_scored, 0)
+        last_scored = np.maximum(last_scored_in_block, checkpoint.rows[members])
+        checkpoint.history[members] += self._fingerprints(part, rows_before, time_hashes)
+        checkpoint.rows[members] = last_scored
+        checkpoint.rows_seen[members] = last_scored
+        return is_scored, row_numbers >= block.series.repeat(last_scored)
+
+    def _remember_times(
+        self, batch: Batch, timeline: Timeline | None, is_new: Flags, is_scored: Flags, is_recent: Flags
+    ) -> None:
+        """Remembers the times of each series' last scored row and of its unscored new rows. The flags are per row."""
+        ids = batch.ids()
+        last_scored_rows = np.flatnonzero(is_recent & is_scored)
+        if timeline is None:
+            self._forget_superseded_times(ids, advanced_ids=ids[last_scored_rows])
+        else:
+            timeline.advance(ids[last_scored_rows], last_scored_rows)
+
+        rows = np.flatnonzero(is_recent | (is_new & ~is_scored))
+        status_if_recent = np.where(is_scored[rows], LAST_SCORED, WAITING)
+        statuses = np.where(is_recent[rows], status_if_recent, PASSED_OVER)
+        is_kept = is_worth_remembering(ids[rows], statuses)
+        rows = rows[is_kept]
+        times = [batch.labels[name].take(rows) for name in self._log.roles.time]
+        self.remembered_times.add(ids[rows], statuses[is_kept], times)
+
+    def _forget_superseded_times(self, present_ids: Integers, advanced_ids: Integers) -> None:
+        """Forgets the times that a whole log replaces. Such a log has all the waiting rows of each series in it."""
+        remembered = self.remembered_times
+        is_old_last = (remembered.statuses == LAST_SCORED) & np.isin(remembered.series, advanced_ids)
+        is_old_waiting = (remembered.statuses == WAITING) & np.isin(remembered.series, present_ids)
+        remembered.keep(~(is_old_last | is_old_waiting))
 
     def finish(self) -> None:
-        """After the last batch is scored."""
-        if not self.options.new_rows:
+        """Makes the last checks and gives the warnings. Call it after the last batch is scored."""
+        if self._options.new_rows:
+            self._count_absent_waiting_rows()
+            for warning in self._warnings:
+                warn(warning)
+        else:
             self.check_all_seen()
-            return
-        # Waiting rows that were not sent again still have their row numbers, and their places in --delay's queue.
-        waiting = np.bincount(self.remembered.series[self.remembered.kinds == WAITING], minlength=len(self.log.series))
-        for cohort, members, ids in self.panel.memberships():
-            uncounted = self.checkpoints[cohort].rows[members] + waiting[ids] - cohort.rows[members]
+
+    def _count_absent_waiting_rows(self) -> None:
+        """Counts the waiting rows that were not sent again. They keep their numbers, and stay in --delay's queue."""
+        remembered = self.remembered_times
+        waiting_ids = remembered.series[remembered.statuses == WAITING]
+        waiting_counts = np.bincount(waiting_ids, minlength=len(self._log.series))
+        for cohort, members, ids in self._panel.memberships():
+            known_rows = self._checkpoints[cohort].rows[members] + waiting_counts[ids]
+            uncounted = known_rows - cohort.rows[members]
             cohort.rows[members] += uncounted
-            cohort.waiting[members] += uncounted if self.log.roles.outcome else 0
-        for warning in self._warnings:
-            warn(warning)
+            if self._log.roles.outcome:
+                cohort.waiting[members] += uncounted
 
     def check_all_seen(self) -> None:
-        for cohort, members, ids in self.panel.memberships():
-            rows, seen = self.checkpoints[cohort].rows[members], self.checkpoints[cohort].rows_seen[members]
-            for i in np.flatnonzero(seen < rows)[:1]:
-                self.changed(
-                    f"the history{self.log.series.of(ids[i])} has changed: it had {rows[i]:,} rows, but the input has "
-                    f"{seen[i]:,} (for an input of recent rows only, use --new-rows)",
+        """Refuses a whole log that has ended before the end of some series' history."""
+        for cohort, members, ids in self._panel.memberships():
+            checkpoint = self._checkpoints[cohort]
+            rows = checkpoint.rows[members]
+            rows_seen = checkpoint.rows_seen[members]
+            short_series = np.flatnonzero(rows_seen < rows)
+            if len(short_series):
+                series = short_series[0]
+                self._refuse_change(
+                    f"the history{self._log.series.of(ids[series])} has changed: it had {rows[series]:,} rows, but "
+                    f"the input has {rows_seen[series]:,} (for an input of recent rows only, use --new-rows)",
                     "",
                 )
 
-    def unseen(self, batch: Batch) -> Work:
-        """The batch last split, without its old rows. Its new ones now enter the history."""
-        parts = []
-        for (cohort, members, block), old in zip(self._parts, self._old, strict=True):
-            if len(own := np.flatnonzero(old < block.series.lengths)):
-                lengths, rows = _stretches(block.series, old, block.series.lengths)
-                new = block.select(own, Ragged.of(lengths.lengths[own]), rows)
-                parts.append(
-                    Part(cohort, members[own], self._timeline.with_absent_rows(new) if self.options.new_rows else new)
-                )
-        is_new, is_scored, is_recent = np.zeros((3, batch.size), bool)
-        for part in parts:
-            self.rounds.check(part)
-            is_new[part.block.rows] = True
-            is_scored[part.block.rows], is_recent[part.block.rows] = self._extend_history(part)
-        if self.log.roles.time:
-            self._remember_times(batch, is_new, is_scored, is_recent)
-        labels = batch.labels
-        if not is_new.all():
-            moved_to = np.cumsum(is_new) - 1
-            labels = {name: column.filter(is_new) for name, column in labels.items()}
-            parts = [part._replace(block=part.block._replace(rows=moved_to[part.block.rows])) for part in parts]
-        written = is_scored[is_new] if self.options.append else None
-        return Work(Batch(int(is_new.sum()), labels, [part.block for part in parts], written=written), parts)
 
-    def _extend_history(self, part: Part) -> tuple[Flags, Flags]:
-        """Returns which rows are scored, and which are their series' last scored one or come after it."""
-        cohort, members, block = part
-        own, before, series = self.checkpoints[cohort], cohort.rows[members], block.series
-        scored = np.ones(series.rows, bool) if (found := cohort.is_scored(block.forecasts)) is None else found
-        numbers = block.row_numbers(before)
-        own.history[members] += self._hashes(part, before)
-        own.rows_seen[members] = own.rows[members] = np.maximum(
-            series.reduce(np.maximum, numbers * scored, 0), own.rows[members]
-        )
-        return scored, numbers >= series.repeat(own.rows[members])
-
-    def _remember_times(self, batch: Batch, is_new: Flags, is_scored: Flags, is_recent: Flags) -> None:
-        remembered, ids, last = self.remembered, batch.ids(), np.flatnonzero(is_recent & is_scored)
-        if self.options.new_rows:
-            self._timeline.overtake(ids[last], last)
-        else:  # the log has all of a series' waiting rows
-            has_moved, is_there = (np.isin(remembered.series, own) for own in (ids[last], ids))
-            remembered.keep(~((remembered.kinds == LAST) & has_moved) & ~((remembered.kinds == WAITING) & is_there))
-        rows = np.flatnonzero(is_recent | (is_new & ~is_scored))
-        kinds = np.where(is_recent[rows], np.where(is_scored[rows], LAST, WAITING), PASSED)
-        kept = among_latest(ids[rows], kinds)
-        rows, kinds = rows[kept], kinds[kept]
-        remembered.add(ids[rows], kinds, [batch.labels[name].take(rows) for name in self.log.roles.time])
+def _new_parts(split: SplitBatch) -> list[Part]:
+    """Cuts the old rows out of each part, and leaves out the series and the parts that have no others."""
+    parts = []
+    for (cohort, members, block), old_counts in zip(split.parts, split.old_counts, strict=True):
+        with_new_rows = np.flatnonzero(old_counts < block.series.lengths)
+        if not len(with_new_rows):
+            continue
+        new_series, new_rows = _row_ranges(block.series, old_counts, block.series.lengths)
+        new_block = block.select(with_new_rows, Ragged.of(new_series.lengths[with_new_rows]), new_rows)
+        if split.timeline is not None:
+            new_block = split.timeline.with_absent_rows(new_block)
+        parts.append(Part(cohort, members[with_new_rows], new_block))
+    return parts
 
 
-def _stretches(series: Ragged, first: Integers | int, stop: Integers) -> tuple[Ragged, slice | Integers]:
-    """Each series' rows from its `first` up to its `stop`, and where those are."""
-    own, starts = Ragged.of(stop - first), series.starts + first
-    if (np.diff(starts) == own.lengths[:-1]).all():
-        return own, slice(int(starts[0]), int(starts[0]) + own.rows)
-    return own, own.counting_from(starts)
+def _renumbered(parts: list[Part], is_kept: Flags) -> list[Part]:
+    """Points the parts' blocks at their rows in a batch of which only the flagged rows are kept."""
+    new_positions = np.cumsum(is_kept) - 1
+    renumbered = []
+    for cohort, members, block in parts:
+        renumbered.append(Part(cohort, members, block._replace(rows=new_positions[block.rows])))
+    return renumbered
+
+
+def _row_ranges(series: Ragged, first: Integers | int, stop: Integers) -> tuple[Ragged, slice | Integers]:
+    """Selects each series' rows from its `first` up to its `stop`. Returns their lengths, and the rows themselves."""
+    selected = Ragged.of(stop - first)
+    starts = series.starts + first
+    is_contiguous = (np.diff(starts) == selected.lengths[:-1]).all()
+    if is_contiguous:  # A slice spares the caller a copy.
+        start = int(starts[0])
+        return selected, slice(start, start + selected.rows)
+    return selected, selected.counting_from(starts)

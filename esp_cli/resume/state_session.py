@@ -1,0 +1,81 @@
+"""The session of a run under --state. It loads the state, and has the log read as the earlier runs read it."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from ..online.panel import Panel
+from ..options import Reading, Resuming
+from ..output.report import Report
+from ..tables.log import Log
+from ..tables.schema.hints import SchemaHints
+from ..tables.values import names
+from .format import Saved
+from .resumed_run import ResumedRun
+from .session import Session, Work
+from .store import Store
+
+if TYPE_CHECKING:
+    from ..output.deliver import Delivery
+
+
+class StateSession(Session):
+    """A session that carries on from a state, and advances it. Once the log is open, a ResumedRun does the work."""
+
+    may_run_ahead = False  # A batch is committed when the next one is asked for.
+
+    def __init__(self, store: Store, options: Resuming) -> None:
+        self._store = store
+        self._options = options
+        self._saved = store.open(options.append)
+        self.is_first_run = self._saved is None
+        super().__init__(_saved_hints(self._saved, options))
+
+    def reading(self, reading: Reading) -> Reading:
+        """Keeps the state's classes or levels in their order, which a few rows or reordered columns would not give."""
+        if self._saved is None:
+            return reading
+        if reading.as_ == "quantile":
+            return _with_saved_levels(reading, self._saved, self._options)
+        return _with_saved_classes(reading, self._saved, self._options)
+
+    def attach(self, log: Log, panel: Panel) -> None:
+        super().attach(log, panel)
+        self._run = ResumedRun(self._store, self._options, self._saved, self.hints(), log, panel)
+        self._saved = None  # The run owns the state from here on, and can free its arrays under --rebuild.
+        self._run.restore()
+
+    def work(self, whole: bool) -> Iterator[Work]:
+        return self._run.work(whole)
+
+    def deliver(self, report: Report, delivery: "Delivery") -> None:
+        from .committing import deliver_and_commit  # The Python functions write nothing, and need not load the writers.
+
+        deliver_and_commit(report, delivery, self._run)
+
+    def commit(self) -> None:
+        self._run.commit()
+
+
+def _saved_hints(saved: Saved | None, options: Resuming) -> SchemaHints:
+    """Gives the columns their saved roles under --new-rows. A whole log shows its own roles, as it would in one run."""
+    if saved and options.new_rows and saved.scored_rows:
+        return SchemaHints(saved.experts, saved.numbers, saved.labels, saved.date_orders, is_binary=not saved.classes)
+    return SchemaHints()
+
+
+def _with_saved_levels(reading: Reading, saved: Saved, options: Resuming) -> Reading:
+    """Fills in --levels for the new rows of a long table, which may not have every level."""
+    saved_levels = saved.settings.get("levels")
+    if saved_levels and options.new_rows and reading.names_from and not reading.levels:
+        return reading._replace(levels=tuple(saved_levels))
+    return reading
+
+
+def _with_saved_classes(reading: Reading, saved: Saved, options: Resuming) -> Reading:
+    """Fills in --classes from the state, unless the user names other classes or the outcome is not a class."""
+    given_classes = set(names.items(reading.classes))
+    names_other_classes = given_classes and given_classes != set(saved.classes)
+    outcome_is_class = reading.outcome and not reading.is_amount and not reading.event
+    if not saved.classes or options.rebuild or names_other_classes or not outcome_is_class:
+        return reading
+    return reading._replace(classes=tuple(f'"{name}"' for name in saved.classes))
