@@ -1,10 +1,10 @@
 """--scheduler: a Parquet folder's series, shared out over a Dask cluster whose workers read the files.
 
-The workers first list the series in each file. Each task then runs the ordinary command on some of the
-series, reading only the files that hold them. Only keys and results come back.
+The workers first list the series in each file, as survey.py describes. Each task then runs the ordinary command on
+some of the series, reading only the files that hold them. Only keys and results come back.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,113 +12,65 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ..account import Account
 from ..errors import EspError, UsageError, collected_warnings, warn
 from ..options import Options
 from ..output.report import LOCATION, Overview, Report
 from ..resume import Session
-from ..tables.formats.opening import open_tables
-from ..tables.rows import RowReader
-from ..tables.schema.hints import SchemaHints, Shard
-from ..tables.schema.roles import assign
-from ..tables.schema.sample import Sample
-from ..tables.values import cells
-from ..tables.values.grouping import SeriesKey, groups
-from ..tables.values.times import date_readings, fitting_orders
+from ..tables.schema.hints import SchemaHints
+from .survey import FileSurvey, check_outcomes_match, common_date_orders, plan_shards, survey_files
 
 _TASKS_PER_THREAD = 3
 _SECONDS_TO_WAIT = 20
-_SECONDS_BETWEEN_LOOKS = 1
+_SECONDS_BETWEEN_POLLS = 1
 
-Command = Callable[[Any, Options, Session], Report]  # must pickle
-
-
-class _FileSurvey(NamedTuple):
-    file: int
-    series: list[SeriesKey]
-    names: list[SeriesKey]
-    outcomes: list[str]
-    date_orders: dict[str, tuple[str, ...]]
-    mismatch: str | None  # why no row so far has found its outcome, or "" if there was no row
+Command = Callable[[Any, Options, Session], Report]  # It is sent to the workers, so it must pickle.
 
 
-class _Result(NamedTuple):
-    report: Report  # detached
+class _ShardResult(NamedTuple):
+    """What a worker sends back after running the command on one shard."""
+
+    report: Report  # detached from the log, and without its rows
     overview: Overview
     batches: list[pa.RecordBatch]
     warnings: list[str]
 
 
-def _survey(paths: list[str], options: Options, task: int, tasks: int) -> list[_FileSurvey]:
-    with collected_warnings():  # the tasks that follow give the same ones
-        sample = Sample(open_tables(paths, options.reading, live=False, account=Account()), SchemaHints())
-        if any(table.description != "Parquet" for table in sample.tables):
-            raise UsageError("--scheduler reads Parquet only. Convert the log, or use --jobs.")
-        roles = assign(sample, options.reading)
-    matches = roles.join.matches if roles.join else None
-    outcome = [roles.outcome] if roles.outcome and roles.names_from else []
-    dates = [name for name in roles.time if cells.is_text(sample.type(name)) and not options.reading.date_format]
-    wanted = [*roles.by, *roles.names_from, *outcome, *dates]
-    reader = RowReader(sample, [], wanted, roles.filters, repeating=wanted, derived=roles.derived)
-    found = []
-    for file, chunk in reader.chunks(range(task, len(sample.tables), tasks)):
-        texts = reader.rows(file, chunk).texts
-        series, names = (groups([texts[n] for n in key])[1] if key else [] for key in (roles.by, roles.names_from))
-        outcomes = _distinct(texts[outcome[0]]).to_pylist() if outcome else []
-        orders = {name: fitting_orders(date_readings(_distinct(texts[name]).drop_null(), None)) for name in dates}
-        mismatch = None if matches is None or matches.found else matches.complaint() if matches.rows else ""
-        found.append(_FileSurvey(file, series, names, outcomes, orders, mismatch))
-    return found
+def distributed_report(command: Command, data: Any, options: Options) -> Report:
+    """Runs a command on the cluster at `options.scheduler`, and returns the report that one process would make."""
+    paths = [data] if isinstance(data, str | Path) else data
+    if not (isinstance(paths, list | tuple) and all(_is_file_name(path) for path in paths)):
+        raise UsageError("--scheduler needs a Parquet folder that the workers can read, not a pipe or a table.")
+    if not options.reading.by:
+        raise UsageError("--scheduler shares out series, and one series runs on one core. Add --by, or leave it out.")
+    assert options.scheduler
+    absolute_paths = [str(Path(path).absolute()) for path in paths]
+    results = _run_on_cluster(options.scheduler, command, absolute_paths, _with_absolute_outcomes(options))
+    if not any(result.batches for result in results):
+        raise EspError(f"{paths[0]} has no rows to score. Check the folder, and --where.")
+    distinct_warnings = dict.fromkeys(message for result in results for message in result.warnings)
+    for message in distinct_warnings:
+        warn(message)
+    return _joined_report(results)
 
 
-def _distinct(column: pa.Array) -> pa.Array:
-    return cells.text(cells.encode(column)[1])
+def _is_file_name(source: object) -> bool:
+    return isinstance(source, str | Path) and source != "-"
 
 
-def _date_orders(surveys: Sequence[_FileSurvey]) -> dict[str, tuple[str, ...]]:
-    """Those that fit all files. If none does, the earlier files' stand, and a task then names the date."""
-    common: dict[str, tuple[str, ...]] = {}
-    for survey in surveys:
-        for name, own in survey.date_orders.items():
-            so_far = common.get(name) or own
-            common[name] = tuple(order for order in so_far if order in own) or so_far
-    return common
+def _with_absolute_outcomes(options: Options) -> Options:
+    """Makes the paths of --outcomes-from absolute, because the workers have working folders of their own."""
+    source = options.reading.outcomes_from
+    paths = source if isinstance(source, list | tuple) else [source]
+    if not all(isinstance(path, str | Path) for path in paths):
+        return options  # A table in memory is sent to the workers as it is.
+    if any(path == "-" or Path(path).is_fifo() for path in paths):
+        raise UsageError("--scheduler needs --outcomes-from to be a file that the workers can read, and not a pipe.")
+    absolute_paths = [str(Path(path).absolute()) for path in paths]
+    return options._replace(reading=options.reading._replace(outcomes_from=absolute_paths))
 
 
-def _shards(surveys: Sequence[_FileSurvey], count: int) -> list[Shard]:
-    """Each has a stretch of the series in order of first appearance, so that their results join in order."""
-    files: dict[SeriesKey, set[int]] = {}
-    for survey in surveys:
-        for series in survey.series:
-            files.setdefault(series, set()).add(survey.file)
-    names = tuple(dict.fromkeys(name for survey in surveys for name in survey.names))
-    outcomes = tuple(dict.fromkeys(outcome for survey in surveys for outcome in survey.outcomes))
-    order = list(files)
-    stretches = (order[len(order) * i // count : len(order) * (i + 1) // count] for i in range(count))
-    return [
-        Shard(frozenset().union(*map(files.__getitem__, own)), frozenset(own), names, outcomes)
-        for own in stretches
-        if own
-    ]
-
-
-def _work(command: Command, paths: list[str], options: Options, known: SchemaHints) -> _Result:
-    with collected_warnings() as warnings:
-        report = command(paths, options, Session(known))
-        batches = list(report.batches)
-    assert report.overview
-    return _Result(report.detached(), report.overview(), batches, warnings)
-
-
-def _awaited(client: Any, future: Any) -> Any:
-    """The future's result. Dask itself would wait for ever for a worker to replace the last one."""
-    while True:
-        with suppress(TimeoutError):
-            return future.result(timeout=_SECONDS_BETWEEN_LOOKS)
-        client.wait_for_workers(1, timeout=_SECONDS_TO_WAIT)
-
-
-def _gather(address: str, command: Command, paths: list[str], options: Options) -> list[_Result]:
+def _run_on_cluster(address: str, command: Command, paths: list[str], options: Options) -> list[_ShardResult]:
+    """Connects to the cluster and runs the command. A failure of the cluster itself becomes an EspError."""
     try:
         import distributed
     except ImportError:
@@ -126,62 +78,68 @@ def _gather(address: str, command: Command, paths: list[str], options: Options) 
     dask: Any = distributed
     try:
         with dask.Client(address, timeout=_SECONDS_TO_WAIT, set_as_default=False) as client:
-            client.wait_for_workers(1, timeout=_SECONDS_TO_WAIT)
-            count = _TASKS_PER_THREAD * sum(client.nthreads().values()) or 1
-            asked = [client.submit(_survey, paths, options, i, count, pure=False) for i in range(count)]
-            surveys = sorted((survey for future in asked for survey in _awaited(client, future)), key=lambda s: s.file)
-            if all(survey.mismatch is not None for survey in surveys):  # no one task could tell
-                for mismatch in filter(None, (survey.mismatch for survey in surveys)):
-                    raise EspError(mismatch)
-            known = SchemaHints(date_orders=_date_orders(surveys))
-            tasks = [
-                client.submit(_work, command, paths, options, known._replace(shard=shard), pure=False)
-                for shard in _shards(surveys, count)
-            ]
-            return [_awaited(client, task) for task in tasks]
+            return _survey_and_run(client, command, paths, options)
     except EspError:
-        raise
+        raise  # A UsageError is also a ValueError, and must not be taken for the cluster's fault.
     except (OSError, ValueError, ImportError, dask.KilledWorker, dask.CancelledError) as error:
-        reason = str(error).partition("\n")[0].rstrip(". ") or type(error).__name__
+        first_line = str(error).partition("\n")[0]
+        reason = first_line.rstrip(". ") or type(error).__name__
         raise EspError(
             f"the cluster at {address} failed: {reason}. "
             "Check that its scheduler and workers run, with this version of esp and enough memory."
         ) from None
 
 
-def _with_absolute_outcomes(options: Options) -> Options:
-    """The workers have their own folders. A table in memory is sent to them."""
-    source = options.reading.outcomes_from
-    paths = source if isinstance(source, list | tuple) else [source]
-    if not all(isinstance(path, str | Path) for path in paths):
-        return options
-    if any(path == "-" or Path(path).is_fifo() for path in paths):
-        raise UsageError("--scheduler needs --outcomes-from to be a file that the workers can read, and not a pipe.")
-    return options._replace(reading=options.reading._replace(outcomes_from=[str(Path(p).absolute()) for p in paths]))
+def _survey_and_run(client: Any, command: Command, paths: list[str], options: Options) -> list[_ShardResult]:
+    """Has the workers survey the files, and then run the command on each shard."""
+    client.wait_for_workers(1, timeout=_SECONDS_TO_WAIT)
+    thread_count = sum(client.nthreads().values())
+    task_count = max(_TASKS_PER_THREAD * thread_count, 1)
+
+    futures = [client.submit(survey_files, paths, options, task, task_count, pure=False) for task in range(task_count)]
+    surveys: list[FileSurvey] = []
+    for future in futures:
+        surveys += _wait_for(client, future)
+    surveys.sort(key=lambda survey: survey.file)
+    check_outcomes_match(surveys)
+
+    date_orders = common_date_orders(surveys)
+    futures = []
+    for shard in plan_shards(surveys, task_count):
+        hints = SchemaHints(date_orders=date_orders, shard=shard)
+        futures.append(client.submit(_run_shard, command, paths, options, hints, pure=False))
+    return [_wait_for(client, future) for future in futures]
 
 
-def distributed_report(command: Command, data: Any, options: Options) -> Report:
-    paths = [data] if isinstance(data, str | Path) else data
-    if not (isinstance(paths, list | tuple) and all(isinstance(p, str | Path) and p != "-" for p in paths)):
-        raise UsageError("--scheduler needs a Parquet folder that the workers can read, not a pipe or a table.")
-    if not options.reading.by:
-        raise UsageError("--scheduler shares out series, and one series runs on one core. Add --by, or leave it out.")
-    assert options.scheduler
-    absolute = [str(Path(path).absolute()) for path in paths]
-    results = _gather(options.scheduler, command, absolute, _with_absolute_outcomes(options))
-    batches = [batch for result in results for batch in result.batches]
-    if not batches:
-        raise EspError(f"{paths[0]} has no rows to score. Check the folder, and --where.")
-    for message in dict.fromkeys(message for result in results for message in result.warnings):
-        warn(message)
-    table = pa.Table.from_batches(batches)
-    if LOCATION in table.column_names:  # without --time, rows come in the files' order
-        table = table.take(np.argsort(table[LOCATION].to_numpy())).drop_columns(LOCATION)
-    for result in results[1:]:
-        if results[0].report.backdrop and result.report.backdrop:
-            results[0].report.backdrop.merge(result.report.backdrop)
-    overview = results[0].overview._replace(
+def _wait_for(client: Any, future: Any) -> Any:
+    """Returns the future's result. It fails if no worker is left, where Dask itself would wait for ever for one."""
+    while True:
+        with suppress(TimeoutError):
+            return future.result(timeout=_SECONDS_BETWEEN_POLLS)
+        client.wait_for_workers(1, timeout=_SECONDS_TO_WAIT)
+
+
+def _run_shard(command: Command, paths: list[str], options: Options, hints: SchemaHints) -> _ShardResult:
+    """Runs the command, on a worker, over the shard that the hints name."""
+    with collected_warnings() as warnings:
+        report = command(paths, options, Session(hints))
+        batches = list(report.batches)
+    assert report.overview
+    return _ShardResult(report.detached(), report.overview(), batches, warnings)
+
+
+def _joined_report(results: list[_ShardResult]) -> Report:
+    """Joins the shards' rows, backdrops and counts into one report."""
+    table = pa.Table.from_batches([batch for result in results for batch in result.batches])
+    if LOCATION in table.column_names:  # Without --time, rows come in the files' order.
+        file_order = np.argsort(table[LOCATION].to_numpy())
+        table = table.take(file_order).drop_columns(LOCATION)
+    first, *others = results
+    for other in others:
+        if first.report.backdrop and other.report.backdrop:
+            first.report.backdrop.merge(other.report.backdrop)
+    overview = first.overview._replace(
         series=sum(result.overview.series for result in results),
         rows_read=sum(result.overview.rows_read for result in results),
     )
-    return results[0].report.of_table(table, overview)
+    return first.report.of_table(table, overview)

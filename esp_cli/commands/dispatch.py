@@ -9,18 +9,20 @@ from ..options import Options
 from ..output.report import Report
 from ..resume import Session
 
-RESUMABLE = ("mix", "posterior")
+RESUMABLE = ("mix", "posterior")  # the commands that take --state
 
 
-def make_report(command: str, data: Any, options: Options, session: Session, **own: Any) -> Report:
-    build = partial(importlib.import_module(f"{__package__}.{command}").report, **own)
+def make_report(command: str, data: Any, options: Options, session: Session, **command_options: Any) -> Report:
+    """Calls the `report` function of the command's module. `data` is None for a command that reads no log."""
+    module = importlib.import_module(f"{__package__}.{command}")
+    run_command = partial(module.report, **command_options)
     if options.scheduler and data is not None:
-        if options.resuming.state or own.get("pool"):
+        if options.resuming.state or command_options.get("pool"):
             raise UsageError("--scheduler cannot go with --state or --pool, which span the series. Use --jobs.")
         from .cluster import distributed_report
 
-        return distributed_report(build, data, options)
+        return distributed_report(run_command, data, options)
     if options.resuming.state and command not in RESUMABLE:
         raise UsageError(f"{command} looks at the whole log at once, so it takes no --state.")
-    report: Report = build(data, options, session)
+    report: Report = run_command(data, options, session)
     return report

@@ -3,7 +3,6 @@
 import os
 import stat
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,42 +16,64 @@ def protect_inputs(data: Any, specs: Iterable[str], written: Sequence[Path], out
     """Refuses to write over a log, its outcomes, a folder's file, or a model's file. Call it before any writing."""
     if not written:
         return
-    given = [path for own in (data, outcomes) for path in (own if isinstance(own, list | tuple) else [own])]
-    paths = [Path("/dev/stdin" if path == "-" else path) for path in given if isinstance(path, str | os.PathLike)]
-    targets = {_identity(path): path for path in written}
-    for source in (*_files(paths, written), *(file for spec in specs for file in _model_files(parse(spec)))):
-        if (identity := _identity(source)) and identity in targets:
-            raise UsageError(f"writing {targets[identity]} would replace the input {source}. Choose another name.")
+    input_paths = [*_paths_in(data), *_paths_in(outcomes)]
+    written_by_identity = {_identity(path): path for path in written}
+    # Unlike those of Path, the tests of os.path never raise.
+    new_files = [path.resolve() for path in written if not os.path.exists(path)]  # noqa: PTH110
+
+    input_files: list[Path] = []
+    for path in input_paths:
+        if os.path.isdir(path):  # noqa: PTH112
+            input_files += _files_in_folder(path, new_files)
+        else:
+            input_files.append(path)
+    for spec in specs:
+        input_files += _model_files(parse(spec))
+
+    for input_file in input_files:
+        identity = _identity(input_file)
+        if identity is not None and identity in written_by_identity:
+            target = written_by_identity[identity]
+            raise UsageError(f"writing {target} would replace the input {input_file}. Choose another name.")
+
+
+def _paths_in(data: Any) -> list[Path]:
+    """Returns the paths among one input or a list of them. A table in memory has none."""
+    sources = data if isinstance(data, list | tuple) else [data]
+    names = [source for source in sources if isinstance(source, str | os.PathLike)]
+    return [Path("/dev/stdin" if name == "-" else name) for name in names]
 
 
 def _identity(path: Path) -> Identity | None:
-    """None for what writing cannot harm, such as a terminal or a file that does not exist yet."""
-    with suppress(OSError, ValueError):
-        if stat.S_ISREG((status := path.stat()).st_mode):
-            return status.st_dev, status.st_ino
-    return None
+    """Identifies a regular file. It is None for what writing cannot harm, such as a terminal or a missing file."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    if not stat.S_ISREG(status.st_mode):
+        return None
+    return status.st_dev, status.st_ino
 
 
-def _files(paths: Iterable[Path], written: Sequence[Path]) -> Iterator[Path]:
-    """The files that these paths stand for. Warns of a new file that a folder's next run would read."""
-    new = [path.resolve() for path in written if not os.path.exists(path)]  # noqa: PTH110 - it never raises
-    for path in paths:
-        if not os.path.isdir(path):  # noqa: PTH112
-            yield path
-            continue
-        from ..tables.formats.folders import Folder
+def _files_in_folder(path: Path, new_files: Sequence[Path]) -> list[Path]:
+    """Lists the files that a run reads in a folder. It warns of any of `new_files` that the next run would read too."""
+    from ..tables.formats.folders import Folder  # Like each format, this loads only when it is used.
 
-        folder = Folder(str(path))
-        for parent, names in folder.contents:
-            yield from (parent / name for name in names if folder.may_read(name))
-            for file in new:
-                if file.parent == parent.resolve() and folder.may_read(file.name):
-                    warn(f"the next run would read {parent / file.name} as part of {path}. Write it somewhere else.")
+    folder = Folder(str(path))
+    files = []
+    for parent, names in folder.contents:
+        files += [parent / name for name in names if folder.may_read(name)]
+        for new_file in new_files:
+            if new_file.parent == parent.resolve() and folder.may_read(new_file.name):
+                warn(f"the next run would read {parent / new_file.name} as part of {path}. Write it somewhere else.")
+    return files
 
 
 def _model_files(spec: Spec) -> Iterator[Path]:
-    for word in (spec.name, *(value for _, value in spec.settings)):
+    """Gives the files that a model, or any model nested in it, names as @FILE."""
+    setting_values = [value for _, value in spec.settings]
+    for word in [spec.name, *setting_values]:
         if word.text.startswith("@"):
-            yield Path(word.text[1:])
+            yield Path(word.text.removeprefix("@"))
     for child in spec.children or ():
         yield from _model_files(child)
