@@ -4,13 +4,16 @@ from .errors import warn
 
 
 class Account:
-    """Every file, column and row with a known outcome is either used as expected or named here."""
+    """A list of sentences about how the input was read, which -v prints.
+
+    Every file, column and row with a known outcome is either used as expected or named here.
+    """
 
     def __init__(self) -> None:
-        self.entries: dict[str, None] = {}  # in order, and each once; -v prints them all
+        self.entries: dict[str, None] = {}  # The keys are the sentences, in order and without repeats.
 
     def note(self, sentence: str) -> None:
-        """Records what a user would expect, so that a clean log stays silent."""
+        """Records what a user would expect. It gives no warning, so that a clean log stays silent."""
         self.entries[sentence] = None
 
     def doubt(self, sentence: str) -> None:

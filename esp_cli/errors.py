@@ -1,12 +1,16 @@
-"""What can go wrong through no fault of the program. Each message says what to do about it."""
+"""Errors and warnings for what goes wrong through no fault of the program, and helpers that word them.
+
+Each message says what to do about the problem.
+"""
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+# These are context variables so that a run on one thread does not affect a run on another.
 _collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
-_wording: ContextVar[Callable[[str], str]] = ContextVar("wording", default=str)
+_reword: ContextVar[Callable[[str], str]] = ContextVar("wording", default=str)
 
 
 class EspError(Exception):
@@ -22,7 +26,7 @@ class UsageError(EspError, ValueError):
 
 
 class RowError(EspError):
-    """A fault in one row, which only the caller can name by its file and line."""
+    """A fault in one row. It carries the row's location, which the caller spells out as a file and a line."""
 
     def __init__(self, location: int, problem: str) -> None:
         super().__init__(problem)
@@ -40,16 +44,19 @@ class EspWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    message = _wording.get()(message)
-    if (collected := _collected.get()) is not None:
-        collected.append(message)
-    else:
+    """Gives an EspWarning. Inside `collected_warnings`, it adds the message to that list instead."""
+    reword = _reword.get()
+    message = reword(message)
+    collected = _collected.get()
+    if collected is None:
         warnings.warn(message, EspWarning, stacklevel=2)
+    else:
+        collected.append(message)
 
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """For a task in another process, whose warnings belong with the caller. Safe beside other threads."""
+    """Gathers this thread's warnings in a list, so that a task in another process can hand them to its caller."""
     messages: list[str] = []
     token = _collected.set(messages)
     try:
@@ -60,36 +67,45 @@ def collected_warnings() -> Iterator[list[str]]:
 
 @contextmanager
 def reworded_warnings(reword: Callable[[str], str]) -> Iterator[None]:
-    """Passes each warning through `reword`. Safe beside other threads."""
-    token = _wording.set(reword)
+    """Passes each of this thread's warnings through `reword`."""
+    token = _reword.set(reword)
     try:
         yield
     finally:
-        _wording.reset(token)
+        _reword.reset(token)
 
 
 def quoted(text: object, limit: int = 60) -> str:
-    """Users' text, made short and safe to print."""
-    written = str(text)
-    return repr(written if len(written) <= limit else written[:limit] + "...")
+    """Puts a user's text in quotes, escaped so that it is safe to print, and cut after `limit` characters."""
+    shown = str(text)
+    if len(shown) > limit:
+        shown = shown[:limit] + "..."
+    return repr(shown)
 
 
 def listed(names: Iterable[object], limit: int = 12) -> str:
-    shown = [quoted(name) for name in names]
-    return ", ".join(shown[:limit]) + (f" and {len(shown) - limit} more" if len(shown) > limit else "")
+    """Quotes the first `limit` names, with commas between them, and counts the rest."""
+    quoted_names = [quoted(name) for name in names]
+    text = ", ".join(quoted_names[:limit])
+    if len(quoted_names) > limit:
+        text += f" and {len(quoted_names) - limit} more"
+    return text
 
 
 def counted(number: int, noun: str) -> str:
+    """Puts a number before a noun, as in "1 row" and "2,000 rows"."""
     return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or else lists them."""
-    import difflib
+    """Returns a sentence that offers the known name nearest to a mistyped one, or else lists the known names."""
+    import difflib  # It is slow to load, and only a mistake needs it.
 
-    names = list(known)
-    by_case = {other.lower(): other for other in names}
-    nearest = difflib.get_close_matches(name.lower(), by_case, n=1)
+    known_names = list(known)
+    if not known_names:
+        return "There are none."
+    by_lower_case = {known_name.lower(): known_name for known_name in known_names}
+    nearest = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
     if nearest:
-        return f"Did you mean {quoted(by_case[nearest[0]])}?"
-    return f"Choose from {listed(names, 20)}." if names else "There are none."
+        return f"Did you mean {quoted(by_lower_case[nearest[0]])}?"
+    return f"Choose from {listed(known_names, 20)}."

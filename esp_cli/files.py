@@ -1,4 +1,4 @@
-"""Locator to write to, where a failure neither hangs nor leaves a part that passes for the whole."""
+"""Ways to write to files and devices, in which a failure neither hangs nor leaves a part that passes for the whole."""
 
 import io
 import os
@@ -13,6 +13,7 @@ from .errors import EspError
 
 @contextmanager
 def writing(name: object) -> Iterator[None]:
+    """Turns an OSError into an EspError that says `name` cannot be written. A closed pipe's error passes unchanged."""
     try:
         yield
     except BrokenPipeError:
@@ -34,48 +35,60 @@ def sync_folder(path: Path) -> None:
 
 @contextmanager
 def streaming(device: int | str | Path) -> Iterator[IO[bytes]]:
-    """Buffered, because a raw write may be cut short. A failure drops the buffer: the reader may be stalled."""
-    with io.FileIO(device, "w", closefd=False) if isinstance(device, int) else io.FileIO(device, "a") as raw:
-        yield (sink := io.BufferedWriter(raw))
+    """Opens a descriptor, a device or a pipe for writing.
+
+    The stream is buffered, because a raw write may be cut short. A failure drops the buffer without flushing it,
+    because the reader may be stalled.
+    """
+    raw = io.FileIO(device, "w", closefd=False) if isinstance(device, int) else io.FileIO(device, "a")
+    with raw:
+        sink = io.BufferedWriter(raw)
+        yield sink
         sink.flush()
 
 
 class AbortableSink:
-    """Arrow ends a Parquet or compressed file even after a failure. Leaving this context on one cuts that off."""
+    """A file for Arrow to write to, which discards all writes once an exception has left its context.
 
-    closed = False
+    Arrow ends a Parquet or compressed file even after a failure, which would make a part look like the whole.
+    """
+
+    closed = False  # Arrow asks this of any file.
 
     def __init__(self, sink: IO[bytes]) -> None:
-        self.sink: IO[bytes] | None = sink
+        self._sink: IO[bytes] | None = sink
 
     def __enter__(self) -> None: ...
 
-    def __exit__(self, failure: object, *_: object) -> None:
-        if failure:
-            self.sink = None
+    def __exit__(self, exception_type: object, *_: object) -> None:
+        if exception_type:
+            self._sink = None
 
     def write(self, data: bytes) -> None:
-        with self:  # Arrow writes again before it passes this failure on
-            if self.sink:
-                self.sink.write(data)
-                self.sink.flush()
+        with self:  # If this write fails, Arrow writes again before it passes the failure on.
+            if self._sink:
+                self._sink.write(data)
+                self._sink.flush()
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Leaves the underlying file open, for its owner to close."""
 
 
-def inherit_access(descriptor: int, model: Path) -> None:
+def inherit_access(descriptor: int, original: Path) -> None:
     """Gives an open file the owner and mode of another, if that exists, so that a run as root locks nobody out."""
     with suppress(FileNotFoundError):
-        status = model.stat()
-        for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
-            with suppress(OSError):  # only root may give a file away
-                os.fchown(descriptor, owner, group)
+        status = original.stat()
+        # Only root may give a file away, so the group is set by itself. An id of -1 changes nothing.
+        with suppress(OSError):
+            os.fchown(descriptor, -1, status.st_gid)
+        with suppress(OSError):
+            os.fchown(descriptor, status.st_uid, -1)
         with suppress(PermissionError):
             os.fchmod(descriptor, stat.S_IMODE(status.st_mode))
 
 
-def _descriptor(path: Path) -> int | None:
-    """The open descriptor that an existing path such as /dev/stderr stands for, through any links."""
+def _open_descriptor(path: Path) -> int | None:
+    """Returns the open descriptor, if any, that an existing path such as /dev/stderr stands for through its links."""
     while path.parent.resolve() != Path("/dev/fd").resolve():
         if not path.is_symlink():
             return None
@@ -83,28 +96,43 @@ def _descriptor(path: Path) -> int | None:
     return int(path.name)
 
 
+def _device(name: str | Path) -> int | str | Path | None:
+    """Returns the descriptor or the name to write to directly, or None if the file is regular or does not exist."""
+    path = Path(name)
+    if not path.exists():
+        return None
+    is_regular = stat.S_ISREG(path.stat().st_mode)
+    descriptor = _open_descriptor(path.absolute())
+    if descriptor is not None:
+        return descriptor
+    return None if is_regular else name
+
+
 @contextmanager
 def replacing(name: str | Path, draft: Path | None = None) -> Iterator[IO[bytes]]:
-    """Writes beside the file and renames on success. A device or a pipe is written to directly.
+    """Opens a draft beside the file, and renames it over the file on success. A device or a pipe is opened directly.
 
     A caller that holds a lock names its `draft`, so that killed runs do not leave one each.
     """
     with writing(name):
-        old = Path(name).stat() if Path(name).exists() else None
-        descriptor = _descriptor(Path(name).absolute()) if old else None
-        if descriptor is not None or (old and not stat.S_ISREG(old.st_mode)):
-            with streaming(name if descriptor is None else descriptor) as device:
-                yield device
-            return
-        target = Path(name).resolve()
-        draft = draft or target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.tmp")
-        try:
-            with draft.open("wb") as file:
-                inherit_access(file.fileno(), target)
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(target)
-            sync_folder(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        device = _device(name)
+        opened = _drafting(Path(name).resolve(), draft) if device is None else streaming(device)
+        with opened as file:
+            yield file
+
+
+@contextmanager
+def _drafting(target: Path, draft: Path | None) -> Iterator[IO[bytes]]:
+    """Opens a draft, which on success is synced and renamed to the target, and on failure is removed."""
+    if draft is None:
+        draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.tmp")
+    try:
+        with draft.open("wb") as file:
+            inherit_access(file.fileno(), target)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+        sync_folder(target)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -7,11 +7,17 @@ Value = TypeVar("Value")
 
 
 class lazy(Generic[Value]):
-    """As functools.cached_property, which in Python 3.11 locks the whole class, and so makes --jobs take turns."""
+    """Decorates a method as a property whose value is computed at its first use, and then kept.
+
+    functools.cached_property does that too, but in Python 3.11 it locks the whole class, so --jobs would take turns.
+    """
 
     def __init__(self, compute: Callable[[Any], Value]) -> None:
-        self.compute, self.__doc__ = compute, compute.__doc__
+        self.compute = compute
+        self.__doc__ = compute.__doc__
 
     def __get__(self, instance: Any, owner: type | None = None) -> Value:
-        value = vars(instance)[self.compute.__name__] = self.compute(instance)
+        value = self.compute(instance)
+        # The instance's attribute hides this descriptor, so later uses do not come here.
+        vars(instance)[self.compute.__name__] = value
         return value

@@ -1,13 +1,22 @@
-"""How far the work has come, counted in rows through a pass. The command line may draw it."""
+"""How far the work has come. The command line may draw it as a bar."""
 
 
 class Meter:
-    """Threads add to it without a lock, because a lost count only makes the bar a little short."""
+    """Counts work in rows. A row counts again for each pass that goes over it.
 
-    done = 0
-    expected: float | None = None
+    Threads add to it without a lock, because a lost count only makes the bar a little short.
+    """
+
+    def __init__(self) -> None:
+        self.done = 0
+        self.expected: float | None = None
+
+    def expect(self, rows: float | None) -> None:
+        """Sets the estimate of all the work that the run will do. None means that it is not known."""
+        self.expected = rows
 
     def add(self, rows: int) -> None:
+        """Counts work that has been finished."""
         self.done += rows
 
 

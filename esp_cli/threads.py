@@ -1,4 +1,4 @@
-"""--jobs: tasks on several threads, with the results of one. The kernel and Arrow release the GIL.
+"""--jobs: tasks on several threads, with the results that one thread would give. The kernel and Arrow release the GIL.
 
 The caller is one of the jobs, and runs tasks whenever it would wait. With a thread more than there are cores,
 the one that holds the GIL would often be off its core, and all the others would wait for it.
@@ -23,36 +23,53 @@ _ITEMS_AHEAD = 4
 
 
 class Stage(NamedTuple, Generic[Result]):
-    """Tasks whose results are joined into one."""
+    """Some calls of one function, which may run at the same time, and whose results are joined into one."""
 
     work: Callable[..., Any]
     tasks: Tasks  # the arguments of each call
-    join: Callable[[list[Any]], Result]  # takes their results
+    join: Callable[[list[Any]], Result]  # takes the calls' results, in order
 
 
 def usable(jobs: int) -> int:
-    return min(jobs, 2 * (os.cpu_count() or 1))
+    """Returns how many threads --jobs gets on this machine, which is at most two for each core."""
+    cores = os.cpu_count() or 1
+    return min(jobs, 2 * cores)
 
 
 def fills_every_core(jobs: int) -> bool:
-    return jobs >= max(os.cpu_count() or 1, 2)
+    """Whether there are several jobs, and they leave no core free."""
+    cores = os.cpu_count() or 1
+    return jobs > 1 and jobs >= cores
 
 
 def each(work: Callable[..., Result], tasks: Tasks, jobs: int) -> list[Result]:
+    """Calls `work` with each task's arguments, on so many threads, and returns the results in order."""
     (results,) = in_order([Stage(work, tasks, list[Result])], jobs)
     return results
 
 
 def in_order(stages: Iterable[Stage[Result]], jobs: int, early: bool = False) -> Iterator[Result]:
-    """Later stages may start `early`. A task always follows the earlier ones that have its first argument."""
+    """Runs the stages on so many threads, and gives their results in order.
+
+    With `early`, a stage may start before the results of earlier ones are taken. Tasks whose first argument is the
+    same object always run one after another, in order.
+    """
     if jobs == 1:
-        return (join([work(*task) for task in tasks]) for work, tasks, join in stages)
-    pool = _pool(usable(jobs))
-    return pool.in_order(stages, _TASKS_AHEAD_PER_JOB * pool.jobs if early else 0)
+        return (_run_on_this_thread(stage) for stage in stages)
+    pool = _shared_pool(usable(jobs))
+    tasks_ahead = _TASKS_AHEAD_PER_JOB * pool.jobs if early else 0
+    return pool.in_order(stages, tasks_ahead)
 
 
-def _failing_in_turn(stages: Iterable[Stage[Result]]) -> Iterator[Stage[Result]]:
-    """An error in making a stage, such as a bad cell, waits for the stages before it, as under one job."""
+def _run_on_this_thread(stage: Stage[Result]) -> Result:
+    return stage.join([stage.work(*task) for task in stage.tasks])
+
+
+def _with_errors_in_turn(stages: Iterable[Stage[Result]]) -> Iterator[Stage[Result]]:
+    """Turns an error in making a stage, such as a bad cell, into a last stage that raises it.
+
+    The error then comes after the results of the stages before it, as it does under one job.
+    """
 
     def fail(error: Exception, results: list[Any]) -> NoReturn:
         raise error
@@ -60,64 +77,92 @@ def _failing_in_turn(stages: Iterable[Stage[Result]]) -> Iterator[Stage[Result]]
     try:
         yield from stages
     except Exception as error:
-        yield Stage(fail, [], partial(fail, error))
+        yield Stage(fail, tasks=[], join=partial(fail, error))
+
+
+class _StartedStage(NamedTuple, Generic[Result]):
+    """A stage whose tasks have been handed to the pool."""
+
+    stage: Stage[Result]
+    futures: list[Future[Any]]  # one for each task
+
+
+def _count_tasks_ahead(started: deque[_StartedStage[Result]]) -> int:
+    """Counts the tasks of every started stage but the oldest. A stage without tasks counts as one."""
+    later_stages = islice(started, 1, None)
+    return sum(len(later.futures) or 1 for later in later_stages)
 
 
 class OrderedPool:
-    """Runs the oldest task that is ready, and gives the results in order."""
+    """A pool of threads that always runs the oldest task that is ready, and gives the results in order."""
 
     def __init__(self, jobs: int) -> None:
-        self.jobs, self._helpers = jobs, ThreadPoolExecutor(jobs - 1)
+        self.jobs = jobs
+        self._helpers = ThreadPoolExecutor(jobs - 1)  # The caller is the remaining job.
+        self._task_numbers = count()
+        # Each entry is a task's number, its future and its work. The lowest number comes out first.
         self._ready: PriorityQueue[tuple[int, Future[Any], Callable[[], Any]]] = PriorityQueue()
-        self._numbers = count()
 
-    def in_order(self, stages: Iterable[Stage[Result]], ahead: int) -> Iterator[Result]:
-        def oldest() -> Result:
-            done, futures = started[0]
-            results = [self._result(future) for future in futures]
-            started.popleft()  # only now, so that an error cancels the rest of it
-            return done.join(results)
-
-        started: deque[tuple[Stage[Result], list[Future[Any]]]] = deque()
-        latest: WeakValueDictionary[int, Future[Any]] = WeakValueDictionary()  # by a first argument's identity
+    def in_order(self, stages: Iterable[Stage[Result]], tasks_ahead: int) -> Iterator[Result]:
+        """Gives each stage's result. It starts later stages until they have `tasks_ahead` tasks between them."""
+        started: deque[_StartedStage[Result]] = deque()
+        latest_tasks: WeakValueDictionary[int, Future[Any]] = WeakValueDictionary()
         try:
-            for coming in _failing_in_turn(stages):
-                futures = []
-                for task in coming.tasks:
-                    futures.append(self._start(partial(coming.work, *task), latest.get(id(task[0]))))
-                    latest[id(task[0])] = futures[-1]
-                started.append((coming, futures))
-                while started and sum(len(later) or 1 for _, later in islice(started, 1, None)) >= ahead:
-                    yield oldest()
+            for stage in _with_errors_in_turn(stages):
+                started.append(self._start_stage(stage, latest_tasks))
+                while started and _count_tasks_ahead(started) >= tasks_ahead:
+                    yield self._finish_oldest(started)
             while started:
-                yield oldest()
+                yield self._finish_oldest(started)
         finally:
-            for _, futures in reversed(started):  # after an error or Ctrl-C, nothing more starts
-                for future in futures:
+            # After an error or Ctrl-C, nothing more starts.
+            for unfinished in reversed(started):
+                for future in unfinished.futures:
                     future.cancel()
 
-    def _start(self, work: Callable[[], Any], after: Future[Any] | None) -> Future[Any]:
+    def _start_stage(
+        self, stage: Stage[Result], latest_tasks: WeakValueDictionary[int, Future[Any]]
+    ) -> _StartedStage[Result]:
+        """Starts a stage's tasks. `latest_tasks` maps the id of a first argument to the last task that had it."""
+        futures = []
+        for task in stage.tasks:
+            key = id(task[0])
+            future = self._start_task(partial(stage.work, *task), after=latest_tasks.get(key))
+            latest_tasks[key] = future
+            futures.append(future)
+        return _StartedStage(stage, futures)
+
+    def _start_task(self, work: Callable[[], Any], after: Future[Any] | None) -> Future[Any]:
+        """Queues the work, to run in the caller's context once the task `after` has ended."""
         future: Future[Any] = Future()
-        entry = next(self._numbers), future, partial(copy_context().run, work)
+        entry = next(self._task_numbers), future, partial(copy_context().run, work)
 
-        def release(_: object = None) -> None:
-            if not future.cancelled():
-                self._ready.put(entry)
-                if self._ready.qsize() < self.jobs:  # otherwise every helper has been called already
-                    self._helpers.submit(self._work_until, lambda: False)
+        def make_ready(_: object = None) -> None:
+            if future.cancelled():
+                return
+            self._ready.put(entry)
+            if self._ready.qsize() < self.jobs:  # Otherwise every helper has been called already.
+                self._helpers.submit(self._run_ready_tasks, until=lambda: False)
 
-        if after:
-            after.add_done_callback(release)
+        if after is None:
+            make_ready()
         else:
-            release()
+            after.add_done_callback(make_ready)
         return future
 
-    def _result(self, future: Future[Any]) -> Any:
-        self._work_until(future.done)
-        return future.result()
+    def _finish_oldest(self, started: deque[_StartedStage[Result]]) -> Result:
+        """Removes the oldest stage and returns its result. This thread runs tasks while it waits."""
+        stage, futures = started[0]
+        results = []
+        for future in futures:
+            self._run_ready_tasks(until=future.done)
+            results.append(future.result())
+        started.popleft()  # This comes last, so that an error cancels the rest of the stage.
+        return stage.join(results)
 
-    def _work_until(self, is_over: Callable[[], bool]) -> None:
-        while not is_over():
+    def _run_ready_tasks(self, until: Callable[[], bool]) -> None:
+        """Runs tasks on this thread until the condition holds, or none is ready."""
+        while not until():
             try:
                 _, future, work = self._ready.get_nowait()
             except Empty:
@@ -129,17 +174,21 @@ class OrderedPool:
                     future.set_exception(error)
 
 
-_pool = cache(OrderedPool)  # scoring and writing share one, so that together they keep to --jobs
+_shared_pool = cache(OrderedPool)  # Scoring and writing share one pool, so that together they keep to --jobs.
 
 
 def ahead(items: Iterator[Result]) -> Iterator[Result]:
-    """Makes the items on another thread, a few before they are needed."""
-    pool, context = ThreadPoolExecutor(1), copy_context()  # warnings there belong with the caller
-    step: Callable[[], Result | None] = partial(next, items, None)
+    """Makes the items on another thread, a few before they are needed. No item may be None."""
+    thread = ThreadPoolExecutor(1)
+    context = copy_context()  # Warnings on that thread belong with the caller.
+    next_item: Callable[[], Result | None] = partial(next, items, None)
     try:
-        coming = deque(pool.submit(context.run, step) for _ in range(_ITEMS_AHEAD))
-        while (item := coming.popleft().result()) is not None:
-            coming.append(pool.submit(context.run, step))
+        upcoming = deque(thread.submit(context.run, next_item) for _ in range(_ITEMS_AHEAD))
+        while True:
+            item = upcoming.popleft().result()
+            if item is None:
+                return
+            upcoming.append(thread.submit(context.run, next_item))
             yield item
     finally:
-        pool.shutdown(cancel_futures=True)
+        thread.shutdown(cancel_futures=True)
