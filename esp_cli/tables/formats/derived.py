@@ -7,25 +7,34 @@ import pyarrow as pa
 
 from .table import Chunk, Table
 
-_FACTS = [
-    name for name in {*Table.__annotations__, *vars(Table)} if name[0] != "_" and not callable(vars(Table).get(name))
-]
+
+def _fields_of_table() -> list[str]:
+    """The names of the public attributes that `Table` declares, other than its methods."""
+    defaults = vars(Table)
+    declared = {*Table.__annotations__, *defaults}
+    return [name for name in declared if not name.startswith("_") and not callable(defaults.get(name))]
+
+
+_TABLE_FIELDS = _fields_of_table()
 
 
 class Derived(Table):
     """This table stands for another in everything but the columns that a subclass changes."""
 
     def __init__(self, inner: Table) -> None:
-        vars(self).update({fact: getattr(inner, fact) for fact in _FACTS})
+        for field in _TABLE_FIELDS:
+            setattr(self, field, getattr(inner, field))
         self.inner = inner
 
     def has_paused(self) -> bool:
         return self.inner.has_paused()
 
     def expect(self, names: Sequence[str]) -> None:
-        before = set(self.inner.names)
-        self.inner.expect([name for name in names if name in before or name not in self.names])
-        self.names = [*self.names, *(name for name in self.inner.names if name not in before)]
+        """Passes on the names that this table does not add itself, and takes up those that the inner one accepts."""
+        inner_names = set(self.inner.names)
+        self.inner.expect([name for name in names if name in inner_names or name not in self.names])
+        accepted = [name for name in self.inner.names if name not in inner_names]
+        self.names = [*self.names, *accepted]
 
 
 class WithConstants(Derived):
@@ -33,24 +42,31 @@ class WithConstants(Derived):
 
     def __init__(self, inner: Table, constants: Mapping[str, str | None]) -> None:
         super().__init__(inner)
-        self.constants = {name: pa.array([value], pa.string()) for name, value in constants.items()}
-        self.names, self.index_names = [*constants, *inner.names], [*constants, *inner.index_names]
+        self._constants = {name: pa.array([value], pa.string()) for name, value in constants.items()}
+        self.names = [*constants, *inner.names]
+        self.index_names = [*constants, *inner.index_names]
 
     def sample(self) -> Mapping[str, pa.Array]:
         columns = self.inner.sample()
         rows = len(columns[self.inner.names[0]])
-        return {**{name: pa.repeat(value[0], rows) for name, value in self.constants.items()}, **columns}
+        added = {name: pa.repeat(value[0], rows) for name, value in self._constants.items()}
+        return {**added, **columns}
 
     def chunks(self, numbers: Sequence[str], texts: Sequence[str]) -> Iterator[Chunk]:
-        wanted = {name: value for name, value in self.constants.items() if name in texts or name in numbers}
-        numbers, texts = ([name for name in own if name not in wanted] for own in (numbers, texts))
-        for chunk in self.inner.chunks(numbers, texts if numbers or texts else self.inner.names[:1]):
+        wanted = {name: value for name, value in self._constants.items() if name in texts or name in numbers}
+        inner_numbers = [name for name in numbers if name not in wanted]
+        inner_texts = [name for name in texts if name not in wanted]
+        if not inner_numbers and not inner_texts:
+            inner_texts = self.inner.names[:1]  # Some column must be read, to count the rows.
+        for chunk in self.inner.chunks(inner_numbers, inner_texts):
             added = {name: _repeated(value, len(chunk.lines)) for name, value in wanted.items()}
             yield Chunk({**chunk.columns, **added}, chunk.lines)
 
 
 def _repeated(value: pa.Array, rows: int) -> pa.Array:
+    """Makes a column of `rows` copies of the string in a one-cell array, as a dictionary that stores it once."""
     if value.null_count:
         return pa.nulls(rows, pa.string())
-    zeros = pa.Array.from_buffers(pa.int32(), rows, [None, pa.py_buffer(np.zeros(rows, np.int32))])
-    return pa.DictionaryArray.from_arrays(zeros, value, safe=False)
+    zeros = pa.py_buffer(np.zeros(rows, np.int32))
+    indices = pa.Array.from_buffers(pa.int32(), rows, [None, zeros])
+    return pa.DictionaryArray.from_arrays(indices, value, safe=False)

@@ -19,55 +19,89 @@ _NOT_A_TABLE = "the data must be a path, a DataFrame, a dict of columns, an Arro
 
 
 def in_memory(data: Any, options: Reading) -> Table:
-    pandas = sys.modules.get("pandas")
-    table: Table
+    """Makes a table of a DataFrame, a dict of columns, an array of records, an Arrow table or a 2-D array."""
+    notation = Notation.of(options)
+    pandas = sys.modules.get("pandas")  # If pandas is not loaded, the data cannot be of its types.
     if pandas and isinstance(data, pandas.DataFrame):
-        table = _from_frame(data)
-    elif isinstance(data, Mapping) or (isinstance(data, np.ndarray) and data.dtype.names):
-        from pandas import DataFrame
-
-        try:
-            frame = DataFrame(dict(data) if isinstance(data, Mapping) else data)
-        except (TypeError, ValueError):
-            raise UsageError("the columns must be flat sequences, all of one length.") from None
-        table = _from_frame(frame)
-    elif hasattr(data, "__arrow_c_stream__") and not (pandas and isinstance(data, pandas.Series)):
-        try:
-            arrow = pa.table(data)
-        except pa.ArrowInvalid:  # a single column offers the same interface
-            raise UsageError(_NOT_A_TABLE) from None
-        table = _Columns("the table", arrow.column_names, arrow.columns, stored_index(arrow.schema))
-    else:
-        table = _Matrix(data, is_compared=bool(options.na))
-    table.notation = Notation.of(options)
-    return table
+        return _from_frame(data, notation)
+    if isinstance(data, Mapping):
+        return _from_columns(dict(data), notation)
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return _from_columns(data, notation)
+    is_series = pandas and isinstance(data, pandas.Series)
+    if hasattr(data, "__arrow_c_stream__") and not is_series:
+        return _from_arrow(data, notation)
+    # A single float that is widened would not equal its --na any more.
+    return _Matrix(_as_matrix(data, keeps_single_floats=bool(options.na)), notation)
 
 
-def _from_frame(frame: Any) -> Table:
-    def column(values: Any) -> pa.Array:
-        kind = str(values.dtype)
-        if kind.startswith("Sparse") or (isinstance(values.dtype, np.dtype) and not values.dtype.isnative):
-            values = np.asarray(values)
-            values = values.astype(values.dtype.newbyteorder("="))
-        elif kind.startswith(("period", "interval")):  # Arrow would keep only their numbers
-            values = values.astype(str)
-        with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError, TypeError, OverflowError, UnicodeError):
-            return pa.array(values, from_pandas=True)
-        # This is numbers mixed with text, which then meets the usual checks.
-        texts = [str(value).encode(errors="replace") for value in values]
-        return pa.array(texts, pa.string(), mask=np.asarray(sys.modules["pandas"].isna(values)))
+def _from_columns(columns: Any, notation: Notation) -> Table:
+    """Makes a table of a dict of columns or an array of records, by way of a DataFrame."""
+    from pandas import DataFrame
 
-    limits.check_width(frame.shape[1], "the DataFrame")
-    index, levels = frame.index, range(frame.index.nlevels)
-    if index.name is None and type(index).__name__ == "RangeIndex":
-        levels = range(0)
-    labels = [
-        f"__index_level_{i}__" if index.names[i] in (None, *frame.columns) else str(index.names[i]) for i in levels
-    ]
-    values = [*map(index.get_level_values, levels), *(frame.iloc[:, i] for i in range(frame.shape[1]))]
-    table = _Columns("the DataFrame", [*labels, *map(str, frame.columns)], [column(v) for v in values], labels)
-    table.frame_index = index
-    return table
+    try:
+        frame = DataFrame(columns)
+    except (TypeError, ValueError):
+        raise UsageError("the columns must be flat sequences, all of one length.") from None
+    return _from_frame(frame, notation)
+
+
+def _from_arrow(data: Any, notation: Notation) -> Table:
+    try:
+        table = pa.table(data)
+    except pa.ArrowInvalid:  # A single column offers the same interface.
+        raise UsageError(_NOT_A_TABLE) from None
+    return _Columns("the table", table.column_names, table.columns, stored_index(table.schema), notation)
+
+
+def _from_frame(frame: Any, notation: Notation) -> Table:
+    """Makes a table of a DataFrame. Its index gives the first columns, unless it only counts the rows."""
+    width = frame.shape[1]
+    limits.check_width(width, "the DataFrame")
+    index = frame.index
+    index_names = []
+    columns = []
+    only_counts_rows = index.name is None and type(index).__name__ == "RangeIndex"
+    if not only_counts_rows:
+        for index_level, name in enumerate(index.names):
+            needs_name = name in (None, *frame.columns)
+            index_names.append(f"__index_level_{index_level}__" if needs_name else str(name))
+            columns.append(index.get_level_values(index_level))
+    columns += [frame.iloc[:, column] for column in range(width)]
+    names = [*index_names, *map(str, frame.columns)]
+    arrays = [_to_arrow(column) for column in columns]
+    return _Columns("the DataFrame", names, arrays, index_names, notation, frame_index=index)
+
+
+def _to_arrow(values: Any) -> pa.Array:
+    """Converts a pandas column or index to Arrow, as text if its cells have no common type."""
+    dtype_name = str(values.dtype)
+    is_byte_swapped = isinstance(values.dtype, np.dtype) and not values.dtype.isnative
+    if dtype_name.startswith("Sparse") or is_byte_swapped:
+        values = np.asarray(values)
+        values = values.astype(values.dtype.newbyteorder("="))
+    elif dtype_name.startswith(("period", "interval")):  # Arrow would keep only their numbers.
+        values = values.astype(str)
+    with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError, TypeError, OverflowError, UnicodeError):
+        return pa.array(values, from_pandas=True)
+    # This is numbers mixed with text, which then meets the usual checks.
+    texts = [str(value).encode(errors="replace") for value in values]
+    is_missing = np.asarray(sys.modules["pandas"].isna(values))
+    return pa.array(texts, pa.string(), mask=is_missing)
+
+
+def _as_matrix(data: Any, keeps_single_floats: bool) -> Floats:
+    """Converts data to aligned floats [row, column] with NaN for each gap, and copies them only if it must."""
+    try:
+        given = np.asanyarray(data)
+        dtype = np.float32 if keeps_single_floats and given.dtype == np.float32 else float
+        casting: Any = "unsafe" if given.dtype == object else "same_kind"  # Lists have None for a gap.
+        values = np.ma.filled(given.astype(dtype, casting=casting, copy=False), np.nan)
+    except (TypeError, ValueError, OverflowError):
+        raise UsageError(_NOT_A_TABLE) from None
+    if values.ndim != 2:
+        raise UsageError(_NOT_A_TABLE)
+    return np.require(np.asarray(values), requirements="A")
 
 
 class _Columns(Table):
@@ -75,19 +109,31 @@ class _Columns(Table):
 
     description = "in memory"
 
-    def __init__(self, name: str, names: Sequence[str], columns: Sequence[Any], index: Sequence[str]) -> None:
-        self.name, self.rows = name, len(columns[0]) if columns else 0
-        named, self.index_names = name_index(names, index)
-        self.set_names(named)
-        self.columns = dict(zip(named, columns, strict=True))
-        self.set_types({name: column.type for name, column in self.columns.items()})
+    def __init__(
+        self,
+        name: str,
+        names: Sequence[str],
+        columns: Sequence[Any],
+        index_names: Sequence[str],
+        notation: Notation,
+        frame_index: Any = None,
+    ) -> None:
+        self.name = name
+        self.notation = notation
+        self.frame_index = frame_index
+        names, self.index_names = name_index(names, index_names)
+        self.set_names(names)
+        self._rows = len(columns[0]) if columns else 0
+        self._columns = dict(zip(names, columns, strict=True))
+        self.set_types({name: column.type for name, column in self._columns.items()})
 
     def sample(self) -> Mapping[str, pa.Array]:
-        return {name: whole(column[: limits.sample_rows(len(self.names))]) for name, column in self.columns.items()}
+        rows = limits.sample_rows(len(self.names))
+        return {name: whole(column[:rows]) for name, column in self._columns.items()}
 
     def chunks(self, numbers: Sequence[str], texts: Sequence[str]) -> Iterator[Chunk]:
-        for span in spans(self.rows, limits.batch_rows(len(numbers))):
-            columns = {name: whole(self.columns[name][span]) for name in (*numbers, *texts)}
+        for span in spans(self._rows, limits.batch_rows(len(numbers))):
+            columns = {name: whole(self._columns[name][span]) for name in (*numbers, *texts)}
             yield Chunk(columns, np.arange(span.start + 1, span.stop + 1))
 
 
@@ -98,26 +144,19 @@ class _Matrix(Table):
     description = "in memory"
     is_matrix = True
 
-    def __init__(self, data: Any, is_compared: bool) -> None:
-        """With `is_compared`, single floats stay single, since a widened one no longer equals its --na."""
-        try:
-            given = np.asanyarray(data)
-            kind = np.float32 if is_compared and given.dtype == np.float32 else float
-            casting: Any = "unsafe" if given.dtype == object else "same_kind"  # lists have None for a gap
-            self.values = np.ma.filled(given.astype(kind, casting=casting, copy=False), np.nan)
-        except (TypeError, ValueError, OverflowError):
-            self.values = np.empty(0)
-        if self.values.ndim != 2:
-            raise UsageError(_NOT_A_TABLE)
-        self.values = np.require(np.asarray(self.values), requirements="A")
-        self.set_names([str(i + 1) for i in range(self.values.shape[1])])
+    def __init__(self, values: Floats, notation: Notation) -> None:
+        self._values = values
+        self.notation = notation
+        self.set_names([str(i + 1) for i in range(values.shape[1])])
 
     def sample(self) -> Mapping[str, pa.Array]:
-        return _LazyColumns(self.values[: limits.sample_rows(len(self.names))], self.names)
+        rows = limits.sample_rows(len(self.names))
+        return _LazyColumns(self._values[:rows], self.names)
 
     def chunks(self, numbers: Sequence[str], texts: Sequence[str]) -> Iterator[Chunk]:
-        for span in spans(len(self.values), 2 * limits.batch_rows(len(self.names))):  # a view costs no memory
-            matrix = self.values[span]
+        chunk_rows = 2 * limits.batch_rows(len(self.names))  # These chunks are views, which cost no memory.
+        for span in spans(len(self._values), chunk_rows):
+            matrix = self._values[span]
             yield Chunk(_LazyColumns(matrix, self.names), np.arange(span.start + 1, span.stop + 1), matrix)
 
 
@@ -125,13 +164,14 @@ class _LazyColumns(Mapping[str, pa.Array]):
     """This mapping copies a column out of a matrix only when it is asked for, which is seldom."""
 
     def __init__(self, matrix: Floats, names: Sequence[str]) -> None:
-        self.matrix, self.names = matrix, names
+        self._matrix = matrix
+        self._names = names
 
     def __getitem__(self, name: str) -> pa.Array:
-        return pa.array(self.matrix[:, int(name) - 1], from_pandas=True)
+        return pa.array(self._matrix[:, int(name) - 1], from_pandas=True)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.names)
+        return iter(self._names)
 
     def __len__(self) -> int:
-        return len(self.names)
+        return len(self._names)

@@ -8,14 +8,23 @@ from ..values.names import items
 
 
 def has_authors(options: Reading) -> bool:
-    """Whether the experts are named after their files or folders, and so each wrote its own."""
+    """Whether the experts are named after their files or folders, so that each file holds one expert's forecasts."""
     return any(name.casefold() in ("@folder", "@file") for name in items(options.names_from))
 
 
 def mentioned(options: Reading, known: Collection[str]) -> set[str]:
-    """Those that are given a role other than expert. Both sides of a comparison count, but no filter's value."""
-    lists = [*options.names_from, *options.by, *options.keep, *options.time, *options.known_at]
-    pairs = [*items(options.on), options.outcome or ""]
-    sides = [side for pair in pairs for side in (pair, *re.split("[=<>]", pair))]
-    filtered = [re.split("[!=<>]", condition)[0] for condition in options.where]
-    return {*items(lists, known), *(name.strip(' "') for name in (*sides, *filtered, options.values_from or ""))} - {""}
+    """The names to which the options give a role other than expert.
+
+    Both sides of a comparison count, but no filter's value. A name in `known` is not split at its commas.
+    """
+    name_lists = [*options.names_from, *options.by, *options.keep, *options.time, *options.known_at]
+    single_names = [options.values_from or ""]
+    for comparison in [*items(options.on), options.outcome or ""]:
+        single_names.append(comparison)  # It may be the whole name of a column.
+        single_names += re.split("[=<>]", comparison)
+    for condition in options.where:
+        single_names.append(re.split("[!=<>]", condition)[0])
+
+    names = set(items(name_lists, known))
+    names.update(name.strip(' "') for name in single_names)
+    return names - {""}

@@ -1,4 +1,7 @@
-"""Nested fields as columns called parent.child, where an option names them. Otherwise the parent is a label."""
+"""Nested fields as columns called parent.child, where an option names them. Otherwise the parent is a label.
+
+A parent is a column of structs or of JSON objects. Its fields are the values inside it, at any depth.
+"""
 
 import json
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -13,119 +16,170 @@ from ..values.names import items, matching
 from . import limits
 from .derived import Derived
 from .mentions import mentioned
-from .table import Chunk, Table
+from .table import Chunk, Table, all_names
 
-_DEEPEST = 32  # what lies deeper stays in its parent, as text
+_MAX_DEPTH = 32  # What lies deeper stays in its parent, as text.
 
 
 def with_named_fields(tables: Sequence[Table], options: Reading) -> list[Table]:
-    real = {name for table in tables for name in table.names}
+    """Gives each table a column for each of its nested fields that the options name."""
+    real_names = all_names(tables)
     parents = {name for table in tables for name in table.nested}
-    named = mentioned(options, real)
-    experts = [] if options.names_from else items(options.experts, real)
-    # A name or a pattern that finds a column today keeps that meaning.
-    wanted = [name for name in named if "." in name and name not in real]
-    for item in experts:
-        if item in parents or ("." in item and not matching(item, real)):
-            wanted += [item, f"{item}.*", f"{item}_*"]  # an expert's classes or levels follow its name
-    heads = {item.partition(".")[0] for item in wanted}
-    opened = {parent for parent in parents for head in heads if matching(head, [parent.partition(".")[0]])}
+    mentioned_names = mentioned(options, real_names)
+    # A name or a pattern that finds a real column keeps that meaning.
+    patterns = [name for name in mentioned_names if "." in name and name not in real_names]
+    if not options.names_from:
+        for expert in items(options.experts, real_names):
+            if expert in parents or ("." in expert and not matching(expert, real_names)):
+                patterns += [expert, f"{expert}.*", f"{expert}_*"]  # An expert's classes or levels follow its name.
 
-    def unnested(table: Table) -> Table:
-        leaves = _all_leaves(table, [name for name in table.nested if name in opened])
-        chosen = {name for item in wanted for name in matching(item, leaves)} - set(table.names)
-        chosen -= {name.rpartition(".")[0] for name in leaves}  # an object that is null on some rows
-        return _Unnested(table, leaves, chosen, named) if chosen else table
-
-    return list(map(unnested, tables))
+    prefixes = {_before_dot(pattern) for pattern in patterns}
+    named_parents = set()
+    for parent in parents:
+        if any(matching(prefix, [_before_dot(parent)]) for prefix in prefixes):
+            named_parents.add(parent)
+    return [_with_fields(table, named_parents, patterns, mentioned_names) for table in tables]
 
 
-def _all_leaves(table: Table, parents: Sequence[str]) -> dict[str, str]:
-    """Each field's parent. In a JSON file, a field may first appear anywhere."""
+def _before_dot(name: str) -> str:
+    return name.partition(".")[0]
+
+
+def _with_fields(
+    table: Table, parents: Collection[str], patterns: Sequence[str], mentioned_names: Collection[str]
+) -> Table:
+    """Gives a table a column for each field of these parents that fits one of the patterns."""
+    parent_of = _find_fields(table, [name for name in table.nested if name in parents])
+    chosen = {field for pattern in patterns for field in matching(pattern, parent_of)}
+    chosen -= set(table.names)
+    chosen -= {field.rpartition(".")[0] for field in parent_of}  # An object looks like a field where it is null.
+    return _Unnested(table, parent_of, chosen, mentioned_names) if chosen else table
+
+
+def _find_fields(table: Table, parents: Sequence[str]) -> dict[str, str]:
+    """Maps each field of these columns to its parent. A JSON file is read whole, since a field may appear anywhere."""
     if not parents:
         return {}
-    is_sample_enough = table.is_typed or table.is_pipe
-    parts = [table.sample()] if is_sample_enough else (chunk.columns for chunk in table.chunks([], parents))
-    leaves: dict[str, str] = {}
-    for part in parts:
+    parts: Iterable[Mapping[str, pa.Array]]
+    if table.is_typed or table.is_pipe:
+        parts = [table.sample()]
+    else:
+        parts = (chunk.columns for chunk in table.chunks([], parents))
+    parent_of: dict[str, str] = {}
+    for columns in parts:
         for parent in parents:
-            leaves |= dict.fromkeys(_fields(parent, part[parent], ()), parent)
-            limits.check_width(len(leaves), table.name)
-    return leaves
+            parent_of |= dict.fromkeys(_fields(parent, columns[parent], wanted=()), parent)
+            limits.check_width(len(parent_of), table.name)
+    return parent_of
 
 
 def _fields(parent: str, column: pa.Array, wanted: Collection[str]) -> dict[str, pa.Array | None]:
-    """All the fields under a column, with the cells of the wanted ones at least."""
-    if not cells.is_text(column.type):
-        return dict(_stored_fields(parent, column))
-    found: dict[str, list[str | None] | None] = {}
-    for row, written in enumerate(column.to_pylist()):
-        try:
-            value = json.loads(written) if written and written[0] == "{" else {}
-        except (ValueError, RecursionError):  # it is text that only begins as an object does
-            continue
-        for name, cell in _json_fields(parent, value, _DEEPEST):
-            if name not in found:
-                found[name] = [None] * len(column) if name in wanted else None
-            if (own := found[name]) and cell is not None:
-                own[row] = cell.encode(errors="replace").decode() if isinstance(cell, str) else json.dumps(cell)
-    return {name: own and pa.array(own, pa.string()) for name, own in found.items()}
+    """Maps every field of a column to its cells. A field that is not `wanted` may have None instead."""
+    if cells.is_text(column.type):
+        return _json_fields(parent, column, wanted)
+    return dict(_struct_fields(parent, column))
 
 
-def _stored_fields(name: str, column: pa.Array) -> Iterator[tuple[str, pa.Array]]:
+def _struct_fields(name: str, column: pa.Array) -> Iterator[tuple[str, pa.Array]]:
+    """Yields the dotted name and the cells of each field of a struct column, at any depth."""
     if not pa.types.is_struct(column.type):
         yield name, column
         return
-    for field, child in zip(column.type, column.flatten(), strict=True):  # a missing parent's fields are missing too
-        yield from _stored_fields(f"{name}.{field.name}", child)
+    # Flattening makes the fields of a missing parent missing too.
+    for field, child in zip(column.type, column.flatten(), strict=True):
+        yield from _struct_fields(f"{name}.{field.name}", child)
 
 
-def _json_fields(name: str, value: Mapping[str, Any], depth: int) -> Iterator[tuple[str, Any]]:
-    for key, child in value.items():
-        if isinstance(child, dict) and depth:
-            yield from _json_fields(f"{name}.{key}", child, depth - 1)
+def _json_fields(parent: str, column: pa.Array, wanted: Collection[str]) -> dict[str, pa.Array | None]:
+    """Maps each field in a column of JSON text to its cells as text, or to None if it is not `wanted`."""
+    fields: dict[str, list[str | None] | None] = {}
+    for row, text in enumerate(column.to_pylist()):
+        if not text or text[0] != "{":
+            continue
+        try:
+            json_object = json.loads(text)
+        except (ValueError, RecursionError):  # It is text that only begins as an object does.
+            continue
+        for name, value in _flattened(parent, json_object, _MAX_DEPTH):
+            if name not in fields:
+                fields[name] = [None] * len(column) if name in wanted else None
+            texts = fields[name]
+            if texts is not None and value is not None:
+                texts[row] = value.encode(errors="replace").decode() if isinstance(value, str) else json.dumps(value)
+    return {name: None if texts is None else pa.array(texts, pa.string()) for name, texts in fields.items()}
+
+
+def _flattened(name: str, json_object: Mapping[str, Any], depth: int) -> Iterator[tuple[str, Any]]:
+    """Yields the dotted name and the value of each field of an object, going down through `depth` more objects."""
+    for key, value in json_object.items():
+        if isinstance(value, dict) and depth:
+            yield from _flattened(f"{name}.{key}", value, depth - 1)
         else:
-            yield f"{name}.{key}", child
+            yield f"{name}.{key}", value
 
 
 class _Unnested(Derived):
     """This table has some nested fields as columns. A parent that has nothing else to show is left out."""
 
-    def __init__(self, inner: Table, leaves: Mapping[str, str], chosen: set[str], named: Collection[str]) -> None:
+    def __init__(
+        self, inner: Table, parent_of: Mapping[str, str], chosen: set[str], mentioned_names: Collection[str]
+    ) -> None:
+        """`parent_of` maps every known field to its parent, and the `chosen` fields become columns."""
         super().__init__(inner)
-        self.leaves = leaves
-        self.parents = {name: parent for name, parent in leaves.items() if name in chosen}
-        spent = set(self.parents.values()) - {leaves[name] for name in leaves.keys() - chosen} - set(named)
-        own: dict[str, list[str]] = {name: [] if name in spent else [name] for name in inner.names}
-        for name, parent in self.parents.items():
-            own[parent].append(name)
-        self.set_names([name for names in own.values() for name in names])
+        self._known_fields = parent_of.keys()
+        self._parent_of = {field: parent for field, parent in parent_of.items() if field in chosen}
+        parents_with_more = {parent for field, parent in parent_of.items() if field not in chosen}
+        left_out = set(self._parent_of.values()) - parents_with_more - set(mentioned_names)
 
-    def _added(self, columns: Mapping[str, pa.Array], names: Iterable[str], line: int = 0) -> dict[str, pa.Array]:
-        wanted = {name: self.parents[name] for name in names if name in self.parents}
-        found: dict[str, pa.Array | None] = {}
-        for parent in set(wanted.values()):
-            found |= _fields(parent, columns[parent], wanted)
-        # A name that is sometimes null and sometimes an object is no new field.
-        if late := [name for name in found if name not in self.leaves and not self._has_fields(name)]:
-            raise EspError(
-                f"{self.name}, from {self.line_word} {line}: the key {quoted(late[0])} was not in the first rows of "
-                "this pipe. Give every key in the first row, with null if need be, or read from a file."
-            )
-        blank = {name: pa.nulls(len(columns[p]), pa.string()) for name, p in wanted.items() if name not in found}
-        return blank | {name: column for name, column in found.items() if name in wanted}
-
-    def _has_fields(self, name: str) -> bool:
-        return name in self.inner.names or any(leaf.startswith(f"{name}.") for leaf in self.leaves)
+        fields_of: dict[str, list[str]] = {}
+        for field, parent in self._parent_of.items():
+            fields_of.setdefault(parent, []).append(field)
+        names = []
+        for name in inner.names:
+            if name not in left_out:
+                names.append(name)
+            names += fields_of.get(name, [])
+        self.set_names(names)
 
     def sample(self) -> Mapping[str, pa.Array]:
         columns = self.inner.sample()
-        return {**columns, **self._added(columns, self.parents)}
+        return {**columns, **self._field_columns(columns, self._parent_of, first_line=0)}
 
     def chunks(self, numbers: Sequence[str], texts: Sequence[str]) -> Iterator[Chunk]:
         names = [*numbers, *texts]
-        parents = [self.parents[name] for name in names if name in self.parents]
-        numbers, texts = ([name for name in own if name not in self.parents] for own in (numbers, texts))
-        for chunk in self.inner.chunks(numbers, list(dict.fromkeys([*texts, *parents]))):
-            columns = {**chunk.columns, **self._added(chunk.columns, names, int(chunk.lines[:1].sum()))}
+        fields = [name for name in names if name in self._parent_of]
+        parents = [self._parent_of[field] for field in fields]
+        inner_numbers = [name for name in numbers if name not in self._parent_of]
+        plain_texts = [name for name in texts if name not in self._parent_of]
+        inner_texts = list(dict.fromkeys([*plain_texts, *parents]))
+        for chunk in self.inner.chunks(inner_numbers, inner_texts):
+            first_line = int(chunk.lines[0]) if len(chunk.lines) else 0
+            columns = {**chunk.columns, **self._field_columns(chunk.columns, fields, first_line)}
             yield Chunk({name: columns[name] for name in names}, chunk.lines)
+
+    def _field_columns(
+        self, columns: Mapping[str, pa.Array], fields: Iterable[str], first_line: int
+    ) -> dict[str, pa.Array]:
+        """Takes some fields out of their parents' `columns`. A field that these rows lack is all nulls."""
+        wanted = {field: self._parent_of[field] for field in fields}
+        present: dict[str, pa.Array | None] = {}
+        for parent in set(wanted.values()):
+            present |= _fields(parent, columns[parent], wanted)
+        for field in present:
+            if self._is_new(field):
+                raise EspError(
+                    f"{self.name}, from {self.line_word} {first_line}: the key {quoted(field)} was not in the first "
+                    "rows of this pipe. Give every key in the first row, with null if need be, or read from a file."
+                )
+        absent = {
+            field: pa.nulls(len(columns[parent]), pa.string())
+            for field, parent in wanted.items()
+            if field not in present
+        }
+        return absent | {field: column for field, column in present.items() if field in wanted}
+
+    def _is_new(self, name: str) -> bool:
+        """Whether a field is unknown. A name that is sometimes null and sometimes an object is no new field."""
+        if name in self._known_fields or name in self.inner.names:
+            return False
+        return not any(field.startswith(f"{name}.") for field in self._known_fields)

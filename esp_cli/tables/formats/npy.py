@@ -1,11 +1,12 @@
 """NumPy's .npy files: a matrix with numbered columns, or an array of records with named ones."""
 
+import ast
 import io
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
-from typing import Any
+from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -18,8 +19,18 @@ from . import limits
 from .streams import Stream, reading
 from .table import Chunk, Table
 
-_KINDS = "biufUSMm"  # the types of cell that Arrow has too
-_LONGEST_HEADER = 1 << 20
+_ARROW_KINDS = "biufUSMm"  # NumPy's codes for the kinds of cell that Arrow has too
+_UNITS_THAT_ARROW_LACKS = ("Y", "M", "W", "h", "m")
+_MAX_HEADER_BYTES = 1 << 20
+
+
+class _Header(NamedTuple):
+    """The header of an .npy file says how its array is laid out."""
+
+    shape: tuple[int, ...]
+    order: Literal["C", "F"]  # by row or by column
+    dtype: np.dtype[Any]
+    offset: int  # of the first cell in the file
 
 
 class Npy(Table):
@@ -28,61 +39,85 @@ class Npy(Table):
     description = "NumPy array"
 
     def __init__(self, stream: Stream, options: Reading) -> None:
-        self.name, self.notation = stream.name, Notation.of(options)
-        self._source = source = stream.seekable(is_limited=True)
-        with reading(self.name), closing(_opened(source)) as file:
-            self._shape, self._is_by_column, self._type = _header(file)
-            self._offset, size = file.tell(), os.fstat(file.fileno()).st_size
+        self.name = stream.name
+        self.notation = Notation.of(options)
+        self._source = stream.seekable(is_limited=True)
+        with reading(self.name), closing(_open_at_start(self._source)) as file:
+            self._header = _read_header(file)
             self._check_form()
-            if min(self._shape) < 0 or size < self._offset + math.prod(self._shape) * self._type.itemsize:
-                raise OSError("it is shorter than its header says")
-        if size > self._offset + math.prod(self._shape) * self._type.itemsize:
-            raise EspError(f"{self.name} has more after its first array. Save each array to a file of its own.")
-        self.size, self.has_names = self._shape[0], bool(self._type.names)
-        limits.check_width(width := math.prod(self._shape[1:]), self.name)
-        self.set_names(self._type.names or [str(i + 1) for i in range(width)])
+            self._check_length(os.fstat(file.fileno()).st_size)
+
+        dtype = self._header.dtype
+        self.size = self._header.shape[0]
+        self.has_names = bool(dtype.names)
+        width = math.prod(self._header.shape[1:])
+        limits.check_width(width, self.name)
+        self.set_names(dtype.names or [str(i + 1) for i in range(width)])
         if self.has_names:
-            self.set_types({name: self._arrow(np.empty(0, self._type[name]), name).type for name in self.names})
+            self.set_types({name: self._to_arrow(np.empty(0, dtype[name]), name).type for name in self.names})
 
     def _check_form(self) -> None:
-        kind, shape = self._type, self._shape
-        if kind.hasobject:
+        """Refuses an array that is not shaped as a table, or whose cells cannot be read."""
+        dtype = self._header.dtype
+        shape = self._header.shape
+        if dtype.hasobject:
             raise EspError(
                 f"{self.name} holds pickled Python objects, which could run code if they were loaded. "
                 "Save numbers in their place, as from array.astype(float), or save the table as Parquet."
             )
-        if not 1 <= len(shape) <= (1 if kind.names else 2):
+        most_dimensions = 1 if dtype.names else 2
+        if not 1 <= len(shape) <= most_dimensions:
             raise EspError(f"{self.name} has the shape {shape}. Save a row per outcome and a column per expert.")
-        for own in [kind[name] for name in kind.names] if kind.names else [kind]:
-            if own.kind not in _KINDS or not own.itemsize:
-                raise EspError(f"{self.name} has cells of the type {quoted(own)}. Save them as floats.")
+        cell_types = [dtype[name] for name in dtype.names] if dtype.names else [dtype]
+        for cell_type in cell_types:
+            if cell_type.kind not in _ARROW_KINDS or not cell_type.itemsize:
+                raise EspError(f"{self.name} has cells of the type {quoted(cell_type)}. Save them as floats.")
+
+    def _check_length(self, file_size: int) -> None:
+        header = self._header
+        expected_size = header.offset + math.prod(header.shape) * header.dtype.itemsize
+        if min(header.shape) < 0 or file_size < expected_size:
+            raise OSError("it is shorter than its header says")
+        if file_size > expected_size:
+            raise EspError(f"{self.name} has more after its first array. Save each array to a file of its own.")
 
     def sample(self) -> Mapping[str, pa.Array]:
-        for chunk in self._read(self.names, limits.sample_rows(len(self.names))):
-            return chunk.columns
-        return dict.fromkeys(self.names, pa.nulls(0))
+        first_chunk = next(self._read(self.names, limits.sample_rows(len(self.names))), None)
+        if first_chunk is None:
+            return dict.fromkeys(self.names, pa.nulls(0))
+        return first_chunk.columns
 
     def chunks(self, numbers: Sequence[str], texts: Sequence[str]) -> Iterator[Chunk]:
         return self._read([*numbers, *texts], limits.batch_rows(len(self.names)))
 
-    def _read(self, names: Sequence[str], size: int) -> Iterator[Chunk]:
-        if not math.prod(self._shape):
+    def _read(self, names: Sequence[str], chunk_rows: int) -> Iterator[Chunk]:
+        header = self._header
+        if 0 in header.shape:
             return
-        with reading(self.name), closing(_opened(self._source)) as file:
-            cells = np.memmap(file, self._type, "r", self._offset, self._shape, "F" if self._is_by_column else "C")
-        for span in spans(len(cells), size):
-            rows = np.asarray(cells[span] if self.has_names or cells.ndim == 2 else cells[span, None])
-            columns = {n: self._arrow(rows[n] if self.has_names else rows[:, int(n) - 1], n) for n in names}
+        with reading(self.name), closing(_open_at_start(self._source)) as file:
+            array = np.memmap(file, header.dtype, "r", header.offset, header.shape, header.order)
+        for span in spans(len(array), chunk_rows):
+            rows = np.asarray(array[span])
+            columns = {name: self._to_arrow(self._column(rows, name), name) for name in names}
             yield Chunk(columns, np.arange(span.start + 1, span.stop + 1))
 
-    def _arrow(self, cells: Any, name: str) -> pa.Array:
-        kind = cells.dtype.newbyteorder("=")
-        if kind.kind == "f" and kind.itemsize != 4:
-            kind = np.dtype(float)
-        elif kind.kind in "Mm" and np.datetime_data(kind)[0] in ("Y", "M", "W", "h", "m"):  # Arrow lacks these units
-            kind = np.dtype(f"{kind.kind}8[s]")
+    def _column(self, rows: Any, name: str) -> Any:
+        """Picks a column out of some records, a matrix, or a vector that is the only column."""
+        if self.has_names:
+            return rows[name]
+        if rows.ndim == 1:
+            return rows
+        return rows[:, int(name) - 1]
+
+    def _to_arrow(self, cells: Any, name: str) -> pa.Array:
+        dtype = cells.dtype.newbyteorder("=")
+        if dtype.kind == "f" and dtype.itemsize != 4:
+            dtype = np.dtype(float)
+        elif dtype.kind in "Mm" and np.datetime_data(dtype)[0] in _UNITS_THAT_ARROW_LACKS:
+            dtype = np.dtype(f"{dtype.kind}8[s]")
+        arrow_type = pa.string() if dtype.kind == "S" else None
         try:
-            return pa.array(cells.astype(kind), pa.string() if kind.kind == "S" else None, from_pandas=True)
+            return pa.array(cells.astype(dtype), arrow_type, from_pandas=True)
         except (pa.ArrowException, UnicodeError):
             raise EspError(
                 f"{self.name}, column {quoted(name)}: cannot read cells of the type {quoted(cells.dtype)}. "
@@ -90,22 +125,26 @@ class Npy(Table):
             ) from None
 
 
-def _opened(source: Any) -> io.FileIO:
+def _open_at_start(source: str | IO[bytes]) -> io.FileIO:
+    """Opens a path or a temporary copy. Closing the result leaves the copy open."""
     file = io.FileIO(source) if isinstance(source, str) else io.FileIO(source.fileno(), closefd=False)
     file.seek(0)
     return file
 
 
-def _header(file: io.FileIO) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    """NumPy has no public reader for the header of version 3, which differs only in being UTF-8."""
-    import ast
-
-    version = file.read(8)[6:7]
-    length = int.from_bytes(file.read(2 if version == b"\1" else 4), "little")
+def _read_header(file: io.FileIO) -> _Header:
+    """Reads the header of any version. NumPy has no public reader for version 3, which differs only in being UTF-8."""
+    major_version = file.read(8)[6:7]
+    length_bytes = 2 if major_version == b"\1" else 4
+    encoding = "utf-8" if major_version == b"\3" else "latin-1"
+    length = int.from_bytes(file.read(length_bytes), "little")
     try:
-        text = file.read(min(length, _LONGEST_HEADER)).decode("utf-8" if version == b"\3" else "latin-1")
-        header = ast.literal_eval(text)
-        shape = tuple(map(int, header["shape"]))
-        return shape, bool(header["fortran_order"]), np.lib.format.descr_to_dtype(header["descr"])
+        fields = ast.literal_eval(file.read(min(length, _MAX_HEADER_BYTES)).decode(encoding))
+        return _Header(
+            shape=tuple(map(int, fields["shape"])),
+            order="F" if fields["fortran_order"] else "C",
+            dtype=np.lib.format.descr_to_dtype(fields["descr"]),
+            offset=file.tell(),
+        )
     except (ValueError, TypeError, LookupError, SyntaxError, RecursionError, OverflowError):
         raise OSError("its header cannot be read") from None

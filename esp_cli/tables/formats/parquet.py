@@ -14,7 +14,7 @@ from .periods import period_fields, spelled_periods
 from .streams import reading
 from .table import Chunk, Table, name_index, stored_index
 
-_SMALL_DICTIONARY_BYTES = 100_000  # Arrow builds it again for each chunk
+_SMALL_DICTIONARY_BYTES = 100_000  # Arrow builds a column's dictionary again for each chunk.
 
 
 class Parquet(Table):
@@ -22,58 +22,74 @@ class Parquet(Table):
 
     description = "Parquet"
 
-    def __init__(self, source: str | IO[bytes], name: str, options: Reading, keys: Mapping[str, str | None]) -> None:
-        self.source, self.name = source, name
+    def __init__(
+        self, source: str | IO[bytes], name: str, options: Reading, partition: Mapping[str, str | None]
+    ) -> None:
+        """`partition` has the columns and values that the folders' names give."""
+        self.name = name
         self.notation = Notation.of(options)
+        self._source = source
         with reading(name), self._open() as file:
-            schema, self._metadata = file.schema_arrow, file.metadata
-        names, index = name_index(schema.names, stored_index(schema))
-        self.stored = dict(zip(names, schema.names, strict=True))
-        self._text_fields = {field.name for field in schema if field.type in (pa.string(), pa.large_string())}
-        self._periods = period_fields(schema)
-        self.set_types({n: kind for n, kind in zip(names, schema.types, strict=True) if n not in self._periods})
-        self.keys = {key: value for key, value in keys.items() if key not in self.stored}
-        self.set_names([*self.keys, *names])
-        self.index_names, self.size = [*self.keys, *index], self._metadata.num_rows
+            schema = file.schema_arrow
+            self._metadata = file.metadata
+        self.size = self._metadata.num_rows
 
-    def _open(self, **more: Any) -> pyarrow.parquet.ParquetFile:
-        # Without these two settings, a reader holds most of the file in memory.
-        settings = {"pre_buffer": False, "buffer_size": 1 << 16}
-        return pyarrow.parquet.ParquetFile(self.source, page_checksum_verification=True, **settings, **more)
+        # A column has the name of its field in the file, unless it is an unnamed pandas index.
+        names, index_names = name_index(schema.names, stored_index(schema))
+        self._field_of = dict(zip(names, schema.names, strict=True))
+        self._text_fields = {field.name for field in schema if field.type in (pa.string(), pa.large_string())}
+        self._frequencies = period_fields(schema)
+        self._constants = {column: value for column, value in partition.items() if column not in self._field_of}
+
+        types = dict(zip(names, schema.types, strict=True))
+        self.set_types({column: types[column] for column in names if column not in self._frequencies})
+        self.set_names([*self._constants, *names])
+        self.index_names = [*self._constants, *index_names]
+
+    def _open(self, **settings: Any) -> pyarrow.parquet.ParquetFile:
+        # Without pre_buffer and buffer_size, a reader holds most of the file in memory.
+        return pyarrow.parquet.ParquetFile(
+            self._source, page_checksum_verification=True, pre_buffer=False, buffer_size=1 << 16, **settings
+        )
 
     def sample(self) -> Mapping[str, pa.Array]:
-        for chunk in self._read(self.names, limits.sample_rows(len(self.names))):
-            return chunk.columns
-        return dict.fromkeys(self.names, pa.nulls(0))
+        first_chunk = next(self._read(self.names, limits.sample_rows(len(self.names))), None)
+        if first_chunk is None:
+            return dict.fromkeys(self.names, pa.nulls(0))
+        return first_chunk.columns
 
     def chunks(self, numbers: Sequence[str], texts: Sequence[str]) -> Iterator[Chunk]:
         names = list(dict.fromkeys([*numbers, *texts]))
-        return self._read(names, limits.batch_rows(len(names)), self._with_few_values(texts))
+        return self._read(names, limits.batch_rows(len(names)), self._fields_with_few_values(texts))
 
-    def _with_few_values(self, names: Sequence[str]) -> list[str]:
-        """The text columns that are stored with a small dictionary. Keeping that spares copying and hashing."""
-        wanted = {self.stored.get(name) for name in names} & self._text_fields
-        if not (wanted and self._metadata.num_row_groups):
+    def _fields_with_few_values(self, names: Sequence[str]) -> list[str]:
+        """Finds the text columns that are stored with a small dictionary. Keeping that spares copying and hashing."""
+        text_fields = {self._field_of.get(name) for name in names} & self._text_fields
+        if not text_fields or self._metadata.num_row_groups == 0:
             return []
-        group = self._metadata.row_group(0)
-        return [
-            column.path_in_schema
-            for column in map(group.column, range(group.num_columns))
-            if column.path_in_schema in wanted
-            and column.has_dictionary_page
-            and column.data_page_offset - column.dictionary_page_offset < _SMALL_DICTIONARY_BYTES
-        ]
+        first_group = self._metadata.row_group(0)
+        fields = []
+        for index in range(first_group.num_columns):
+            column = first_group.column(index)
+            if column.path_in_schema in text_fields and column.has_dictionary_page:
+                dictionary_bytes = column.data_page_offset - column.dictionary_page_offset
+                if dictionary_bytes < _SMALL_DICTIONARY_BYTES:
+                    fields.append(column.path_in_schema)
+        return fields
 
-    def _read(self, names: Sequence[str], size: int, coded: Sequence[str] = ()) -> Iterator[Chunk]:
-        stored = {name: self.stored[name] for name in names if name in self.stored}
-        done = 0
-        with reading(self.name), self._open(metadata=self._metadata, read_dictionary=coded) as file:
-            for batch in file.iter_batches(size, columns=list(stored.values()), use_threads=False):
-                rows = batch.num_rows
-                columns = {name: batch.column(field) for name, field in stored.items()}
-                for name in (name for name, field in stored.items() if field in self._periods):
-                    columns[name] = spelled_periods(columns[name], self._periods[stored[name]])
-                for key in self.keys.keys() & set(names):
-                    columns[key] = pa.repeat(pa.scalar(self.keys[key], pa.string()), rows)
-                yield Chunk(columns, np.arange(done + 1, done + rows + 1))
-                done += rows
+    def _read(self, names: Sequence[str], chunk_rows: int, dictionary_fields: Sequence[str] = ()) -> Iterator[Chunk]:
+        fields = {name: self._field_of[name] for name in names if name in self._field_of}
+        constant_names = self._constants.keys() & set(names)
+        first_line = 1
+        with reading(self.name), self._open(metadata=self._metadata, read_dictionary=dictionary_fields) as file:
+            for batch in file.iter_batches(chunk_rows, columns=list(fields.values()), use_threads=False):
+                columns = {name: self._column(batch, field) for name, field in fields.items()}
+                for name in constant_names:
+                    columns[name] = pa.repeat(pa.scalar(self._constants[name], pa.string()), batch.num_rows)
+                yield Chunk(columns, np.arange(first_line, first_line + batch.num_rows))
+                first_line += batch.num_rows
+
+    def _column(self, batch: pa.RecordBatch, field: str) -> pa.Array:
+        if field in self._frequencies:
+            return spelled_periods(batch.column(field), self._frequencies[field])
+        return batch.column(field)

@@ -4,13 +4,20 @@ import pyarrow as pa
 
 
 def period_fields(schema: pa.Schema) -> dict[str, str]:
-    """The frequency of each field that holds periods."""
-    kinds = {c.get("field_name"): str(c.get("numpy_type")) for c in (schema.pandas_metadata or {}).get("columns", ())}
-    return {field: kind[len("period[") : -1] for field, kind in kinds.items() if kind.startswith("period[")}
+    """Maps the name of each field that holds periods to their frequency, such as M for months."""
+    metadata = schema.pandas_metadata or {}
+    frequencies = {}
+    for column in metadata.get("columns", ()):
+        dtype = str(column.get("numpy_type"))  # such as period[M]
+        if dtype.startswith("period["):
+            frequencies[column.get("field_name")] = dtype[len("period[") : -1]
+    return frequencies
 
 
 def spelled_periods(column: pa.Array, frequency: str) -> pa.Array:
+    """Turns a column of stored periods into text."""
     import pandas
 
     counts = getattr(column, "storage", column).to_pylist()
-    return pa.array([None if n is None else str(pandas.Period(ordinal=n, freq=frequency)) for n in counts], pa.string())
+    texts = [None if count is None else str(pandas.Period(ordinal=count, freq=frequency)) for count in counts]
+    return pa.array(texts, pa.string())

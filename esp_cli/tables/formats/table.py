@@ -18,81 +18,109 @@ class Chunk(NamedTuple):
     """A chunk is some consecutive rows of one table, as Arrow columns."""
 
     columns: Mapping[str, pa.Array]  # of those asked for, the ones that this table has
-    lines: Integers  # where each row is in the file
-    matrix: Floats | None = None  # all of the table's columns side by side, if that costs nothing
+    lines: Integers  # [row] where each row is in the file, counting from 1
+    matrix: Floats | None = None  # [row, column] all of the table's columns, if that costs nothing
 
 
 class Table:
     """A table is one input, whatever its format. A subclass sets its `names`, and gives `sample` and `chunks`."""
 
-    name: str
+    # How messages speak of it.
+    name: str  # such as the file's path
+    description: str  # of its format, for -v
+    line_word = "row"  # what a chunk's `lines` count
+    header_place = ""  # what follows `name` to point at the header, such as ", line 1"
+
+    # Its columns.
     names: list[str]
-    notation: Notation
-    description: str
-    line_word = "row"  # what `lines` counts
-    index_names: Sequence[str] = ()  # columns that are labels whatever they hold
+    has_names = True  # False if its columns are only numbered, for want of a header
+    header: Sequence[str] = ()  # the names as written, for a later file that has none
+    index_names: Sequence[str] = ()  # the columns that are labels whatever they hold
     types: Mapping[str, pa.DataType] = {}  # of the columns that are stored with one
     nested: Sequence[str] = ()  # the columns that have fields of their own
-    frame_index: Any = None  # of the DataFrame that this table was made from
-    is_matrix = False  # every column is an expert unless the options say otherwise
-    is_typed = True  # strings are meant as strings
-    is_pipe = False  # it can be read only once, and may keep the reader waiting
-    is_live = False  # its rows are passed on as they arrive
-    header: Sequence[str] = ()  # as written, for a later file that has none
-    has_names = True  # False if its columns are only numbered, for want of a header
-    settings: Sequence[str] = ()  # the options about a file's form that this format heeds
+    is_matrix = False  # whether every column is an expert unless the options say otherwise
+
+    # Its rows and cells.
+    notation: Notation  # how its numbers and gaps are written
+    is_typed = True  # whether strings are meant as strings
     first_line = 1  # of the data
-    header_place = ""  # such as ", line 1"
     size: int | None = None  # in rows, where that is known or can be estimated
+    frame_index: Any = None  # of the DataFrame that this table was made from
+
+    # How it is read.
+    is_pipe = False  # whether it can be read only once, and may keep the reader waiting
+    is_live = False  # whether its rows are passed on as they arrive
+    settings: Sequence[str] = ()  # the options about a file's form that this format heeds
 
     def has_paused(self) -> bool:
         """Whether it is a pipe that has kept the reader waiting, and so may never end."""
         return False
 
     def expect(self, names: Sequence[str]) -> None:
-        """Tells a table without a header of columns that it may have left out."""
+        """Tells the table of columns that it should have, and may have left out for want of a header."""
 
     def sample(self) -> Mapping[str, pa.Array]:
+        """Gives every column of the first rows. This does not use them up, even in a pipe."""
         raise NotImplementedError
 
     def chunks(self, numbers: Sequence[str], texts: Sequence[str]) -> Iterator[Chunk]:
-        """The `numbers` may come in any type that holds them. The `texts` come as stored, or as dictionaries."""
+        """Reads the named columns of all the rows.
+
+        The `numbers` may come in any type that holds them. The `texts` come as stored, or as dictionaries.
+        """
         raise NotImplementedError
 
-    def set_names(self, names: Sequence[str], remedy: str = "") -> None:
+    def set_names(self, names: Sequence[str], other_remedy: str = "") -> None:
+        """Sets `names`, unless there are too many or one is repeated. `other_remedy` ends the message for a repeat."""
         limits.check_width(len(names), self.name)
         for name, count in Counter(names).items():
             if count > 1:
-                places = " and ".join([str(i + 1) for i, other in enumerate(names) if other == name][:2])
+                first = names.index(name)
+                second = names.index(name, first + 1)
                 raise EspError(
-                    f"{self.name}{self.header_place}, columns {places}: the name {quoted(name)} is a duplicate. "
-                    f"Give each column its own name{remedy}."
+                    f"{self.name}{self.header_place}, columns {first + 1} and {second + 1}: the name {quoted(name)} "
+                    f"is a duplicate. Give each column its own name{other_remedy}."
                 )
         self.names = list(names)
 
     def set_types(self, types: Mapping[str, pa.DataType]) -> None:
-        self.types, self.nested = types, [name for name, kind in types.items() if isinstance(kind, pa.StructType)]
+        """Sets `types`, and from them `nested`."""
+        self.types = types
+        self.nested = [name for name, arrow_type in types.items() if isinstance(arrow_type, pa.StructType)]
 
 
 def joint_name(tables: Sequence[Table]) -> str:
     """What a message calls these tables together."""
-    return tables[0].name + (f" and {len(tables) - 1} more" if tables[1:] else "")
+    if len(tables) == 1:
+        return tables[0].name
+    return f"{tables[0].name} and {len(tables) - 1} more"
 
 
-def name_index(names: Sequence[str], stored: Sequence[str] = ()) -> tuple[list[str], list[str]]:
-    """The names with any unnamed pandas index given one, and the names of the index's columns."""
-    named, taken = list(names), set(names)
-    index = [name for name in stored if name in taken]
-    for i, name in enumerate(names):
-        if (name == "" and i == 0) or name.startswith("__index_level_") or name == "Unnamed: 0":
-            named[i] = INDEX
-            while named[i] in taken:
-                named[i] += "_"
-            taken.add(named[i])
-            index.append(named[i])
-    return named, index
+def all_names(tables: Sequence[Table]) -> set[str]:
+    """The names of the columns that any of these tables has."""
+    return {name for table in tables for name in table.names}
+
+
+def name_index(names: Sequence[str], stored_index_names: Sequence[str] = ()) -> tuple[list[str], list[str]]:
+    """Gives a name to each column that holds an unnamed pandas index.
+
+    Returns the names of all the columns, and those of the index's columns, which include the `stored_index_names`.
+    """
+    new_names = list(names)
+    taken = set(names)
+    index_names = [name for name in stored_index_names if name in taken]
+    for column, name in enumerate(names):
+        if (name == "" and column == 0) or name.startswith("__index_level_") or name == "Unnamed: 0":
+            new_name = INDEX
+            while new_name in taken:
+                new_name += "_"
+            new_names[column] = new_name
+            taken.add(new_name)
+            index_names.append(new_name)
+    return new_names, index_names
 
 
 def stored_index(schema: pa.Schema) -> list[str]:
-    columns = (schema.pandas_metadata or {}).get("index_columns", ())
-    return [column for column in columns if isinstance(column, str)]
+    """The names of the columns in which pandas stored its index. A range is described instead, and has none."""
+    metadata = schema.pandas_metadata or {}
+    return [column for column in metadata.get("index_columns", ()) if isinstance(column, str)]

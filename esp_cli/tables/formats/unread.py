@@ -1,10 +1,11 @@
-"""Sound files of formats that are not read. Naming the format spares a search for damage."""
+"""Formats that are recognised but not read. Naming a file's format spares the user a search for damage."""
 
 import re
 
 from ...errors import EspError
 from .streams import Stream
 
+# Each pattern matches the first bytes of a format. Its text says what the file is, and what to do.
 _FORMATS = {
     rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel file. Save it as xlsx or CSV",
     rb"\x04\x22\x4d\x18": "packed with lz4. Pipe it through lz4cat",
@@ -29,6 +30,7 @@ _FORMATS = {
 
 
 def refuse_unread(stream: Stream) -> None:
-    for magic, what in _FORMATS.items():
-        if re.match(magic, stream.magic):
-            raise EspError(f"{stream.name} is {what}.")
+    """Refuses a stream whose first bytes show one of these formats."""
+    for pattern, explanation in _FORMATS.items():
+        if re.match(pattern, stream.magic):
+            raise EspError(f"{stream.name} is {explanation}.")
