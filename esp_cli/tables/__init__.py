@@ -1,1 +1,1 @@
-"""Reading, in stages: bytes, Arrow chunks, the columns' roles, and batches of forecasts. log.py runs them."""
+"""Reading, in stages: bytes, Arrow chunks, the columns' roles, and batches of forecasts. `log.py` runs them."""

@@ -13,20 +13,21 @@ from ..scoring.forecasts import Block
 class Batch(NamedTuple):
     """A batch is some rows in the order of the output. Each series has all its rows of the batch in one block."""
 
-    size: int
+    size: int  # in rows
     labels: dict[str, pa.Array]
     blocks: list[Block]
     keys: Sequence[pa.Array] = ()  # the --by values that the blocks' ids point to, until the log has numbered them
     written: Flags | None = None  # the rows to write, if not all
 
     def locations(self) -> Integers:
-        places = np.empty(self.size, np.int64)
+        """Returns the location that each row came from."""
+        locations = np.empty(self.size, np.int64)
         for block in self.blocks:
-            places[block.rows] = block.forecasts.locations
-        return places
+            locations[block.rows] = block.forecasts.locations
+        return locations
 
     def ids(self) -> Integers:
-        """Each row's series."""
+        """Returns the id of each row's series."""
         ids = np.empty(self.size, np.int64)
         for block in self.blocks:
             ids[block.rows] = block.series.repeat(block.ids)

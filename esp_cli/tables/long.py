@@ -1,23 +1,26 @@
-"""The long layout: a line per expert and time, pivoted without a loop over lines."""
+"""The long layout: a line per expert and time."""
 
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from ..engine.arrays import Floats, Integers, spans
-from ..engine.ragged import Array, Ragged
-from ..errors import EspError, listed, quoted
+from ..engine.arrays import Floats, Integers
+from ..engine.ragged import Array
+from ..errors import quoted
 from ..options import Reading
 from ..scoring.choice import choose_rule
 from ..scoring.forecasts import Block, is_unknown
 from .batches import Batch
+from .checks.check import LogFacts, PivotedLines
+from .clashes import clashing_pair, refuse_clash
 from .formats.locations import LINE_BITS
 from .formats.mentions import has_authors
-from .layout import Layout
+from .layout import Layout, choose_experts, first_file_with, has_classes
+from .pivot import Pivot
 from .rounds import blanks
 from .rows import AMOUNT, Rows
 from .schema.classes import find_outcomes, stated_outcomes
@@ -25,251 +28,278 @@ from .schema.outcomes import dropping
 from .schema.roles import Roles, check_names
 from .schema.sample import Sample
 from .values import cells
-from .values.grouping import SeriesKey, combined, compact, first_rows, grouped, groups
-
-_CASTS_DOUBTED = 16
+from .values.grouping import SeriesKey, combined, first_rows, grouped, groups
 
 
 class Long(Layout):
-    """Reads everything at once, because any line may bring a new expert or an earlier time."""
+    """The long layout reads everything at once, because any line may bring a new expert or an earlier time.
+
+    A line's name is its --names-from values, joined. It is what the line's column would be called in a wide log.
+    """
 
     def __init__(self, sample: Sample, roles: Roles, options: Reading, labelled: bool) -> None:
         check_names(roles.candidates, sample, options)
-        super().__init__(sample, roles, options, roles.candidates, labelled)
-        self.is_live, self._batches, self._first_places = False, list[Batch](), dict[str, int]()
-        self.outcomes = None if roles.outcome is None or options.is_amount else stated_outcomes(options)
-        classes = self.outcomes.classes if self.outcomes else options.levels
-        self.experts, self.rule = (), choose_rule(options, classes)  # unless there are lines
-        for lines in self.read(lambda: math.inf):
-            chosen, columns = self._choose_experts(self._with_one_spelling(lines, sample), sample)
-            if len(columns):
-                self._batches.append(self._pivot(chosen, columns, sample))
+        super().__init__(LogFacts(sample, roles, options, roles.candidates, are_experts_guessed=False), labelled)
+        self.is_live = False
+        self._batches: list[Batch] = []
+        self._first_locations: dict[str, int] = {}  # of each name, for messages about quantiles
+
+        # These three stand only if there are no lines.
+        self.outcomes = stated_outcomes(options) if has_classes(roles, options) else None
+        self.experts = ()
+        self.rule = choose_rule(options, self.outcomes.classes if self.outcomes else options.levels)
+
+        for all_lines in self.read(lambda: math.inf):
+            lines, line_columns = self._choose_experts(self._with_one_spelling(all_lines))
+            if len(line_columns):
+                self._batches.append(self._batch(lines, line_columns))
 
     def batches(self, whole: bool) -> Iterator[Batch]:
         return iter(self._batches)
 
-    def source(self, sample: Sample, column: str) -> str:
-        place = self._first_places.get(column)
-        return super().source(sample, column) if place is None else self.locator.describe(place)
-
-    def _with_one_spelling(self, lines: Rows, sample: Sample) -> Rows:
-        """Where each expert wrote its own files, or a join has found two spellings equal, they are one series."""
-        keys = self.roles.derived.keys if self.roles.derived else []
-        if all(table.is_typed for table in self.tables):  # stored text is meant as it is
+    def _with_one_spelling(self, lines: Rows) -> Rows:
+        """Spells equal --by values alike, where each expert wrote its own files or a join has found them equal."""
+        if all(table.is_typed for table in self.tables):  # Stored text is meant as it is.
             return lines
+        join_keys = self.roles.derived.keys if self.roles.derived else []
         for name in self.roles.by:
-            if name in keys or has_authors(self.options):
+            if name in join_keys or has_authors(self.options):
                 from .values.keys import one_spelling
 
-                find_files = None if name in keys else partial(np.right_shift, lines.places, LINE_BITS)
+                find_files = None if name in join_keys else partial(np.right_shift, lines.locations, LINE_BITS)
                 column = one_spelling(lines.texts[name], find_files, self.options)
                 if column is not lines.texts[name]:
-                    sample.account.note(f"the column {quoted(name)}: values such as 1, 1.0 and 01 are read as one.")
-                    lines = lines._replace(texts=lines.texts | {name: column})
+                    self.sample.account.note(
+                        f"the column {quoted(name)}: values such as 1, 1.0 and 01 are read as one."
+                    )
+                    lines = lines.with_texts({name: column})
         return lines
 
-    def _choose_experts(self, lines: Rows, sample: Sample) -> tuple[Rows, Integers]:
-        """Returns the chosen experts' lines, and for each its column: expert · classes + class."""
-        roles = self.roles
-        codes, keys = groups([lines.texts[name] for name in roles.names_from])
-        types = [self.reader.types[name] for name in roles.names_from]
+    def _choose_experts(self, lines: Rows) -> tuple[Rows, Integers]:
+        """Settles the outcomes, the experts and the rule.
+
+        Returns the chosen experts' lines, and each one's column: expert · classes + class.
+        """
+        name_codes, names, log_names = self._read_names(lines)
+        self._find_classes(lines, log_names)
+        earlier_experts = self.sample.known.experts  # --experts may name one that these lines lack.
+        expert_columns, self.rule = choose_experts(
+            log_names, earlier_experts, self.outcomes, self.sample, self.options, self._source_of
+        )
+        self.experts = tuple(expert_columns)
+
+        chosen_names = [name for columns in expert_columns.values() for name in columns]
+        column_by_name = {name: column for column, name in enumerate(chosen_names)}
+        column_by_code = np.array([column_by_name.get(name, -1) for name in names], np.int32)
+        if (column_by_code == np.arange(len(names))).all():
+            return lines, name_codes
+        line_columns = column_by_code[name_codes]
+        if (column_by_code >= 0).all():
+            return lines, line_columns
+        chosen = np.flatnonzero(line_columns >= 0)
+        return self._with_shared_outcomes(lines).take(chosen), line_columns[chosen]
+
+    def _read_names(self, lines: Rows) -> tuple[Integers, list[str], list[str]]:
+        """Returns a code for each line's name, each code's name, and the names of the whole log.
+
+        On a cluster, the whole log has names that these lines lack.
+        """
+        names_from = self.roles.names_from
+        codes, keys = groups([lines.texts[column] for column in names_from])
+        types = [self.reader.types[column] for column in names_from]
         names = _joined_names(keys, types)
         for code, name in enumerate(names):
             if not name.strip("_"):
-                problem = f"the expert's name is missing. Fill it in, or add {dropping(roles.names_from[0], '')}."
-                self.locator.refuser(lines.places, roles.names_from[0])(int((codes == code).argmax()), problem)
-        every_name = _joined_names(self.shard.names, types) if self.shard else names
-        if self.options.as_ == "quantile":
-            from .schema.levels import first_spellings
+                refuse = self.locator.refuser(lines.locations, names_from[0])
+                line = int((codes == code).argmax())
+                refuse(line, f"the expert's name is missing. Fill it in, or add {dropping(names_from[0], '')}.")
+        log_names = _joined_names(self.shard.names, types) if self.shard else names
+        if self.options.as_ != "quantile":
+            return codes, names, log_names
+        from .schema.levels import first_spellings
 
-            spelled = first_spellings(every_name)
-            self._first_places = dict(zip(names, lines.places[first_rows(codes, len(names))], strict=True))
-            names, every_name = [spelled[name] for name in names], list(dict.fromkeys(spelled.values()))
-        if self.outcomes and roles.outcome is not None and not sample.known.is_binary:
-            seen = pa.array(self.shard.outcomes, pa.string()) if self.shard else lines.texts[roles.outcome]
-            place = f"{sample.tables[0].name}, column {quoted(roles.outcome)}"
-            self.outcomes = find_outcomes(seen, every_name, None, self.options, place)
-        earlier = sample.known.experts  # --experts may name one that these lines lack
-        experts = self.choose_experts(every_name, earlier, sample)
-        place_of = {name: i for i, name in enumerate(name for own in experts.values() for name in own)}
-        column_of = np.array([place_of.get(name, -1) for name in names], np.int32)
-        columns = codes if (column_of == np.arange(len(names))).all() else column_of[codes]
-        if (column_of < 0).any():
-            chosen = np.flatnonzero(columns >= 0)
-            return self._with_shared_outcomes(lines).take(chosen), columns[chosen]
-        return lines, columns
+        spellings = first_spellings(log_names)
+        first_lines = first_rows(codes, len(names))
+        self._first_locations = dict(zip(names, lines.locations[first_lines], strict=True))
+        return codes, [spellings[name] for name in names], list(dict.fromkeys(spellings.values()))
+
+    def _source_of(self, name: str) -> str:
+        """Says for a message where a name is first found."""
+        location = self._first_locations.get(name)
+        return first_file_with(self.sample, name) if location is None else self.locator.describe(location)
+
+    def _find_classes(self, lines: Rows, log_names: Sequence[str]) -> None:
+        """Settles `outcomes` from the outcomes and the names that occur, unless it is known to be binary."""
+        column = self.roles.outcome
+        if not self.outcomes or column is None or self.sample.known.is_binary:
+            return
+        occurring = pa.array(self.shard.outcomes, pa.string()) if self.shard else lines.texts[column]
+        source = f"{self.tables[0].name}, column {quoted(column)}"
+        self.outcomes = find_outcomes(occurring, log_names, None, self.options, source)
 
     def _with_shared_outcomes(self, lines: Rows) -> Rows:
-        """An outcome belongs to its time, and may be written only on the line of an expert who is left out."""
-        given, name = self.decode_outcomes(lines), self.roles.outcome
-        if given is None or name is None or (known := ~is_unknown(given)).all():
+        """Copies each row's outcome to its lines that have none. Only an expert who is left out may have given it."""
+        outcomes = self.decode_outcomes(lines)
+        column = self.roles.outcome
+        if outcomes is None or column is None:
             return lines
-        series = [cells.encode(lines.texts[key])[0] for key in self.roles.by]
-        row = combined([*series, self._row_keys(lines)])
-        source = first_rows(row, int(row.max()) + 1)
-        source[row[known]] = np.flatnonzero(known)
-        taken = np.where(known, np.arange(len(row)), source[row])
-        shared = {key: lines.texts[key].take(taken) for key in (name, AMOUNT) if key in lines.texts}
-        return lines._replace(texts=lines.texts | shared)
+        is_known = ~is_unknown(outcomes)
+        if is_known.all():
+            return lines
+        line_rows = combined([*self._series_codes(lines), self._row_keys(lines)])
+        row_sources = first_rows(line_rows, int(line_rows.max()) + 1)
+        row_sources[line_rows[is_known]] = np.flatnonzero(is_known)
+        sources = np.where(is_known, np.arange(len(line_rows)), row_sources[line_rows])
+        shared = {name: lines.texts[name].take(sources) for name in (column, AMOUNT) if name in lines.texts}
+        return lines.with_texts(shared)
+
+    def _series_codes(self, lines: Rows) -> list[Integers]:
+        """Returns the lines' codes in each --by column."""
+        return [cells.encode(lines.texts[name])[0] for name in self.roles.by]
 
     def _row_keys(self, lines: Rows) -> Integers:
-        """A code for each line, ordered and equal as its time is, and then as its known-at time is."""
-        times, columns = self.times(lines), [name for name in self.roles.known_at if name not in self.roles.time]
+        """Returns a code for each line, ordered and equal as its time is, and then as its known-at time is."""
+        times = self.times(lines)
+        columns = [name for name in self.roles.known_at if name not in self.roles.time]
         if not columns:
             return times
-        given = ~blanks([lines.texts[name] for name in columns], self.options.na)
-        if not given.any():
+        is_given = ~blanks([lines.texts[name] for name in columns], self.options.na)
+        if not is_given.any():
             return times
-        rows = lines if (is_full := given.all()) else lines.take(np.flatnonzero(given))
-        pairs = dict(zip(self.roles.known_at, self.roles.time, strict=False))
-        keys = [
-            self.time_columns[pairs[name]].keys(rows.texts[name], self.locator.refuser(rows.places, name))
+        if is_given.all():
+            return combined([times, *self._known_at_keys(lines, columns)])
+
+        blank = len(times)  # a code that is later than any other
+        given_codes = combined(self._known_at_keys(lines.take(np.flatnonzero(is_given)), columns))
+        known_at = np.full(len(times), blank)
+        known_at[is_given] = given_codes
+        # A blank line belongs to the only row of its series and time, if there is just one.
+        group = combined([*self._series_codes(lines), times])
+        group_count = group.max() + 1
+        earliest = np.full(group_count, blank)
+        latest = np.full(group_count, -1)
+        np.minimum.at(earliest, group[is_given], known_at[is_given])
+        np.maximum.at(latest, group[is_given], known_at[is_given])
+        has_one_row = earliest[group] == latest[group]
+        return combined([times, np.where(has_one_row, earliest[group], known_at)])
+
+    def _known_at_keys(self, lines: Rows, columns: Sequence[str]) -> list[Array]:
+        """Returns sort keys for these --known-at columns. Each is read as the --time column that it goes with."""
+        time_of = dict(zip(self.roles.known_at, self.roles.time, strict=False))
+        return [
+            self.time_columns[time_of[name]].keys(lines.texts[name], self.locator.refuser(lines.locations, name))
             for name in columns
         ]
-        if is_full:
-            return combined([times, *keys])
-        known_at = np.full(len(times), len(times))
-        known_at[given] = combined(keys)
-        # A blank line belongs to its time's only row, if there is just one.
-        group = combined([*(cells.encode(lines.texts[name])[0] for name in self.roles.by), times])
-        low, high = np.full((2, group.max() + 1), [[len(times)], [-1]])
-        np.minimum.at(low, group[given], known_at[given])
-        np.maximum.at(high, group[given], known_at[given])
-        return combined([times, np.where(low[group] == high[group], low[group], known_at)])
 
-    def _pivot(self, lines: Rows, columns: Integers, sample: Sample) -> Batch:
-        """Lays each series' matrix of cells in one flat array, with the series of one width side by side."""
-        roles, classes = self.roles, len(self.rule.classes) or 1
-        by = [lines.texts[name] for name in roles.by]
-        owner, keys = grouped(by) if by else (np.zeros(len(columns), np.int32), [])
-        count = len(keys[0]) if by else 1
-        row, _, rows = _within(owner, count, self._row_keys(lines))
-        member, experts, members = _within(owner, count, columns // classes if classes > 1 else columns)
-        widths, by_width = members.lengths * classes, np.argsort(members.lengths, kind="stable")
-        matrices, matrix_starts = Ragged.of((rows.lengths * widths)[by_width]), np.empty(count, np.int64)
-        matrix_starts[by_width] = matrices.starts
-        row_starts = rows.repeat(matrix_starts) + rows.positions * rows.repeat(widths)
-        member_starts = members.positions * classes
-        cell = member if matrices.rows < 2**31 else member.astype(np.int64)  # fresh memory is most of the cost here
-        for span in spans(len(cell), 1 << 15):
-            cell[span] = row_starts.take(row[span]) + member_starts.take(member[span]) + columns[span] % classes
-        values = self._scatter(lines, cell, matrices.rows)
-        first = first_rows(row, rows.rows)
-        outcomes = self._row_outcomes(lines, row, first)
+    def _batch(self, lines: Rows, line_columns: Integers) -> Batch:
+        """Pivots the lines into a batch, which has a block for each number of experts that a series has."""
+        if self.roles.by:
+            line_series, keys = grouped([lines.texts[name] for name in self.roles.by])
+            series_count = len(keys[0])
+        else:
+            line_series = np.zeros(len(line_columns), np.int32)
+            keys = []
+            series_count = 1
+        pivot = Pivot(line_series, series_count, self._row_keys(lines), line_columns, self._columns_per_expert)
+        flat_cells = self._scatter(lines, pivot)
+        row_lines, outcomes = self._row_lines_and_outcomes(lines, pivot)
         if self.reader.origins:
-            self.reader.origins.pivot(lines.places, lines.places[first[row]])
+            self.reader.origins.pivot(lines.locations, lines.locations[row_lines[pivot.line_rows]])
+        blocks = [
+            self._block(ids, pivot, flat_cells, outcomes, lines, row_lines) for ids in pivot.series_of_each_width()
+        ]
+        labels = self._row_labels(lines, pivot, row_lines)
+        pivoted = PivotedLines(labels, pivot.rows, pivot.line_rows, line_columns, self._columns_per_expert)
+        for check in self.checks:
+            check.see_pivot(pivoted)
+        return Batch(len(row_lines), labels, blocks, keys)
 
-        def block(ids: Integers) -> Block:
-            (series, own), start, width = rows.take(ids), matrix_starts[ids[0]], widths[ids[0]]
-            matrix = values[start : start + series.rows * width].reshape(series.rows, width)
-            expert_indices, places = experts[members.take(ids)[1]].reshape(len(ids), -1), lines.places[first[own]]
+    @property
+    def _columns_per_expert(self) -> int:
+        return len(self.rule.classes) or 1
 
-            def locate(at: int, column: int) -> str:
-                found, name = np.flatnonzero(cell == start + at * width + column), roles.candidates[0]
-                place = self.locator.describe(lines.places[found[0]] if len(found) else places[at], name)
-                return f"{place}, expert {quoted(self.experts[expert_indices[series.owners[at], column // classes]])}"
-
-            forecasts = self.rule.read(matrix, None if outcomes is None else outcomes[own], places, locate)
-            self._doubt_casts(matrix, series, expert_indices)
-            return Block(ids, self.experts, expert_indices, series, own, forecasts)
-
-        blocks = list(map(block, np.split(by_width, np.flatnonzero(np.diff(widths[by_width])) + 1)))
-        labels = {name: cells.decoded(lines.texts[name].take(first)) for name in self.carried}
-        for name in roles.known_at:  # some of a row's lines may leave it blank
-            if blanks([labels[name]], self.options.na).any():
-                source, given = first.copy(), np.flatnonzero(~blanks([lines.texts[name]], self.options.na))
-                source[row[given]] = given
-                labels[name] = cells.decoded(lines.texts[name].take(source))
-        if roles.known_at and roles.derived and set(roles.time).isdisjoint(roles.derived.keys):
-            from .checks.split_rounds import check_split_rounds
-
-            check_split_rounds(roles, labels, rows.owners, row, columns // classes, sample.account)
-        return Batch(len(first), labels, blocks, keys)
-
-    def _doubt_casts(self, matrix: Floats, series: Ragged, expert_indices: Integers) -> None:
-        """Looks at the neighbouring series with equal experts among which each expert first appears."""
-        edges = np.flatnonzero(
-            np.concatenate([[True], (expert_indices[1:] != expert_indices[:-1]).any(axis=1), [True]])
-        )
-        firsts = np.unique(expert_indices[edges[:-1]], return_index=True)[1] // expert_indices.shape[1]
-        for run in np.unique(firsts)[:_CASTS_DOUBTED]:
-            own = matrix[series.edges[edges[run]] : series.edges[edges[run + 1]]]
-            self.doubt_complements(own, [self.experts[expert] for expert in expert_indices[edges[run]]])
-
-    def _scatter(self, lines: Rows, cell: Integers, size: int) -> Floats:
-        given, values = lines.values[:, 0], np.full(size, np.nan)
-        spoke = ~np.isnan(given)
-        at, said = (cell, given) if spoke.all() else (cell[spoke], given[spoke])
-        values[at] = said
-        if size - np.count_nonzero(np.isnan(values)) < len(at):
-            clashes = spoke & (values[cell] != given)
+    def _scatter(self, lines: Rows, pivot: Pivot) -> Floats:
+        """Puts each line's value in its cell of the pivot's flat array. Lines may repeat a value, but not differ."""
+        line_values = lines.values[:, 0]
+        spoke = ~np.isnan(line_values)
+        speaking = slice(None) if spoke.all() else spoke
+        flat_cells = np.full(pivot.cell_count, np.nan)
+        flat_cells[pivot.line_cells[speaking]] = line_values[speaking]
+        filled_cells = pivot.cell_count - np.count_nonzero(np.isnan(flat_cells))
+        if filled_cells < np.count_nonzero(spoke):
+            clashes = spoke & (flat_cells[pivot.line_cells] != line_values)
             if clashes.any():
-                self._refuse_clash(lines, cell, spoke & (given == values[cell]), int(clashes.argmax()), None)
-        return values
+                pair = clashing_pair(pivot.line_cells, spoke, clashes)
+                refuse_clash(lines, pair, None, self.roles, self.locator)
+        return flat_cells
 
-    def _row_outcomes(self, lines: Rows, row: Integers, first: Integers) -> Array | None:
-        """Also points `first` at a line that has the outcome, so that the row's labels show it."""
-        given = self.decode_outcomes(lines)
-        if given is None:
-            return None
-        known = ~is_unknown(given)
-        at = np.flatnonzero(known)[::-1]
-        first[row[at]] = at
-        outcomes = given[first]
-        clashes = known & (outcomes[row] != given)
+    def _row_lines_and_outcomes(self, lines: Rows, pivot: Pivot) -> tuple[Integers, Array | None]:
+        """Returns the line that stands for each row, and each row's outcome.
+
+        That line is the row's first with an outcome, so that the row's labels show it, or else simply its first.
+        """
+        row_lines = first_rows(pivot.line_rows, pivot.rows.rows)
+        line_outcomes = self.decode_outcomes(lines)
+        if line_outcomes is None:
+            return row_lines, None
+        is_known = ~is_unknown(line_outcomes)
+        backwards = np.flatnonzero(is_known)[::-1]  # The last write wins.
+        row_lines[pivot.line_rows[backwards]] = backwards
+        outcomes = line_outcomes[row_lines]
+        clashes = is_known & (outcomes[pivot.line_rows] != line_outcomes)
         if clashes.any():
-            self._refuse_clash(lines, row, known & ~clashes, int(clashes.argmax()), self.roles.outcome)
-        return outcomes
+            pair = clashing_pair(pivot.line_rows, is_known, clashes)
+            refuse_clash(lines, pair, self.roles.outcome, self.roles, self.locator)
+        return row_lines, outcomes
 
-    def _refuse_clash(self, lines: Rows, key: Integers, kept: np.ndarray, line: int, outcome: str | None) -> NoReturn:
-        other, line = sorted([line, int((kept & (key == key[line])).argmax())])
-        later, earlier = (quoted(lines.texts[outcome][i] if outcome else lines.values[i, 0]) for i in (line, other))
-        what = "outcome for the same time" if outcome else "value for the same expert and time"
-        differing = self._differing(lines.places[[other, line]], outcome)
-        hint = f" The lines also differ in {listed(differing)}." if differing else ""
-        raise EspError(
-            f"{self.locator.describe(lines.places[line], outcome or self.roles.candidates[0])}: {later} differs from "
-            f"{earlier}, the {what} at {self.locator.describe(lines.places[other])}.{hint} Choose one kind of line, "
-            "such as one horizon, with --where COL=VALUE, or score each kind apart with --by COL. Add a column to "
-            "--time only if it marks another outcome, and to --names-from only if it marks another expert or a class."
-        )
+    def _block(
+        self, ids: Integers, pivot: Pivot, flat_cells: Floats, outcomes: Array | None, lines: Rows, row_lines: Integers
+    ) -> Block:
+        """Makes the block of the series `ids`, which have one number of experts."""
+        series, rows = pivot.rows.take(ids)
+        matrix = pivot.matrix(flat_cells, ids)
+        expert_indices = pivot.expert_indices(ids)
+        locations = lines.locations[row_lines[rows]]
 
-    def _differing(self, places: Integers, outcome: str | None) -> list[str]:
-        """The other columns in which two lines differ, if their files can be read again."""
-        found = []
-        for place in places:
-            table, line = self.locator.locate(place)
-            for chunk in () if table.is_pipe else table.chunks([], table.names):
-                if len(at := np.flatnonzero(chunk.lines == line)):
-                    found.append({name: cells.text(own[at[0] :][:1]) for name, own in chunk.columns.items()})
-                    break
-        if len(found) < 2:
-            return []
-        said = {outcome, *self.roles.candidates, *self.roles.names_from, *self.roles.time}
-        return [name for name, cell in found[0].items() if name not in said and cell != found[1].get(name, cell)]
+        def describe_cell(row: int, column: int) -> str:
+            line = pivot.line_at(ids, row, column)
+            location = locations[row] if line is None else lines.locations[line]
+            expert = self.experts[expert_indices[series.owners[row], column // self._columns_per_expert]]
+            return f"{self.locator.describe(location, self.roles.candidates[0])}, expert {quoted(expert)}"
+
+        forecasts = self.rule.read(matrix, None if outcomes is None else outcomes[rows], locations, describe_cell)
+        block = Block(ids, self.experts, expert_indices, series, rows, forecasts)
+        for check in self.checks:
+            check.see_block(block, matrix)
+        return block
+
+    def _row_labels(self, lines: Rows, pivot: Pivot, row_lines: Integers) -> dict[str, pa.Array]:
+        """Takes each row's labels from the line that stands for it. A blank known-at time comes from another line."""
+        labels = {name: cells.decoded(lines.texts[name].take(row_lines)) for name in self.carried}
+        for name in self.roles.known_at:
+            if blanks([labels[name]], self.options.na).any():
+                given_lines = np.flatnonzero(~blanks([lines.texts[name]], self.options.na))
+                sources = row_lines.copy()
+                sources[pivot.line_rows[given_lines]] = given_lines
+                labels[name] = cells.decoded(lines.texts[name].take(sources))
+        return labels
 
 
-def _spelled(values: Sequence[Any], kind: pa.DataType) -> list[str | None]:
-    if cells.is_time(kind):  # keys hold times as counts, and a name should not depend on their unit
-        times = pa.array(values, kind)
+def _joined_names(keys: Sequence[SeriesKey], types: Sequence[pa.DataType]) -> list[str]:
+    """Joins each set of --names-from values with underscores. `types` has the type of each --names-from column."""
+    columns = zip(*keys, strict=True)
+    spelled_columns = [_spelled(values, arrow_type) for values, arrow_type in zip(columns, types, strict=False)]
+    return ["_".join(part or "" for part in parts) for parts in zip(*spelled_columns, strict=True)]
+
+
+def _spelled(values: Sequence[Any], arrow_type: pa.DataType) -> list[str | None]:
+    """Returns the values of one --names-from column as text."""
+    if cells.is_time(arrow_type):  # Keys hold times as counts, and a name should not depend on their unit.
+        times = pa.array(values, arrow_type)
         try:
             values = times.to_pylist()
         except (ValueError, OverflowError):
             return list(cells.text(times).to_pylist())
-    if all(type(value) is int for value in values):  # they may not fit the type that Arrow would guess
-        return list(map(str, values))
+    if all(type(value) is int for value in values):  # They may not fit the type that Arrow would guess.
+        return [str(value) for value in values]
     return list(cells.text(pa.array(values)).to_pylist())
-
-
-def _joined_names(keys: Sequence[SeriesKey], types: Sequence[pa.DataType]) -> list[str]:
-    spelled = list(map(_spelled, zip(*keys, strict=True), types))
-    return ["_".join(part or "" for part in parts) for parts in zip(*spelled, strict=True)]
-
-
-def _within(series: Integers, count: int, codes: Integers) -> tuple[Integers, Integers, Ragged]:
-    """Numbers the distinct (series, code) pairs: each line's pair, each pair's code, and the pairs by series."""
-    span = int(codes.max()) + 1
-    keys = np.multiply(series, span, dtype=np.int32 if count * span < 2**31 else np.int64)
-    keys += codes
-    pair, distinct = compact(keys)
-    return pair, distinct % span, Ragged(np.searchsorted(distinct, np.arange(count + 1) * span))

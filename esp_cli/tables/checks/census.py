@@ -1,72 +1,112 @@
-"""What became of a log's rows: how many were scored, are waiting, or have an outcome and no score."""
+"""What became of a log's rows: whether they were scored, and whether any had several forecasts to combine."""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pyarrow as pa
 
-from ...account import Account
-from ...options import Reading
 from ...scoring.forecasts import Block
 from ..formats.locations import Locator
+from .check import Check, LogEnd, LogFacts
+from .headers import RenamedExperts
 
 _FEW_ROWS = 2  # a day's rows may all be gaps
 _USUAL_SHARE = {"abstain": 0.1, "drop": 0.5, "error": 0}  # of known outcomes, that may go unscored in silence
 
 
-class Census:
-    """The census counts every block's rows, and warns at the end if many were of no use."""
+class Census(Check):
+    """Counts the rows that are scored, waiting, or unscored despite a known outcome, and warns of many of the last."""
 
-    def __init__(self, account: Account, options: Reading, places: Locator) -> None:
-        self.account, self.missing, self.places = account, options.missing, places
-        self.scored = self.waiting = self.unscored = 0
-        self._first_unscored = 0
-        self._has_company = False  # whether two experts have spoken on one row
-        self._speakers: set[int] = set()
+    def start(self) -> None:
+        self._scored = 0
+        self._waiting = 0
+        self._unscored = 0
+        self._first_unscored_location = 0
 
-    def count(self, block: Block) -> None:
-        forecasts, rows = block.forecasts, block.series.rows
-        if not self._has_company:
-            self._look_for_company(block)
-        scored = rows if forecasts.scored is None else int(np.count_nonzero(forecasts.scored))
-        self.scored += scored
-        if forecasts.scored is None or scored == rows:
+    def see_batch(self, blocks: Sequence[Block], labels: Mapping[str, pa.Array]) -> None:
+        for block in blocks:
+            self._count(block)
+
+    def _count(self, block: Block) -> None:
+        forecasts = block.forecasts
+        scored = _count_scored(block)
+        self._scored += scored
+        if forecasts.scored is None or scored == block.series.rows:
             return
         rest = forecasts.take(~forecasts.scored)
         # Without an outcome column, a cell can be written only once the outcome is known.
         is_waiting = rest.gaps().all(axis=1) if rest.outcomes is None else rest.waiting()
-        lost = rest.locations[~is_waiting]
-        if len(lost) and not self.unscored:
-            self._first_unscored = int(lost[0])
-        self.unscored += len(lost)
-        self.waiting += len(rest.locations) - len(lost)
+        unscored_locations = rest.locations[~is_waiting]
+        if len(unscored_locations) and not self._unscored:
+            self._first_unscored_location = int(unscored_locations[0])
+        self._unscored += len(unscored_locations)
+        self._waiting += len(rest.locations) - len(unscored_locations)
 
-    def _look_for_company(self, block: Block) -> None:
-        for forecasts in (block.forecasts.take(slice(1)), block.forecasts):  # the first row usually settles it
-            spoke = ~forecasts.gaps()
-            self._has_company = bool((spoke.sum(axis=1) > 1).any())
-            if self._has_company:
-                return
-        self._speakers.update(np.unique(block.expert_indices[block.series.sums(spoke) > 0]).tolist())
-
-    def describe(self) -> str:
-        return f"rows: {self.scored:,} to score, {self.waiting:,} waiting, {self.unscored:,} known but unscored"
-
-    def check_unscored(self, is_part: bool) -> None:
-        """A cluster's task has only a part of the log, so its counts would mislead."""
-        known = self.scored + self.unscored
-        if self.unscored <= max(_FEW_ROWS, _USUAL_SHARE[self.missing] * known):
+    def finish(self, end: LogEnd) -> None:
+        known = self._scored + self._unscored
+        if self._unscored <= max(_FEW_ROWS, _USUAL_SHARE[self.options.missing] * known):
             return
-        cause = "no expert has a whole forecast on them. Check --experts and --exclude"
-        if self.missing == "drop":
+        if self.options.missing == "drop":
             cause = "--missing drop leaves out a row with any gap. Use --missing abstain, --exclude an expert"
-        which = "many rows" if is_part else f"{self.unscored:,} of the {known:,} rows"
-        first = "" if is_part else f" The first is {self.places.describe(self._first_unscored)}."
-        self.account.doubt(
+        else:
+            cause = "no expert has a whole forecast on them. Check --experts and --exclude"
+        if self.is_shard:  # The counts of a part of the log would mislead.
+            which = "many rows"
+            first = ""
+        else:
+            which = f"{self._unscored:,} of the {known:,} rows"
+            first = f" The first is {Locator(self.sample.tables).describe(self._first_unscored_location)}."
+        self.doubt(
             f"{which} with a known outcome are not scored, because {cause}, or drop those rows with --where.{first}"
         )
 
-    def check_company(self) -> None:
-        if len(self._speakers) > 1 and not self._has_company and self.scored > _FEW_ROWS:
-            self.account.doubt(
+    def sum_up(self) -> None:
+        if not self.is_shard:
+            self.note(
+                f"rows: {self._scored:,} to score, {self._waiting:,} waiting, {self._unscored:,} known but unscored"
+            )
+
+
+class ExpertsNeverOverlap(Check):
+    """Warns if there are several experts, but no two of them ever speak on one row."""
+
+    @classmethod
+    def applies_to(cls, log: LogFacts) -> bool:
+        """It takes the whole log to judge, which neither a cluster's task nor a resumed run need have."""
+        return log.sample.known.shard is None and not log.sample.known.experts
+
+    def start(self) -> None:
+        self._has_overlap = False
+        self._speakers: set[int] = set()
+        self._scored = 0
+
+    def see_batch(self, blocks: Sequence[Block], labels: Mapping[str, pa.Array]) -> None:
+        for block in blocks:
+            if not self._has_overlap:
+                self._look_for_overlap(block)
+
+    def _look_for_overlap(self, block: Block) -> None:
+        first_row = block.forecasts.take(slice(1))  # It usually settles the matter.
+        for forecasts in (first_row, block.forecasts):
+            spoke = ~forecasts.gaps()
+            if (spoke.sum(axis=1) > 1).any():
+                self._has_overlap = True
+                return
+        spoke_in_series = block.series.sums(spoke) > 0
+        self._speakers.update(np.unique(block.expert_indices[spoke_in_series]).tolist())
+        self._scored += _count_scored(block)
+
+    def finish(self, end: LogEnd) -> None:
+        if self._has_overlap or RenamedExperts in self.warned:
+            return
+        if len(self._speakers) > 1 and self._scored > _FEW_ROWS:
+            self.doubt(
                 "no row has more than one expert, so nothing is combined. Put the forecasts of one outcome on one "
                 "row, or read a line per expert with --names-from and a --time that they share. To score one "
                 "expert alone, name it in --experts."
             )
+
+
+def _count_scored(block: Block) -> int:
+    is_scored = block.forecasts.scored
+    return block.series.rows if is_scored is None else int(np.count_nonzero(is_scored))

@@ -1,117 +1,79 @@
 """Options that were given and do nothing, where that is surely a slip."""
 
-import fnmatch
 import re
-from collections.abc import Collection
+from collections.abc import Sequence
 
 import pyarrow as pa
 
-from ...engine.arrays import Flags
 from ...errors import quoted
 from ...options import Reading, flag
-from ..schema.filters import Filter
-from ..schema.roles import Roles
+from ...scoring.forecasts import Block
 from ..schema.sample import Sample
 from ..values import cells
+from .check import Check, LogFacts
 
-_LISTS = ("by", "time", "keep", "experts", "exclude", "classes", "names_from")
-_MOST_VALUES = 20_000  # that are remembered of a --where column
+_LIST_OPTIONS = ("by", "time", "keep", "experts", "exclude", "classes", "names_from")
+_TEXT_OPTIONS = ("date_format", "sheet")
+_DATES_TRIED = 100
 
 
 def check_options(sample: Sample, options: Reading) -> None:
-    doubt = sample.account.doubt
-    given = [(name, text) for name in _LISTS for text in getattr(options, name) if text not in sample.names]
-    given += [(name, "") for name in ("date_format", "sheet") if getattr(options, name) == ""]
-    for name, text in given:
-        if re.search(r"(^|,)\s*(,|$)", re.sub(r'"[^"]*"', "x", text)):
-            doubt(
-                f"{flag(name)} {quoted(text)} has an empty name, as an unset shell variable leaves, which does "
-                "nothing. Fill it in, or leave it out."
-            )
+    """Warns of slips in how options are written.
+
+    This is no `Check`, because it runs before the columns have roles: a slip may be why they cannot be given any.
+    """
+    for option in _LIST_OPTIONS:
+        for text in getattr(options, option):
+            if text not in sample.names and _has_empty_item(text):
+                _warn_of_empty_name(sample, option, text)
+    for option in _TEXT_OPTIONS:
+        if getattr(options, option) == "":
+            _warn_of_empty_name(sample, option, "")
     for spelling in options.na:
-        if re.fullmatch(r"[^,\s]+(,[^,\s]+)+", spelling) and not cells.NUMBER.fullmatch(spelling):
+        looks_like_list = re.fullmatch(r"[^,\s]+(,[^,\s]+)+", spelling)
+        if looks_like_list and not cells.NUMBER.fullmatch(spelling):
             apart = " ".join(f"--na={quoted(part)}" for part in spelling.split(","))
-            doubt(f"--na {quoted(spelling)} is one spelling, commas and all. For several, give {apart}.")
+            sample.account.doubt(f"--na {quoted(spelling)} is one spelling, commas and all. For several, give {apart}.")
 
 
-def check_date_format(sample: Sample, roles: Roles, options: Reading) -> None:
-    has_other_uses = options.outcomes_from is not None or any(condition.is_ordered for condition in roles.filters)
-    if not options.date_format or has_other_uses:
-        return
-    from ..values.date_patterns import formatted_moments
-    from ..values.dates import NOT_A_DATE
+def _has_empty_item(text: str) -> bool:
+    without_quoted_names = re.sub(r'"[^"]*"', "x", text)
+    return bool(re.search(r"(^|,)\s*(,|$)", without_quoted_names))
 
-    for name in roles.time or roles.labels:
-        first = sample.texts(name).drop_null().unique()[:100]
-        is_dated = any(pa.types.is_temporal(column.type) for _, column in sample.parts[name])
-        if is_dated or not len(first) or (formatted_moments(first, options.date_format) != NOT_A_DATE).any():
-            return
+
+def _warn_of_empty_name(sample: Sample, option: str, text: str) -> None:
     sample.account.doubt(
-        f"--date-format {quoted(options.date_format)} does nothing, because it fits no "
-        f"{'--time column' if roles.time else 'label'}. Mend it and name the dates in --time, or leave it out."
+        f"{flag(option)} {quoted(text)} has an empty name, as an unset shell variable leaves, which does "
+        "nothing. Fill it in, or leave it out."
     )
 
 
-class Trial:
-    """A trial follows one --where condition. Its value may rightly be absent, so only a near miss counts."""
+class IdleDateFormat(Check):
+    """Warns of a --date-format that fits no --time column or, without --time, no label."""
 
-    def __init__(self, condition: Filter, columns: Collection[str] = ()) -> None:
-        self.condition, self.has_matched, self._columns = condition, False, columns
-        self.values: dict[str, None] = {}  # the column's, until one matches
+    @classmethod
+    def applies_to(cls, log: LogFacts) -> bool:
+        compares_by_size = any(condition.is_ordered for condition in log.roles.filters)
+        has_other_uses = log.options.outcomes_from is not None or compares_by_size
+        return bool(log.options.date_format) and not has_other_uses
 
-    def see(self, column: pa.Array, passes: Flags) -> None:
-        if self.condition.is_ordered:  # its value need not occur
-            self.has_matched = True
-        self.has_matched = self.has_matched or bool((passes == self.condition.equal).any())
-        if not self.has_matched and len(self.values) < _MOST_VALUES:
-            distinct = cells.text(cells.encode(column)[1][:_MOST_VALUES])
-            self.values |= dict.fromkeys(distinct.drop_null().to_pylist())
+    def see_first_batch(self, blocks: Sequence[Block], experts: Sequence[str]) -> None:
+        if any(self._may_fit(name) for name in self.roles.time or self.roles.labels):
+            return
+        what = "--time column" if self.roles.time else "label"
+        self.doubt(
+            f"--date-format {quoted(self.options.date_format)} does nothing, because it fits no {what}. Mend it and "
+            "name the dates in --time, or leave it out."
+        )
 
-    def absence(self) -> str:
-        return f"the column {quoted(self.condition.column)} never holds {quoted(self.condition.value)}"
+    def _may_fit(self, name: str) -> bool:
+        """Says whether the format reads some sampled cell of a column, or the column has no text to try it on."""
+        from ..values.date_patterns import formatted_moments
+        from ..values.dates import NOT_A_DATE
 
-    def remedy(self) -> str | None:
-        value = self.condition.value
-        if self.has_matched or cells.NUMBER.fullmatch(value) or value.lower() in cells.missing_spellings(()):
-            return None
-        is_list = "," in value and any(part.strip() in self.values for part in value.split(","))
-        if is_list or ("*" in value and fnmatch.filter(self.values, value)):
-            return "It takes one exact value: give a --where COL!=VALUE for each value to drop."
-        if value in self._columns and not (self.condition.equal or _nearest(value, self.values)):
-            return "It compares a column with a value, and not with another column."
-        near = _nearest(value, self.values)
-        return None if near is None else f"Did you mean {quoted(near)}?"
-
-
-def outcome_trials(roles: Roles) -> list[Trial]:
-    """For the conditions that apply only to the file of outcomes."""
-    if not roles.join:
-        return []
-    file = roles.join.file
-    trials = [Trial(condition, file.names) for condition in roles.all_filters[len(roles.filters) :]]
-    for trial in trials:
-        for column, notation in file.parts(trial.condition.column):
-            trial.see(column, trial.condition.judge(column, notation)[0])
-    return trials
-
-
-def _nearest(value: str, known: Collection[str]) -> str | None:
-    """A value that differs in case, punctuation or one letter. Other digits make another value."""
-
-    def parts(text: str) -> tuple[str, list[str]]:
-        return re.sub(r"[\W\d_]", "", text.casefold()), [digits.lstrip("0") for digits in re.findall(r"\d+", text)]
-
-    letters, digits = parts(value)
-    for other in known if letters or digits else ():
-        other_letters, other_digits = parts(other)
-        if digits == other_digits and (letters == other_letters or _is_typo(letters, other_letters)):
-            return other
-    return None
-
-
-def _is_typo(one: str, other: str) -> bool:
-    if max(len(one), len(other)) < 4 or abs(len(one) - len(other)) > 1:
-        return False
-    at = next((i for i, (a, b) in enumerate(zip(one, other, strict=False)) if a != b), min(len(one), len(other)))
-    a, b = one[at:], other[at:]
-    return a[1:] in (b, b[1:]) or a == b[1:] or a == b[1::-1] + b[2:]
+        assert self.options.date_format
+        texts = self.sample.texts(name).drop_null().unique()[:_DATES_TRIED]
+        is_stored_as_dates = any(pa.types.is_temporal(column.type) for _, column in self.sample.parts[name])
+        if is_stored_as_dates or not len(texts):
+            return True
+        return bool((formatted_moments(texts, self.options.date_format) != NOT_A_DATE).any())

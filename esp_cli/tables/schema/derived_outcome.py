@@ -1,9 +1,10 @@
 """An outcome that is no column of the log, but is added to each chunk: a comparison, another file's column, or both.
 
-Everything after that treats it as it would a column that was read.
+Everything after that treats it as it would a column that was read. The modules for a join are imported only when
+there is one, because they load pyarrow.compute.
 """
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,6 +21,8 @@ from .sample import Sample
 
 if TYPE_CHECKING:
     from .join import Join
+    from .join_keys import Pair
+    from .matches import RowMatches
     from .outcome_file import OutcomeFile
 
 
@@ -27,102 +30,136 @@ class DerivedOutcome:
     """This class makes the outcome's column, which is called `name`, from the log's columns in `sources`."""
 
     def __init__(self, name: str, comparison: Comparison | None, join: "Join | None") -> None:
-        self.name, self.comparison, self.join = name, comparison, join
-        self.brought = list(join.values) if join else []  # the outcomes' columns
-        self.compared = [own for own in comparison.columns if own not in self.brought] if comparison else []
-        self.keys = [pair.ours for pair in join.pairs] if join else []
+        self.name = name
+        self.comparison = comparison
+        self.join = join
+        self.brought = list(join.values) if join else []  # the columns that come from the file of outcomes
+        self.keys = [pair.ours for pair in join.pairs] if join else []  # the log's columns that the join is on
+        operands = comparison.columns if comparison else []
+        self.compared = [column for column in operands if column not in self.brought]  # the log's that are compared
         self.sources = list(dict.fromkeys([*self.keys, *self.compared]))
 
-    def column(
+    def outcomes(
         self, columns: Mapping[str, pa.Array], table: Table, refuser: Callable[[str], Refuse] | None
-    ) -> pa.Array:
-        """Without a `refuser` the rows are only a sample, and --where may yet drop those that are at fault."""
-        numbers = {}
+    ) -> tuple[pa.Array, "RowMatches | None"]:
+        """Returns the outcomes of some rows of a table, given their `sources`, and what they found in any join.
+
+        `refuser` gives the way to refuse a cell of a column. Without one the rows are only a sample, and --where may
+        yet drop those that are at fault.
+        """
+        matches = None
+        operands = {}
         if self.join:
-            lines = self.join.lines_of(columns, table.notation, counts=refuser is not None)
+            matches = self.join.match(columns, table.notation, is_sample=refuser is None)
             if not self.comparison:
-                return self.join.values[self.brought[0]].cells.take(pa.array(lines, mask=lines < 0))
-            numbers = {name: np.where(lines < 0, np.nan, own.meanings[lines]) for name, own in self.join.values.items()}
+                lines = pa.array(matches.lines, mask=~matches.is_matched)
+                return self.join.values[self.brought[0]].cells.take(lines), matches
+            for name, values in self.join.values.items():
+                operands[name] = np.where(matches.is_matched, values.meanings[matches.lines], np.nan)
         assert self.comparison
         for name in self.compared:
-            numbers[name], bad = ordering.as_written(columns[name], table.notation)
-            if refuser and bad is not None:
-                refuser(name)(row := int(bad.argmax()), not_a_number(columns[name][row : row + 1], name))
-        return self.comparison.of(numbers)
+            operands[name], is_bad = ordering.as_written(columns[name], table.notation)
+            if refuser and is_bad is not None:
+                row = int(is_bad.argmax())
+                refuser(name)(row, not_a_number(columns[name][row : row + 1], name))
+        return self.comparison.of(operands), matches
 
     def add_to(self, sample: Sample) -> None:
-        sampled = {name: dict(sample.parts[name]) for name in self.sources}
-        tables = [table for table in sampled[self.sources[0]] if all(table in own for own in sampled.values())]
-        parts = [(t, self.column({name: own[t] for name, own in sampled.items()}, t, None)) for t in tables]
-        is_whole = sample.is_whole and not any(table.is_pipe for table in sample.tables)
-        if self.join and is_whole and not self.join.has_matched:  # now, before an error about classes misleads
-            self.join.matches.refuse_none()
-        sample.names[self.name], sample.parts[self.name] = None, parts or [(sample.tables[0], pa.nulls(0))]
+        """Adds the outcome's column to the sample, for each table that has all the sources."""
+        sampled = {name: dict(sample.parts[name]) for name in self.sources}  # by column, and then by table
+        parts = []
+        for table in sampled[self.sources[0]]:
+            if all(table in by_table for by_table in sampled.values()):
+                columns = {name: by_table[table] for name, by_table in sampled.items()}
+                outcomes, _ = self.outcomes(columns, table, refuser=None)
+                parts.append((table, outcomes))
+        is_whole_log = sample.is_whole and not any(table.is_pipe for table in sample.tables)
+        if self.join and is_whole_log and not self.join.matches.has_any:
+            self.join.matches.refuse_none()  # Any later, an error about classes would come first and mislead.
+        sample.names[self.name] = None
+        sample.parts[self.name] = parts or [(sample.tables[0], pa.nulls(0))]
 
     def naming_its_file(self, refuse: Refuse) -> Refuse:
-        """A message gives the row's place in the log, where a joined outcome is not to be found."""
+        """Adds the file of outcomes to a refusal, which otherwise gives only the row's location in the log."""
         origin = f"from {self.join.file.name}, " if self.join else ""
         return lambda row, problem: refuse(row, origin + problem)
-
-    def finish(self) -> None:
-        if self.join:
-            self.join.matches.finish()
 
 
 def derive(
     sample: Sample, options: Reading, barred: Collection[str], labels: Collection[str]
 ) -> tuple[DerivedOutcome | None, list[Filter]]:
-    """Also returns the log's filters. The `barred` columns give names or cells, and the `labels` have other roles."""
+    """Returns how the outcome is derived, or None if it is a column after all, and the filters that apply to the log.
+
+    The `barred` columns give the experts' names or cells, and the `labels` have other roles.
+    """
     assert options.outcome is not None
-    if options.outcomes_from is None:
-        outcome = parse_outcome(options.outcome, sample.names)
-        filters = [parse_filter(condition, sample.names) for condition in options.where]
-        return DerivedOutcome(outcome.name, outcome, None) if isinstance(outcome, Comparison) else None, filters
-    from .outcome_file import OutcomeFile
+    if options.outcomes_from is not None:
+        return _derive_by_join(sample, options, barred, labels)
+    outcome = parse_outcome(options.outcome, sample.names)
+    filters = [parse_filter(condition, sample.names) for condition in options.where]
+    if isinstance(outcome, Comparison):
+        return DerivedOutcome(outcome.name, outcome, None), filters
+    return None, filters
 
-    return _joined(sample, OutcomeFile(sample, options), options, barred, labels)
 
-
-def _joined(
-    sample: Sample, file: "OutcomeFile", options: Reading, barred: Collection[str], labels: Collection[str]
+def _derive_by_join(
+    sample: Sample, options: Reading, barred: Collection[str], labels: Collection[str]
 ) -> tuple[DerivedOutcome, list[Filter]]:
+    """Opens --outcomes-from, and settles its keys and which of its columns are brought into the log."""
     from .join import Join
     from .join_keys import shared_pairs, stated_pairs
+    from .outcome_file import OutcomeFile
 
-    known = dict.fromkeys([*file.names, *sample.names])
-    outcome = _outcome(options.outcome or "", file, known)
+    file = OutcomeFile(sample, options)
+    all_names = dict.fromkeys([*file.names, *sample.names])
+    outcome = _parse_joined_outcome(options.outcome or "", file, all_names)
     comparison = outcome if isinstance(outcome, Comparison) else None
-    brought = [name for name in (comparison.columns if comparison else [str(outcome)]) if name in file.names]
-    # In obs>threshold, a threshold that both sides have is a key.
-    brought = [name for name in brought if name not in sample.names] or brought
-    pairs = stated_pairs(sample, file, options)
-    used = {*barred, *labels, *(pair.ours for pair in pairs)}
-    replaced = {name for name in brought if name not in used}
-    # A name that --on pairs with another means something else in each file.
-    crossed = {name for pair in pairs if pair.ours != pair.theirs for name in pair if name in sample.names}
-    filters = [parse_filter(condition, known) for condition in options.where]
-    ours = [own for own in filters if own.column in sample.names and own.column not in replaced]
-    file.keep(
-        [own for own in filters if own.column in file.names and own.column not in crossed], [f.column for f in ours]
-    )
     compared = comparison.columns if comparison else []
-    pairs = pairs or shared_pairs(sample, file, options, {*barred, *brought}, {*labels, *compared})
-    values = {name: (file.numbers if comparison or options.is_amount else file.classes)(name) for name in brought}
-    name = comparison.name if comparison else brought[0]
-    while name in used:
-        name = f"observed_{name}"
-    dropped = f", of which {np.count_nonzero(file.kept):,} pass --where" if file.filters else ""
-    sample.account.note(f"outcomes from {file.name}: {file.size:,} lines{dropped}; joined on {listed(pairs, 100)}")
-    if stale := [own for own in brought if own in replaced and own in sample.names]:
-        sample.account.note(f"taken from {file.name}, and not from the log: {listed(stale)}")
-    return DerivedOutcome(name, comparison, Join(sample, file, pairs, values, options)), ours
+    in_file = [name for name in compared or [str(outcome)] if name in file.names]
+    # In obs>threshold, a threshold that both sides have is a key.
+    brought = [name for name in in_file if name not in sample.names] or in_file
+
+    pairs = stated_pairs(sample, file, options)
+    has_role = {*barred, *labels, *(pair.ours for pair in pairs)}
+    # The log may have a brought column too. Unless that has another role, the file's supersedes it.
+    superseded = [name for name in brought if name in sample.names and name not in has_role]
+    filters = [parse_filter(condition, all_names) for condition in options.where]
+    log_filters = [
+        condition for condition in filters if condition.column in sample.names and condition.column not in superseded
+    ]
+    file.keep(_file_filters(filters, file, pairs, sample), [condition.column for condition in log_filters])
+    if not pairs:
+        pairs = shared_pairs(sample, file, options, barred={*barred, *brought}, labels={*labels, *compared})
+
+    read_column = file.numbers if comparison or options.is_amount else file.classes
+    values = {name: read_column(name) for name in brought}
+    outcome_name = comparison.name if comparison else brought[0]
+    while outcome_name in has_role:
+        outcome_name = f"observed_{outcome_name}"
+
+    passing = f", of which {np.count_nonzero(file.kept):,} pass --where" if file.filters else ""
+    sample.account.note(f"outcomes from {file.name}: {file.size:,} lines{passing}; joined on {listed(pairs, 100)}")
+    if superseded:
+        sample.account.note(f"taken from {file.name}, and not from the log: {listed(superseded)}")
+    return DerivedOutcome(outcome_name, comparison, Join(sample, file, pairs, values, options)), log_filters
 
 
-def _outcome(text: str, file: "OutcomeFile", known: Collection[str]) -> str | Comparison:
+def _file_filters(
+    filters: Sequence[Filter], file: "OutcomeFile", pairs: Sequence["Pair"], sample: Sample
+) -> list[Filter]:
+    """Returns the filters that apply to the file of outcomes."""
+    # A name that --on pairs with another means something else in each file, and --where means the log's.
+    renamed = {name for pair in pairs if pair.ours != pair.theirs for name in pair}
+    applicable = set(file.names) - renamed.intersection(sample.names)
+    return [condition for condition in filters if condition.column in applicable]
+
+
+def _parse_joined_outcome(text: str, file: "OutcomeFile", all_names: Collection[str]) -> str | Comparison:
+    """Parses --outcome, which names a column of the file, or compares one with a value or a column of either side."""
     try:
         return parse_outcome(text, file.names)
     except UsageError as error:
-        outcome = parse_outcome(text, known) if ordering.splits(text) else None
+        outcome = parse_outcome(text, all_names) if ordering.splits(text) else None
         if isinstance(outcome, Comparison) and any(name in file.names for name in outcome.columns):
             return outcome
         raise UsageError(f"{error} With --outcomes-from, --outcome names a column of {file.name}.") from None

@@ -18,11 +18,12 @@ from .outcomes import as_event, canonical
 from .sample import Sample
 from .thresholds import fitted
 
-_SHARED = ("na", "decimal", "encoding", "date_format", "outcome", "on")  # the last two may name nested fields
+_SHARED_OPTIONS = ("na", "decimal", "encoding", "date_format", "outcome", "on")  # The last two may name nested fields.
+_FORM_OPTIONS = ("delimiter", "header", "sheet")
 
 
 class Values(NamedTuple):
-    """These are the cells of a column that the outcome is made from, for all the lines."""
+    """A column that the outcome is made from. Each array has an entry per line."""
 
     cells: pa.Array
     meanings: np.ndarray  # equal where the cells mean the same
@@ -30,121 +31,186 @@ class Values(NamedTuple):
     is_bad: Flags  # it should be a number, and is none
 
 
+class _Verdict(NamedTuple):
+    """What one --where condition makes of each line."""
+
+    passes: Flags
+    is_incomparable: Flags
+
+
 class OutcomeFile:
-    """The outcomes are read once and whole, so that they may come through a pipe too."""
+    """The outcomes are read once and whole, so that they may come through a pipe too.
+
+    They may be in several tables. Here a `line` is an index into all of their rows, from 0.
+    """
 
     def __init__(self, log: Sample, options: Reading) -> None:
-        source = options.outcomes_from
-        if isinstance(source, str) and source == "-" and any(table.name == "stdin" for table in log.tables):
-            raise UsageError("the log and --outcomes-from cannot both be stdin. Give one of them as a file.")
-        # How the log is laid out says nothing about another file, unless the log has no use for the setting.
-        heeded = {setting for table in log.tables for setting in table.settings}
-        form = {name: getattr(options, name) for name in ("delimiter", "header", "sheet") if name not in heeded}
-        form |= {name: getattr(options, name) for name in _SHARED}
-        self.options = Reading(where=tuple(own for own in options.where if not own.startswith("@")), **form)
-        source = source.to_frame() if hasattr(source, "to_frame") else source  # a pandas Series, with its index
-        try:
-            self.tables = open_tables(source, self.options, False, log.account)
-        except UsageError as error:
-            raise UsageError(f"--outcomes-from: {error}") from None
-        check_settings([*log.tables, *self.tables], options, log.account)
-        if self.tables[0].description == "in memory":
-            self.tables[0].name = "the table of outcomes"
+        self.options = _options_for_outcomes(log, options)
+        self.tables = _open(log, options, self.options)
         self.name = joint_name(self.tables)
         self.names = list(dict.fromkeys(name for table in self.tables for name in table.names))
-        self._parts = [(own, chunk) for own in self.tables if own.names for chunk in own.chunks([], own.names)]
-        self._starts = np.cumsum([0, *(len(chunk.lines) for _, chunk in self._parts)])
-        self.size = int(self._starts[-1])
+        self._chunks = [
+            (table, chunk) for table in self.tables if table.names for chunk in table.chunks([], table.names)
+        ]
+        self._chunk_starts = np.cumsum([0, *(len(chunk.lines) for _, chunk in self._chunks)])
+        self.size = int(self._chunk_starts[-1])
         if not self.size:
             raise EspError(f"{self.name} has no outcomes. Give --outcomes-from a table with a line for each.")
-        self.kept = np.ones(self.size, bool)  # by --where
+        self.kept = np.ones(self.size, bool)  # the lines that pass `filters`
         self.filters: list[Filter] = []
 
     def parts(self, name: str) -> list[tuple[pa.Array, cells.Notation]]:
-        return [(_column(chunk, name), table.notation) for table, chunk in self._parts]
+        """Returns a column a chunk at a time, each part with the notation of its table."""
+        return [(_column(chunk, name), table.notation) for table, chunk in self._chunks]
 
     def calendar(self, name: str) -> Calendar:
-        place = f"{self.name}, column {quoted(name)}"
-        return Calendar(place, self.options.date_format, lambda: (column for column, _ in self.parts(name)))
+        """Returns a calendar that reads a column as dates."""
+        source = f"{self.name}, column {quoted(name)}"
+        return Calendar(source, self.options.date_format, lambda: (column for column, _ in self.parts(name)))
 
     def is_blank(self, name: str, lines: Flags) -> bool:
-        """Whether the column is missing on all these lines."""
-        for (column, notation), start in zip(self.parts(name), self._starts, strict=False):
-            own = column.filter(lines[start : start + len(column)])
-            if not all(cells.is_missing(part, notation.na).all() for part in (own[:1], own)):
+        """Says whether a column is missing on all these lines."""
+        for (column, notation), start in zip(self.parts(name), self._chunk_starts, strict=False):
+            chosen = column.filter(lines[start : start + len(column)])
+            first_cell = chosen[:1]  # It usually settles the matter.
+            if not all(cells.is_missing(part, notation.na).all() for part in (first_cell, chosen)):
                 return False
         return True
 
-    def keep(self, filters: Sequence[Filter], shared: Collection[str]) -> None:
-        """Applies --where. A hub leaves a column blank where it does not apply, and the log's filter then spares it."""
-        filters = [fitted(own, self.calendar(own.column)) if own.is_ordered else own for own in filters]
-        verdicts = [self._judge(own) for own in filters]
-        for i, (condition, (passes, _)) in enumerate(zip(filters, verdicts, strict=True)):
-            others = np.ones(self.size, bool)
-            for own, _ in verdicts[:i] + verdicts[i + 1 :]:
-                others &= own if (others & own).any() else True
-            if not (condition.column in shared and self.is_blank(condition.column, others)):
-                self.filters.append(condition)
-                self.kept &= passes
-                if not self.kept.any():
-                    raise EspError(self._none_passes(condition))
-        for condition, (_, unread) in zip(filters, verdicts, strict=True):
-            for line in np.flatnonzero(unread & self.kept)[:1]:
-                name = condition.column
-                raise EspError(f"{self.describe(line, name)}: {condition.complaint(self.cell(line, name))}")
+    def keep(self, filters: Sequence[Filter], filtered_in_log: Collection[str]) -> None:
+        """Applies --where to the lines.
 
-    def _judge(self, condition: Filter) -> tuple[Flags, Flags]:
-        verdicts = [condition.judge(*part) for part in self.parts(condition.column)]
-        unread = [np.zeros(len(passes), bool) if own is None else own for passes, own in verdicts]
-        return np.concatenate([passes for passes, _ in verdicts]), np.concatenate(unread)
+        A hub leaves a column blank where it does not apply. So a condition on a column in `filtered_in_log` is left
+        to the log, if that column is blank on all the lines that the other conditions keep.
+        """
+        filters = [self._fitted(condition) for condition in filters]
+        verdicts = [self._judge(condition) for condition in filters]
+        for index, condition in enumerate(filters):
+            other_verdicts = verdicts[:index] + verdicts[index + 1 :]
+            is_shared = condition.column in filtered_in_log
+            if is_shared and self.is_blank(condition.column, self._lines_kept_by(other_verdicts)):
+                continue
+            self.filters.append(condition)
+            self.kept &= verdicts[index].passes
+            if not self.kept.any():
+                raise EspError(self._none_passes(condition))
+        for condition, verdict in zip(filters, verdicts, strict=True):
+            is_refused = verdict.is_incomparable & self.kept
+            if is_refused.any():
+                line = int(is_refused.argmax())
+                complaint = condition.complaint(self.cell(line, condition.column))
+                raise EspError(f"{self.describe(line, condition.column)}: {complaint}")
+
+    def _fitted(self, condition: Filter) -> Filter:
+        return fitted(condition, self.calendar(condition.column)) if condition.is_ordered else condition
+
+    def _judge(self, condition: Filter) -> _Verdict:
+        passing_parts = []
+        incomparable_parts = []
+        for column, notation in self.parts(condition.column):
+            passes, is_incomparable = condition.judge(column, notation)
+            passing_parts.append(passes)
+            incomparable_parts.append(np.zeros(len(passes), bool) if is_incomparable is None else is_incomparable)
+        return _Verdict(np.concatenate(passing_parts), np.concatenate(incomparable_parts))
+
+    def _lines_kept_by(self, verdicts: Sequence[_Verdict]) -> Flags:
+        """Returns the lines that pass these conditions, ignoring any condition that would leave none."""
+        kept = np.ones(self.size, bool)
+        for verdict in verdicts:
+            if (kept & verdict.passes).any():
+                kept &= verdict.passes
+        return kept
 
     def _none_passes(self, condition: Filter) -> str:
         values = pa.concat_arrays([cells.text(column) for column, _ in self.parts(condition.column)]).unique()
-        held = listed(values.drop_null().to_pylist()) or "all missing"
-        company = " and the conditions before it" if self.filters[1:] else ""
+        listing = listed(values.drop_null().to_pylist()) or "all missing"
+        and_others = " and the conditions before it" if len(self.filters) > 1 else ""
         return (
-            f"no line of {self.name} passes --where {quoted(condition.spelled)}{company}, which applies to every "
-            f"file that has the column. Its values there are {held}. "
+            f"no line of {self.name} passes --where {quoted(condition.spelled)}{and_others}, which applies to every "
+            f"file that has the column. Its values there are {listing}. "
             "Mend the condition, or the column's name or values in that file."
         )
 
     def numbers(self, name: str) -> Values:
-        """Each file has its own decimal mark, so the cells become numbers before they meet the log."""
-        parts = [ordering.as_written(*part) for part in self.parts(name)]
-        numbers = np.concatenate([own for own, _ in parts])
-        is_bad = np.concatenate([np.zeros(len(own), bool) if bad is None else bad for own, bad in parts])
-        return Values(pa.array(numbers, from_pandas=True), numbers, ~np.isnan(numbers), is_bad)
+        """Reads a column as numbers. Each file has its own decimal mark, so this comes before they meet the log."""
+        number_parts = []
+        bad_parts = []
+        for column, notation in self.parts(name):
+            part, is_bad = ordering.as_written(column, notation)
+            number_parts.append(part)
+            bad_parts.append(np.zeros(len(part), bool) if is_bad is None else is_bad)
+        numbers = np.concatenate(number_parts)
+        return Values(pa.array(numbers, from_pandas=True), numbers, ~np.isnan(numbers), np.concatenate(bad_parts))
 
     def classes(self, name: str) -> Values:
+        """Reads a column as classes, in which spellings such as 1, 1.0 and yes mean the same."""
         parts = [cells.decoded(column) for column, _ in self.parts(name)]
-        is_uniform = len({part.type for part in parts}) == 1 and not pa.types.is_null(parts[0].type)
-        column = pa.concat_arrays(parts if is_uniform else list(map(cells.text, parts)))
+        if len({part.type for part in parts}) > 1 or pa.types.is_null(parts[0].type):
+            parts = [cells.text(part) for part in parts]
+        column = pa.concat_arrays(parts)
         codes, distinct = cells.encode(column)
         written = [value or "" for value in cells.text(distinct).to_pylist()]
         missing = set(map(canonical, cells.missing_spellings(self.options.na)))
         # Python writes a gap as None, but "none" may be a class.
         is_known = np.array([canonical(value) not in missing or value == "none" for value in written])
-        meanings = np.unique(list(map(as_event, written)), return_inverse=True)[1]
-        return Values(column, meanings[codes], is_known[codes], np.zeros(self.size, bool))
+        _, meanings = np.unique([as_event(value) for value in written], return_inverse=True)
+        return Values(column, meanings[codes], is_known[codes], is_bad=np.zeros(self.size, bool))
 
     def _locate(self, line: int) -> tuple[Table, Chunk, int]:
-        part = int(np.searchsorted(self._starts, line, side="right")) - 1
-        return *self._parts[part], int(line - self._starts[part])
+        """Returns a line's table and chunk, and its row in that chunk."""
+        index = int(np.searchsorted(self._chunk_starts, line, side="right")) - 1
+        table, chunk = self._chunks[index]
+        return table, chunk, int(line - self._chunk_starts[index])
 
     def table(self, line: int) -> Table:
+        """Returns the table that a line is in."""
         return self._locate(line)[0]
 
     def cell(self, line: int, name: str) -> pa.Array:
+        """Returns one cell, as an array of length 1."""
         _, chunk, row = self._locate(line)
         return _column(chunk, name)[row : row + 1]
 
     def written(self, line: int, name: str) -> str:
+        """Returns one cell as text."""
         return str(cells.text(self.cell(line, name))[0].as_py() or "")
 
     def describe(self, line: int, column: str | None = None) -> str:
+        """Spells out a line's file and its number there, for a message."""
         table, chunk, row = self._locate(line)
-        return f"{table.name}, {table.line_word} {chunk.lines[row]}" + (f", column {quoted(column)}" if column else "")
+        in_column = f", column {quoted(column)}" if column else ""
+        return f"{table.name}, {table.line_word} {chunk.lines[row]}{in_column}"
+
+
+def _options_for_outcomes(log: Sample, options: Reading) -> Reading:
+    """Returns those of the log's options that also say how to read the outcomes."""
+    # How the log is laid out says nothing about another file, unless the log has no use for the setting.
+    heeded_by_log = {setting for table in log.tables for setting in table.settings}
+    form_options = [name for name in _FORM_OPTIONS if name not in heeded_by_log]
+    settings = {name: getattr(options, name) for name in (*form_options, *_SHARED_OPTIONS)}
+    where = tuple(condition for condition in options.where if not condition.startswith("@"))
+    return Reading(where=where, **settings)
+
+
+def _open(log: Sample, log_options: Reading, file_options: Reading) -> Sequence[Table]:
+    """Opens the tables of --outcomes-from."""
+    source = log_options.outcomes_from
+    if isinstance(source, str) and source == "-" and any(table.name == "stdin" for table in log.tables):
+        raise UsageError("the log and --outcomes-from cannot both be stdin. Give one of them as a file.")
+    if hasattr(source, "to_frame"):  # It is a pandas Series, whose index has the keys.
+        source = source.to_frame()
+    try:
+        tables = open_tables(source, file_options, False, log.account)
+    except UsageError as error:
+        raise UsageError(f"--outcomes-from: {error}") from None
+    check_settings([*log.tables, *tables], log_options, log.account)
+    if tables[0].description == "in memory":
+        tables[0].name = "the table of outcomes"
+    return tables
 
 
 def _column(chunk: Chunk, name: str) -> pa.Array:
-    return cells.groupable(chunk.columns[name]) if name in chunk.columns else pa.nulls(len(chunk.lines), pa.string())
+    """Returns a chunk's column, which is all nulls if its table lacks it."""
+    if name not in chunk.columns:
+        return pa.nulls(len(chunk.lines), pa.string())
+    return cells.groupable(chunk.columns[name])
