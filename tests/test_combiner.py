@@ -7,8 +7,9 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from cases import CASES, case_id, random_log
 from numpy.testing import assert_allclose
+from support.cases import CASES, case_id
+from support.random_logs import random_log
 
 import esp_cli
 from esp_cli import Combiner, EspError, UsageError

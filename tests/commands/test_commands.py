@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-from cases import random_log
-from conftest import ROOT
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from support.paths import ROOT
+from support.random_logs import random_log
 
 import esp_cli
 

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from support.program import wait_until
 
 import esp_cli
 from esp_cli import threads
@@ -143,13 +144,6 @@ class Cluster:
         return self.start(
             "worker", self.address, "--no-nanny", "--nthreads", "1", "--name", name, "--local-directory", "."
         )
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 90
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 @pytest.fixture(scope="module")

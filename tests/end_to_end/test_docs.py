@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from conftest import ESP, ROOT
+from support.paths import ESP, ROOT
 
 import esp_cli
 from esp_cli.cli.group import COMMANDS

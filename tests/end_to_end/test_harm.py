@@ -10,18 +10,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ESP
 from numpy.testing import assert_allclose
+from support.files import folder_contents
+from support.paths import ESP
 
 import esp_cli
 
 LOG = pd.DataFrame({"A": [0.5, 0.75], "B": [0.25, 0.125]})
 AVERAGE = -math.log(0.375 * 0.4375)
 HMM = 'start = {a=1}\nstates.a = {expert="A", next={a=0.5, b=0.5}}\nstates.b = {expert="B", next={a=1}}\n'
-
-
-def contents():
-    return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
 
 
 @pytest.fixture
@@ -49,9 +46,9 @@ def inputs(write):
     ],
 )
 def test_nothing_that_is_read_is_written(esp, arguments):
-    before = contents()
+    before = folder_contents()
     assert "would replace the input" in esp.fails(2, *arguments.split())
-    assert contents() == before
+    assert folder_contents() == before
 
 
 @pytest.mark.usefixtures("inputs")

@@ -16,8 +16,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT, read_csv
 from pandas.testing import assert_frame_equal
+from support.paths import ROOT
+from support.program import line_from, read_csv
 
 import esp_cli
 from esp_cli.priors.registry import model_names
@@ -111,11 +112,6 @@ def test_a_failed_run_writes_no_parquet_that_could_pass_for_whole(esp):
 
 def test_a_named_pipe_is_read_like_stdin(esp):
     assert esp.text("mix", "/dev/stdin", stdin=SAMPLE.with_suffix(".parquet").read_bytes()) == esp.text("mix", SAMPLE)
-
-
-def line_from(process):
-    assert select.select([process.stdout], [], [], 30)[0], "no answer"
-    return process.stdout.readline().decode()
 
 
 @pytest.mark.parametrize("command", ["mix", "posterior --kind filtered", "mix --by s", "mix -m universal-share"])

@@ -2,10 +2,10 @@ import itertools
 import math
 
 import numpy as np
-import oracle
 import pytest
-from cases import random_log
 from numpy.testing import assert_allclose
+from support import oracle
+from support.random_logs import random_log
 
 import esp_cli
 

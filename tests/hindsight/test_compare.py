@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cases import random_log
 from numpy.testing import assert_allclose
+from support.random_logs import random_log
 
 import esp_cli
 from esp_cli.engine.ragged import Ragged

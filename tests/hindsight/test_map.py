@@ -1,11 +1,11 @@
 import itertools
 
 import numpy as np
-import oracle
 import pandas as pd
 import pytest
-from cases import random_log
 from numpy.testing import assert_allclose
+from support import oracle
+from support.random_logs import random_log
 
 import esp_cli
 

@@ -7,11 +7,12 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-import time_oracle as oracle
-from cases import DATA
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
-from timed_logs import CLOSE, KINDS, LONG, NESTED, check, check_runs, draw, each_model, long_form
+from support import time_oracle as oracle
+from support.paths import DATA
+from support.timed_checks import CLOSE, check, check_runs
+from support.timed_logs import KINDS, LONG, NESTED, draw, each_model, long_form
 
 import esp_cli
 

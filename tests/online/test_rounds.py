@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-import time_oracle as oracle
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
-from timed_logs import AMOUNTS, CLOSE, KINDS, LONG, NESTED, Log, check, check_runs, draw, each_model, long_form
+from support import time_oracle as oracle
+from support.timed_checks import CLOSE, check, check_runs
+from support.timed_logs import AMOUNTS, KINDS, LONG, NESTED, Log, draw, each_model, long_form
 
 import esp_cli
 

@@ -7,9 +7,9 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT
 from matplotlib.collections import QuadMesh
 from numpy.testing import assert_allclose
+from support.paths import ROOT
 
 import esp_cli
 from esp_cli.commands.dispatch import make_report

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-from conftest import ESP, ROOT
 from numpy.testing import assert_allclose
-from test_program import line_from
+from support.paths import ESP, ROOT
+from support.program import line_from
 
 from esp_cli.output.backdrop import Detail, Trace
 from esp_cli.output.grids import weight_grid

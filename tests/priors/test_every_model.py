@@ -4,11 +4,12 @@ import math
 import re
 
 import numpy as np
-import oracle
 import pandas as pd
 import pytest
-from cases import CASES, case_id, random_log, random_weights
 from numpy.testing import assert_allclose
+from support import oracle
+from support.cases import CASES, case_id
+from support.random_logs import random_log, random_weights
 
 import esp_cli
 from esp_cli.engine.chain import Chain

@@ -4,10 +4,10 @@ import math
 from decimal import Decimal
 
 import numpy as np
-import oracle
 import pytest
-from cases import random_log
 from numpy.testing import assert_allclose
+from support import oracle
+from support.random_logs import random_log
 
 import esp_cli
 from esp_cli.priors.durations import geometric_bands

@@ -6,13 +6,14 @@ from collections import defaultdict
 from decimal import Decimal
 
 import numpy as np
-import oracle
 import pandas as pd
 import pytest
-from cases import DATA, random_log
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from support import oracle
+from support.paths import DATA
+from support.random_logs import random_log
 
 import esp_cli
 from esp_cli.commands.models import example_components

@@ -4,13 +4,13 @@ import itertools
 import resource
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from cases import DATA
-from test_program import line_from
+from support.files import folder_contents
+from support.paths import DATA, ROOT
+from support.program import line_from, wait_until
 
 HEADER = "t,A,B,y\n"
 ROWS = [f"{t},0.{t % 9 + 1},0.{t * 5 % 7 + 2},{t % 3 % 2}\n" for t in range(40)]
@@ -50,10 +50,6 @@ def log(write):
     return upto
 
 
-def files():
-    return {path.name: path.read_bytes() for path in Path().iterdir()}
-
-
 def restore(saved):
     for path in Path().iterdir():
         path.unlink()
@@ -80,7 +76,7 @@ def test_each_step_of_the_commit_is_interrupted_in_turn(esp, log, scenario, how)
     if scenario != "first":
         log(10)
         esp.text(*APPEND)
-    before = files()
+    before = folder_contents()
     for step in itertools.count(1):
         restore(before)
         log(25)
@@ -88,11 +84,11 @@ def test_each_step_of_the_commit_is_interrupted_in_turn(esp, log, scenario, how)
         assert b"Traceback" not in done.stderr
         if b"sabotaged" not in done.stderr:
             break
-        assert scenario == "rebuild" or expected.encode().startswith(files().get("out.csv", b""))
+        assert scenario == "rebuild" or expected.encode().startswith(folder_contents().get("out.csv", b""))
         log(40)
         esp.text(*APPEND, *flags)
         assert Path("out.csv").read_text() == expected, step
-        assert set(files()) == {"log.csv", "out.csv", "s", "s.lock"}, step
+        assert set(folder_contents()) == {"log.csv", "out.csv", "s", "s.lock"}, step
     assert step > 8
 
 
@@ -146,9 +142,9 @@ def test_a_changed_output_is_refused_and_rebuild_replaces_it(esp, log, damage, f
     esp.text(*APPEND)
     Path("out.csv").write_text(damage(Path("out.csv").read_text())) if damage else Path("out.csv").unlink()
     log(20)
-    before = files()
+    before = folder_contents()
     assert message in esp.fails(1, *APPEND, *flags)
-    assert files() == before
+    assert folder_contents() == before
     esp.text(*APPEND, *flags, "--rebuild", "-q")
     assert Path("out.csv").read_text() == esp.text("mix", *READ, *flags)
 
@@ -166,10 +162,10 @@ def test_other_runs_read_an_appending_state_and_leave_it_alone(esp, log):
     log(15)
     esp.text(*APPEND)
     log(20, waiting="20,0.5,0.4,\n")
-    before = files()
+    before = folder_contents()
     for command in ("mix --pending", "mix --summary", "posterior --next"):
         assert esp.text(*command.split(), *READ, "--state", "s") == esp.text(*command.split(), *READ)
-    assert files() == before
+    assert folder_contents() == before
     log(20)
     esp.text(*APPEND)
     assert Path("out.csv").read_text() == esp.text("mix", *READ)
@@ -179,7 +175,7 @@ def test_rows_scored_before_the_first_append_are_not_left_out_in_silence(esp, lo
     log(10)
     esp.text("mix", *READ, "--state", "s", "--pending")
     log(15)
-    before = files()
+    before = folder_contents()
     assert "starts after the 10 rows" in esp(*APPEND).err
     restore(before)
     esp.text(*APPEND, "--rebuild", "-q")
@@ -212,9 +208,9 @@ def test_rebuild_does_not_wipe_the_output_for_an_empty_log_nor_replace_rows_in_s
     log(10)
     esp.text(*APPEND)
     log(0)
-    before = files()
+    before = folder_contents()
     assert "has no rows" in esp.fails(1, *APPEND, "--rebuild")
-    assert files() == before
+    assert folder_contents() == before
     Path("s").unlink()
     log(2)
     assert "--rebuild replaces out.csv" in esp(*APPEND, "--rebuild").err
@@ -223,9 +219,9 @@ def test_rebuild_does_not_wipe_the_output_for_an_empty_log_nor_replace_rows_in_s
 def test_forgetting_append_does_not_wipe_the_output(esp, log):
     log(10)
     esp.text(*APPEND)
-    before = files()
+    before = folder_contents()
     assert "Add --append" in esp.fails(2, *APPEND[:-1])
-    assert files() == before
+    assert folder_contents() == before
 
 
 def test_a_log_may_begin_as_a_bare_header(esp, write):
@@ -254,13 +250,13 @@ def test_a_live_run_holds_the_lock_commits_as_it_goes_and_frees_the_lock_when_ki
 
 @pytest.mark.parametrize("backlog", ["", f"{'x' * 1000},0.5,0.25,1\n" * 6000], ids=["fresh", "after a long backlog"])
 def test_a_live_run_appends_as_it_goes(esp, backlog):
+    def lines_written():
+        return Path("out.csv").read_text().count("\n") if Path("out.csv").exists() else 0
+
     with esp.start("mix", "--outcome", "y", "--state", "s", "-o", "out.csv", "--append") as process:
         for count, text in enumerate([HEADER + backlog + ROWS[0], *ROWS[1:3]], 2 + backlog.count("\n")):
             process.stdin.write(text.encode())
-            deadline = time.monotonic() + 30
-            while not Path("out.csv").exists() or Path("out.csv").read_text().count("\n") < count:
-                assert time.monotonic() < deadline
-                time.sleep(0.02)
+            wait_until(lambda count=count: lines_written() >= count, seconds=30)
         process.stdin.close()
         assert process.wait(30) == 0
     assert Path("out.csv").read_text() == esp.text("mix", "--outcome", "y", stdin=HEADER + backlog + "".join(ROWS[:3]))
@@ -283,9 +279,7 @@ def test_what_cannot_be_appended(esp, log, flags):
 
 
 def test_a_short_soak():
-    done = subprocess.run(
-        [sys.executable, Path(__file__).parents[2] / "benchmarks" / "soak.py", "12"], capture_output=True, text=True
-    )
+    done = subprocess.run([sys.executable, ROOT / "benchmarks" / "soak.py", "12"], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "12 rounds" in done.stdout
 

@@ -1,21 +1,15 @@
 """An operator's year under --new-rows, where the whole log is gone and every remedy must work as it is worded."""
 
 import fcntl
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from cron_job import Job, days, kept
 from pandas.testing import assert_frame_equal
+from support.cron_job import days, job_files
 
 import esp_cli
-
-
-@pytest.fixture
-def new_job(tmp_path, monkeypatch, capfd):
-    return partial(Job, tmp_path, monkeypatch, capfd)
 
 
 @pytest.fixture(
@@ -191,7 +185,7 @@ def test_an_outcome_in_time_is_scored_and_a_late_one_is_named(job):
 @pytest.mark.parametrize("remedy", ["restore both", "trim the output", "rebuild"])
 def test_a_mistyped_year_is_named_and_undone(job, remedy):
     job.quietly(days(1, 2))
-    backup = kept()
+    backup = job_files()
     job.quietly(days(3, date="2042-01-03"))
     assert "last scored time, which is '2042-01-03'" in job.send(days(4))
     if remedy == "rebuild":
@@ -223,7 +217,7 @@ def test_a_backup_from_before_a_newcomer_catches_up_day_by_day(job):
     job.flags += ["--joining"]
     year = [days(1, 2), days(3), days(4, experts="ABC")]
     job.quietly(year[0])
-    backup = kept()
+    backup = job_files()
     job.quietly(*year[1:])
     for path, content in backup.items():
         path.write_bytes(content)

@@ -3,16 +3,10 @@
 import os
 import shutil
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 
 import pytest
-from cron_job import Job, days, kept
-
-
-@pytest.fixture
-def new_job(tmp_path, monkeypatch, capfd):
-    return partial(Job, tmp_path, monkeypatch, capfd)
+from support.cron_job import days, job_files
 
 
 @contextmanager
@@ -56,9 +50,9 @@ def kills(job, rows):
 
 
 @pytest.mark.parametrize("begins_a_file", [False, True])
-@pytest.mark.parametrize(("how", "kind"), [("mv", "csv"), ("create", "jsonl"), ("copytruncate", "csv")])
-def test_rotation_after_a_kill_at_each_stage(new_job, how, kind, begins_a_file):
-    job = new_job(kind=kind)
+@pytest.mark.parametrize(("how", "extension"), [("mv", "csv"), ("create", "jsonl"), ("copytruncate", "csv")])
+def test_rotation_after_a_kill_at_each_stage(new_job, how, extension, begins_a_file):
+    job = new_job(extension=extension)
     job.flags += ["--rotate"]
     job.quietly(days(1))
     if begins_a_file:
@@ -131,7 +125,7 @@ def test_a_reader_sees_a_whole_state_at_each_stage_and_changes_nothing(new_job):
     job.quietly(days(1, 2))
     totals = [job.one_run([days(1, last)], "--summary").to_csv() for last in (2, 4)]
     for _ in kills(job, days(3, 4)):
-        before = kept()
+        before = job_files()
         seen.add(job.one_run([days(5)[:0]], "--summary", "--state", "s", "--new-rows").to_csv())
-        assert kept() == before
+        assert job_files() == before
     assert seen == set(totals)

@@ -6,10 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from cases import CASES, DATA, case_id, random_log
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
+from support.cases import CASES, case_id
+from support.paths import DATA
+from support.random_logs import random_log
 
 import esp_cli
 from esp_cli.priors.models import auto

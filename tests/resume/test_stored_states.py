@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
-from stored_states import APPENDED, COMBINERS, FAMILIES, STATES, STORED_ROWS, feed
+from support.stored_states import APPENDED, COMBINERS, FAMILIES, STATES, STORED_ROWS, feed
 
 import esp_cli
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from amount_logs import CLOSE, Log, draw, each_amount, each_kind, forecasts, weights
 from numpy.testing import assert_allclose, assert_array_equal
+from support.amount_logs import CLOSE, Log, draw, each_amount, each_kind, forecasts, weights
 
 import esp_cli
 
@@ -13,8 +13,8 @@ def check_rows(log, expected, model="auto", **options):
     assert_allclose(rows.loss, expected.loss, **CLOSE)
     assert_allclose(rows.cum_loss, np.nancumsum(expected.loss), **CLOSE)
     assert_allclose(rows.regret, np.fmax.reduce(expected.regret, axis=1), **CLOSE)
-    speaks = ~np.isnan(expected.weights[:, 0])
-    assert_allclose(weights(rows)[speaks], expected.weights[speaks], **CLOSE)
+    speaks = ~np.isnan(expected.used[:, 0])
+    assert_allclose(weights(rows)[speaks], expected.used[speaks], **CLOSE)
     assert "mix_loss" not in rows
     if log.kind != "loss":
         assert_allclose(forecasts(rows), expected.forecast, **CLOSE)

@@ -1,12 +1,12 @@
 """Amounts under bound, map and compare."""
 
-import amounts_oracle as oracle
 import numpy as np
 import pandas as pd
 import pytest
-from amount_logs import CLOSE, LEVELS, OPTIONS, Log, draw, each_amount, each_kind, three_series
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from support import amounts_oracle as oracle
+from support.amount_logs import CLOSE, LEVELS, OPTIONS, Log, draw, each_amount, each_kind, three_series
 
 import esp_cli
 

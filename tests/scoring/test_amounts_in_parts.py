@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from amount_logs import CLOSE, LEVELS, OPTIONS, Log, draw, each_kind, forecasts, three_series
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from support.amount_logs import CLOSE, LEVELS, OPTIONS, Log, draw, each_kind, forecasts, three_series
 
 import esp_cli
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from conftest import ROOT
 from numpy.testing import assert_allclose
+from support.paths import ROOT
 
 import esp_cli
 

@@ -2,36 +2,14 @@
 
 import ast
 import re
-from math import log
+from math import log, nan
 
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-
-import esp_cli
-from esp_cli.errors import collected_warnings
+from support.reading import average, gives, refusal
 
 LONG = {"names_from": "m", "values_from": "p", "time": "t"}
-
-
-def run(data, **options):
-    """The plain average's total loss, and the warnings."""
-    with collected_warnings() as warnings:
-        return esp_cli.mix(data, "fixed-mix", summary=True, **options).loss.sum(), warnings
-
-
-def gives(chances, data, warning=None, **options):
-    loss, warnings = run(data, **options)
-    assert_allclose(loss, -sum(map(log, chances)), rtol=1e-10, atol=0)
-    assert len(warnings) == (warning is not None), warnings
-    assert all(re.search(warning, message) for message in warnings), warnings
-    return "".join(warnings)
-
-
-def refusal(data, **options):
-    with pytest.raises(esp_cli.EspError) as caught:
-        run(data, **options)
-    return str(caught.value)
 
 
 def offered(keyword, message):
@@ -99,15 +77,16 @@ def test_an_event_on_amounts(table, amounts):
 
 def test_none_may_be_the_opposite_of_the_event(table):
     given = table("A", ("rain", 0.9), ("none", 0.2)) | {"event": "rain"}
-    gives([0.9], warning="'none'.*classes=.*na=", **given)
+    gives([0.9, nan], warning="'none'.*classes=.*na=", **given)
     gives([0.9, 0.8], classes="rain,none", **given)
-    gives([0.9], na="none", **given)
+    gives([0.9, nan], na="none", **given)
 
 
 def test_an_event_may_be_absent_from_new_rows_or_be_confirmed(write):
     job = {"outcome": "y", "event": "wet", "time": "t", "state": "s", "new_rows": True, "exclude": "B"}
     gives([0.9], write("t,y,A,B\n1,wet,0.9,0.5\n"), **job)
-    gives([0.9, 0.8], write("t,y,A\n2,dry,0.2\n"), **job)
+    totals = average(write("t,y,A\n2,dry,0.2\n"), summary=True, **job)
+    assert_allclose(totals.loss, [-log(0.9 * 0.8)], rtol=1e-12, atol=0)
     gives([0.8], "log.csv", outcome="y", event="wet", classes="wet,dry")
     assert "not among classes=" in refusal("log.csv", outcome="y", event="rain", classes="wet,dry")
 
@@ -178,7 +157,7 @@ def test_a_tie_is_left_out_by_its_row(table, experts, options):
 
 def test_na_for_a_tie_also_blanks_forecasts(table):
     given = table("coin,model", (1, 0.5, 0.9), (0.5, 0.6, 0.4))
-    message = gives([0.9], warning="blanks every forecast", na="0.5", **given)
+    message = gives([0.9, nan], warning="blanks every forecast", na="0.5", **given)
     gives([0.7], where=offered("where=", message), **given)
 
 

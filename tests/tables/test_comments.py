@@ -3,7 +3,8 @@
 import random
 
 import pytest
-from test_formats import MEANS, gives, refuses, warns
+from support.files import MEANS
+from support.reading import gives, refusal, warns
 
 import esp_cli
 from esp_cli.account import Account
@@ -43,13 +44,13 @@ def test_a_late_comment_is_skipped_and_lines_keep_their_numbers(write, monkeypat
     monkeypatch.setattr(limits, "PIECE_BYTES", 4000)
     text = "A,B\n" + "0.5,0.5\n" * 1600 + "# a, b\n0.5,0.5\n"
     gives([0.5] * 1601, write(text))
-    refuses("line 1604", write(text + "0.5,x\n"))
+    refusal(write(text + "0.5,x\n"), matching="line 1604")
 
 
 def test_a_row_that_begins_with_a_gap_or_an_error_is_no_comment(write):
     gives([0.25, 0.4375], write("A,B\n#N/A,0.25\n0.75,0.125\n"))
     for cell in ("#DIV/0!", "####", "#1"):
-        refuses("line 3", write(f"A,B\n0.5,0.25\n{cell},0.125\n"))
+        refusal(write(f"A,B\n0.5,0.25\n{cell},0.125\n"), matching="line 3")
 
 
 def test_a_first_row_of_gaps_is_no_header(write):

@@ -6,26 +6,16 @@ from math import log
 import numpy as np
 import pandas as pd
 import pytest
+from support.reading import average, refusal
 
-import esp_cli
-from esp_cli.errors import EspError, EspWarning
+from esp_cli.errors import EspWarning
 
 pytestmark = pytest.mark.filterwarnings("error::esp_cli.errors.EspWarning")
 GAMES = "A,B,home,away\n0.7,0.5,10,9\n0.4,0.2,2,2\n0.1,0.3,0,1\n0.5,0.5,1,\n"
 
 
-def average(data, **options):
-    return esp_cli.mix(data, "fixed-mix", **options)
-
-
 def kept(data, *where, **options):
     return "".join(average(data, where=where, experts="A", **options).name)
-
-
-def refusal(data, **options):
-    with pytest.raises(EspError) as caught:
-        average(data, **options)
-    return str(caught.value)
 
 
 @pytest.mark.parametrize(
@@ -140,8 +130,8 @@ def test_a_state_knows_its_comparison_and_its_limits(write):
     path = write(GAMES)
     average(path, outcome="home>away", where="home<50", state="s")
     assert average(path, outcome="home > away", where="home < 50", state="s").row.tolist() == [4]
-    assert "'home>=away'" in refusal(path, outcome="home>=away", where="home<50", state="s")
-    assert "'home<=50'" in refusal(path, outcome="home>away", where="home<=50", state="s")
+    assert "'home>=away'" in refusal(path, outcome="home>=away", where="home<50", model="fixed-mix", state="s")
+    assert "'home<=50'" in refusal(path, outcome="home>away", where="home<=50", model="fixed-mix", state="s")
 
 
 def test_a_live_pipe_is_answered_row_by_row(esp, write):

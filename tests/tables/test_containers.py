@@ -15,8 +15,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from test_formats import MEANS, ROWS, TEXT, gives, refuses, zipped
-from test_untidy import workbook
+from support.files import MEANS, ROWS, TEXT, workbook, zipped
+from support.reading import gives, refusal
 
 import esp_cli
 from esp_cli.tables.formats import limits
@@ -66,7 +66,7 @@ def test_a_container_reads_as_the_text_does(write, kind):
 
 @pytest.mark.parametrize("kind", CONTAINERS)
 def test_a_cut_container_is_refused(write, kind):
-    refuses("truncated", write(CONTAINERS[kind][:-11], "log"))
+    refusal(write(CONTAINERS[kind][:-11], "log"), matching="truncated")
 
 
 @pytest.mark.parametrize("kind", ["JSON", "bzip2, joined", "xz, joined", "zip"])
@@ -109,7 +109,7 @@ def test_a_json_array_keeps_strings_that_look_like_its_marks(write, monkeypatch)
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_the_true_cause_is_named(write, content, cause):
-    refuses(cause, write(content, "log"))
+    refusal(write(content, "log"), matching=cause)
 
 
 def test_an_archive_that_is_refused_reads_once_unpacked(write):
@@ -117,7 +117,7 @@ def test_an_archive_that_is_refused_reads_once_unpacked(write):
     with zipfile.ZipFile("other.zip", "w", zipfile.ZIP_BZIP2) as archive:
         archive.writestr("a.csv", TEXT)
     for path, cause in ((several, "2 files: 'a.csv', 'b.csv'"), ("other.zip", "another method")):
-        refuses(f"{cause}.*Unpack it, and give the folder", path)
+        refusal(path, matching=f"{cause}.*Unpack it, and give the folder")
         with zipfile.ZipFile(path) as archive:
             archive.extractall(Path(path).stem)
         gives(MEANS, Path(path).stem)
@@ -127,13 +127,16 @@ def test_an_archive_that_is_refused_reads_once_unpacked(write):
 def test_a_batch_is_measured_before_it_is_unpacked(write, begin):
     table = pa.table({"A": np.full(1001, 0.5)})
     packed = ipc(table, begin, "zstd", None)
-    refuses("512 MiB. Save it uncompressed", write(packed.replace(*map(struct.Struct("<q").pack, (8008, 2**40))), "a"))
+    refusal(
+        write(packed.replace(*map(struct.Struct("<q").pack, (8008, 2**40))), "a"),
+        matching="512 MiB. Save it uncompressed",
+    )
     gives([0.5] * 1001, write(ipc(table, begin, rows=None), "b"))
 
 
 def test_an_unpacked_copy_has_a_limit(write, monkeypatch):
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 100)
-    refuses("Unpack it first", write(bz2.compress(npy(MATRIX)), "log.npy.bz2"))
+    refusal(write(bz2.compress(npy(MATRIX)), "log.npy.bz2"), matching="Unpack it first")
     gives(MEANS, write(npy(MATRIX), "log.npy"))
 
 

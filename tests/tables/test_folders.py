@@ -8,7 +8,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from test_formats import MEANS, TEXT, gives, refuses, warns
+from support.files import MEANS, TEXT
+from support.reading import gives, refusal, warns
 
 import esp_cli
 from esp_cli.commands.overwriting import protect_inputs
@@ -48,7 +49,7 @@ def test_other_files_are_named_once(write):
 
 
 def test_a_folder_without_tables_names_what_it_has(write):
-    refuses("If 'a.xyz' can be read, list", Path(path := write(TEXT, "logs/a.xyz")).parent)
+    refusal(Path(path := write(TEXT, "logs/a.xyz")).parent, matching="If 'a.xyz' can be read, list")
     gives(MEANS, path)
 
 
@@ -156,7 +157,7 @@ def test_many_small_files_read_as_one_does_and_keep_their_places(write):
     whole = write("@folder,day,p,site\n" + "".join(f"{team},{line}" for (team, _), line in lines.items()))
     assert esp_cli.mix("hub", **LONG, by="site").equals(esp_cli.mix(whole, **LONG, by="site"))
     write("day,p,site\n\n7,1.5,x\n", "hub/2/7.csv")
-    refuses("hub/2/7.csv, line 3", "hub", **LONG, by="site")
+    refusal("hub", matching="hub/2/7.csv, line 3", **LONG, by="site")
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,6 @@ import re
 import struct
 import tarfile
 import zipfile
-from math import log
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +18,8 @@ import pyarrow as pa
 import pyarrow.json
 import pyarrow.parquet as pq
 import pytest
-from test_untidy import workbook
+from support.files import MEANS, ROWS, TEXT, workbook, zipped
+from support.reading import gives, refusal, warns
 
 import esp_cli
 from esp_cli.account import Account
@@ -30,37 +30,10 @@ from esp_cli.tables.formats.streams import reading
 
 pytestmark = pytest.mark.filterwarnings("error::esp_cli.EspWarning")
 
-TEXT = b"A,B\n0.5,0.25\n0.75,0.125\n"
-ROWS = [["A", "B"], [0.5, 0.25], [0.75, 0.125]]
-MEANS = [0.375, 0.4375]
-
-
-def gives(means, data, **options):
-    """The plain average gives these probabilities to what happened."""
-    losses = esp_cli.mix(data, model="fixed-mix", **options).loss
-    assert list(losses) == pytest.approx([-log(mean) for mean in means], rel=1e-12, abs=0)
-
-
-def warns(pattern):
-    return pytest.warns(esp_cli.EspWarning, match=pattern)
-
-
-def refuses(pattern, data, **options):
-    with pytest.raises(esp_cli.EspError, match=pattern):
-        esp_cli.mix(data, **options)
-
 
 def opened(path):
     account = Account()
     return open_tables(path, Reading(), False, account)[0], " ".join(account.entries)
-
-
-def zipped(members):
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w") as archive:
-        for name, data in members.items():
-            archive.writestr(name, data)
-    return content.getvalue()
 
 
 def rewritten(book, *changes):
@@ -126,7 +99,7 @@ def test_a_row_that_equals_a_header_of_numbers_is_data(write):
 
 def test_a_different_header_among_the_rows(write):
     other = b"B,A\n0.5,0.25\n"
-    refuses("line 4: 'B,A' is a header that differs.*file of its own", write(TEXT + other))
+    refusal(write(TEXT + other), matching="line 4: 'B,A' is a header that differs.*file of its own")
     gives([0.5, 0.75, 0.25], [write(TEXT), write(other, "b")], experts="A")
 
 
@@ -156,8 +129,8 @@ def with_placeholders(rows):
 
 def test_formulas_that_hold_a_placeholder(write):
     book = with_placeholders([["A", "B", "avg", "y"], [0.5, 0.25, "=A2", 1], [0.75, 0.125, "=A3", 1]])
-    refuses("column 'avg'.*never been calculated.*exclude=", write(book), outcome="y")
-    refuses("column 'avg'.*never been calculated", write(book), outcome="avg", experts="A,B")
+    refusal(write(book), matching="column 'avg'.*never been calculated.*exclude=", outcome="y")
+    refusal(write(book), matching="column 'avg'.*never been calculated", outcome="avg", experts="A,B")
     gives(MEANS, write(book), outcome="y", exclude="avg")
     calculated = rewritten(book, (rb' fullCalcOnLoad="1"', b""))
     gives([0.25, 0.875 / 3], write(calculated), outcome="y")
@@ -199,14 +172,14 @@ def test_durations_past_a_day(write, style):
         return "log.xlsx"
 
     gives([0.125, 0.25, 0.75], saved(style))
-    refuses("row 2, column 'lead': a duration of 24 hours.*Number", saved(style), time="lead")
+    refusal(saved(style), matching="row 2, column 'lead': a duration of 24 hours.*Number", time="lead")
     gives([0.75, 0.25, 0.125], saved("0.00"), time="lead")
 
 
 def test_durations_that_all_have_days_pass_if_they_are_in_order(write):
     rows = [[datetime.timedelta(hours=hours), p] for hours, p in [(26, 0.25), (48, 0.5), (240, 0.125)]]
     gives([0.25, 0.5, 0.125], write(workbook([["lead", "A"], *rows])), time="lead")
-    refuses("a duration of 24 hours", write(workbook([["lead", "A"], *rows[::-1]])), time="lead")
+    refusal(write(workbook([["lead", "A"], *rows[::-1]])), matching="a duration of 24 hours", time="lead")
 
 
 def test_an_unused_key_that_is_no_valid_text(write):
@@ -248,7 +221,7 @@ def test_valid_compressed_files(write, monkeypatch, content, piece):
 def test_every_cut_of_a_gzip_file_is_refused(write):
     content = gzip.compress(TEXT)
     for damaged in (*(content[:size] for size in range(2, len(content))), content + b"\0more"):
-        refuses("truncated or corrupt", write(damaged))
+        refusal(write(damaged), matching="truncated or corrupt")
 
 
 def tarred():
@@ -272,7 +245,7 @@ def tarred():
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_the_true_cause_is_named(write, content, name, cause):
-    refuses(cause, write(content, name))
+    refusal(write(content, name), matching=cause)
 
 
 @pytest.mark.parametrize("plaintext_footer", [False, True])
@@ -288,7 +261,7 @@ def test_encrypted_parquet(write, plaintext_footer):
     properties = factory.file_encryption_properties(encryption.KmsConnectionConfig(), settings)
     pq.write_table(pa.table({"A": [0.5]}), write("", "logs/part"), encryption_properties=properties)
     for path in ("logs", "logs/part"):
-        refuses("is encrypted", path)
+        refusal(path, matching="is encrypted")
 
 
 def test_a_header_may_begin_like_another_format(write):
@@ -322,7 +295,7 @@ def test_a_late_key_is_found_past_blank_lines(write, monkeypatch):
 
 def test_too_many_keys_are_refused_before_the_rest_is_read(write, monkeypatch):
     monkeypatch.setattr(limits, "MAX_COLUMNS", 5)
-    refuses("limit of 5 columns", write("".join(f'{{"k{i}":0.5}}\n' for i in range(6)) + "broken\n"))
+    refusal(write("".join(f'{{"k{i}":0.5}}\n' for i in range(6)) + "broken\n"), matching="limit of 5 columns")
 
 
 @pytest.mark.parametrize("content", ["A,B\n" + "0.5\n" * 25, '{"A":0.5,"B":null}\n' + '{"A":0.5}\n' * 24])
@@ -357,4 +330,4 @@ def test_a_sentinel_in_an_array_of_single_floats():
 
 
 def test_one_arrow_column_is_no_table():
-    refuses("must be a path", pa.chunked_array([[0.5]]))
+    refusal(pa.chunked_array([[0.5]]), matching="must be a path")

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from test_formats import gives, refuses, warns
-from test_outcomes_from import LOG, LOSSES, SEEN, losses, refusal
+from support.outcome_tables import LOG, LOSSES, SEEN, losses
+from support.reading import gives, refusal, warns
 
 import esp_cli
 
@@ -49,7 +49,7 @@ def test_a_fault_in_the_levels_is_shown_in_its_own_file(write, level, problem):
         write("team,day,level,v,y\na,1,0.5,1,3\na,1,0.9,2,3\n", "a.csv"),
         write(f"team,day,level,v,y\nb,1,{level},1,3\n", "b.csv"),
     ]
-    refuses(f"b.csv, line 2.*{problem}", files, **QUANTILES)
+    refusal(files, matching=f"b.csv, line 2.*{problem}", **QUANTILES)
 
 
 def test_a_pattern_may_bring_along_what_teams_say_of_themselves(write):
@@ -91,7 +91,7 @@ def test_a_date_with_another_name_is_to_be_joined_on_and_not_filtered(write):
     log = write("site,made,end,A\nx,2024-01-01,2024-01-02,0.5\nx,2024-01-03,2024-01-04,0.25\n")
     seen = write("site,rate,date,y\nx,0.1,2024-01-02,1\nx,0.2,2024-01-04,0\n", "seen.csv")
     options = {"time": "made", "known_at": "end"}
-    assert "site,end=date" in refusal(log, seen, **options).partition("Only if")[0]
+    assert "site,end=date" in refusal(log, outcomes_from=seen, outcome="y", **options).partition("Only if")[0]
     assert losses(log, seen, **options, on="site,end=date") == pytest.approx(-np.log([0.5, 0.75]))
 
 
@@ -99,14 +99,14 @@ def test_a_flag_for_each_class_is_to_be_filtered(write):
     log = write("team,day,class,p\na,1,up,0.75\na,1,down,0.25\n")
     seen = write("day,class,y\n1,up,0\n1,down,1\n", "seen.csv")
     options = LONG | {"names_from": "team,class"}
-    assert "If 1 marks the class that happened" in refusal(log, seen, **options)
+    assert "If 1 marks the class that happened" in refusal(log, outcomes_from=seen, outcome="y", **options)
     assert losses(log, seen, "class", **options, where="y=1") == pytest.approx([-np.log(0.25)])
 
 
 def test_files_may_be_keys_on_either_side(write):
     write("day,A\n1,0.75\n", "log/x.csv"), write("day,A\n1,0.75\n", "log/z.csv")
     write("day,y\n1,1\n", "seen/x.csv"), write("day,y\n1,0\n", "seen/z.csv")
-    assert "day,COL=@file" in refusal("log", "seen")
+    assert "day,COL=@file" in refusal("log", outcomes_from="seen", outcome="y")
     sites = write("site,day,A\nx,1,0.75\nz,1,0.75\n"), write("site,day,y\nx,1,1\nz,1,0\n", "sites.csv")
     for log, seen, on in [("log", "seen", "@file"), (sites[0], "seen", "site=@file"), ("log", sites[1], "@file=site")]:
         assert losses(log, seen, on=f"day,{on}") == pytest.approx(-np.log([0.75, 0.25]))
@@ -124,9 +124,9 @@ def test_outcomes_may_have_their_own_settings_case_and_container(write):
 
 def test_what_is_no_table_gets_advice_that_works(write):
     np.savez(content := io.BytesIO(), A=[0.5], B=[0.25])
-    refuses("column_stack", write(content.getvalue(), "both.npz"))
-    refuses("an object for each row", write('[["x",0.5],["y",0.25]]', "rows.json"))
-    refuses(r"are 'p\.\*'", nested := write('{"p": {"A": 0.5, "B": 0.25}}\n', "nested.jsonl"))
+    refusal(write(content.getvalue(), "both.npz"), matching="column_stack")
+    refusal(write('[["x",0.5],["y",0.25]]', "rows.json"), matching="an object for each row")
+    refusal(nested := write('{"p": {"A": 0.5, "B": 0.25}}\n', "nested.jsonl"), matching=r"are 'p\.\*'")
     gives([0.375], nested, experts="p.*")
 
 

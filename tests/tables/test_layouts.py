@@ -3,9 +3,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 import pytest
-from cases import random_log
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from support.random_logs import random_log
 
 import esp_cli
 

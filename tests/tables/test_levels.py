@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from support.reading import refusal
 
 import esp_cli
 from esp_cli.errors import collected_warnings
@@ -38,21 +39,15 @@ def long():
     return pd.DataFrame(lines, columns=["t", "y", "m", "q", "v"])
 
 
-def average(data, **options):
+def average_with_weights(data, **options):
     return esp_cli.mix(data, "fixed-mix", weights=True, **options)
 
 
 def reads_right(data, **options):
-    rows = average(data, **QUANTILE | options)
+    rows = average_with_weights(data, **QUANTILE | options)
     assert list(rows.filter(regex="^(forecast|w)_")) == ["forecast_0.1", "forecast_0.5", "forecast_0.9", "w_A", "w_B"]
     assert_allclose(rows.filter(like="forecast_"), MEANS, **CLOSE)
     assert_allclose(rows.loss, LOSSES, **CLOSE)
-
-
-def refusal(data, kind=esp_cli.EspError, **options):
-    with pytest.raises(kind) as caught:
-        esp_cli.mix(data, **options)
-    return str(caught.value)
 
 
 def offered(keyword, message):
@@ -79,13 +74,13 @@ def test_names_of_levels(suffixes):
 
 
 def test_nixtlas_levels_are_computed_in_decimal():
-    rows = average(wide(("-lo-99.9", "-lo-70", "-hi-95")), **QUANTILE)
+    rows = average_with_weights(wide(("-lo-99.9", "-lo-70", "-hi-95")), **QUANTILE)
     assert list(rows.filter(like="forecast_")) == ["forecast_0.0005", "forecast_0.15", "forecast_0.975"]
 
 
 def test_nixtlas_intervals_are_no_point_forecasts():
     frame = wide(("-lo-80", "", "-hi-80")).assign(unique_id="s", ds=pd.date_range("2024", periods=2))
-    rows = average(frame.assign(cutoff=frame.ds[0]), by="unique_id", time="ds", **POINT)
+    rows = average_with_weights(frame.assign(cutoff=frame.ds[0]), by="unique_id", time="ds", **POINT)
     assert list(rows.filter(regex="^w_")) == ["w_A", "w_B"]
     assert_allclose(rows.loss, [1, 25], **CLOSE)
 
@@ -102,7 +97,7 @@ def test_the_long_layout_with_decimal_commas(write):
 def test_long_lines_in_any_order_give_the_numbers_of_the_wide_layout():
     lines = long().sample(frac=1, random_state=0)
     assert_allclose(esp_cli.mix(lines, **QUANTILE, **LONG).loss, esp_cli.mix(wide(), **QUANTILE).loss, **CLOSE)
-    medians = average(lines, where="q=0.5", **POINT, **LONG | {"names_from": "m"})
+    medians = average_with_weights(lines, where="q=0.5", **POINT, **LONG | {"names_from": "m"})
     assert_allclose(medians.loss, [1, 25], **CLOSE)
 
 
@@ -114,7 +109,7 @@ def test_long_lines_without_a_level_are_refused():
 
 @pytest.mark.parametrize(("data", "layout"), [(wide(), {}), (long(), LONG)])
 def test_levels_picks_some(data, layout):
-    rows = average(data, levels="0.90,.1", **QUANTILE, **layout)
+    rows = average_with_weights(data, levels="0.90,.1", **QUANTILE, **layout)
     assert list(rows.filter(like="forecast_")) == ["forecast_0.1", "forecast_0.9"]
     assert_allclose(rows.loss, [0.3 + 0.1, 0.6 + 2.7], **CLOSE)
     assert "no quantile at 0.25" in refusal(data, levels=[0.25, 0.5], **QUANTILE, **layout)
@@ -144,9 +139,9 @@ def test_a_column_that_is_no_further_quantile_is_refused(name, problem):
 
 @pytest.mark.parametrize(("data", "layout"), [(wide().replace({8: np.nan}), {}), (long().query("v != 8"), LONG)])
 def test_an_expert_that_lacks_a_level_on_a_row_abstains(data, layout):
-    rows = average(data, **QUANTILE, **layout)
+    rows = average_with_weights(data, **QUANTILE, **layout)
     assert_allclose(rows.filter(like="forecast_"), [CELLS["A"][0], MEANS[1]], **CLOSE)
-    assert list(average(data, missing="drop", **QUANTILE, **layout).loss.isna()) == [True, False]
+    assert list(average_with_weights(data, missing="drop", **QUANTILE, **layout).loss.isna()) == [True, False]
     assert "missing" in refusal(data, missing="error", **QUANTILE, **layout)
 
 
@@ -167,8 +162,8 @@ def test_one_level_has_no_coverage():
 
 def test_quantiles_read_as_points_get_a_warning():
     with pytest.warns(esp_cli.EspWarning, match='as_="quantile"'):
-        average(wide(), **POINT)
-    assert_allclose(average(wide(), experts="A_0.5,B_0.5", **POINT).loss, [1, 25], **CLOSE)
+        average_with_weights(wide(), **POINT)
+    assert_allclose(average_with_weights(wide(), experts="A_0.5,B_0.5", **POINT).loss, [1, 25], **CLOSE)
 
 
 def counts(rows):
@@ -177,7 +172,7 @@ def counts(rows):
 
 def test_counts_are_ordinary():
     frame = counts(40).assign(B=lambda log: log.B + 0.5)
-    assert_allclose(average(frame, **POINT).forecast, (frame.A + frame.B) / 2, **CLOSE)
+    assert_allclose(average_with_weights(frame, **POINT).forecast, (frame.A + frame.B) / 2, **CLOSE)
 
 
 @pytest.mark.parametrize("by", [None, "s"])
@@ -193,10 +188,10 @@ def test_a_counter_or_a_copy_of_the_outcome_is_refused(column, sign, by):
     frame, options = counts(22).assign(C=column, s=["p", "q"] * 11), POINT | {"by": by}
     assert f"'C' {sign}" in refusal(frame, **options)
     for remedy in ({"exclude": "C"}, {"keep": "C"}):
-        assert_allclose(average(frame, **options, **remedy).forecast, (frame.A + frame.B) / 2, **CLOSE)
+        assert_allclose(average_with_weights(frame, **options, **remedy).forecast, (frame.A + frame.B) / 2, **CLOSE)
     means = frame[["A", "B", "C"]].mean(axis=1)
-    assert_allclose(average(frame, experts="A,B,C", **options).forecast, means, **CLOSE)
-    assert_allclose(average(frame[:19], **options).forecast, means[:19], **CLOSE)
+    assert_allclose(average_with_weights(frame, experts="A,B,C", **options).forecast, means, **CLOSE)
+    assert_allclose(average_with_weights(frame[:19], **options).forecast, means[:19], **CLOSE)
 
 
 def test_a_counter_within_each_series_is_refused():
@@ -205,7 +200,7 @@ def test_a_counter_within_each_series_is_refused():
 
 def test_a_forecast_may_equal_an_outcome_that_never_moves():
     frame = counts(30).assign(y=[0] * 29 + [4], B=[0] * 29 + [np.nan])
-    assert_allclose(average(frame, **POINT).forecast, frame[["A", "B"]].mean(axis=1), **CLOSE)
+    assert_allclose(average_with_weights(frame, **POINT).forecast, frame[["A", "B"]].mean(axis=1), **CLOSE)
 
 
 @pytest.mark.parametrize(
@@ -218,13 +213,13 @@ def test_a_forecast_may_equal_an_outcome_that_never_moves():
     ],
 )
 def test_decimal_commas_in_the_outcome(write, text, options):
-    assert_allclose(average(write(text), **POINT, **options).loss, SQUARES, **CLOSE)
+    assert_allclose(average_with_weights(write(text), **POINT, **options).loss, SQUARES, **CLOSE)
 
 
 def test_an_ambiguous_outcome_is_refused(write):
     data = write('y,A\n"1,500",1400\n"2,250",2200\n')
     assert re.search("line 2, column 'y'.*decimal=", refusal(data, **POINT))
-    assert_allclose(average(data, decimal=".", **POINT).loss, [100**2, 50**2], **CLOSE)
+    assert_allclose(average_with_weights(data, decimal=".", **POINT).loss, [100**2, 50**2], **CLOSE)
 
 
 @pytest.mark.parametrize("value", ["inf", "-inf", "1e999", "-1.1e100"])
@@ -283,7 +278,7 @@ def test_the_largest_and_smallest_values_give_finite_numbers(options):
     ],
 )
 def test_options_that_have_no_meaning_for_amounts(data, kind, options, message):
-    assert message in refusal(data, esp_cli.UsageError, **kind | options)
+    assert message in refusal(data, error=esp_cli.UsageError, **kind | options)
 
 
 @pytest.mark.parametrize(
@@ -300,7 +295,7 @@ def test_options_that_have_no_meaning_for_amounts(data, kind, options, message):
     ],
 )
 def test_options_that_belong_to_another_kind(options, message):
-    assert message in refusal(POINTS, esp_cli.UsageError, **options)
+    assert message in refusal(POINTS, error=esp_cli.UsageError, **options)
 
 
 def test_what_needs_data_or_levels_says_so():
@@ -333,7 +328,7 @@ def test_a_column_can_be_the_safe_expert():
 )
 def test_errors_lead_to_the_kind_of_forecast(data, options, losses):
     remedy = {"as_": offered("as_", refusal(data, **options)), "outcome": "y", "eta": None}
-    assert_allclose(average(data, **options | remedy).loss, losses, **CLOSE)
+    assert_allclose(average_with_weights(data, **options | remedy).loss, losses, **CLOSE)
 
 
 @pytest.mark.parametrize(("names", "options"), [("AB", {}), ("AB", {"as_": "loss"}), (["A_error", "B_error"], {})])

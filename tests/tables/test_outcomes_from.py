@@ -8,25 +8,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
+from support.outcome_tables import LOG, LOSSES, SEEN, losses
+from support.reading import refusal
 
 import esp_cli
-from esp_cli.errors import EspError, EspWarning
+from esp_cli.errors import EspWarning
 
 pytestmark = pytest.mark.filterwarnings("error::esp_cli.errors.EspWarning")
-LOG = "day,A,B\n2024-01-01,0.9,0.7\n2024-01-02,0.5,0.3\n2024-01-03,0.2,0.2\n"
-SEEN = "day,y\n2024-01-02,0\n2024-01-01,1\n"
-LOSSES = pytest.approx([-log(0.8), -log(0.6), np.nan], nan_ok=True)
 DAYS = pd.to_datetime(["2024-01-30", "2024-02-01", "2024-02-02"])
-
-
-def losses(data, outcomes, outcome="y", **options):
-    return esp_cli.mix(data, "fixed-mix", outcomes_from=outcomes, outcome=outcome, **options).loss.tolist()
-
-
-def refusal(*arguments, **options):
-    with pytest.raises(EspError) as caught:
-        losses(*arguments, **options)
-    return str(caught.value)
 
 
 @pytest.fixture
@@ -88,7 +77,7 @@ def test_keys_match_however_they_are_stored(ours, theirs):
 
 def test_an_ambiguous_date_is_not_guessed(write):
     seen = write("day,y\n02/01/2024,0\n01/01/2024,1\n", "seen.csv")
-    assert "date_format=" in refusal(write(LOG), seen)
+    assert "date_format=" in refusal(write(LOG), outcomes_from=seen, outcome="y")
     assert losses(write(LOG), seen, date_format="%d/%m/%Y") == LOSSES
 
 
@@ -106,7 +95,7 @@ def test_a_key_is_no_expert_and_the_files_outcome_replaces_the_logs(write):
 def test_a_shared_column_of_fractions_is_doubted_until_it_has_a_role():
     log, seen = {"t": [1, 1], "lat": [0.5, 0.25], "A": [0.9, 0.2]}, {"t": [1, 1], "lat": [0.25, 0.5], "y": [0, 1]}
     with pytest.warns(EspWarning, match="'lat', read as forecasts"):
-        assert "two outcomes" in refusal(log, seen)
+        assert "two outcomes" in refusal(log, outcomes_from=seen, outcome="y")
     assert losses(log, seen, keep="lat") == pytest.approx([-np.log(0.9), -np.log(0.8)])
 
 
@@ -129,27 +118,29 @@ def test_repeated_and_blank_outcomes_are_no_clash(write):
 
 def test_two_outcomes_are_shown_and_the_newest_is_offered(write):
     seen = write("day,as_of,y\n2024-01-01,v9,0\n2024-01-02,v10,0\n2024-01-01,v10,1\n", "seen.csv")
-    message = refusal(write(LOG), seen)
+    message = refusal(write(LOG), outcomes_from=seen, outcome="y")
     assert "seen.csv, line 2: '2024-01-01,v9,0'\n  seen.csv, line 4: '2024-01-01,v10,1'" in message
     assert "where='as_of=v10'" in message
     assert losses(write(LOG), seen, where="as_of=v10") == LOSSES
-    assert "Its values there are 'v9', 'v10'" in refusal(write(LOG), seen, where="as_of=v11")
+    assert "Its values there are 'v9', 'v10'" in refusal(write(LOG), outcomes_from=seen, outcome="y", where="as_of=v11")
 
 
 def test_a_join_that_matches_nothing_names_the_column_in_the_way(write):
     log = pd.read_csv(write(LOG)).assign(source="model")
     seen = pd.read_csv(write(SEEN, "seen.csv")).assign(source="gauge")
-    assert "No value of 'source' is on both sides. If that is no key, give on='day'" in refusal(log, seen)
+    assert "No value of 'source' is on both sides. If that is no key, give on='day'" in refusal(
+        log, outcomes_from=seen, outcome="y"
+    )
     assert losses(log, seen, on="day") == LOSSES
-    assert 'on="COL=THEIRS"' in refusal(log[["A", "B"]], seen)
-    assert "the table of outcomes has no column 'A'" in refusal(log, seen, on="A")
+    assert 'on="COL=THEIRS"' in refusal(log[["A", "B"]], outcomes_from=seen, outcome="y")
+    assert "the table of outcomes has no column 'A'" in refusal(log, outcomes_from=seen, outcome="y", on="A")
 
 
 def test_a_fault_in_the_outcomes_is_placed_in_their_file(write):
     seen = write("day,y\n2023-01-01,?\n2024-01-01,1.5\n2024-01-02,T\n", "seen.csv")
-    assert "seen.csv, line 4, column 'y': 'T' is not a number" in refusal(write(LOG), seen, "y>0")
+    assert "seen.csv, line 4, column 'y': 'T' is not a number" in refusal(write(LOG), outcomes_from=seen, outcome="y>0")
     assert losses(write(LOG), seen, "y>0", where="y!=T")[0] == pytest.approx(-log(0.8))
-    assert "from seen.csv, the outcome '1.5'" in refusal(write(LOG), seen)
+    assert "from seen.csv, the outcome '1.5'" in refusal(write(LOG), outcomes_from=seen, outcome="y")
 
 
 def test_rows_that_wait_are_silent_and_rows_that_were_passed_over_are_not():
@@ -202,7 +193,9 @@ def test_a_state_takes_late_outcomes_and_refuses_revised_ones(write):
     assert losses(path, seen, state="s") == LOSSES
     assert losses(path, write(SEEN + "2024-01-03,1\n", "moved.csv"), state="s") == pytest.approx([-log(0.2)])
     write(SEEN.replace(",0", ",1") + "2024-01-03,1\n", seen)
-    assert "has changed: the outcome, in row 2" in refusal(path, seen, state="s")
+    assert "has changed: the outcome, in row 2" in refusal(
+        path, outcomes_from=seen, outcome="y", model="fixed-mix", state="s"
+    )
 
 
 def test_new_rows_may_all_be_waiting(write):
@@ -211,7 +204,7 @@ def test_new_rows_may_all_be_waiting(write):
     last = write("day,A,B\n2024-01-03,0.2,0.2\n")
     assert np.isnan(losses(last, seen, **options)).tolist() == [True]
     assert "on= was 'day' and is now 'day=date'" in refusal(
-        last, {"date": DAYS, "y": DAYS.day}, on="day=date", **options
+        last, outcomes_from={"date": DAYS, "y": DAYS.day}, outcome="y", model="fixed-mix", on="day=date", **options
     )
     assert losses(last, write(SEEN + "2024-01-03,0\n", seen), **options) == pytest.approx([-log(0.8)])
 
@@ -219,7 +212,9 @@ def test_new_rows_may_all_be_waiting(write):
 def test_the_outcomes_are_not_written_over(esp, write):
     options = write(LOG), "--outcome", "y", "--outcomes-from", write(SEEN, "seen.csv")
     assert "would replace the input seen.csv" in esp.fails(2, "mix", *options, "-o", "seen.csv")
-    assert "would replace the input" in refusal("log.csv", Path("seen.csv"), state="seen.csv")
+    assert "would replace the input" in refusal(
+        "log.csv", outcomes_from=Path("seen.csv"), outcome="y", model="fixed-mix", state="seen.csv"
+    )
     assert Path("seen.csv").read_text() == SEEN
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pyarrow as pa
 import pytest
-from test_untidy import FRAME, ROWS, workbook
+from support.files import CITIES, CITY_ROWS, workbook
 
 import esp_cli
 from esp_cli.tables.formats import limits
@@ -34,7 +34,7 @@ MANY = "A,B\n" + "0.5,0.25\n" * 20_000
         ('Title\nn,A\n"a\nb",0.5\n\n,\nc,7.5\n', {}, ["line 7", "column 'A'", "'7.5'"]),
         ('n,A\r\n"a\r\nb",0.5\r\n\r\nc,7.5\r\n', {}, ["line 5", "column 'A'", "'7.5'"]),
         ('{"A": 0.5}\n\n{"A": true}\n', {}, ["line 3", "column 'A'", "'true'"]),
-        (FRAME.assign(A=[0.5, 0.5, 9.5]).to_parquet(), {}, ["row 3", "column 'A'", "'9.5'"]),
+        (CITIES.assign(A=[0.5, 0.5, 9.5]).to_parquet(), {}, ["row 3", "column 'A'", "'9.5'"]),
         (workbook([["Title"], ["A", "B"], [0.5, "#DIV/0!"], [0.5, 0.5]]), {}, ["row 3", "column 'B'", "'#DIV/0!'"]),
         *(
             (f"A,{name}\n0.5,0.2\n", {}, ["line 1", f"column '{name}'", 'as_="logloss"'])
@@ -84,9 +84,9 @@ MANY = "A,B\n" + "0.5,0.25\n" * 20_000
         ('{"A": 0.5}\n{"A": 0.', {}, ["line 2", "truncated"]),
         (gzip.compress(MANY.encode())[:-9], {}, ["truncated or corrupt"]),
         (pa.compress(MANY.encode(), "zstd", asbytes=True)[:-3], {}, ["truncated or corrupt"]),
-        (FRAME.to_parquet()[:-20], {}, ["truncated or corrupt"]),
-        (workbook(ROWS)[:-50], {}, ["truncated"]),
-        (workbook(ROWS, ROWS), {}, ["'Sheet', 'Sheet1'", "sheet="]),
+        (CITIES.to_parquet()[:-20], {}, ["truncated or corrupt"]),
+        (workbook(CITY_ROWS)[:-50], {}, ["truncated"]),
+        (workbook(CITY_ROWS, CITY_ROWS), {}, ["'Sheet', 'Sheet1'", "sheet="]),
         (workbook([["A", "B"], [0.5, "=1-A2"]]), {}, ["cell B2", "never been calculated"]),
     ],
     ids=lambda value: value[-1] if isinstance(value, list) else "",
@@ -118,7 +118,7 @@ def test_bad_data(write, content, options, expected):
 )
 def test_bad_usage(options, message):
     with pytest.raises(esp_cli.UsageError, match=message):
-        esp_cli.mix(FRAME, **options)
+        esp_cli.mix(CITIES, **options)
 
 
 def test_words_that_only_contain_a_loss_word_are_fine_and_as_overrides(write):
@@ -128,7 +128,7 @@ def test_words_that_only_contain_a_loss_word_are_fine_and_as_overrides(write):
 
 
 def test_a_sheet_is_picked_by_name_or_number(write):
-    book = write(workbook(ROWS, ROWS[:2]), "log.xlsx")
+    book = write(workbook(CITY_ROWS, CITY_ROWS[:2]), "log.xlsx")
     assert [len(esp_cli.mix(book, sheet=sheet)) for sheet in ("Sheet", "Sheet1", 2)] == [3, 1, 1]
 
 
@@ -137,7 +137,7 @@ def test_limits(write, monkeypatch):
         esp_cli.mix(write("a," * 1_000_000 + "\n" + "0.5," * 1_000_000 + "\n"))
     with pytest.raises(esp_cli.EspError, match="line 2: longer than the limit of 16 MiB"):
         esp_cli.mix(write(gzip.compress(b"A\n") + gzip.compress(b"1" * 10**7) * 1000))
-    content = io.BytesIO(workbook(ROWS))
+    content = io.BytesIO(workbook(CITY_ROWS))
     with zipfile.ZipFile(content, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", bytes(3 << 20))
     monkeypatch.setattr(limits, "MAX_WORKBOOK_BYTES", 2 << 20)

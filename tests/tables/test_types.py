@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from conftest import read_csv
 from numpy.testing import assert_allclose
+from support.program import read_csv
 
 import esp_cli
 

@@ -6,33 +6,20 @@ import io
 import json
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
+from support.files import CITIES, CITY_ROWS, workbook
 
 import esp_cli
 from esp_cli.tables.formats import limits
 
 CLEAN = "city,A,B\nKöln,0.5,0.125\nOslo,0.25,\nRome,1,0.75\n"
-FRAME = pd.DataFrame({"city": ["Köln", "Oslo", "Rome"], "A": [0.5, 0.25, 1], "B": [0.125, None, 0.75]})
 
 
-def workbook(*sheets):
-    book, content = openpyxl.Workbook(), io.BytesIO()
-    book.remove(book.active)
-    for rows in sheets:
-        sheet = book.create_sheet()
-        for row in rows:
-            sheet.append(row)
-    book.save(content)
-    return content.getvalue()
-
-
-ROWS = [list(FRAME), *FRAME.astype(object).where(FRAME.notna(), None).to_numpy().tolist()]
 UNTIDY = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "mark before a quote": CLEAN.replace("city", '"city"').encode("utf-8-sig"),
@@ -64,10 +51,10 @@ UNTIDY = {
     "gzip": gzip.compress(CLEAN[:20].encode()) + gzip.compress(CLEAN[20:].encode()),
     "zstd": pa.compress(CLEAN.encode(), "zstd", asbytes=True),
     "JSON Lines": '{"city":"Köln","A":0.5,"B":"0.125"}\n\n{"A":0.25,"city":"Oslo"}\n{"city":"Rome","A":1,"B":0.75}',
-    "Parquet": FRAME.to_parquet(),
-    "Parquet of other types": FRAME.astype({"city": "category", "A": "float32", "B": "string"}).to_parquet(),
-    "gzipped Parquet": gzip.compress(FRAME.to_parquet()),
-    "xlsx": workbook([["Read me"]], [["A title"], [], *([None, *row] for row in ROWS)]),
+    "Parquet": CITIES.to_parquet(),
+    "Parquet of other types": CITIES.astype({"city": "category", "A": "float32", "B": "string"}).to_parquet(),
+    "gzipped Parquet": gzip.compress(CITIES.to_parquet()),
+    "xlsx": workbook([["Read me"]], [["A title"], [], *([None, *row] for row in CITY_ROWS)]),
 }
 
 
@@ -76,7 +63,7 @@ UNTIDY = {
 def test_it_reads_as_the_clean_file_does(write, kind, piece, monkeypatch):
     monkeypatch.setattr(limits, "PIECE_BYTES", piece)
     assert_frame_equal(
-        esp_cli.mix(write(UNTIDY[kind]), weights=True), esp_cli.mix(FRAME, weights=True), check_exact=True
+        esp_cli.mix(write(UNTIDY[kind]), weights=True), esp_cli.mix(CITIES, weights=True), check_exact=True
     )
 
 
@@ -85,7 +72,7 @@ def test_it_reads_as_the_clean_file_does(write, kind, piece, monkeypatch):
     ["utf-16", "gzip", "zstd", "JSON Lines", "Parquet", "gzipped Parquet", "xlsx", "title lines", "line end '\\r'"],
 )
 def test_the_same_through_a_pipe(esp, kind):
-    assert list(esp.table("mix", stdin=UNTIDY[kind]).loss) == list(esp_cli.mix(FRAME).loss)
+    assert list(esp.table("mix", stdin=UNTIDY[kind]).loss) == list(esp_cli.mix(CITIES).loss)
 
 
 def test_a_code_page_is_named_or_else_assumed_with_a_warning(write):
@@ -96,7 +83,7 @@ def test_a_code_page_is_named_or_else_assumed_with_a_warning(write):
 
 @pytest.mark.parametrize("index", [[5, 6, 7], [0.5, 1.5, 2.5], pd.Index([5, 6, 9], name="k")])
 def test_a_pandas_index_is_a_label(write, index):
-    frame = FRAME.set_axis(index)
+    frame = CITIES.set_axis(index)
     twice_saved = [
         write(pd.read_csv(io.StringIO(frame.to_csv())).to_csv(index=False), "twice.csv"),
         write(frame.to_csv()),
@@ -104,7 +91,7 @@ def test_a_pandas_index_is_a_label(write, index):
     for data in (frame, write(frame.to_parquet(), "log.parquet"), *(twice_saved if frame.index.name is None else ())):
         rows = esp_cli.mix(data)
         assert list(rows[frame.index.name or "index"].astype(float)) == list(index)
-        assert list(rows.loss) == list(esp_cli.mix(FRAME).loss)
+        assert list(rows.loss) == list(esp_cli.mix(CITIES).loss)
 
 
 @pytest.mark.parametrize(

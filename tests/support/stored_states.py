@@ -1,6 +1,6 @@
 """What tests/data/states holds for format 2 and later. Run it once for a new format, to write that one's folder.
 
-    .venv/bin/python tests/resume/stored_states.py
+    PYTHONPATH=tests .venv/bin/python -m support.stored_states
 
 A folder is never written again once its format is released.
 """
@@ -8,7 +8,6 @@ A folder is never written again once its format is released.
 import pickle
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,8 +15,10 @@ import pandas as pd
 import esp_cli
 from esp_cli.resume.format import VERSION
 
-STATES = Path(__file__).parents[1] / "data" / "states"
-STORED_ROWS = 21  # of 36. That is in the middle of a day, and before the last expert's first row
+from .paths import DATA
+
+STATES = DATA / "states"
+STORED_ROWS = 21  # The log has 36. This is in the middle of a day, and before the last expert's first row.
 
 _SERIES = {"by": "s", "time": "t"}
 _CHANCES = _SERIES | {"outcome": "y", "experts": "e?"}
@@ -37,6 +38,7 @@ FAMILIES = {
     "joining-points": _POINTS | {"experts": "e?,late*", "joining": True},
 }
 APPENDED = ["--outcome", "y", "--by", "s", "--time", "t", "--experts", "e?", "--weights"]
+# Each pickled Combiner's column of outcomes, and its options.
 COMBINERS = {
     "chances": ("y", {"model": "auto", "delay": 1}),
     "points-joining": ("amount", {"as_": "point", "joining": True}),
@@ -44,24 +46,35 @@ COMBINERS = {
 
 
 def new_log():
-    chance, t = np.random.default_rng(0), np.arange(36)
-    log = pd.DataFrame({"t": t, "day": t // 6, "s": np.where(t % 2, "u", "v"), "y": chance.integers(0, 2, len(t))})
+    """Two series with every kind of forecast, a few gaps, and two experts who begin late."""
+    random = np.random.default_rng(0)
+    t = np.arange(36)
+    log = pd.DataFrame({"t": t, "day": t // 6, "s": np.where(t % 2, "u", "v"), "y": random.integers(0, 2, len(t))})
     for name in ("amount", "e0", "e1", "e2", "late1", "late2"):
-        log[name] = chance.uniform(0.05, 0.95, len(t))
+        log[name] = random.uniform(0.05, 0.95, len(t))
     for name, centre in (("a", log.e0), ("b", log.e1)):
-        log = log.assign(**{f"{name}_{level}": centre + level - 0.5 for level in (0.1, 0.5, 0.9)})
-    log.loc[:9, "late1"] = log.loc[:25, "late2"] = log.loc[[4, 27], "e1"] = np.nan
+        for level in (0.1, 0.5, 0.9):
+            log[f"{name}_{level}"] = centre + level - 0.5
+    log.loc[:9, "late1"] = np.nan
+    log.loc[:25, "late2"] = np.nan
+    log.loc[[4, 27], "e1"] = np.nan
     return log.round(3)
 
 
 def feed(combiner, rows, outcome, joining):
-    """Returns each row's forecast and loss."""
+    """Gives a Combiner these rows one by one, and returns each row's forecast and loss."""
     cells = rows.filter(regex=r"^(e|late)\d" if joining else r"^e\d")
-    spoken = (row.dropna().to_dict() for _, row in cells.iterrows())
-    return [(combiner.predict(row), combiner.update(row, y)) for row, y in zip(spoken, rows[outcome], strict=True)]
+    results = []
+    for index, row in cells.iterrows():
+        spoken = row.dropna().to_dict()
+        forecast = combiner.predict(spoken)
+        loss = combiner.update(spoken, rows[outcome][index].item())
+        results.append((forecast, loss))
+    return results
 
 
 def write_folder(folder):
+    """Writes the log, and every state and pickle after its first rows."""
     folder.mkdir()
     new_log().to_csv(folder / "log.csv", index=False)
     first = pd.read_csv(folder / "log.csv")[:STORED_ROWS].drop(columns="late2")
@@ -70,7 +83,8 @@ def write_folder(folder):
     command = [sys.executable, "-m", "esp_cli", "mix", *APPENDED, "--state", "appended.state", "-o", "appended.csv"]
     subprocess.run([*command, "--append"], input=first.to_csv(index=False), text=True, cwd=folder, check=True)
     for name, (outcome, options) in COMBINERS.items():
-        feed(combiner := esp_cli.Combiner(["e0", "e1", "e2"], **options), first, outcome, "joining" in options)
+        combiner = esp_cli.Combiner(["e0", "e1", "e2"], **options)
+        feed(combiner, first, outcome, "joining" in options)
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(combiner, 4))
     for lock in folder.glob("*.lock"):
         lock.unlink()
