@@ -117,17 +117,19 @@ INDEXES = {
 
 
 @pytest.mark.parametrize("index", INDEXES)
-@pytest.mark.parametrize(("name", "own"), [("mix", {"weights": True}), ("posterior", {}), ("map", {"per_row": True})])
-def test_aligned_results_lie_beside_their_rows(log, index, name, own):
+@pytest.mark.parametrize(("name", "flags"), [("mix", {"weights": True}), ("posterior", {}), ("map", {"per_row": True})])
+def test_aligned_results_lie_beside_their_rows(log, index, name, flags):
     function = getattr(esp_cli, name)
-    expected = function(log, **READING, **own).set_index("id", drop=False).loc[log.id].set_axis(INDEXES[index])
-    assert_frame_equal(function(log.set_axis(INDEXES[index]), align=True, **READING, **own), expected)
+    expected = function(log, **READING, **flags).set_index("id", drop=False).loc[log.id].set_axis(INDEXES[index])
+    assert_frame_equal(
+        function(log.set_axis(INDEXES[index]), align=True, **READING, **flags), expected, check_exact=True
+    )
 
 
 def test_an_index_may_hold_the_keys_or_share_a_results_name(log):
     expected = esp_cli.mix(log, align=True, **READING)
     keyed = esp_cli.mix(log.set_index(["site", "t"]), align=True, **READING)
-    assert_frame_equal(keyed.reset_index()[expected.columns], expected)
+    assert_frame_equal(keyed.reset_index()[expected.columns], expected, check_exact=True)
     assert_allclose(esp_cli.mix(log.rename_axis("loss"), align=True, **READING).loss, expected.loss)
 
 
@@ -151,7 +153,8 @@ def test_dropped_rows_come_back_empty(log, form, time, write, block_size):
         "xlsx": lambda: saved(log.to_excel, "log.xlsx"),
         "files": lambda: [saved(log[:25].to_csv, "b.csv"), saved(log[25:].to_csv, "a.csv")],
     }[form]()
-    reading, kept = READING | {"time": time, "experts": "A,B"}, log.site != "y"
+    reading = READING | {"time": time, "experts": "A,B"}
+    kept = log.site != "y"
     out = esp_cli.mix(data, where="site!=y", align=True, jobs=2, **reading)
     assert out.index.equals(log.index)
     assert out[~kept].isna().all(axis=None)
@@ -184,7 +187,7 @@ def test_rows_that_a_state_has_scored_come_back_empty(log, tmp_path, new_rows):
     reading = READING | {"state": tmp_path / "state", "new_rows": new_rows, "align": True}
     esp_cli.mix(log[log.t < 12], **reading)
     with collected_warnings():
-        out, again, none = (esp_cli.mix(own, **reading) for own in (log, log, log[: 0 if new_rows else None]))
+        out, again, none = (esp_cli.mix(data, **reading) for data in (log, log, log[: 0 if new_rows else None]))
     assert_allclose(out.forecast, esp_cli.mix(log, align=True, **READING).forecast.where(log.t >= 12))
     assert (len(again), again.forecast.count(), len(none)) == (60, 0, 0 if new_rows else 60)
 
@@ -200,7 +203,7 @@ def test_each_line_of_a_long_table_gets_its_rows_results(log):
 
 
 @pytest.mark.parametrize(
-    ("name", "own", "reason"),
+    ("name", "flags", "reason"),
     [
         ("mix", {"summary": True}, "gives totals"),
         ("posterior", {"next": True}, "the row after"),
@@ -211,9 +214,9 @@ def test_each_line_of_a_long_table_gets_its_rows_results(log):
         ("mix", {"scheduler": "unused"}, "Use jobs="),
     ],
 )
-def test_align_is_refused_where_it_has_no_meaning(log, name, own, reason):
+def test_align_is_refused_where_it_has_no_meaning(log, name, flags, reason):
     with pytest.raises(esp_cli.UsageError, match=reason):
-        getattr(esp_cli, name)(log, align=True, **READING, **own)
+        getattr(esp_cli, name)(log, align=True, **READING, **flags)
 
 
 def test_a_polars_frame_gives_what_a_pandas_one_does(log):

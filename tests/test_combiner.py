@@ -51,16 +51,18 @@ def forecasts(rows, seed=0):
 @pytest.mark.filterwarnings("ignore:.* rows with a known outcome are not scored")
 def test_it_gives_the_numbers_of_mix_through_copies_and_pickles(options):
     log = forecasts(1100 if options["model"] == "auto" else 60)
-    log = log.fillna({"y": 1}) if "delay" in options else log  # in a table, waiting rows queue for their outcomes
+    if "delay" in options:
+        log = log.fillna({"y": 1})  # In a table, waiting rows queue for their outcomes.
     expected = esp_cli.mix(log, outcome="y", **options)
     ahead = esp_cli.posterior(log, outcome="y", next=True, **options).drop(columns="row")
-    combiner, found = Combiner(["A", "B", "C"], **options), []
+    combiner = Combiner(["A", "B", "C"], **options)
+    actual = []
     for t, (*cells, outcome) in enumerate(log.to_numpy()):
         if t in (20, 40):
             combiner = copy.copy(combiner) if t == 20 else pickle.loads(pickle.dumps(combiner))
-        found.append([combiner.predict(cells), combiner.update(cells, outcome), combiner.loss, combiner.regret])
+        actual.append([combiner.predict(cells), combiner.update(cells, outcome), combiner.loss, combiner.regret])
     assert_allclose(
-        found, expected[["forecast", "loss", "cum_loss", "regret"]].fillna({"regret": 0}), rtol=1e-12, atol=1e-13
+        actual, expected[["forecast", "loss", "cum_loss", "regret"]].fillna({"regret": 0}), rtol=1e-12, atol=1e-13
     )
     assert_allclose(list(combiner.weights.values()), ahead.iloc[0], rtol=1e-12, atol=0)
 
@@ -100,8 +102,8 @@ def test_classes_events_and_other_scales():
 @pytest.mark.parametrize("delay", [0, 2])
 def test_a_bad_row_changes_nothing(row, outcome, message, delay):
     combiner, untouched = (Combiner(["a", "b"], "auto", delay=delay) for _ in range(2))
-    for each in (combiner, untouched):
-        each.update([0.7, 0.4], 1)
+    combiner.update([0.7, 0.4], 1)
+    untouched.update([0.7, 0.4], 1)
     with pytest.raises(EspError, match=message):
         combiner.update(row, outcome)
     assert pickle.dumps(combiner) == pickle.dumps(untouched)

@@ -16,10 +16,12 @@ def test_active_weights_are_the_speakers_weights_renormalised(kind, model):
     rng = np.random.default_rng(1)
     cells = np.where(rng.random((60, 4)) < 0.3, np.nan, rng.uniform(0.1, 1, (60, 4)))
     cells[:, 3] = 0.5
-    log, names = pd.DataFrame(cells, columns=list("0123")).assign(site=["x", "y", "y"] * 20), list("0123")
-    plain, active = (esp_cli.posterior(log, model, kind=kind, by="site", active=own)[names] for own in (False, True))
+    log = pd.DataFrame(cells, columns=list("0123")).assign(site=["x", "y", "y"] * 20)
+    names = list("0123")
+    plain = esp_cli.posterior(log, model, kind=kind, by="site", active=False)[names]
+    active = esp_cli.posterior(log, model, kind=kind, by="site", active=True)[names]
     spoken = np.where(np.isnan(cells), 0, plain)
-    assert_allclose(active, spoken / spoken.sum(axis=1, keepdims=True), rtol=1e-12, atol=0)
+    assert_allclose(active, spoken / spoken.sum(axis=1, keepdims=True), rtol=1e-12, atol=0, equal_nan=False)
 
 
 def test_the_forecast_is_the_mean_under_the_active_weights():
@@ -29,10 +31,10 @@ def test_the_forecast_is_the_mean_under_the_active_weights():
 
 
 def test_next_warns_of_the_absent_and_its_remedy_gives_the_speakers_weights(esp):
-    done = esp("posterior", "-m", "bayes", "--next", stdin=LEFT)
-    assert (done.returncode, done.err.count("\n")) == (0, 1)
-    assert "89% of the weight goes to experts who did not speak" in done.err  # .81 of .81 + .09 + .01
-    assert "--active" in done.err
+    finished = esp("posterior", "-m", "bayes", "--next", stdin=LEFT)
+    assert (finished.returncode, finished.err.count("\n")) == (0, 1)
+    assert "89% of the weight goes to experts who did not speak" in finished.err  # .81 of .81 + .09 + .01
+    assert "--active" in finished.err
     active = esp.table("posterior", "-m", "bayes", "--next", "--active", stdin=LEFT)
     assert_allclose(active[list("ABC")], [[0, 27 / 28, 1 / 28]], rtol=1e-13, atol=0)
 
@@ -75,6 +77,7 @@ def test_a_row_is_empty_if_the_model_leaves_out_all_its_speakers(how, recwarn):
 
 @pytest.mark.parametrize("kind", ["smoothed", "predictive", "filtered"])
 def test_a_constant_safe_expert_speaks_alone_only_if_the_model_names_it(kind):
-    log, how = {"A": [0.9, None], "B": [0.3, None]}, {"kind": kind, "active": True, "safe": 0.5}
+    log = {"A": [0.9, None], "B": [0.3, None]}
+    how = {"kind": kind, "active": True, "safe": 0.5}
     assert esp_cli.posterior(log, "bayes", guard="bayes", **how).safe.isna().tolist() == [False, True]
     assert esp_cli.posterior(log, "bayes(A,B,safe)", **how).safe[1] == 1

@@ -29,7 +29,8 @@ def test_an_abstainer_is_credited_with_the_rows_probability():
 
 def test_the_summary_in_bits():
     total = esp_cli.mix(GAPS, "bayes", summary=True, units="bits")
-    loss, regret = -math.log2(math.prod(GIVEN)), math.log2(0.054 / math.prod(GIVEN))
+    loss = -math.log2(math.prod(GIVEN))
+    regret = math.log2(0.054 / math.prod(GIVEN))
     expected = {"model": "bayes", "rows": 4, "experts": 2, "loss": loss, "mean_loss": loss / 4}
     expected |= {"best_expert": "A", "best_expert_rows": 3, "regret": regret}
     assert_frame_equal(total, pd.DataFrame([expected]), **CLOSE)
@@ -45,14 +46,15 @@ def test_an_expert_that_never_speaks_counts_in_k_but_not_in_the_regret():
 def test_a_row_on_which_nobody_speaks_is_written_but_does_not_advance_the_model():
     log = random_log(0, 6, 3)
     padded = log.set_axis([1, 2, 4, 5, 6, 7]).reindex(range(9)).reset_index(drop=True)
-    rows, plain = esp_cli.mix(padded, as_="logprob"), esp_cli.mix(log, as_="logprob")
+    rows = esp_cli.mix(padded, as_="logprob")
+    plain = esp_cli.mix(log, as_="logprob")
     assert list(rows.row) == list(range(1, 10))
     assert list(rows.dropna().loss) == list(plain.loss)
     assert list(rows.cum_loss[[0, 3, 8]]) == [0, plain.cum_loss[1], plain.cum_loss[5]]
     for kind in ("smoothed", "filtered", "predictive"):
-        found, wanted = (esp_cli.posterior(each, kind=kind, as_="logprob")[log.columns] for each in (padded, log))
-        assert_allclose(found.iloc[[1, 2, 4, 5, 6, 7]], wanted, **CLOSE)
-        assert_allclose(found[-1:], esp_cli.posterior(log, next=True, as_="logprob")[log.columns], **CLOSE)
+        actual, wanted = (esp_cli.posterior(data, kind=kind, as_="logprob")[log.columns] for data in (padded, log))
+        assert_allclose(actual.iloc[[1, 2, 4, 5, 6, 7]], wanted, **CLOSE)
+        assert_allclose(actual[-1:], esp_cli.posterior(log, next=True, as_="logprob")[log.columns], **CLOSE)
 
 
 def test_probability_zero_names_its_line(write):
@@ -139,7 +141,8 @@ def test_other_losses_are_averaged_and_the_theorems_are_about_the_mix_loss():
         -2 * math.log(a * math.exp(-2) + (1 - a) * math.exp(-0.25)),
         2,
     ]
-    rows, total = esp_cli.mix(ERRORS, **options), esp_cli.mix(ERRORS, summary=True, **options).iloc[0]
+    rows = esp_cli.mix(ERRORS, **options)
+    total = esp_cli.mix(ERRORS, summary=True, **options).iloc[0]
     assert_allclose(rows[["loss", "mix_loss", "regret"]].T, [mean, mixed, [1, mean[1] - 1.5, mean[1] - 1.5]], **CLOSE)
     assert_allclose([total.loss, total.mix_loss, total.regret], [sum(mean), sum(mixed), mean[1] - 1.5], **CLOSE)
     claim = esp_cli.bound(ERRORS, **options).iloc[0]

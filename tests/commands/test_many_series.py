@@ -78,9 +78,11 @@ def test_jobs_give_the_rows_and_the_error_of_one_job(zero, block_size):
         return sum(map(len, written)), str(error.value).split(":")[0]
 
     block_size(10)
-    log, plain = frame(2, 50), {"weights": False, "pending": False}
+    log = frame(2, 50)
+    plain = {"weights": False, "pending": False}
     log.loc[75, "A"] = 7.5
-    log.loc[42, list("ABC")] *= not zero
+    if zero:
+        log.loc[42, list("ABC")] = 0
     expected = (40, "the DataFrame, row 43") if zero else (70, "the DataFrame, row 76, column 'A'")
     assert outcome(1) == outcome(3) == expected
 
@@ -92,7 +94,8 @@ def test_jobs_share_the_writing_of_a_long_result(esp, write, kind):
 
 
 def test_two_jobs_run_two_tasks_at_once_and_no_more():
-    meeting, seen = threading.Barrier(2, timeout=60), set()
+    meeting = threading.Barrier(2, timeout=60)
+    seen = set()
 
     def meet(number):
         seen.add(threading.get_ident())
@@ -126,7 +129,8 @@ def test_a_run_can_be_stopped_in_the_middle_of_a_long_pass(esp, write, jobs):
 
 class Cluster:
     def __init__(self, folder, stack):
-        self.folder, self.stack = folder, stack
+        self.folder = folder
+        self.stack = stack
         self.start("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
         wait_until(
             lambda: (folder / "scheduler.json").exists() and (folder / "scheduler.json").read_text().endswith("}")
@@ -191,8 +195,8 @@ def test_a_long_folder_partitioned_by_series_with_different_experts(esp, cluster
 def test_a_cluster_knows_the_names_of_folders_and_files(esp, cluster):
     for model in "ABC":
         Path("log", model).mkdir(parents=True)
-        for series, own in frame(3, 10).groupby("s"):
-            own[["t"]].assign(p=own[model]).to_parquet(f"log/{model}/{series}.parquet", index=False)
+        for series, rows in frame(3, 10).groupby("s"):
+            rows[["t"]].assign(p=rows[model]).to_parquet(f"log/{model}/{series}.parquet", index=False)
     arguments = ["mix", "log", "--weights", "--by", "@file", "--names-from", "@folder", "--where", "@folder!=C"]
     arguments += ["--time", "t", "--values-from", "p"]
     assert esp.text(*arguments, "--scheduler", cluster.address) == esp.text(*arguments)
@@ -200,7 +204,7 @@ def test_a_cluster_knows_the_names_of_folders_and_files(esp, cluster):
 
 def test_a_cluster_joins_outcomes_although_some_series_have_none(esp, cluster, tmp_path):
     log = frame(5, 20)
-    seen = log[log.s != "s3"][["s", "t"]].assign(mm=lambda own: own.t % 3)
+    seen = log[log.s != "s3"][["s", "t"]].assign(mm=lambda rows: rows.t % 3)
     seen.to_csv("seen.csv", index=False)
     seen.assign(s="other").drop_duplicates().to_csv("other.csv", index=False)
     arguments = ["mix", save(log, tmp_path / "log"), "--by", "s", "--outcome", "mm>0", "--where", "t<18", "-q"]
@@ -211,8 +215,10 @@ def test_a_cluster_joins_outcomes_although_some_series_have_none(esp, cluster, t
 
 def test_all_series_share_one_order_of_day_and_month(esp, cluster, tmp_path):
     days = ["01/02/2024", "02/01/2024", "25/03/2024", "01/02/2024", "02/01/2024", "03/25/2024"]
-    log, options = frame(1, 6).assign(s=list("pppqqq"), t=days), ["--by", "s", "--time", "t"]
-    agreeing, differing = save(log[:5], tmp_path / "agreeing", 2), save(log, tmp_path / "differing", 2)
+    log = frame(1, 6).assign(s=list("pppqqq"), t=days)
+    options = ["--by", "s", "--time", "t"]
+    agreeing = save(log[:5], tmp_path / "agreeing", 2)
+    differing = save(log, tmp_path / "differing", 2)
     assert esp.text("mix", agreeing, *options, "--scheduler", cluster.address) == esp.text("mix", agreeing, *options)
     assert "'03/25/2024' is not a date" in esp.fails(1, "mix", differing, *options, "--scheduler", cluster.address)
 
@@ -256,7 +262,8 @@ def test_the_death_of_the_last_worker_ends_the_wait(tmp_path, monkeypatch):
         watcher.wait_for_workers(1, timeout=90)
         monkeypatch.setattr("esp_cli.commands.cluster._SECONDS_TO_WAIT", 2)
         log = save(frame(12, 20_000), tmp_path / "log")
-        (killer := threading.Thread(target=kill_once_busy)).start()
+        killer = threading.Thread(target=kill_once_busy)
+        killer.start()
         with pytest.raises(esp_cli.EspError, match=r"cluster at .* failed.*workers"):
             esp_cli.mix(log, "universal-share", by="s", summary=True, scheduler=cluster.address)
         killer.join()

@@ -23,7 +23,8 @@ KINDS = {
 def test_no_block_is_left_in_a_reference_cycle(kind, timing):
     draw = np.random.default_rng(0)
     log = pd.DataFrame(draw.uniform(0.1, 0.9, (30, 2)), columns=["A", "B"])
-    log, options = log.assign(y=draw.integers(2, size=30), t=range(30), id=[1, 2] * 15), KINDS[kind] | timing
+    log = log.assign(y=draw.integers(2, size=30), t=range(30), id=[1, 2] * 15)
+    options = KINDS[kind] | timing
     gc.collect(0)
     gc.disable()
     try:
@@ -33,4 +34,4 @@ def test_no_block_is_left_in_a_reference_cycle(kind, timing):
         young = gc.get_objects(0)
     finally:
         gc.enable()
-    assert [type(own).__name__ for own in young if type(own) in (Step, Forecasts)] == []
+    assert [type(instance).__name__ for instance in young if type(instance) in (Step, Forecasts)] == []

@@ -59,7 +59,8 @@ CASES = [(name, model) for name in COMMANDS for model in FEW.get(name, MODELS) i
 
 def long_log():
     """Every series lists its experts in one order, so that its sums alone are taken in the same order."""
-    random, lines = np.random.default_rng(12), []
+    random = np.random.default_rng(12)
+    lines = []
     for name, (experts, rows, waiting) in SERIES.items():
         for t in range(rows):
             outcome = np.nan if t >= rows - waiting else float(random.random() < 0.6)
@@ -89,24 +90,26 @@ def in_order(result):
 def test_series_together_give_the_rows_of_each_alone(command, model):
     together = run(command, model)
     assert together.s.nunique() >= 3
-    # An option may name only experts that the log has, so there a series keeps the company of one row of them all.
-    company = ["all"] if model in ("nested", "prior-weights") else []
+    # An option may name only experts that the log has, so there a series runs beside one row that has them all.
+    beside = ["all"] if model in ("nested", "prior-weights") else []
     for name in list(SERIES)[1:]:
-        alone, own = rows_of(run(command, model, LOG[LOG.s.isin([name, *company])]), name), rows_of(together, name)
-        assert own.drop(columns=alone.columns).isna().all(axis=None)
-        assert_same(own[alone.columns], alone, check_dtype=False)
+        alone = rows_of(run(command, model, LOG[LOG.s.isin([name, *beside])]), name)
+        among_others = rows_of(together, name)
+        assert among_others.drop(columns=alone.columns).isna().all(axis=None)
+        assert_same(among_others[alone.columns], alone, check_dtype=False)
 
 
 @pytest.fixture
 def cohorts(monkeypatch):
     """The number of members in each cohort that is made."""
-    sizes, make = [], panel.Seating.cohort
+    sizes = []
+    make = panel.CohortPlanner.cohort
 
-    def counting(self, model, names, casts, lengths):
-        sizes.append(len(casts))
-        return make(self, model, names, casts, lengths)
+    def counting(self, model, names, expert_indices, lengths):
+        sizes.append(len(expert_indices))
+        return make(self, model, names, expert_indices, lengths)
 
-    monkeypatch.setattr(panel.Seating, "cohort", counting)
+    monkeypatch.setattr(panel.CohortPlanner, "cohort", counting)
     return sizes
 
 
@@ -143,11 +146,13 @@ def test_interleaved_series_in_small_batches_give_the_same_rows(model, block_siz
 @pytest.mark.parametrize("new_rows", [False, True], ids=["whole-log", "new-rows"])
 @pytest.mark.parametrize("model", ["auto", "nested", "guard", "prior-weights", "delay", "exact", "run-length"])
 def test_runs_under_a_state_give_the_rows_of_one_run(model, new_rows, tmp_path, monkeypatch):
-    """Series begin on different days, and each run cuts the cohorts in its own way."""
+    """Series begin on different days, and each run cuts the cohorts in its among_others way."""
     log = LOG.dropna(subset="y")
     day = log.t + log.s.map({"s2": 12, "s4": 30, "s6": 21}).fillna(0)
     expected = {command: in_order(run(command, model, log)) for command in ("mix", "mix-summary", "next")}
-    resuming, parts, start = {"state": tmp_path / "state", "new_rows": new_rows}, [], 0
+    resuming = {"state": tmp_path / "state", "new_rows": new_rows}
+    parts = []
+    start = 0
     for stop, cells, jobs in (10, 1 << 18, 1), (20, 1, 2), (31, 100, 1), (99, 1 << 18, 2):
         monkeypatch.setattr(panel, "_CELLS_PER_COHORT", cells)
         given = log[(day < stop) & (day >= (start if new_rows else 0))]
@@ -155,7 +160,8 @@ def test_runs_under_a_state_give_the_rows_of_one_run(model, new_rows, tmp_path, 
         start = stop
     assert [part.s.nunique() for part in parts] == [4, 4, 5, 4]
     # An unscored row at the end of a series is not in the state, so the next run writes it again.
-    written, once = pd.concat(parts, ignore_index=True), expected.pop("mix")
+    written = pd.concat(parts, ignore_index=True)
+    once = expected.pop("mix")
     assert_same(in_order(written[written.loss.notna() | ~written.duplicated()])[once.columns], once)
     for command, whole in expected.items():
         assert_same(in_order(run(command, model, given, **resuming)), whole)

@@ -27,9 +27,9 @@ def _beside_the_samples(tmp_path, monkeypatch):
 
 
 def shell(command):
-    done = subprocess.run(["bash", "-c", command], capture_output=True, encoding="utf-8", env=ENV, timeout=120)
-    assert (done.returncode, done.stderr) == (0, ""), command
-    return done.stdout
+    finished = subprocess.run(["bash", "-c", command], capture_output=True, encoding="utf-8", env=ENV, timeout=120)
+    assert (finished.returncode, finished.stderr) == (0, ""), command
+    return finished.stdout
 
 
 @pytest.mark.parametrize(

@@ -59,15 +59,15 @@ def test_the_python_functions_protect_their_inputs_too():
 
 def test_the_shell_may_not_append_the_output_to_the_input(write):
     with Path(write(LOG.to_csv(index=False))).open("a") as log:
-        done = subprocess.run([ESP, "mix", "log.csv"], stdout=log, stderr=subprocess.PIPE)
-    assert (done.returncode, Path("log.csv").read_text()) == (2, LOG.to_csv(index=False))
+        finished = subprocess.run([ESP, "mix", "log.csv"], stdout=log, stderr=subprocess.PIPE)
+    assert (finished.returncode, Path("log.csv").read_text()) == (2, LOG.to_csv(index=False))
 
 
 @pytest.mark.usefixtures("inputs")
 @pytest.mark.parametrize("option", ["-o logs/weights.parquet", "--state logs/linked/state"])
 def test_a_file_that_the_next_run_would_read_is_named(esp, option):
-    done = esp("mix", "logs", *option.split())
-    assert (done.returncode, "the next run would read" in done.err) == (0, True)
+    finished = esp("mix", "logs", *option.split())
+    assert (finished.returncode, "the next run would read" in finished.err) == (0, True)
 
 
 @pytest.mark.parametrize("name", ["/dev/stderr", "/dev/fd/2", "link"])
@@ -132,8 +132,8 @@ esp_cli.cli.main()
 
 @pytest.mark.parametrize("number", [2, 15])
 def test_a_signal_that_python_would_drop_still_ends_the_run(number):
-    done = subprocess.run([sys.executable, "-c", IN_A_FINALISER, str(number)], capture_output=True, timeout=60)
-    assert (done.returncode, done.stderr) == (128 + number, b"")
+    finished = subprocess.run([sys.executable, "-c", IN_A_FINALISER, str(number)], capture_output=True, timeout=60)
+    assert (finished.returncode, finished.stderr) == (128 + number, b"")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on memory that the system enforces")

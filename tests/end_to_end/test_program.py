@@ -30,8 +30,8 @@ SAMPLE = ROOT / "sample_data" / "elnino.csv"
 @pytest.mark.parametrize("command", ["mix", "posterior", "map", "bound", "compare"])
 def test_a_command_writes_its_functions_table_to_the_last_bit(esp, command):
     expected = getattr(esp_cli, command)(SAMPLE, "fixed-share:alpha=0.05", units="bits")
-    found = esp.table(command, "-m", "fixed-share:alpha=0.05", "--units", "bits", stdin=SAMPLE.read_bytes())
-    assert_frame_equal(found, expected, check_exact=True, check_dtype=False)
+    actual = esp.table(command, "-m", "fixed-share:alpha=0.05", "--units", "bits", stdin=SAMPLE.read_bytes())
+    assert_frame_equal(actual, expected, check_exact=True, check_dtype=False)
 
 
 READERS = {
@@ -105,9 +105,9 @@ def test_stderr_has_warnings_unless_quiet_and_more_if_verbose(esp):
 
 
 def test_a_failed_run_writes_no_parquet_that_could_pass_for_whole(esp):
-    done = esp("mix", "--format", "parquet", stdin="A\n" + "0.5\n" * 3_000_000 + "7\n")
-    assert (done.returncode, done.stdout[:4]) == (1, b"PAR1")
-    assert not done.stdout.endswith(b"PAR1")
+    finished = esp("mix", "--format", "parquet", stdin="A\n" + "0.5\n" * 3_000_000 + "7\n")
+    assert (finished.returncode, finished.stdout[:4]) == (1, b"PAR1")
+    assert not finished.stdout.endswith(b"PAR1")
 
 
 def test_a_named_pipe_is_read_like_stdin(esp):
@@ -116,7 +116,8 @@ def test_a_named_pipe_is_read_like_stdin(esp):
 
 @pytest.mark.parametrize("command", ["mix", "posterior --kind filtered", "mix --by s", "mix -m universal-share"])
 def test_a_live_pipe_is_answered_row_by_row(esp, command):
-    header, rows = "s,A,B\n", [f"{'xy'[i % 2]},0.{i + 1},0.5\n" for i in range(4)]
+    header = "s,A,B\n"
+    rows = [f"{'xy'[i % 2]},0.{i + 1},0.5\n" for i in range(4)]
     with esp.start(*command.split()) as process:
         process.stdin.write((header + rows[0]).encode())
         answers = [line_from(process), line_from(process)]
@@ -207,9 +208,9 @@ def test_models_lists_them_all(esp):
 @pytest.mark.parametrize(("name", "unwanted"), [("elnino.csv", set()), ("numbers.parquet", {"pyarrow.compute"})])
 def test_a_plain_run_does_not_load_the_slow_libraries(write, name, unwanted):
     log = SAMPLE if name == SAMPLE.name else write(pd.DataFrame({"A": [0.5]}).to_parquet(), name)
-    done = subprocess.run(
+    finished = subprocess.run(
         [sys.executable, "-v", "-m", "esp_cli", "mix", "--summary", log], capture_output=True, text=True, check=True
     )
-    loaded = {line.split("'")[1] for line in done.stderr.splitlines() if line.startswith("import '")}
+    loaded = {line.split("'")[1] for line in finished.stderr.splitlines() if line.startswith("import '")}
     assert "numpy" in loaded
     assert not loaded & {"pandas", "rich", "matplotlib", "dask", "openpyxl", *unwanted}

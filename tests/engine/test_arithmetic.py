@@ -1,4 +1,4 @@
-"""The kernel's hand-vectorised loops, against exact arithmetic and at every place in a vector."""
+"""The kernel's hand-vectorised loops, against exact arithmetic and at every position in a vector."""
 
 import math
 from decimal import Decimal, localcontext
@@ -23,7 +23,7 @@ def test_logarithms_are_within_one_unit_in_the_last_place():
     numbers = np.concatenate([near, near * math.sqrt(2), near / math.sqrt(2), *spread])
     with localcontext(prec=40):
         pairs = zip(numbers, log_of_packed(numbers), strict=True)
-        worst = max(abs(Decimal(x).ln() - Decimal(found)) / Decimal(math.ulp(found)) for x, found in pairs)
+        worst = max(abs(Decimal(x).ln() - Decimal(actual)) / Decimal(math.ulp(actual)) for x, actual in pairs)
     assert worst < 1
 
 
@@ -46,7 +46,7 @@ def test_logarithms_of_any_part_of_a_table(order):
 
 
 @pytest.mark.parametrize("bad", [-1e-9, 1.5, np.nan])
-def test_a_number_out_of_range_is_found_at_every_place(bad):
+def test_a_number_out_of_range_is_found_at_every_position(bad):
     for count in (1, 31, 32, 101):
         assert all_between(np.linspace(0, 1, count), 0, 1)
         assert not any(all_between(np.where(here, bad, 0.5), 0, 1) for here in np.eye(count, dtype=bool))
@@ -67,10 +67,12 @@ def test_a_sum_keeps_small_terms_before_and_after_large_ones():
 @pytest.mark.parametrize("experts", [1, 6, 10, 12, 27])
 def test_regrets_by_stretches_are_those_by_rows(experts, spread):
     logs = np.random.default_rng(experts).uniform(-spread, spread, (1000, experts + 1))
-    theirs, ours = np.exp(logs[:, :-1]), np.exp(logs[:, -1])
-    by_stretches, by_rows = LogRegrets(1, experts), LogRegrets(1, experts)
+    theirs = np.exp(logs[:, :-1])
+    ours = np.exp(logs[:, -1])
+    by_stretches = LogRegrets(1, experts)
+    by_rows = LogRegrets(1, experts)
     by_stretches.add(np.arange(1), Ragged.of([1000]), theirs, ours, None)
     by_rows.add(np.arange(1), Ragged.of([1000]), theirs, ours, np.empty(1000))
     assert_array_equal(by_stretches.totals, by_rows.totals)
-    expected = [math.fsum([*own, *-logs[:, -1]]) for own in logs.T[:-1]]
+    expected = [math.fsum([*expert_logs, *-logs[:, -1]]) for expert_logs in logs.T[:-1]]
     assert_allclose(by_stretches.each()[0], expected, rtol=0, atol=1e-11)

@@ -29,15 +29,15 @@ INF = math.inf
 )
 def test_totals(model, logs, total, write):
     write("0 1", "two.txt")
-    found = esp_cli.mix(
+    actual = esp_cli.mix(
         np.array(logs), model, as_="logprob", safe=0.5 if "overconfident" in model else None, summary=True
     )
-    assert_allclose(found.loss, total, rtol=0, atol=1e-10)
+    assert_allclose(actual.loss, total, rtol=0, atol=1e-10)
 
 
 def test_an_expert_far_behind_still_gets_the_smoothed_weight():
-    found = esp_cli.posterior(np.array(X), "bayes", as_="logprob")
-    assert_allclose(found["2"], 1, rtol=0, atol=1e-12)
+    actual = esp_cli.posterior(np.array(X), "bayes", as_="logprob")
+    assert_allclose(actual["2"], 1, rtol=0, atol=1e-12)
 
 
 def test_an_expert_far_behind_forecasts_alone_when_the_leader_abstains():
@@ -71,7 +71,8 @@ def test_bayes_is_exact_on_both_sides_of_its_shortcuts_limits(spread):
     random = np.random.default_rng(spread)
     logs = random.uniform(-spread, spread, (3000, 5))
     logs[:, :4][random.random((3000, 4)) < 0.2] = np.nan
-    weights, losses = np.zeros(5), []
+    weights = np.zeros(5)
+    losses = []
     for row in logs:
         spoke = ~np.isnan(row)
         losses.append(np.logaddexp.reduce(weights[spoke]) - np.logaddexp.reduce((weights + row)[spoke]))
@@ -80,14 +81,14 @@ def test_bayes_is_exact_on_both_sides_of_its_shortcuts_limits(spread):
 
 
 def test_a_long_sum_does_not_drift():
-    found = esp_cli.mix(np.full((2_000_000, 1), 0.3), "fixed-mix", summary=True)
-    assert_allclose(found.loss, -2_000_000 * math.log(0.3), rtol=5e-16, atol=0)
+    actual = esp_cli.mix(np.full((2_000_000, 1), 0.3), "fixed-mix", summary=True)
+    assert_allclose(actual.loss, -2_000_000 * math.log(0.3), rtol=5e-16, atol=0)
 
 
 def test_trimming_has_no_guarantee():
     """It drops the second expert at a weight of 1e-6, for good."""
-    found = esp_cli.mix(np.array(X), "bayes:method=trim", as_="logprob", summary=True)
-    assert_allclose(found.loss, 0.1 * 2000 + 1.1 * 3000 + math.log(2), rtol=0, atol=1e-6)
+    actual = esp_cli.mix(np.array(X), "bayes:method=trim", as_="logprob", summary=True)
+    assert_allclose(actual.loss, 0.1 * 2000 + 1.1 * 3000 + math.log(2), rtol=0, atol=1e-6)
 
 
 @pytest.mark.parametrize("options", [{"as_": "logloss"}, {"as_": "loss", "eta": 1}], ids=str)

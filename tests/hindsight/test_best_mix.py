@@ -69,9 +69,10 @@ def test_experts_who_never_agree_get_their_frequencies():
 
 
 def test_likelihoods_that_would_underflow_only_shift_the_losses():
-    cells, shift = CELLS["forty"], np.linspace(0, 5000, 300)
-    found = best_mix(log(cells) - shift[:, None], Ragged.of([300]))
-    np.testing.assert_allclose(found - shift, losses(cells), rtol=0, atol=1e-9)
+    cells = CELLS["forty"]
+    shift = np.linspace(0, 5000, 300)
+    actual = best_mix(log(cells) - shift[:, None], Ragged.of([300]))
+    np.testing.assert_allclose(actual - shift, losses(cells), rtol=0, atol=1e-9)
 
 
 def test_series_together_give_the_bits_of_each_alone():

@@ -1,3 +1,5 @@
+"""bound: the theorems' formulas, the comparators against enumeration, and --plan."""
+
 import itertools
 import math
 
@@ -9,7 +11,8 @@ from support.random_logs import random_log
 
 import esp_cli
 
-LOG2, BITS = math.log2, {"as_": "logprob", "units": "bits"}
+LOG2 = math.log2
+BITS = {"as_": "logprob", "units": "bits"}
 # Three clear segments of 3, 5 and 4 rows, of three experts.
 LEADERS = np.repeat([0, 2, 1], [3, 5, 4])
 CLEAR = np.where(LEADERS[:, None] == np.arange(3), -0.1, -4.0)
@@ -49,7 +52,7 @@ def test_the_best_partition_and_its_prior_cost_match_enumeration(seed):
     table = esp_cli.bound(log, segments="1,2,3,9", as_="logprob")
     for limit, claim in zip((1, 2, 3, 9), table.itertuples(), strict=True):
         allowed = [s for s in itertools.product(range(3), repeat=5) if len(list(itertools.groupby(s))) <= limit]
-        losses = {s: -float(math.prod(map(list.__getitem__, credited, s)).ln()) for s in allowed}
+        losses = {s: -float(oracle.likelihood(s, credited).ln()) for s in allowed}
         assert_allclose(claim.comparator_loss, min(losses.values()), rtol=1e-13, atol=0)
         best = [s for s in allowed if losses[s] <= min(losses.values()) + 1e-11]
         assert claim.segments == min(len(list(itertools.groupby(s))) for s in best)
@@ -57,7 +60,8 @@ def test_the_best_partition_and_its_prior_cost_match_enumeration(seed):
 
 
 def fixed_share_losses(logs, rates):
-    x, total = np.full((len(rates), logs.shape[1]), 1 / logs.shape[1]), np.zeros(len(rates))
+    x = np.full((len(rates), logs.shape[1]), 1 / logs.shape[1])
+    total = np.zeros(len(rates))
     for row in np.exp(logs):
         probability = x @ row
         total -= np.log(probability)
@@ -78,12 +82,13 @@ def test_the_best_rate_matches_a_dense_scan(seed):
 @pytest.mark.parametrize("experts", [2, 5, 40])
 def test_the_best_mix_matches_em(experts):
     cells = np.exp(random_log(experts, 60, experts).to_numpy())
-    cells[:, -1] = cells[:, 0] if experts > 2 else cells[:, -1]  # a twin makes the optimum flat
+    if experts > 2:
+        cells[:, -1] = cells[:, 0]  # A twin makes the optimum flat.
     weights = np.full(experts, 1 / experts)
     for _ in range(30_000):
         weights *= (1 / (cells @ weights)) @ cells / 60
-    found = esp_cli.compare(cells, "bayes").set_index("name").loss["best fixed mix"]
-    assert_allclose(found, -np.log(cells @ weights).sum(), rtol=0, atol=1e-9)
+    actual = esp_cli.compare(cells, "bayes").set_index("name").loss["best fixed mix"]
+    assert_allclose(actual, -np.log(cells @ weights).sum(), rtol=0, atol=1e-9)
 
 
 @pytest.mark.parametrize(("rows", "experts"), [(7, 3), (9, 4), (1500, 2)])
@@ -114,9 +119,11 @@ def test_a_plan_is_the_worst_case_over_all_sequences(model):
     worst = {}
     for sequence in itertools.product(range(2), repeat=6):
         claim = esp_cli.bound(np.eye(2)[list(sequence)] * 0.9 + 0.05, model, segments=6).iloc[-1]
-        worst[claim.segments] = max(worst.get(claim.segments, 0), claim.bound)
+        worst[claim.segments] = np.maximum(worst.get(claim.segments, 0), claim.bound)
     plan = esp_cli.bound(plan="6x2", model=model, segments=range(1, 7)).query("comparator == 'best partition'")
-    assert_allclose(plan.bound, np.maximum.accumulate([worst[m] for m in range(1, 7)]), rtol=1e-13, atol=0)
+    assert_allclose(
+        plan.bound, np.maximum.accumulate([worst[m] for m in range(1, 7)]), rtol=1e-13, atol=0, equal_nan=False
+    )
 
 
 def test_a_plan_covers_nested_models_and_sizes_that_could_not_run():

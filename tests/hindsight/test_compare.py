@@ -1,3 +1,5 @@
+"""compare: its entrants, their ranks, pooling and standard errors."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -58,9 +60,9 @@ def test_rounding_error_breaks_no_tie():
 
 def test_pooling_adds_up_the_series():
     log = pd.concat([random_log(seed, 40, 2).assign(s=str(seed)) for seed in range(3)], ignore_index=True)
-    each, pooled = (esp_cli.compare(log, "switch", by="s", as_="logprob", pool=pool) for pool in (False, True))
+    by_series, pooled = (esp_cli.compare(log, "switch", by="s", as_="logprob", pool=pool) for pool in (False, True))
     assert "s" not in pooled
-    sums = each.assign(variance=each.excess_se**2).groupby("name").sum(numeric_only=True).loc[pooled.name]
+    sums = by_series.assign(variance=by_series.excess_se**2).groupby("name").sum(numeric_only=True).loc[pooled.name]
     assert_allclose(pooled[["rows", "loss", "excess"]], sums[["rows", "loss", "excess"]], **CLOSE)
     assert_allclose(pooled.excess_se**2, sums.variance, **CLOSE)
 
@@ -82,16 +84,14 @@ def test_two_standard_errors_cover_the_truth_about_19_times_in_20(rows, memory, 
 
 
 def test_auto_is_its_recipe_and_is_bounded_against_each_child():
-    log, children = (
-        random_log(3, 80, 4, hostile=True).clip(lower=-50),
-        ["run-length", "decreasing-share", "past-share", "soft-bayes"],
-    )
+    log = random_log(3, 80, 4, hostile=True).clip(lower=-50)
+    children = ["run-length", "decreasing-share", "past-share", "soft-bayes"]
     spelled = esp_cli.mix(log, f"switch({','.join(children)})", as_="logprob")
     for name in ("auto", "auto:version=1"):
         assert list(esp_cli.mix(log, name, as_="logprob").loss) == list(spelled.loss)
     claims = esp_cli.bound(log, "auto", as_="logprob", units="bits").set_index("comparator").loc[children]
     assert_allclose(claims.bound, 3, **CLOSE)
-    assert claims.holds.all()
+    assert claims.holds.all(skipna=False)
     assert set(esp_cli.map(log, "auto", as_="logprob").expert) <= set(children)
     later_changed = pd.concat([log[:40], random_log(4, 80, 4)[40:]])
     assert list(esp_cli.mix(later_changed, "auto", as_="logprob").loss[:40]) == list(spelled.loss[:40])

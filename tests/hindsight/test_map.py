@@ -1,3 +1,5 @@
+"""map: the most probable sequence of experts, against enumeration and slower methods."""
+
 import itertools
 
 import numpy as np
@@ -11,21 +13,30 @@ import esp_cli
 
 
 def viterbi_over_states(logs, alpha, theta):
-    """The best single path through the switch HMM's states, which for theta = 1 is fixed share's."""
-    k = logs.shape[1]
-    states = [(stable, e) for stable in (False, True) for e in range(k)]
-    enter = {(stable, e): (1 - theta if stable else theta) / k for stable, e in states}
-    best = {state: (enter[state] * np.exp(logs[0, state[1]]), (state[1],)) for state in states}
-    for t, row in enumerate(np.exp(logs[1:]), 1):
+    """The experts on the best single path through the switch HMM's states, which for theta = 1 is fixed share's.
 
-        def arc(old, new, t=t):
-            return float(old == new) if old[0] else max((1 - alpha(t)) * (old == new), alpha(t) * enter[new])
+    A state is a pair: whether it is stable, so that it never switches again, and its expert.
+    """
+    experts = logs.shape[1]
+    cells = np.exp(logs)
+    states = list(itertools.product((False, True), range(experts)))
+    entry = {(is_stable, expert): (1 - theta if is_stable else theta) / experts for is_stable, expert in states}
 
-        best = {
-            new: max((mass * arc(old, new) * row[new[1]], (*path, new[1])) for old, (mass, path) in best.items())
-            for new in states
-        }
-    return max(best.values())[1]
+    def arc(t, old, new):
+        is_stable, _ = old
+        if is_stable:
+            return float(old == new)
+        return max((1 - alpha(t)) * (old == new), alpha(t) * entry[new])
+
+    def best_path_to(new, t, paths):
+        _, expert = new
+        return max((mass * arc(t, old, new) * cells[t, expert], (*path, expert)) for old, (mass, path) in paths.items())
+
+    paths = {(is_stable, expert): (mass * cells[0, expert], (expert,)) for (is_stable, expert), mass in entry.items()}
+    for t in range(1, len(cells)):
+        paths = {state: best_path_to(state, t, paths) for state in states}
+    _, sequence = max(paths.values())
+    return sequence
 
 
 @pytest.mark.parametrize(
@@ -52,7 +63,9 @@ def test_viterbi_over_states_fails_the_check_that_map_passes(model, prior, alpha
 def drifting(seed, rows, experts=3):
     random = np.random.default_rng(seed)
     logs = -random.exponential(1.0, (rows, experts))
-    logs[np.arange(rows), random.integers(experts, size=rows + 1)[np.cumsum(random.random(rows) < 0.03)]] *= 0.2
+    leaders = random.integers(experts, size=rows + 1)
+    segment_of_row = np.cumsum(random.random(rows) < 0.03)
+    logs[np.arange(rows), leaders[segment_of_row]] *= 0.2
     logs[random.random(logs.shape) < 0.003] = -np.inf if seed % 2 else -3e4
     return logs
 
@@ -65,12 +78,14 @@ def test_the_stack_of_starts_finds_what_trying_every_start_does(law, seed):
         esp_cli.map(drifting(seed, 700), f"run-length:lengths={law}{cap}", **options) for cap in ("", ":max=5000")
     )
     assert fast.segments[0] == slow.segments[0] > 5
-    assert_allclose(fast.log_joint, slow.log_joint, rtol=0, atol=1e-7)
+    assert_allclose(fast.log_joint, slow.log_joint, rtol=0, atol=1e-7, equal_nan=False)
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_universal_share_finds_the_best_number_of_changes(seed):
-    logs, n, k = drifting(seed, 120) * (0.5, 1, 2)[seed % 3], 120, 3
+    logs = drifting(seed, 120) * (0.5, 1, 2)[seed % 3]
+    n = 120
+    k = 3
     fit = np.full((n, k), -np.inf)  # by exact number of changes
     fit[0] = logs[0]
     for row in logs[1:]:
@@ -78,8 +93,8 @@ def test_universal_share_finds_the_best_number_of_changes(seed):
         fit = np.maximum(fit, np.vstack([np.full(k, -np.inf), others[:-1]])) + row
     rates = np.sin((np.arange(n) + 0.5) * np.pi / (2 * n)) ** 2  # Gauss-Chebyshev nodes: exact at this degree
     priors = [np.log(np.mean((rates / k) ** c * (1 - rates + rates / k) ** (n - 1 - c)) / k) for c in range(n)]
-    found = esp_cli.map(logs, "universal-share", as_="logprob", summary=True)
-    assert_allclose(found.log_joint, (fit.max(axis=1) + priors).max(), rtol=1e-13, atol=0)
+    actual = esp_cli.map(logs, "universal-share", as_="logprob", summary=True)
+    assert_allclose(actual.log_joint, (fit.max(axis=1) + priors).max(), rtol=1e-13, atol=0)
 
 
 LOG = pd.DataFrame(
@@ -88,10 +103,10 @@ LOG = pd.DataFrame(
 
 
 def test_segments_count_scored_and_answered_rows():
-    found = esp_cli.map(LOG, "fixed-share:alpha=0.1")
-    assert found.drop(columns="loss").to_numpy().tolist() == [[1, 4, 3, 2, "A", "a", "d"], [5, 6, 2, 2, "B", "e", "f"]]
-    assert list(found) == ["start", "end", "rows", "answered", "expert", "loss", "start_day", "end_day"]
-    assert_allclose(found.loss, -np.log([0.9 * 0.5 * 0.9, 0.81]), rtol=1e-14, atol=0)
+    actual = esp_cli.map(LOG, "fixed-share:alpha=0.1")
+    assert actual.drop(columns="loss").to_numpy().tolist() == [[1, 4, 3, 2, "A", "a", "d"], [5, 6, 2, 2, "B", "e", "f"]]
+    assert list(actual) == ["start", "end", "rows", "answered", "expert", "loss", "start_day", "end_day"]
+    assert_allclose(actual.loss, -np.log([0.9 * 0.5 * 0.9, 0.81]), rtol=1e-14, atol=0)
     assert list(esp_cli.map(LOG, "fixed-share:alpha=0.1", per_row=True).expert.fillna("-")) == list("A-AABB")
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
-from support import time_oracle as oracle
+from support import time_oracle
 from support.paths import DATA
 from support.timed_checks import CLOSE, check, check_runs
 from support.timed_logs import KINDS, LONG, NESTED, draw, each_model, long_form
@@ -32,11 +32,12 @@ def test_every_kind_of_cell(kind):
     assert check(draw(kind, 3, "lagged", late=True), "auto", [2, 0, 1, 1e-9], joining=True)
 
 
-@pytest.mark.parametrize("model", ["auto", "universal-share", NESTED[0]], ids=oracle.spelled)
+@pytest.mark.parametrize("model", ["auto", "universal-share", NESTED[0]], ids=time_oracle.spelled)
 def test_it_changes_nothing_if_all_speak_on_the_first_row(model):
     log = draw("binary", timing=None)
     log.x[0] = 0.4
-    assert_frame_equal(*(log.run("mix", model, weights=True, joining=own) for own in (True, False)), **CLOSE)
+    joining = log.run("mix", model, weights=True, joining=True)
+    assert_frame_equal(joining, log.run("mix", model, weights=True, joining=False), **CLOSE)
 
 
 @pytest.mark.parametrize("kind", ["binary", "point"])
@@ -44,49 +45,61 @@ def test_it_changes_nothing_if_all_speak_on_the_first_row(model):
 def test_no_row_depends_on_who_comes_later(kind, timing):
     log = draw(kind, timing=timing, late=True)
     first = log.speaks[:, 3].argmax()
-    rows, without = (own.run("mix", "auto", joining=True) for own in (log, log._replace(x=log.x[:, :3])))
+    rows = log.run("mix", "auto", joining=True)
+    without = log._replace(x=log.x[:, :3]).run("mix", "auto", joining=True)
     assert_frame_equal(rows[:first], without[:first], **CLOSE)
-    assert rows.forecast[first] != without.forecast[first]
+    assert abs(rows.forecast[first] - without.forecast[first]) > 0
     assert list(log.run("posterior", "auto", kind="predictive", joining=True)["4"][:first]) == [0] * first
 
 
-def naming(sequence, speaks, prior):
-    """Each segment's cost, or None if the sequence uses an expert before it has joined."""
-    joined = np.cumsum(speaks, axis=0) > 0
-    ends = [t for t, e in enumerate(sequence) if sequence[t + 1 : t + 2] != (e,)]
-    if all(joined[t, e] for t, e in enumerate(sequence)):
-        return sum(math.log(joined[t] @ prior / prior[sequence[t]]) for t in ends), [t + 1 for t in ends[:-1]]
-    return None
+def segment_ends(sequence):
+    """The index of each segment's last row."""
+    return [t for t, expert in enumerate(sequence) if sequence[t + 1 : t + 2] != (expert,)]
 
 
-def learned_rate(switches, n):
-    return math.log(2 * n**0.5) - sum(c * math.log(c / (n - 1)) for c in (switches, n - 1 - switches) if c)
+def naming_cost(sequence, has_joined, prior):
+    """The cost of naming each segment's expert, among those who have joined by the segment's end."""
+    return sum(math.log(has_joined[t] @ prior / prior[sequence[t]]) for t in segment_ends(sequence))
 
 
-BOUNDS = {  # in nats and without the naming cost, from the rows before each later segment
-    "bayes": lambda t, n: math.inf if t else 0,
-    "fixed-share:alpha=0.1": lambda t, n: -len(t) * math.log(0.1) - (n - 1 - len(t)) * math.log(0.9),
-    "decreasing-share": lambda t, n: math.log(n * math.prod(t)),
-    "switch": lambda t, n: math.log(2 ** (len(t) + 1) * math.perm(max(t, default=0) + 1, len(t) + 1)),
-    "run-length": lambda t, n: (m := len(t) + 1) * math.log(8 * n / m * math.log2(n / m + 1) ** 2),
-    "universal-share": lambda t, n: learned_rate(len(t), n),
-}
+def switching_costs(switch_times, rows):
+    """Each model's bound in nats, without the naming cost. A switch's time is the number of rows before it."""
+    switches = len(switch_times)
+    stays = rows - 1 - switches
+    segments = switches + 1
+    at_the_best_rate = -sum(count * math.log(count / (rows - 1)) for count in (switches, stays) if count)
+    return {
+        "bayes": math.inf if switches else 0,
+        "fixed-share:alpha=0.1": -switches * math.log(0.1) - stays * math.log(0.9),
+        "decreasing-share": math.log(rows * math.prod(switch_times)),
+        "switch": math.log(2**segments * math.perm(max(switch_times, default=0) + 1, segments)),
+        "run-length": segments * math.log(8 * rows / segments * math.log2(rows / segments + 1) ** 2),
+        "universal-share": math.log(2 * rows**0.5) + at_the_best_rate,
+    }
 
 
 def test_the_bounds_hold_against_every_sequence_of_those_who_have_joined():
-    random, rows, prior = np.random.default_rng(0), 5, np.array([1, 4, 0.5])
-    logs = np.log(random.random((12, rows, 3))) * random.choice([1, 30], (12, 1, 1))
-    logs[np.arange(rows)[:, None] < random.integers(rows, size=(12, 1, 3)) * [0, 1, 1]] = np.nan
+    random = np.random.default_rng(0)
+    rows = 5
+    prior = np.array([1, 4, 0.5])
+    logs = np.log(random.random((12, rows, 3))) * random.choice([1, 30], (12, 1, 1))  # [series, row, expert]
+    first_rows = random.integers(rows, size=(12, 1, 3)) * [0, 1, 1]
+    logs[np.arange(rows)[:, None] < first_rows] = np.nan
     frame = pd.DataFrame(logs.reshape(-1, 3), columns=list("ABC")).assign(s=np.repeat(np.arange(12), rows))
     options = {"as_": "logprob", "by": "s", "joining": True, "prior_weights": dict(zip("ABC", prior, strict=True))}
-    losses = {model: esp_cli.mix(frame, model, summary=True, **options).loss for model in BOUNDS}
+    losses = {model: esp_cli.mix(frame, model, summary=True, **options).loss for model in switching_costs([], rows)}
+
     slack = []
-    for (s, log), sequence in itertools.product(enumerate(logs), itertools.product(range(3), repeat=rows)):
-        if found := naming(sequence, ~np.isnan(log), prior):
-            own = found[0] - log[np.arange(rows), sequence].sum()
-            slack.append([own + bound(found[1], rows) - losses[model][s] for model, bound in BOUNDS.items()])
-    assert np.min(slack) > -1e-9
-    assert np.min(slack) < 1e-3
+    for series, log in enumerate(logs):
+        has_joined = ~np.isnan(log)
+        for sequence in itertools.product(range(3), repeat=rows):
+            if not has_joined[np.arange(rows), sequence].all():
+                continue
+            loss_and_naming = naming_cost(sequence, has_joined, prior) - log[np.arange(rows), sequence].sum()
+            switch_times = [end + 1 for end in segment_ends(sequence)[:-1]]
+            for model, cost in switching_costs(switch_times, rows).items():
+                slack.append(loss_and_naming + cost - losses[model][series])
+    assert -1e-9 < np.min(slack) < 1e-3
 
 
 @pytest.mark.parametrize(("kind", "timing", "delay"), [("logprob", None, 3), ("point", "lagged", 0)])
@@ -101,7 +114,8 @@ def test_windows_change_no_bit(monkeypatch, kind, timing, delay):
 def test_series_are_apart_and_compare_agrees():
     logs = [draw("binary", seed, None, late=True) for seed in range(3)]
     frame = pd.concat([log.frame.assign(s=s) for s, log in enumerate(logs)], ignore_index=True)
-    options, models = logs[0].options | {"by": "s", "joining": True}, ["auto", "soft-bayes"]
+    options = logs[0].options | {"by": "s", "joining": True}
+    models = ["auto", "soft-bayes"]
     ranking = esp_cli.compare(frame, models, jobs=2, **options)
     for model in models:
         expected = [log.run("mix", model, joining=True).loss.sum() for log in logs]
@@ -122,9 +136,12 @@ def test_series_are_apart_and_compare_agrees():
 )
 def test_newcomers_between_runs_give_the_rows_of_one(tmp_path, kind, timing, options, new_rows):
     log = draw(kind, timing=timing)
-    log.x[:3, 2], log.x[:10, 3], log.x[3, 2], log.x[10, 3] = np.nan, np.nan, log.x[3, 0] / 2, log.x[10, 0] / 2
-    log = log._replace(times=log.times if timing is None else np.arange(18) // 4)
-    log = log._replace(known_at=None if timing is None else log.times + (timing == "lagged"))
+    for expert, first_row in ((2, 3), (3, 10)):
+        log.x[:first_row, expert] = np.nan
+        log.x[first_row, expert] = log.x[first_row, 0] / 2
+    if timing is not None:
+        times = np.arange(18) // 4
+        log = log._replace(times=times, known_at=times + 1 if timing == "lagged" else times)
     frame = long_form(log.frame.assign(s=np.arange(18) % 2)) if "by" in options else log.frame
     check_runs(frame, [2, 3, 7, 10, 11, 13], tmp_path / "s", new_rows, joining=True, **log.options | options)
 
@@ -133,10 +150,11 @@ def test_newcomers_between_runs_give_the_rows_of_one(tmp_path, kind, timing, opt
 @pytest.mark.parametrize(("kind", "timing"), [("binary", None), ("point", "lagged")])
 def test_a_state_names_the_option_and_takes_it(tmp_path, kind, timing, new_rows):
     log = draw(kind, timing=timing)
-    log.x[0], log.x[:12, 3] = log.x[0, 0] * [[1], [0.9], [0.8], [1]], np.nan
+    log.x[0] = log.x[0, 0] * [[1], [0.9], [0.8], [1]]
+    log.x[:12, 3] = np.nan
     options = log.options | {"model": "auto", "state": tmp_path / "s", "new_rows": new_rows}
     esp_cli.mix(log.frame[:12].drop(columns="4"), **options)
-    frame = log.frame[12 * new_rows :].reset_index(drop=True)
+    frame = log.frame[12 if new_rows else 0 :].reset_index(drop=True)
     with pytest.raises(esp_cli.EspError, match=r"new: '?4.*Add joining"):
         esp_cli.mix(frame, **options)
     rows = esp_cli.mix(frame, joining=True, **options)
@@ -145,10 +163,12 @@ def test_a_state_names_the_option_and_takes_it(tmp_path, kind, timing, new_rows)
 
 @pytest.mark.parametrize("model", ["auto", "bayes", "forgetting", "variable-share", "universal-share:horizon=100"])
 def test_it_may_be_added_to_a_version_1_state(tmp_path, model):
-    (state := tmp_path / "s").write_bytes((DATA / "states" / "1" / f"{model.split(':')[0]}.state").read_bytes())
+    state = tmp_path / "s"
+    state.write_bytes((DATA / "states" / "1" / f"{model.split(':')[0]}.state").read_bytes())
     header, *lines = (DATA / "states" / "log.csv").read_text().splitlines()
     lines = [f"{line},{0.3 if i > 24 else ''}" for i, line in enumerate(lines)]
-    (log := tmp_path / "log.csv").write_text("\n".join([f"{header},new", *lines, ""]))
+    log = tmp_path / "log.csv"
+    log.write_text("\n".join([f"{header},new", *lines, ""]))
     options = {"model": model, "outcome": "y", "by": "s", "time": "t", "weights": True}
     resumed = esp_cli.mix(log, state=state, joining=True, **options)
     old = esp_cli.mix(DATA / "states" / "log.csv", **options).merge(resumed[["s", "row"]])
@@ -176,17 +196,18 @@ def test_what_it_does_not_go_with(command, options):
 
 
 def spoken(log):
-    """Each row as a mapping of those who speak, with its outcome."""
-    for x, speaks, y in zip(log.x, log.speaks, log.y, strict=True):
-        row = {name: own if len(own) > 1 else own[0] for name, own in zip(log.names, x, strict=True)}
-        yield dict(itertools.compress(row.items(), speaks)), y
+    """Yields each row as a mapping of those who speak, with its outcome."""
+    for forecasts, speaks, outcome in zip(log.x, log.speaks, log.y, strict=True):
+        if forecasts.shape[1] == 1:
+            forecasts = forecasts[:, 0]
+        yield {log.names[expert]: forecasts[expert] for expert in np.flatnonzero(speaks)}, outcome
 
 
 @pytest.mark.parametrize(
     ("kind", "model", "experts", "options"),
     [
         ("binary", "auto", [], {"prior_weights": {"2": 3, "4": 8}}),
-        ("binary", oracle.spelled(NESTED[0]), ["3"], {"delay": 2}),
+        ("binary", time_oracle.spelled(NESTED[0]), ["3"], {"delay": 2}),
         ("point", "auto", [], {"delay": 1}),
         ("quantile", "auto", ["4", "1"], {"levels": [0.1, 0.5, 0.75]}),
     ],
@@ -195,13 +216,16 @@ def test_a_combiner_takes_new_keys_as_experts(kind, model, experts, options):
     log = draw(kind, timing=None, late=True)
     log = log._replace(y=np.nan_to_num(log.y))
     options = options | {"joining": True, "as_": KINDS[kind].get("as_")}
-    rows, combiner = log.run("mix", model, **options), esp_cli.Combiner(experts, model, **options)
+    rows = log.run("mix", model, **options)
+    combiner = esp_cli.Combiner(experts, model, **options)
     for t, (row, y) in enumerate(spoken(log)):
         forecast = combiner.predict(row)
-        forecast = list(forecast.values()) if kind == "quantile" else forecast
+        if kind == "quantile":
+            forecast = list(forecast.values())
         assert_allclose(forecast, rows.filter(regex="^forecast").iloc[t], **CLOSE)
         assert_allclose(combiner.update(row, y if kind != "binary" else int(y)), rows.loss[t], **CLOSE)
-        combiner = pickle.loads(pickle.dumps(combiner)) if t % 3 == 0 else combiner
+        if t % 3 == 0:
+            combiner = pickle.loads(pickle.dumps(combiner))
     coming = log.run("posterior", model, next=True, **options)[log.names].iloc[0]
     assert_allclose([combiner.weights[name] for name in log.names], coming, **CLOSE)
     assert_allclose([combiner.loss, combiner.regret], rows[["cum_loss", "regret"]].iloc[-1], **CLOSE)

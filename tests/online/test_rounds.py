@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
-from support import time_oracle as oracle
+from support import time_oracle
 from support.timed_checks import CLOSE, check, check_runs
 from support.timed_logs import AMOUNTS, KINDS, LONG, NESTED, Log, draw, each_model, long_form
 
@@ -13,6 +13,8 @@ import esp_cli
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* goes to experts who did not speak")
 ROUND = {"as_": "logprob", "time": "t", "known_at": "t"}
+GAMES = pd.DataFrame({"t": [1, 1, 2], "k": [1, 2, 2], "A": [0.9, 0.6, 0.7], "B": [0.2, 0.3, 0.4], "y": [1, 0, 1]})
+TIMED = {"outcome": "y", "time": "t", "known_at": "k"}
 METHODS = [
     "universal-share:method=exact",
     "universal-mix",
@@ -50,14 +52,16 @@ def test_where_each_gave_a_zero_those_with_the_fewest_are_kept(scale):
 
 def test_a_zero_is_left_out_of_the_loss_that_variable_share_gives_up_for():
     x = np.array([[-np.inf, -3], [-2, -np.inf], [-1, -0.5], [-1, -2]])[:, :, None]
-    assert check(Log("logprob", x, np.zeros(4), *np.array([[1, 1, 1, 2]] * 2)), "variable-share:alpha=0.2")
+    times = np.array([1, 1, 1, 2])
+    assert check(Log("logprob", x, np.zeros(4), times, known_at=times), "variable-share:alpha=0.2")
 
 
 @pytest.mark.parametrize(("times", "is_alive"), [([1, 2, 3, 4], False), ([1, 1, 3, 4], True)])
 def test_a_childs_zero_ends_it_only_in_a_round_of_one_row(times, is_alive):
     x = np.log([[1, 0.5], [0.4, 0.3], [0.9, 0.1], [0.6, 0.2]])
     x[0, 0] = -np.inf
-    log, model = Log("logprob", x[:, :, None], np.zeros(4), *np.array([times] * 2)), ("fixed-mix", ("bayes", 0), 1)
+    log = Log("logprob", x[:, :, None], np.zeros(4), np.array(times), known_at=np.array(times))
+    model = ("fixed-mix", ("bayes", 0), 1)
     assert check(log, model)
     assert_allclose(log.run("mix", model).loss[3], -np.log(0.1 + 0.3 * is_alive), **CLOSE)
 
@@ -76,26 +80,34 @@ def test_unique_times_change_nothing_and_a_lag_is_a_delay(model):
     for delay in (0, 3):
         timed = log._replace(known_at=log.times + delay)
         for command, options in [("mix", {"weights": True}), ("posterior", {"kind": "filtered"})]:
-            found, expected = timed.run(command, model, **options), log.run(command, model, delay=delay, **options)
-            assert_frame_equal(results(found), results(expected), **CLOSE)
+            actual = timed.run(command, model, **options)
+            expected = log.run(command, model, delay=delay, **options)
+            assert_frame_equal(results(actual), results(expected), **CLOSE)
 
 
 @pytest.mark.parametrize("kind", AMOUNTS)
 def test_unique_times_change_nothing_for_amounts(kind):
     log = draw(kind, timing=None)
     timed = log._replace(known_at=log.times)
-    assert_frame_equal(*(results(own.run("mix", "auto", weights=True)) for own in (timed, log)), **CLOSE)
-    assert_frame_equal(*(results(own.run("posterior", "auto", kind="filtered")) for own in (timed, log)), **CLOSE)
+    assert_frame_equal(
+        results(timed.run("mix", "auto", weights=True)), results(log.run("mix", "auto", weights=True)), **CLOSE
+    )
+    assert_frame_equal(
+        results(timed.run("posterior", "auto", kind="filtered")),
+        results(log.run("posterior", "auto", kind="filtered")),
+        **CLOSE,
+    )
 
 
 @pytest.mark.parametrize("model", METHODS)
 def test_each_method_learns_from_a_rounds_product(model):
     """Without gaps, a round is one row whose cells are the products."""
     cells = pd.DataFrame(np.log(np.random.default_rng(0).random((20, 3))), columns=list("ABC"))
-    log, model = cells.assign(t=np.arange(20) // 3), model.partition("(")[0]
-    found = esp_cli.posterior(log, model, kind="predictive", **ROUND).groupby("t").last()
+    log = cells.assign(t=np.arange(20) // 3)
+    model = model.partition("(")[0]
+    actual = esp_cli.posterior(log, model, kind="predictive", **ROUND).groupby("t").last()
     expected = esp_cli.posterior(log.groupby("t").sum().reset_index(drop=True), model, kind="predictive", as_="logprob")
-    assert_allclose(found[list("ABC")], expected[list("ABC")], **CLOSE)
+    assert_allclose(actual[list("ABC")], expected[list("ABC")], **CLOSE)
 
 
 @pytest.mark.parametrize("kind", ["binary", "point"])
@@ -108,10 +120,10 @@ def test_no_forecast_rests_on_an_outcome_that_was_not_known(kind):
         assert not after.equals(before)
 
 
-@pytest.mark.parametrize("model", ["auto", NESTED[0], "universal-mix:method=ml"], ids=oracle.spelled)
+@pytest.mark.parametrize("model", ["auto", NESTED[0], "universal-mix:method=ml"], ids=time_oracle.spelled)
 def test_the_order_within_a_round_does_not_matter(model):
     log = draw("binary", timing="lagged", rows=30)
-    options = log.options | {"model": oracle.spelled(model), "time": "t", "keep": "i", "align": True}
+    options = log.options | {"model": time_oracle.spelled(model), "time": "t", "keep": "i", "align": True}
     shuffled = esp_cli.mix(log.frame.sample(frac=1, random_state=0), **options).sort_index()
     assert_allclose(shuffled.loss, esp_cli.mix(log.frame, **options).loss, **CLOSE)
 
@@ -142,7 +154,8 @@ def test_series_are_apart(kind):
 
 @pytest.mark.parametrize("kind", ["binary", "point"])
 def test_compare_and_the_summary_have_the_losses_of_mix(kind):
-    log, models = draw(kind, timing="horizons"), ["auto", "switch", "soft-bayes"]
+    log = draw(kind, timing="horizons")
+    models = ["auto", "switch", "soft-bayes"]
     ranking = esp_cli.compare(log.frame, models, **log.options).set_index("name")
     expected = [log.run("mix", model).loss.sum() for model in models]
     assert_allclose(ranking.loss[models], expected, **CLOSE)
@@ -161,7 +174,8 @@ def test_in_the_long_layout_it_is_part_of_a_rows_key():
 def test_a_line_may_leave_it_to_the_other_lines_of_its_row():
     lines = GAMES.assign(t=[0, 1, 2]).drop(columns="y").melt(["t", "k"], var_name="expert")
     lines.loc[1, ["k", "value"]] = np.nan
-    rows, expected = (esp_cli.mix(own, time="t", known_at="k", **LONG) for own in (lines, lines.dropna()))
+    rows = esp_cli.mix(lines, time="t", known_at="k", **LONG)
+    expected = esp_cli.mix(lines.dropna(), time="t", known_at="k", **LONG)
     assert_array_equal(rows[["k", "loss"]], expected[["k", "loss"]])
 
 
@@ -170,15 +184,15 @@ def days(numbers):
 
 
 FORMS = {
-    "date": lambda own: days(own).dt.date,
-    "timestamp": lambda own: days(own).astype("datetime64[ms]"),
-    "iso": lambda own: days(own).dt.strftime("%Y-%m-%d"),
-    "iso with a time": lambda own: days(own).dt.strftime("%Y-%m-%dT%H:%M"),
-    "day first": lambda own: days(own).dt.strftime("%d/%m/%Y"),
-    "int": lambda own: own,
-    "float": lambda own: own * 1.0,
-    "digits": lambda own: own.astype(str),
-    "weeks": lambda own: "week " + own.astype(str),
+    "date": lambda numbers: days(numbers).dt.date,
+    "timestamp": lambda numbers: days(numbers).astype("datetime64[ms]"),
+    "iso": lambda numbers: days(numbers).dt.strftime("%Y-%m-%d"),
+    "iso with a time": lambda numbers: days(numbers).dt.strftime("%Y-%m-%dT%H:%M"),
+    "day first": lambda numbers: days(numbers).dt.strftime("%d/%m/%Y"),
+    "int": lambda numbers: numbers,
+    "float": lambda numbers: numbers * 1.0,
+    "digits": lambda numbers: numbers.astype(str),
+    "weeks": lambda numbers: "week " + numbers.astype(str),
 }
 
 
@@ -229,20 +243,26 @@ def test_filtered_weights_do_not_wait_for_the_rest_of_their_round(tmp_path):
 def test_outcomes_that_come_later_are_scored_on_the_forecast_that_was_shown(tmp_path, new_rows):
     log = draw("point", timing="lagged")
     log = log._replace(y=np.nan_to_num(log.y, nan=10))
-    options, expected = log.options | {"state": tmp_path / "s", "new_rows": new_rows}, log.run("mix", "auto")
-    frame, first = log.frame, 0
+    options = log.options | {"state": tmp_path / "s", "new_rows": new_rows}
+    expected = log.run("mix", "auto")
+    frame = log.frame
+    first = 0
     for now in np.unique(log.times):
-        seen = frame.assign(y=frame.y.where(frame.k < now), k=frame.k.where(frame.k < now))[frame.t <= now]
-        rows = esp_cli.mix(seen[first * new_rows :].reset_index(drop=True), **options)
+        is_known = frame.k < now
+        seen = frame.assign(y=frame.y.where(is_known), k=frame.k.where(is_known))[frame.t <= now]
+        rows = esp_cli.mix(seen[first if new_rows else 0 :].reset_index(drop=True), **options)
         assert_allclose(rows.forecast, expected.forecast[rows.i], **CLOSE)
-        first = int(max(first, *rows.i[rows.loss.notna()] + 1, 0))
+        scored_ids = rows.i[rows.loss.notna()]
+        if len(scored_ids):
+            first = max(first, scored_ids.max() + 1)
     assert first > 10
 
 
 @pytest.mark.parametrize("first", [0, 3])
 def test_a_state_refuses_an_outcome_that_overtakes(tmp_path, first):
     log = draw("logprob")._replace(times=np.arange(18) // 3, known_at=np.arange(18) // 3 + np.arange(18) % 3)
-    frame, options = log.frame.assign(s=np.arange(18) % 3), log.options | {"keep": "s", "state": tmp_path / "s"}
+    frame = log.frame.assign(s=np.arange(18) % 3)
+    options = log.options | {"keep": "s", "state": tmp_path / "s"}
     if first:
         esp_cli.mix(frame[:first], **options)
     with pytest.raises(esp_cli.EspError, match=r"row 4: this outcome is known before.*without state.*horizon in by"):
@@ -258,10 +278,6 @@ def test_a_state_notices_a_changed_time(tmp_path):
         log._replace(known_at=log.known_at + 1).run("mix", "switch", state=tmp_path / "s")
     with pytest.raises(esp_cli.EspError, match=r"known_at.* was 'k' and is now not given"):
         log.run("mix", "switch", state=tmp_path / "s", known_at=None, keep="k")
-
-
-GAMES = pd.DataFrame({"t": [1, 1, 2], "k": [1, 2, 2], "A": [0.9, 0.6, 0.7], "B": [0.2, 0.3, 0.4], "y": [1, 0, 1]})
-TIMED = {"outcome": "y", "time": "t", "known_at": "k"}
 
 
 def test_an_outcome_known_before_its_forecast_is_refused():
@@ -299,7 +315,8 @@ def test_what_it_does_not_go_with(command, options, message):
 
 
 def test_ties_get_one_warning_that_either_remedy_ends(tmp_path):
-    games, options = GAMES.drop(columns="k"), {"outcome": "y", "time": "t"}
+    games = GAMES.drop(columns="k")
+    options = {"outcome": "y", "time": "t"}
     with pytest.warns(esp_cli.EspWarning, match=r"row 2 has the same time.*known_at='t'.*add delay") as caught:
         tied = esp_cli.mix(games, state=tmp_path / "s", **options)
     assert len(caught) == 1

@@ -42,15 +42,16 @@ def caption(axes):
 def mix_view(log, pending=False, **keywords):
     options = collect(keywords)._replace(plot_buffer_cells=0)
     report = make_report("mix", log, options, Session(), model=None, summary=False, weights=False, pending=pending)
-    show(report, sink := io.BytesIO())
+    sink = io.BytesIO()
+    show(report, sink)
     return sink.getvalue().decode()
 
 
 @pytest.mark.parametrize("command", ["map", "posterior", "mix --weights"])
 def test_a_strip_marks_silence(esp, command):
-    done = esp(*command.split(), "-m", "bayes", "--format", "table", stdin=VISITOR.to_csv(index=False), env=ASCII)
-    assert re.fullmatch(r"-{22,24}[.:+#]{23,26}-{22,24}", strips(done.out)["visitor"])
-    assert "never" not in strips(done.out)
+    finished = esp(*command.split(), "-m", "bayes", "--format", "table", stdin=VISITOR.to_csv(index=False), env=ASCII)
+    assert re.fullmatch(r"-{22,24}[.:+#]{23,26}-{22,24}", strips(finished.out)["visitor"])
+    assert "never" not in strips(finished.out)
 
 
 @pytest.mark.filterwarnings("ignore::esp_cli.EspWarning")
@@ -99,8 +100,8 @@ def test_map_says_when_it_names_models_and_shows_the_experts_too(esp):
 
 
 def test_compare_explains_infinite_losses_and_the_floor_tells_them_apart(esp):
-    done = esp("compare", "-m", "fixed-mix", stdin=ZEROS)
-    assert (done.returncode, done.err.count("\n"), "--floor" in done.err) == (0, 1, True)
+    finished = esp("compare", "-m", "fixed-mix", stdin=ZEROS)
+    assert (finished.returncode, finished.err.count("\n"), "--floor" in finished.err) == (0, 1, True)
     losses = esp.table("compare", "-m", "fixed-mix", "--floor", "1e-3", stdin=ZEROS).set_index("name").loss
     assert_allclose(losses[["A", "B"]], [-np.log(1e-3) - 30 * np.log(0.9), -31 * np.log(1e-3)], rtol=1e-12)
 
@@ -159,8 +160,8 @@ def test_a_plot_shows_the_data_as_they_were_and_is_not_kept_beyond_its_result():
 @pytest.mark.parametrize("command", ["posterior", "posterior --next"])
 def test_a_narrow_table_keeps_those_who_spoke_though_the_absent_weigh_more(esp, command):
     log = pd.DataFrame(np.nan, range(20), [f"absent{i}" for i in range(30)]).assign(last=0.1, leader=0.9)
-    done = esp(*command.split(), "-m", "bayes", "--format", "table", stdin=log.to_csv(index=False), env=ASCII)
-    assert done.out.splitlines()[0].split()[-2:] == ["last", "leader"]
+    finished = esp(*command.split(), "-m", "bayes", "--format", "table", stdin=log.to_csv(index=False), env=ASCII)
+    assert finished.out.splitlines()[0].split()[-2:] == ["last", "leader"]
 
 
 def test_a_view_draws_no_outcome_between_two_rows():

@@ -28,17 +28,15 @@ SHAPES = ["mix --weights", "mix --summary", "posterior", "posterior --next", "ma
 AWKWARD = "[red]$x^$ <b>&\x1b[2J北京"
 
 
-def on_terminal(*arguments, **env):
+def on_terminal(*arguments, **variables):
+    """Runs the program on a terminal of 80 columns. Returns its exit code, and what the terminal showed."""
     ours, theirs = pty.openpty()
-    env = (
-        {k: v for k, v in os.environ.items() if k != "NO_COLOR"}
-        | {"TERM": "xterm", "COLUMNS": "80", "LC_ALL": "C.UTF-8"}
-        | env
-    )
+    env = {name: value for name, value in os.environ.items() if name != "NO_COLOR"}
+    env |= {"TERM": "xterm", "COLUMNS": "80", "LC_ALL": "C.UTF-8"} | variables
     with subprocess.Popen([ESP, *map(str, arguments)], stdin=theirs, stdout=theirs, stderr=theirs, env=env) as process:
         os.close(theirs)
         shown = b""
-        with suppress(OSError):
+        with suppress(OSError):  # Linux raises this once the program has closed the terminal.
             while more := os.read(ours, 1 << 16):
                 shown += more
     os.close(ours)
@@ -63,7 +61,8 @@ def test_a_live_pipes_rows_are_shown_before_they_are_committed(esp, backlog):
 @pytest.fixture
 def awkward(write):
     log = pd.DataFrame(np.random.default_rng(0).random((150, 40))).add_prefix("a rather long name for expert ")
-    log[AWKWARD], log["place"] = 0.999, ["x", "y"] * 75
+    log[AWKWARD] = 0.999
+    log["place"] = ["x", "y"] * 75
     return write(log.to_parquet(), "log.parquet")
 
 
@@ -190,12 +189,13 @@ def test_without_input_on_a_terminal_it_does_not_wait():
 @pytest.mark.parametrize("batch_rows", [7001, 10**6])
 def test_a_long_result_is_averaged_in_bounded_memory(batch_rows):
     rows = np.arange(1, 100_002)
-    outline, trace = Outline(Report("posterior", iter(pa.table({"row": rows}).to_batches(batch_rows)))), Trace()
+    outline = Outline(Report("posterior", iter(pa.table({"row": rows}).to_batches(batch_rows))))
+    trace = Trace()
     for batch in outline.watch():
-        own = batch["row"].to_numpy()
-        weights = np.column_stack([own > 75_000, own % 2]) * 1.0
-        cells = Forecasts(weights[:, :, None], None, own)
-        trace.add(Detail(["late", "every other"], cells, own, weights=weights.copy), rule=None)
+        row_numbers = batch["row"].to_numpy()
+        weights = np.column_stack([row_numbers > 75_000, row_numbers % 2]) * 1.0
+        cells = Forecasts(weights[:, :, None], None, row_numbers)
+        trace.add(Detail(["late", "every other"], cells, row_numbers, weights=weights.copy), rule=None)
     (part,) = outline.parts()
     assert list(part.numbers("row")) == list(range(1, 100_002, 16))
     assert len(trace.first_rows) <= 2048

@@ -1,5 +1,6 @@
 """The checks that a model inherits by being registered."""
 
+import itertools
 import math
 import re
 
@@ -17,15 +18,22 @@ from esp_cli.engine.graph import Graph
 
 pytestmark = pytest.mark.parametrize("case", CASES, ids=case_id)
 WITHOUT_A_SHORTCUT = r"exact|max=|@|universal-mix|=(0|1e-200)$|theta=1"
+WITHOUT_A_PRIOR_COST = r"^(variable-share|soft-bayes|past-share|forgetting)"
+WITHOUT_A_THEOREM = rf"{WITHOUT_A_PRIOR_COST}|^switch:|^run-length:(lengths|max)"
 KINDS = ("predictive", "filtered", "smoothed")
 
 
 def small_problems(case, count):
+    """Yields logs that are small enough to enumerate, each with its options, prior weights and oracle.Solution."""
     for seed in range(count):
-        experts = (2, 3, 2, 1)[seed // 4 % 4] if not case.safe else 2 - (seed == 5)
-        log = random_log(seed, 5 if experts + case.safe < 3 else 4, experts, hostile=seed % 4 > 1, safe=case.safe)
-        given, weights = random_weights(seed, experts)
-        yield log, case.options | {"prior_weights": given}, weights, case.solve(oracle.exact_cells(log), weights)
+        experts = (2, 3, 2, 1)[seed // 4 % 4]
+        if case.safe:
+            experts = 1 if seed == 5 else 2
+        rows = 5 if experts + case.safe < 3 else 4
+        log = random_log(seed, rows, experts, hostile=seed % 4 > 1, safe=case.safe)
+        prior_weights, weights = random_weights(seed, experts)
+        options = case.options | {"prior_weights": prior_weights}
+        yield log, options, weights, case.solve(oracle.exact_cells(log), weights)
 
 
 @pytest.mark.filterwarnings("ignore:.* goes to experts who did not speak")
@@ -38,8 +46,8 @@ def test_loss_and_weights_match_enumeration(case):
         close = {"rtol": 1e-14, "atol": case.tolerance}
         assert_allclose(esp_cli.mix(log, **options).loss, [-float(p.ln()) for p in expected.probability], **close)
         for kind in KINDS:
-            found = esp_cli.posterior(log, kind=kind, **options)[log.columns]
-            assert_allclose(found, np.array(getattr(expected, kind), float), **close)
+            actual = esp_cli.posterior(log, kind=kind, **options)[log.columns]
+            assert_allclose(actual, np.array(getattr(expected, kind), float), **close)
         assert_allclose(
             esp_cli.posterior(log, next=True, **options)[log.columns], np.array([expected.next], float), **close
         )
@@ -50,33 +58,55 @@ def test_map_matches_enumeration(case):
         if expected is None:
             with pytest.raises(esp_cli.EspError, match=r"probability 0|marginal=True"):
                 esp_cli.map(log, **options)
-        elif case.spec.startswith("universal-share") and len(set(weights)) > 1:
+            continue
+        if case.spec.startswith("universal-share") and len(set(weights)) > 1:
             with pytest.raises(esp_cli.UsageError, match=r"map\(\.\.\., marginal=True\)"):
                 esp_cli.map(log, **options)
+            continue
+        try:
+            names = esp_cli.map(log, per_row=True, **options).expert
+        except esp_cli.UsageError:
+            assert not case.is_listed, "only a new model may lack a MAP method"
+            return
+        sequence = tuple(log.columns.get_loc(name) for name in names)
+        if expected.joint is None:  # A rule's MAP takes each row's heaviest expert.
+            of_heaviest = [
+                float(row[expert] / max(row)) for row, expert in zip(expected.filtered, sequence, strict=True)
+            ]
+            assert_allclose(of_heaviest, 1, rtol=1e-12, atol=0)
         else:
-            try:
-                sequence = tuple(map(list(log).index, esp_cli.map(log, per_row=True, **options).expert))
-            except esp_cli.UsageError:
-                assert case.prior.__qualname__.startswith("from_graph"), "only a new model may lack a MAP method"
-                return
-            if expected.joint is None:
-                held = [float(row[e] / max(row)) for row, e in zip(expected.filtered, sequence, strict=True)]
-                assert_allclose(held, 1, rtol=1e-12, atol=0)
-                continue
             best = float(max(expected.joint.values()).ln())
-            found = [float(expected.joint[sequence].ln()), esp_cli.map(log, summary=True, **options).log_joint[0]]
-            assert_allclose(found, best, rtol=1e-14, atol=case.tolerance)
+            of_sequence = float(expected.joint[sequence].ln())
+            reported = esp_cli.map(log, summary=True, **options).log_joint[0]
+            assert_allclose([of_sequence, reported], best, rtol=1e-14, atol=case.tolerance)
+
+
+def check_only_the_expected_cells_are_blank(case, weights, claims):
+    """A blank cell is left out of the comparisons, so there must be a reason for each."""
+    assert claims.regret.notna().all()
+    if not case.is_listed:
+        return
+    is_about_a_sequence = ~claims.comparator.isin(["best fixed-share rate", "best fixed mix"])
+    has_prior_cost = is_about_a_sequence & (re.search(WITHOUT_A_PRIOR_COST, case.spec) is None)
+    assert list(claims.prior_cost.notna()) == list(has_prior_cost)
+    has_theorem = re.search(WITHOUT_A_THEOREM, case.spec) is None
+    if case.spec == "universal-mix":
+        has_theorem = len(set(weights)) == 1
+    assert set(claims.bound.notna()) == {has_theorem}
 
 
 def test_regret_is_within_the_prior_cost_and_that_within_the_bound(case):
-    for log, options, _, expected in small_problems(case, 12):
-        if expected is not None:
-            table = esp_cli.bound(log, segments="1,2,3,5", **options).astype({"prior_cost": float, "bound": float})
-            assert len(table)
-            assert not (table.regret > table.prior_cost + case.tolerance).any()
-            assert not (table.prior_cost > table.bound + case.tolerance).any()
-            assert list(table.holds.dropna()) == [True] * table.bound.count()
-            assert_allclose(table.loss, -float(math.prod(expected.probability).ln()), rtol=1e-14, atol=case.tolerance)
+    for log, options, weights, expected in small_problems(case, 12):
+        if expected is None:
+            continue
+        claims = esp_cli.bound(log, segments="1,2,3,5", **options).astype({"prior_cost": float, "bound": float})
+        assert len(claims)
+        check_only_the_expected_cells_are_blank(case, weights, claims)
+        for smaller, larger in itertools.combinations(["regret", "prior_cost", "bound"], 2):
+            pairs = claims[[smaller, larger]].dropna()
+            assert (pairs[smaller] <= pairs[larger] + case.tolerance).all()
+        assert list(claims.holds.dropna()) == [True] * claims.bound.count()
+        assert_allclose(claims.loss, -float(math.prod(expected.probability).ln()), rtol=1e-14, atol=case.tolerance)
 
 
 def long_log(case, seed=1):
@@ -90,11 +120,11 @@ def long_log(case, seed=1):
 def test_weights_sum_to_one(case):
     log = long_log(case)
     for kind in KINDS:
-        assert_allclose(
-            esp_cli.posterior(log, kind=kind, **case.options)[log.columns].sum(axis=1), 1, rtol=1e-13, atol=0
-        )
-    rows = esp_cli.mix(log, weights=True, **case.options).dropna()
-    assert_allclose(rows.filter(like="w_").sum(axis=1), 1, rtol=1e-13, atol=0)
+        weights = esp_cli.posterior(log, kind=kind, **case.options)[log.columns]
+        assert_allclose(weights.sum(axis=1, skipna=False), 1, rtol=1e-13, atol=0)
+    weights = esp_cli.mix(log, weights=True, **case.options).filter(like="w_")
+    has_speakers = log.notna().any(axis=1)
+    assert_allclose(weights[has_speakers].sum(axis=1, skipna=False), 1, rtol=1e-13, atol=0)
 
 
 @pytest.mark.parametrize("rows", [1, 7])
@@ -108,8 +138,8 @@ def test_the_block_size_changes_no_bit(case, rows, block_size, monkeypatch):
     expected = list(results())
     block_size(rows)
     monkeypatch.setattr("esp_cli.engine.chain.WORKING_BYTES", 0)
-    for found, wanted in zip(results(), expected, strict=True):
-        pd.testing.assert_frame_equal(found, wanted, check_exact=True)
+    for actual, wanted in zip(results(), expected, strict=True):
+        pd.testing.assert_frame_equal(actual, wanted, check_exact=True)
 
 
 def on_graphs(change, monkeypatch, log, case):
@@ -126,16 +156,18 @@ def test_the_shortcuts_agree_with_the_general_pass(case, monkeypatch):
         tilt = 1 + 0.01 * (np.arange(len(graph.arcs.base)) % 5)
         return graph._replace(arcs=graph.arcs._replace(base=graph.arcs.base * tilt, slope=graph.arcs.slope * tilt))
 
-    log, general = long_log(case, seed=2), Graph.without_shortcuts
-    usual, slow = (on_graphs(change, monkeypatch, log, case) for change in (lambda graph: graph, general))
-    assert_allclose(usual, slow, rtol=0, atol=1e-12)
+    log = long_log(case, seed=2)
+    usual = on_graphs(lambda graph: graph, monkeypatch, log, case)
+    general = on_graphs(Graph.without_shortcuts, monkeypatch, log, case)
+    assert_allclose(usual, general, rtol=0, atol=1e-12, equal_nan=False)
     # The comparison can fail: where a shortcut and its graph's arcs disagree, so do the two runs.
-    usual, slow = (on_graphs(change, monkeypatch, log, case) for change in (bent, lambda graph: general(bent(graph))))
-    assert abs(usual - slow).max() > 1e-6 or re.search(WITHOUT_A_SHORTCUT, case.spec)
+    usual = on_graphs(bent, monkeypatch, log, case)
+    general = on_graphs(lambda graph: Graph.without_shortcuts(bent(graph)), monkeypatch, log, case)
+    assert abs(usual - general).max() > 1e-6 or re.search(WITHOUT_A_SHORTCUT, case.spec)
 
 
 def test_a_forecast_uses_earlier_rows_only(case):
     log = long_log(case)
     changed = pd.concat([log[:30], long_log(case, seed=9)[30:]])
-    before, after = (esp_cli.posterior(each, kind="predictive", **case.options) for each in (log, changed))
+    before, after = (esp_cli.posterior(data, kind="predictive", **case.options) for data in (log, changed))
     pd.testing.assert_frame_equal(before[:31], after[:31], check_exact=True)

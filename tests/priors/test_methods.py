@@ -15,7 +15,9 @@ from esp_cli.priors.durations import geometric_bands
 
 def changing_pace(calm_first):
     """800 rows of one leader and 800 of a new one on every row, in either order."""
-    leader = np.concatenate([np.zeros(800, int), np.arange(800) % 2][:: 1 if calm_first else -1])
+    calm = np.zeros(800, int)
+    restless = np.arange(800) % 2
+    leader = np.concatenate([calm, restless] if calm_first else [restless, calm])
     return np.where(leader[:, None] == np.arange(2), -0.01, -9.0)
 
 
@@ -31,16 +33,22 @@ def changing_pace(calm_first):
 )
 def test_grid_agrees_with_exact_when_the_rate_changes_sharply(model, tolerance, calm_first):
     """Run-length's tolerance is 1e-9 for each of 800 segments."""
-    logs, options = changing_pace(calm_first), {"as_": "logprob", "safe": 0.5 if "overconfident" in model else None}
+    logs = changing_pace(calm_first)
+    options = {"as_": "logprob", "safe": 0.5 if "overconfident" in model else None}
     grid, exact = (f"{model}:method={method}" for method in ("grid", "exact"))
     assert_allclose(
         esp_cli.mix(logs, grid, **options).cum_loss,
         esp_cli.mix(logs, exact, **options).cum_loss,
         rtol=0,
         atol=tolerance,
+        equal_nan=False,
     )
     assert_allclose(
-        esp_cli.posterior(logs, grid, **options), esp_cli.posterior(logs, exact, **options), rtol=0, atol=1e-8
+        esp_cli.posterior(logs, grid, **options),
+        esp_cli.posterior(logs, exact, **options),
+        rtol=0,
+        atol=1e-8,
+        equal_nan=False,
     )
 
 
@@ -88,13 +96,15 @@ def test_past_its_budget_exact_names_the_method_that_works(model, instead):
     [
         ("universal-mix", oracle.dirichlet(1)),
         ("switch", oracle.switch()),
-        ("universal-share", oracle.by_switches(lambda times, n: oracle.jeffreys(len(times), n - 1))),
+        ("universal-share", oracle.universal_share()),
         ("run-length:max=4", oracle.run_length(oracle.capped(oracle.elias, 4))),
     ],
 )
 def test_ml_conditions_on_the_best_expert_of_each_row(model, prior):
-    log, w = random_log(5, 8, 3), [0.5, 0.25, 0.25]
-    log.iloc[2], log.iloc[4, 1] = [-3, -1, -1], np.nan  # a tie, which goes to the first, and a gap
+    log = random_log(5, 8, 3)
+    w = [0.5, 0.25, 0.25]
+    log.iloc[2] = [-3, -1, -1]  # A tie goes to the first.
+    log.iloc[4, 1] = np.nan
     best = tuple(log.fillna(-np.inf).to_numpy().argmax(axis=1).tolist())
     weights = np.array([[prior((*best[:t], e), w, []) for e in range(3)] for t in range(8)]) * log.notna().to_numpy()
     expected = -np.log((weights * np.exp(log.fillna(0).to_numpy())).sum(axis=1) / weights.sum(axis=1))
@@ -112,8 +122,8 @@ def test_ml_refuses_a_prior_that_rules_the_best_sequence_out():
 
 def test_trim_keeps_the_fewest_states_that_hold_the_mass():
     cells = np.array([[0.6, 0.3, 0.1], [0.2, 0.5, 0.9]])
-    found = esp_cli.posterior(cells, "bayes:method=trim:keep=0.85", kind="predictive")
-    assert_allclose(found.iloc[1, 1:], [2 / 3, 1 / 3, 0], rtol=1e-14, atol=0)
+    actual = esp_cli.posterior(cells, "bayes:method=trim:keep=0.85", kind="predictive")
+    assert_allclose(actual.iloc[1, 1:], [2 / 3, 1 / 3, 0], rtol=1e-14, atol=0)
     assert esp_cli.bound(cells, "bayes:method=trim")[["prior_cost", "bound", "holds"]].isna().all(axis=None)
 
 
@@ -123,4 +133,4 @@ def test_light_trimming_stays_near_exact(model):
     exact, trimmed = (
         esp_cli.posterior(log, f"{model}:method={m}", as_="logprob") for m in ("exact", "trim:keep=0.9999999999")
     )
-    assert_allclose(trimmed, exact, rtol=0, atol=1e-6)
+    assert_allclose(trimmed, exact, rtol=0, atol=1e-6, equal_nan=False)

@@ -1,3 +1,5 @@
+"""Nested models and --guard, against the enumeration of each submodel."""
+
 import math
 from decimal import Decimal
 
@@ -13,11 +15,11 @@ import esp_cli
 CLOSE = {"rtol": 1e-13, "atol": 1e-12}
 
 
-def level(prior, columns, w=None):
-    """Enumerates one level. Also returns its probabilities as a column, with gaps where nobody spoke."""
+def submodel(prior, columns, w=None):
+    """Enumerates one submodel. Also returns its probabilities as a column, with gaps where nobody spoke."""
     rows = [list(row) for row in zip(*columns, strict=True)]
-    found = oracle.enumerated(prior, rows, w or [1 / len(columns)] * len(columns))
-    return found, [None if set(row) == {None} else p for row, p in zip(rows, found.probability, strict=True)]
+    solution = oracle.enumerated(prior, rows, w or [1 / len(columns)] * len(columns))
+    return solution, [None if set(row) == {None} else p for row, p in zip(rows, solution.probability, strict=True)]
 
 
 def losses(column):
@@ -25,20 +27,21 @@ def losses(column):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_levels_match_enumeration(seed):
+def test_submodels_match_enumeration(seed):
     log = random_log(seed, 4, 3, hostile=seed > 1).clip(lower=-900)
-    log.iloc[2] = [np.nan, np.nan, -1.0] if seed % 2 else log.iloc[2]
+    if seed % 2:
+        log.iloc[2] = [np.nan, np.nan, -1.0]
     a, b, c = zip(*oracle.exact_cells(log), strict=True)
-    pair, pair_said = level(oracle.switch(), [a, b], [0.75, 0.25])
-    all_three, all_said = level(oracle.fixed_share(0.1), [a, b, c], [0.5, 1 / 6, 1 / 3])
-    top, said = level(oracle.fixed_share(0.3), [pair_said, all_said, c], [0.25, 0.25, 0.5])
+    pair, pair_said = submodel(oracle.switch(), [a, b], [0.75, 0.25])
+    all_three, all_said = submodel(oracle.fixed_share(0.1), [a, b, c], [0.5, 1 / 6, 1 / 3])
+    top, said = submodel(oracle.fixed_share(0.3), [pair_said, all_said, c], [0.25, 0.25, 0.5])
     model = "fixed-share:alpha=0.3(switch(e0,e1), fixed-share:alpha=0.1, e2)"
     options = {"model": model, "as_": "logprob", "prior_weights": "e0=3,e2=2"}
     assert_allclose(esp_cli.mix(log, **options).loss, losses(said), **CLOSE)
     for kind, within in (("predictive", "predictive"), ("filtered", "filtered"), ("smoothed", "filtered")):
-        outer, first, second = (
-            np.array(getattr(*of), float) for of in ((top, kind), (pair, within), (all_three, within))
-        )
+        outer = np.array(getattr(top, kind), float)
+        first = np.array(getattr(pair, within), float)
+        second = np.array(getattr(all_three, within), float)
         expected = outer[:, :1] * np.pad(first, [(0, 0), (0, 1)]) + outer[:, 1:2] * second + outer[:, 2:] * [0, 0, 1]
         assert_allclose(esp_cli.posterior(log, kind=kind, **options)[log.columns], expected, **CLOSE)
     names = ["switch(e0,e1)", "fixed-share:alpha=0.1", "e2"]
@@ -49,8 +52,8 @@ def test_levels_match_enumeration(seed):
     assert (used[log.isna()] == 0).all()
     assert_allclose(used.sum(axis=1), 1, **CLOSE)
     claims = esp_cli.bound(log, **options)
-    assert claims.holds.all()
-    assert not (claims.regret > claims.prior_cost + 1e-10).any()
+    assert claims.holds.all(skipna=False)
+    assert (claims.regret <= claims.prior_cost + 1e-10).all()
 
 
 def test_a_nested_bound_is_the_sum_of_the_two():
@@ -61,20 +64,22 @@ def test_a_nested_bound_is_the_sum_of_the_two():
     assert_allclose(
         nested.loc["switch", ["comparator_loss", "bound"]].astype(float), [alone.loss, math.log(2)], **CLOSE
     )
-    found = nested.loc["switch: best partition", ["comparator_loss", "prior_cost", "bound"]].astype(float)
-    assert_allclose(found, [alone.comparator_loss, alone.prior_cost + math.log(2), alone.bound + math.log(2)], **CLOSE)
+    actual = nested.loc["switch: best partition", ["comparator_loss", "prior_cost", "bound"]].astype(float)
+    assert_allclose(actual, [alone.comparator_loss, alone.prior_cost + math.log(2), alone.bound + math.log(2)], **CLOSE)
 
 
 def test_a_guarded_expert_abstains_when_the_expert_does():
     log = random_log(4, 5, 2)
-    log.iloc[1, 0], log.iloc[3, 1] = np.nan, -np.inf
-    guarded = [
-        level(oracle.fixed_share(0.2), [column, [None if p is None else Decimal("0.25") for p in column]])[1]
-        for column in zip(*oracle.exact_cells(log), strict=True)
-    ]
+    log.iloc[1, 0] = np.nan
+    log.iloc[3, 1] = -np.inf
+    guarded = []
+    for column in zip(*oracle.exact_cells(log), strict=True):
+        safe_column = [None if cell is None else Decimal("0.25") for cell in column]
+        _, guarded_column = submodel(oracle.fixed_share(0.2), [column, safe_column])
+        guarded.append(guarded_column)
     options = {"as_": "logprob", "guard": "fixed-share:alpha=0.2", "safe": 0.25, "prior_weights": "e0=3"}
     assert_allclose(
-        esp_cli.mix(log, "switch", **options).loss, losses(level(oracle.switch(), guarded, [0.75, 0.25])[1]), **CLOSE
+        esp_cli.mix(log, "switch", **options).loss, losses(submodel(oracle.switch(), guarded, [0.75, 0.25])[1]), **CLOSE
     )
     assert list(esp_cli.posterior(log, **options)) == ["row", "e0", "e1", "safe"]
     assert set(esp_cli.map(log, **options).expert) <= {"e0", "e1"}
@@ -84,7 +89,7 @@ def test_overconfident_is_bayes_over_guarded_experts():
     log = random_log(2, 50, 3, safe=True)
     flat = esp_cli.mix(log, "overconfident:alpha=0.1", as_="logprob", safe="S", weights=True)
     nested = esp_cli.mix(log, "bayes", guard="overconfident:alpha=0.1", as_="logprob", safe="S", weights=True)
-    assert_allclose(nested, flat, **CLOSE)
+    assert_allclose(nested, flat, equal_nan=False, **CLOSE)
 
 
 @pytest.mark.parametrize("rows", [1, 100])

@@ -1,3 +1,5 @@
+"""The parser of model specs, and the errors that point at a mistake."""
+
 import re
 
 import numpy as np
@@ -39,7 +41,7 @@ LOG = pd.DataFrame({"alice": [0.5, 0.2], "bob": [0.4, 0.3]})
         ("run-length:max=2.5", "whole number", 15),
     ],
 )
-def test_an_error_points_at_the_place(spec, message, at):
+def test_an_error_points_at_the_mistake(spec, message, at):
     with pytest.raises(esp_cli.UsageError, match=re.escape(message)) as caught:
         esp_cli.mix(LOG, spec)
     assert str(caught.value).splitlines()[-1] == " " * (2 + at) + "^"

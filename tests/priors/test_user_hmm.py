@@ -1,3 +1,5 @@
+"""A user's HMM, from its TOML file to its results and its drawing."""
+
 import json
 import re
 import shutil
@@ -26,7 +28,8 @@ reusing_files = settings(suppress_health_check=[HealthCheck.function_scoped_fixt
 
 
 def test_fixed_share_written_out_is_fixed_share(write):
-    log, spec = random_log(0, 60, 2, hostile=True), "@" + write(SHARE, "share.toml")
+    log = random_log(0, 60, 2, hostile=True)
+    spec = "@" + write(SHARE, "share.toml")
     for command, options in ((esp_cli.mix, {}), (esp_cli.posterior, {}), (esp_cli.map, {"summary": True})):
         ours, theirs = (command(log, model, as_="logprob", **options) for model in (spec, "fixed-share:alpha=0.3"))
         assert_allclose(ours.select_dtypes("number"), theirs.select_dtypes("number"), rtol=1e-13, atol=1e-13)
@@ -77,7 +80,8 @@ def test_any_hmm_matches_enumeration(write, hmm, seed):
 
         return sum(chance * through(state) for state, chance in out.items()) if sequence else 1.0
 
-    log, options = random_log(seed, 3, 2), {"model": "@" + write(as_toml(*hmm), "any.toml"), "as_": "logprob"}
+    log = random_log(seed, 3, 2)
+    options = {"model": "@" + write(as_toml(*hmm), "any.toml"), "as_": "logprob"}
     expected = oracle.enumerated(prior, oracle.exact_cells(log), None)
     assert_allclose(
         esp_cli.mix(log, **options).loss, [-float(p.ln()) for p in expected.probability], rtol=0, atol=1e-13
@@ -86,11 +90,30 @@ def test_any_hmm_matches_enumeration(write, hmm, seed):
         esp_cli.posterior(log, **options)[log.columns], np.array(expected.smoothed, float), rtol=0, atol=1e-13
     )
     try:
-        found = esp_cli.map(log, summary=True, **options).log_joint
+        actual = esp_cli.map(log, summary=True, **options).log_joint
     except esp_cli.UsageError:
         assert len(set(emitting.values())) < len(emitting), "with a state per expert, nothing is ambiguous"
     else:
-        assert_allclose(found, float(max(expected.joint.values()).ln()), rtol=0, atol=1e-13)
+        assert_allclose(actual, float(max(expected.joint.values()).ln()), rtol=0, atol=1e-13)
+
+
+def losses_in_decimals(emitting, arcs, cells):
+    """The forward pass from state p0. `arcs` must list the emitting states first, and then the silent ones in order."""
+    mass = {"p0": Decimal(1)}
+    losses = []
+    for row in cells:
+        likelihoods = {state: Decimal(row[int(emitting[state].removeprefix("e"))]) for state in mass}
+        speakers = [state for state in mass if not likelihoods[state].is_nan()]
+        joint = {state: mass[state] * likelihoods[state] for state in speakers}
+        mean = sum(joint.values()) / sum(mass[state] for state in speakers)
+        losses.append(-float(mean.ln()))
+        filtered = mass | {state: joint[state] / mean for state in speakers}
+        mass = defaultdict(Decimal)
+        for state in arcs:
+            leaving = filtered.get(state, 0) if state in emitting else mass.pop(state)
+            for target, chance in arcs[state].items():
+                mass[target] += leaving * Decimal(chance)
+    return losses
 
 
 @pytest.mark.parametrize("rare", [1e-3, 1e-38, 1e-69, 1e-200])
@@ -110,24 +133,14 @@ def test_an_hmm_is_exact_on_both_sides_of_its_shortcuts_limits(rare, spread, wri
     cells[np.arange(300), random.integers(3, size=300)] *= random.choice([1, np.nan], 300)
     cells[[0, -2, -1]] = (1, 1, 1), (1, 1, 0), (0, 0, 1)
 
-    mass, losses = {"p0": Decimal(1)}, []
-    for row in cells:
-        given = {state: Decimal(row[int(emitting[state][1])]) for state in mass}
-        spoke = [state for state in mass if not given[state].is_nan()]
-        mean = sum(mass[s] * given[s] for s in spoke) / sum(mass[s] for s in spoke)
-        losses.append(-float(mean.ln()))
-        seen, mass = {s: m * given[s] / mean if s in spoke else m for s, m in mass.items()}, defaultdict(Decimal)
-        for state in arcs:
-            amount = seen.get(state, 0) if state in emitting else mass.pop(state)
-            for to, chance in arcs[state].items():
-                mass[to] += amount * Decimal(chance)
+    losses = losses_in_decimals(emitting, arcs, cells)
 
     log = pd.DataFrame(cells, columns=["e0", "e1", "e2"])
     options = {"model": "@" + write(as_toml(emitting, {"p0": 1}, arcs), "rare.toml"), "as_": "density"}
-    found = esp_cli.mix(log, **options).loss
-    assert_allclose(found, losses, rtol=1e-14, atol=1e-13)
+    actual = esp_cli.mix(log, **options).loss
+    assert_allclose(actual, losses, rtol=1e-14, atol=1e-13)
     monkeypatch.setattr(limits, "batch_rows", lambda columns: 7)
-    assert esp_cli.mix(log, **options).loss.equals(found)
+    assert esp_cli.mix(log, **options).loss.equals(actual)
 
 
 @reusing_files
@@ -172,8 +185,8 @@ def test_a_large_sparse_hmm_is_a_small_job(write):
         {f"p{i}": {f"p{(i + 1) % size}": 1} for i in range(size)},
     )
     log = random_log(0, 500, 2)
-    found = esp_cli.mix(log, "@" + write(ring, "ring.toml"), as_="logprob")
-    assert_allclose(found.loss, -log.to_numpy()[range(500), np.arange(500) % 2], rtol=0, atol=1e-14)
+    actual = esp_cli.mix(log, "@" + write(ring, "ring.toml"), as_="logprob")
+    assert_allclose(actual.loss, -log.to_numpy()[range(500), np.arange(500) % 2], rtol=0, atol=1e-14)
 
 
 def test_a_drawing_has_the_models_arcs(write):

@@ -80,9 +80,11 @@ def test_each_step_of_the_commit_is_interrupted_in_turn(esp, log, scenario, how)
     for step in itertools.count(1):
         restore(before)
         log(25)
-        done = subprocess.run([sys.executable, "-c", SABOTEUR, how, str(step), *APPEND, *flags], capture_output=True)
-        assert b"Traceback" not in done.stderr
-        if b"sabotaged" not in done.stderr:
+        finished = subprocess.run(
+            [sys.executable, "-c", SABOTEUR, how, str(step), *APPEND, *flags], capture_output=True
+        )
+        assert b"Traceback" not in finished.stderr
+        if b"sabotaged" not in finished.stderr:
             break
         assert scenario == "rebuild" or expected.encode().startswith(folder_contents().get("out.csv", b""))
         log(40)
@@ -140,7 +142,11 @@ def test_an_old_state_restored_from_a_backup_doubles_nothing(esp, log):
 def test_a_changed_output_is_refused_and_rebuild_replaces_it(esp, log, damage, flags, message):
     log(10)
     esp.text(*APPEND)
-    Path("out.csv").write_text(damage(Path("out.csv").read_text())) if damage else Path("out.csv").unlink()
+    output = Path("out.csv")
+    if damage:
+        output.write_text(damage(output.read_text()))
+    else:
+        output.unlink()
     log(20)
     before = folder_contents()
     assert message in esp.fails(1, *APPEND, *flags)
@@ -279,23 +285,27 @@ def test_what_cannot_be_appended(esp, log, flags):
 
 
 def test_a_short_soak():
-    done = subprocess.run([sys.executable, ROOT / "benchmarks" / "soak.py", "12"], capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert "12 rounds" in done.stdout
+    finished = subprocess.run([sys.executable, ROOT / "benchmarks" / "soak.py", "12"], capture_output=True, text=True)
+    assert finished.returncode == 0, finished.stdout + finished.stderr
+    assert "12 rounds" in finished.stdout
 
 
 @pytest.mark.parametrize("new_rows", [False, True])
 @pytest.mark.parametrize("kind", ["csv", "jsonl"])
 def test_a_version_1_state_still_continues_its_appended_file(esp, write, kind, new_rows):
     """Both were written by format version 1 from the first 20 rows of states/log.csv. Never write them again."""
-    stored, name = DATA / "states", f"appended.{kind}"
-    before, lines = (stored / "1" / name).read_bytes(), (stored / "log.csv").read_text().splitlines(keepends=True)
-    write((stored / "1" / f"appended-{kind}.state").read_bytes(), "s"), write(before, name)
+    stored = DATA / "states"
+    name = f"appended.{kind}"
+    before = (stored / "1" / name).read_bytes()
+    lines = (stored / "log.csv").read_text().splitlines(keepends=True)
+    write((stored / "1" / f"appended-{kind}.state").read_bytes(), "s")
+    write(before, name)
     write("".join(lines[:1] + lines[21 if new_rows else 1 :]))
     options = ["--outcome", "y", "--by", "s", "--time", "t", "-m", "auto", "--weights"]
-    esp.text("mix", "log.csv", *options, *["--new-rows"] * new_rows, "--state", "s", "-o", name, "--append")
+    mode = ["--new-rows"] if new_rows else []
+    esp.text("mix", "log.csv", *options, *mode, "--state", "s", "-o", name, "--append")
     assert Path(name).read_bytes().startswith(before)
-    found = pd.read_csv(name) if kind == "csv" else pd.read_json(name, lines=True, precise_float=True)
+    actual = pd.read_csv(name) if kind == "csv" else pd.read_json(name, lines=True, precise_float=True)
     whole = esp.table("mix", stored / "log.csv", *options).dropna(subset="loss")
-    rows = [table.sort_values(["s", "row"], ignore_index=True) for table in (found, whole)]
+    rows = [table.sort_values(["s", "row"], ignore_index=True) for table in (actual, whole)]
     pd.testing.assert_frame_equal(*rows, check_dtype=False, rtol=1e-11, atol=1e-12)

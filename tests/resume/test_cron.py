@@ -14,7 +14,7 @@ import esp_cli
 
 @pytest.fixture(
     params=[("wide", False, "csv"), ("wide", True, "jsonl"), ("long", False, "jsonl"), ("long", True, "csv")],
-    ids=lambda own: "-".join([own[0], *["by"] * own[1], own[2]]),
+    ids=["wide-csv", "wide-by-jsonl", "long-jsonl", "long-by-csv"],
 )
 def job(request, new_job):
     return new_job(*request.param)
@@ -82,12 +82,13 @@ def test_an_excluded_expert_abstains_with_one_warning_until_it_is_let_in_again(j
 
 def test_in_json_lines_a_retired_expert_is_an_ordinary_gap(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    year, options = [days(1, experts="ABC"), days(2), days(3, experts="ABC")], {"outcome": "y", "time": "date,s"}
-    found = []
+    year = [days(1, experts="ABC"), days(2), days(3, experts="ABC")]
+    options = {"outcome": "y", "time": "date,s"}
+    actual = []
     for rows in year:
         rows.to_json("day.jsonl", orient="records", lines=True)
-        found += list(esp_cli.mix("day.jsonl", state="s", new_rows=True, **options).loss)
-    assert found == pytest.approx(list(esp_cli.mix(pd.concat(year, ignore_index=True), **options).loss), rel=1e-12)
+        actual += list(esp_cli.mix("day.jsonl", state="s", new_rows=True, **options).loss)
+    assert actual == pytest.approx(list(esp_cli.mix(pd.concat(year, ignore_index=True), **options).loss), rel=1e-12)
 
 
 def test_a_day_without_rows_retires_nobody_and_forgets_no_warning(job):
@@ -102,7 +103,8 @@ def test_an_expert_that_returns_with_a_whole_number_is_still_an_expert(new_job):
     job = new_job()
     job.reading += ["--as", "point"]
     year = [days(1, 2), days(3, experts="A"), days(4, B=3)]
-    job.send(year[0]), job.send(year[1])
+    job.send(year[0])
+    job.send(year[1])
     job.quietly(year[2])
     job.assert_wrote(year)
 
@@ -138,9 +140,10 @@ def test_a_filter_applies_from_now_on(job):
 
 @pytest.mark.parametrize("appears", [True, False], ids=["appears", "goes"])
 def test_a_label_comes_or_goes_in_a_new_file(job, appears):
-    keep = ["--keep", "note"] * job.is_long  # a long table carries no label unasked
+    keep = ["--keep", "note"] if job.is_long else []  # A long table carries no label unasked.
     job.flags = [] if appears else keep
-    before, after = ({}, {"note": "storm"})[:: 1 if appears else -1]
+    before = {} if appears else {"note": "storm"}
+    after = {"note": "storm"} if appears else {}
     job.quietly(days(1, 2, **before))
     job.flags = keep if appears else []
     assert f"move {job.out} away and add --rotate" in job.refuses(days(3, **after))
@@ -269,8 +272,8 @@ def test_readers_take_no_lock(job):
         fcntl.flock(lock, fcntl.LOCK_EX)
         assert "is locked" in job.send(tomorrow, code=75)
         for command, flag in (("mix", "--pending"), ("mix", "--summary"), ("posterior", "--next")):
-            found = job.one_run([tomorrow], flag, "--state", "s", "--new-rows", command=command)
-            assert_frame_equal(found, job.one_run([days(1, 2), tomorrow], flag, command=command), rtol=1e-12)
+            actual = job.one_run([tomorrow], flag, "--state", "s", "--new-rows", command=command)
+            assert_frame_equal(actual, job.one_run([days(1, 2), tomorrow], flag, command=command), rtol=1e-12)
 
 
 def test_experts_that_sum_to_one_on_one_day_do_not_become_classes(tmp_path):

@@ -17,7 +17,10 @@ def at_each_stage(visit):
         def call(*arguments, **more):
             visit()
             if halfway:
-                arguments[1].write(arguments[0].read(70)), arguments[1].flush(), visit()
+                source, sink = arguments[:2]
+                sink.write(source.read(70))
+                sink.flush()
+                visit()
             return real(*arguments, **more)
 
         return call
@@ -31,18 +34,23 @@ def at_each_stage(visit):
 
 def kills(job, rows):
     """Leaves the folder as it would be a day after a kill, at each stage of sending these rows in turn."""
+    stages = []  # At each, the job's files' contents and their times of change.
 
-    def note():
-        if (files := {path: path.read_bytes() for path in Path().glob("s*")}) not in [own for own, _ in stages]:
-            stages.append((files, {path: path.stat().st_mtime_ns - 86400 * 10**9 for path in files}))
+    def note_stage():
+        files = {path: path.read_bytes() for path in Path().glob("s*")}
+        if all(files != earlier_files for earlier_files, _ in stages):
+            a_day_earlier = {path: path.stat().st_mtime_ns - 86400 * 10**9 for path in files}
+            stages.append((files, a_day_earlier))
 
-    stages = []
-    with at_each_stage(note):
+    with at_each_stage(note_stage):
         job.quietly(rows)
     assert len(stages) >= 6
     for files, times in stages:
         for path in Path().iterdir():
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
+                path.unlink()
         for path, content in files.items():
             path.write_bytes(content)
             os.utime(path, ns=(times[path], times[path]))
@@ -67,12 +75,14 @@ def test_rotation_after_a_kill_at_each_stage(new_job, how, extension, begins_a_f
 @pytest.mark.parametrize("begins_a_file", [False, True])
 @pytest.mark.parametrize("remedy", ["put it back", "complete it"])
 def test_a_file_that_is_archived_after_a_kill_is_asked_for(new_job, remedy, begins_a_file):
-    job, refusals = new_job(), 0
+    job = new_job()
+    refusals = 0
     job.flags += ["--rotate"]
     job.quietly(days(1))
     if begins_a_file:
         job.rotate()
-    start, archived = 0 if begins_a_file else job.out.stat().st_size, Path("old", job.out)
+    start = 0 if begins_a_file else job.out.stat().st_size
+    archived = Path("old", job.out)
     for _ in kills(job, days(2, 3)):
         archived.parent.mkdir()
         if job.out.exists():
@@ -121,7 +131,8 @@ def test_a_new_file_that_met_a_full_disk_is_not_taken_for_rotated(new_job):
 
 
 def test_a_reader_sees_a_whole_state_at_each_stage_and_changes_nothing(new_job):
-    job, seen = new_job(), set()
+    job = new_job()
+    seen = set()
     job.quietly(days(1, 2))
     totals = [job.one_run([days(1, last)], "--summary").to_csv() for last in (2, 4)]
     for _ in kills(job, days(3, 4)):

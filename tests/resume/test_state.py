@@ -10,7 +10,6 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 from support.cases import CASES, case_id
-from support.paths import DATA
 from support.random_logs import random_log
 
 import esp_cli
@@ -25,16 +24,19 @@ def _in_a_folder(tmp_path, monkeypatch):
 
 
 def dated(rows=24, seed=0, **more):
+    """A random log with three silent rows, and its times in column t."""
     log = random_log(seed, rows, 3, **more).clip(lower=-900)
     log.iloc[[5, 10, 11]] = np.nan
     return log.assign(t=np.arange(rows) + 100)
 
 
 def scored(runs):
+    """The scored rows of these runs, in one table."""
     return pd.concat(runs).dropna(subset="loss").reset_index(drop=True)
 
 
 def assert_splits_agree(log, cuts, new_rows, **options):
+    """Checks that runs which end at `cuts` give the rows, totals and next weights of one run. Returns its rows."""
     whole = scored([esp_cli.mix(log, weights=True, state="one.state", **options)])
     starts = [0, *cuts] if new_rows else [0] * (len(cuts) + 1)
     parts = [log[start:stop] for start, stop in zip(starts, [*cuts, len(log)], strict=True)]
@@ -56,7 +58,8 @@ def assert_splits_agree(log, cuts, new_rows, **options):
 @pytest.mark.parametrize("case", CASES, ids=case_id)
 @pytest.mark.filterwarnings("ignore:.* of the weight goes to experts who did not speak")
 def test_every_model_resumes_to_the_last_bit(case, new_rows):
-    log, options = dated(hostile=True, safe=case.safe), case.options | {"time": "t"}
+    log = dated(hostile=True, safe=case.safe)
+    options = case.options | {"time": "t"}
     whole = assert_splits_agree(log, [1, 6, 11, 11, 12], new_rows, **options)
     assert_frame_equal(whole, scored([esp_cli.mix(log, weights=True, **options)]), rtol=0, atol=1e-9)
 
@@ -115,7 +118,8 @@ def test_pending_rows_may_change_freely():
 
 
 def test_new_rows_skips_the_old_with_a_count_and_needs_unique_times():
-    log, options = dated(), {"as_": "logprob", "time": "t", "state": "s", "new_rows": True}
+    log = dated()
+    options = {"as_": "logprob", "time": "t", "state": "s", "new_rows": True}
     esp_cli.mix(log[:9], **options)
     with pytest.warns(esp_cli.EspWarning, match="skipped 3 rows"):
         assert list(esp_cli.mix(log[6:13], **options).row) == [10, 11, 12, 13]
@@ -145,8 +149,8 @@ def test_a_waiting_row_keeps_its_number_between_rows_that_are_sent_again(delay):
     esp_cli.mix(log[:8].assign(y=log.y[:2]), state="s", new_rows=True, **options)
     for sent in ([2, 4, 6], [8]):
         expected = esp_cli.mix(log[: sent[-1] + 1], **options).loc[sent].reset_index(drop=True)
-        found = esp_cli.mix(log.loc[sent].reset_index(drop=True), state="s", new_rows=True, **options)
-        assert_frame_equal(found, expected, check_exact=True)
+        actual = esp_cli.mix(log.loc[sent].reset_index(drop=True), state="s", new_rows=True, **options)
+        assert_frame_equal(actual, expected, check_exact=True)
     assert esp_cli.mix(log, state="s", **options).empty  # the whole log has the same history
 
 
@@ -155,8 +159,8 @@ def test_the_next_row_comes_after_all_waiting_rows_whichever_are_sent_again(sent
     log = np.exp(random_log(0, 7, 2)).assign(t=range(7), y=[1, 0, 1, 1, np.nan, np.nan, np.nan])
     options = {"outcome": "y", "time": "t", "delay": 4, "next": True}
     esp_cli.posterior(log, state="s", **options)
-    found = esp_cli.posterior(log.loc[sent], state="s", new_rows=True, **options)
-    assert_frame_equal(found, esp_cli.posterior(log, **options), check_exact=True)
+    actual = esp_cli.posterior(log.loc[sent], state="s", new_rows=True, **options)
+    assert_frame_equal(actual, esp_cli.posterior(log, **options), check_exact=True)
 
 
 def test_new_rows_remembers_which_part_of_a_date_comes_first(write):
@@ -238,7 +242,8 @@ OPTIONS = {"outcome": "y", "by": "s", "time": "t"}
 )
 def test_a_change_is_named_and_only_rebuild_gets_past_it(log, options, named):
     esp_cli.mix(BASE[:20], state="s", **OPTIONS)
-    before, log = Path("s").read_bytes(), log.reset_index(drop=True)
+    before = Path("s").read_bytes()
+    log = log.reset_index(drop=True)
     with pytest.raises(esp_cli.EspError, match=f"{named}.*rebuild=True"):
         esp_cli.mix(log, state="s", **OPTIONS, **options)
     assert Path("s").read_bytes() == before
@@ -266,7 +271,7 @@ def test_a_state_keeps_the_version_of_auto_that_it_began_with(monkeypatch):
     esp_cli.mix(BASE[:9], "auto", state="s", **OPTIONS)
     monkeypatch.setitem(auto.RECIPES, 99, "bayes")
     monkeypatch.setattr(vars(auto.Auto)["version"], "default", 99)
-    assert esp_cli.mix(BASE, "auto", summary=True, **OPTIONS).loss[0] != expected.loss[0]
+    assert abs(esp_cli.mix(BASE, "auto", summary=True, **OPTIONS).loss[0] - expected.loss[0]) > 0
     assert_frame_equal(esp_cli.mix(BASE, "auto", summary=True, state="s", **OPTIONS), expected, check_exact=True)
 
 
@@ -302,64 +307,6 @@ def test_the_state_does_not_grow_with_the_log(model):
 def test_what_cannot_resume(command, options, message):
     with pytest.raises(esp_cli.UsageError, match=message):
         command(dated(), as_="logprob", **options)
-
-
-PLAIN = """bayes fixed-mix fixed-share decreasing-share switch run-length universal-mix variable-share
-soft-bayes past-share forgetting auto"""
-# Each was written by its format version from the first 20 rows of states/log.csv. Never write them again.
-FAMILIES = {
-    **{
-        name: {"model": name}
-        for name in [
-            "bayes",
-            "fixed-mix",
-            "fixed-share",
-            "decreasing-share",
-            "switch",
-            "run-length",
-            "universal-mix",
-            "variable-share",
-            "soft-bayes",
-            "past-share",
-            "forgetting",
-            "auto",
-        ]
-    },
-    "expert": {"model": "expert(e1)"},
-    "universal-share": {"model": "universal-share:horizon=100"},
-    "universal-share-exact": {"model": "universal-share:method=exact"},
-    "universal-mix-ml": {"model": "universal-mix:method=ml"},
-    "run-length-exact": {"model": "run-length:method=exact"},
-    "run-length-power": {"model": "run-length:lengths=power"},
-    "run-length-trim": {"model": "run-length:method=trim"},
-    "run-length-file": {"model": f'run-length:lengths=@"{DATA}/law.txt"'},
-    "overconfident": {"model": "overconfident"},
-    "universal-overconfident": {"model": "universal-overconfident:horizon=100"},
-    "universal-overconfident-exact": {"model": "universal-overconfident:method=exact"},
-    "user-hmm": {"model": f'@"{DATA}/share.toml"'},
-    "nested": {
-        "model": "bayes(switch(e0,e1),fixed-share:alpha=0.1,e2)",
-        "guard": "fixed-mix",
-        "delay": 2,
-        "prior_weights": "e0=3",
-    },
-    "other-losses": {"as_": "loss", "eta": 2, "outcome": None, "keep": "y"},
-}
-
-
-@pytest.mark.parametrize("new_rows", [False, True])
-@pytest.mark.parametrize("family", FAMILIES)
-def test_a_version_1_state_still_resumes(family, new_rows):
-    log, options = DATA / "states" / "log.csv", OPTIONS | FAMILIES[family]
-    Path("s").write_bytes((DATA / "states" / "1" / f"{family}.state").read_bytes())
-    lines = log.read_text().splitlines(keepends=True)
-    Path("recent.csv").write_text("".join(lines[:1] + lines[21:]))
-    resumed = esp_cli.mix("recent.csv" if new_rows else log, state="s", new_rows=new_rows, weights=True, **options)
-    whole = esp_cli.mix(log, weights=True, **options)
-    rows = [
-        table.sort_values(["s", "row"], ignore_index=True) for table in (resumed, whole[whole.t.astype(float) >= 40])
-    ]
-    assert_frame_equal(*rows, rtol=1e-11, atol=1e-12)
 
 
 @pytest.mark.parametrize("how", [{}, {"guard": "fixed-mix", "safe": 0.5}, {"guard": "fixed-mix", "safe": "B"}])

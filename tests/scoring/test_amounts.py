@@ -25,17 +25,18 @@ def check_rows(log, expected, model="auto", **options):
 @pytest.mark.parametrize("model", ["auto", "fixed-share:alpha=0.1"])
 def test_rows_totals_and_weights(kind, model, delay):
     log = draw(kind, seed=delay)
-    check_rows(log, expected := log.solve(model, delay=delay), model, delay=delay)
+    expected = log.solve(model, delay=delay)
+    check_rows(log, expected, model, delay=delay)
 
-    totals, metrics = log.run("mix", model, summary=True, delay=delay).iloc[0], log.metrics(expected.forecast)
+    totals = log.run("mix", model, summary=True, delay=delay).iloc[0]
+    metrics = log.metrics(expected.forecast)
     assert (totals.rows, totals.best_expert) == (expected.scored.sum(), log.names[expected.regret[-1].argmax()])
     assert list(totals.index[list(totals.index).index("regret") + 1 :]) == list(metrics)
     numbers = {"loss": np.nansum(expected.loss), "regret": expected.regret[-1].max()} | metrics
     assert_allclose(totals[list(numbers)].astype(float), list(numbers.values()), **CLOSE)
 
-    predictive, filtered = (
-        log.run("posterior", model, kind=own, delay=delay)[log.names] for own in ("predictive", "filtered")
-    )
+    predictive = log.run("posterior", model, kind="predictive", delay=delay)[log.names]
+    filtered = log.run("posterior", model, kind="filtered", delay=delay)[log.names]
     assert_allclose(predictive[expected.scored], expected.predictive[expected.scored], **CLOSE)
     assert_allclose(predictive[-2:], expected.predictive[-2:], **CLOSE)
     assert_allclose(filtered[expected.scored], expected.filtered, **CLOSE)
@@ -51,7 +52,8 @@ def test_the_next_weights(kind, delay):
 
 @each_kind
 def test_smoothing_runs_on_the_scaled_cells(kind):
-    expected = (log := draw(kind)).solve()
+    log = draw(kind)
+    expected = log.solve()
     smoothed = esp_cli.posterior(expected.logs, **expected.on_logs)[log.names]
     assert_allclose(log.run("posterior")[log.names][expected.scored], smoothed, **CLOSE)
 
@@ -67,14 +69,17 @@ def test_many_experts_with_ties(kind, experts):
 @each_amount
 @pytest.mark.parametrize("model", ["auto", "bayes"])
 def test_a_given_rate(kind, model):
-    check_rows(log := draw(kind), log.solve(model, eta=0.002), model, eta=0.002)
+    log = draw(kind)
+    check_rows(log, log.solve(model, eta=0.002), model, eta=0.002)
 
 
 @each_kind
 def test_an_expert_of_prior_weight_0_has_no_part(kind):
-    log, prior = draw(kind, seed=2, experts=5), [1, 3, 2, 0, 1]
+    log = draw(kind, seed=2, experts=5)
+    prior = [1, 3, 2, 0, 1]
     given = dict(zip(log.names, prior, strict=True))
-    check_rows(log, expected := log.solve(prior=prior), prior_weights=given)
+    expected = log.solve(prior=prior)
+    check_rows(log, expected, prior_weights=given)
     assert_allclose(log.run("posterior", next=True, prior_weights=given)[log.names].iloc[0], expected.next, **CLOSE)
     log.x[:, 3] *= 1e6
     assert_allclose(log.run("mix", prior_weights=given).loss, expected.loss, **CLOSE)
@@ -105,7 +110,7 @@ def test_no_forecast_depends_on_its_own_or_a_later_outcome(kind, delay):
     for row in (0, 10, 25):
         after = forecasts(log._replace(y=log.y + 200 * (np.arange(30) >= row)).run("mix", delay=delay))
         assert_array_equal(after[: row + delay + 1], before[: row + delay + 1])
-        assert (after[row + delay + 1 :] != before[row + delay + 1 :]).any()
+        assert abs(after[row + delay + 1 :] - before[row + delay + 1 :]).max() > 0
 
 
 @each_kind
@@ -130,12 +135,12 @@ def test_combined_quantiles_never_cross(model):
 @pytest.mark.parametrize("size", [1e4, 1e99])
 def test_one_absurd_forecast_does_little_harm(kind, size):
     log = draw(kind, rows=300, experts=5, untidy=False)
-    before = log.run("mix").loss.sum()
+    before = log.run("mix").loss.sum(skipna=False)
     for row in (0, 150):
         x = log.x.copy()
         x[row, 0] += size
-        assert log._replace(x=x).run("mix").loss.sum() < 1.15 * before
-    assert log._replace(x=x).run("mix", "fixed-mix").loss.sum() > 3 * before
+        assert log._replace(x=x).run("mix").loss.sum(skipna=False) < 1.15 * before
+    assert log._replace(x=x).run("mix", "fixed-mix").loss.sum(skipna=False) > 3 * before
 
 
 def test_a_lone_expert_who_foresees_spikes_is_not_clipped_after_the_first():
@@ -148,5 +153,5 @@ def test_a_lone_expert_who_foresees_spikes_is_not_clipped_after_the_first():
 
 
 def test_verbose_counts_the_clipped_cells(esp):
-    done = esp("mix", "--as", "point", "--outcome", "y", "-v", stdin="y,A,B,C\n2,1,2,900\n2,1,2,3\n2,-900,2,3\n")
-    assert "cells clipped: 2\n" in done.err
+    finished = esp("mix", "--as", "point", "--outcome", "y", "-v", stdin="y,A,B,C\n2,1,2,900\n2,1,2,3\n2,-900,2,3\n")
+    assert "cells clipped: 2\n" in finished.err

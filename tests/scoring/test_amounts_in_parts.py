@@ -3,7 +3,6 @@
 import copy
 import itertools
 import pickle
-import select
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from support.amount_logs import CLOSE, LEVELS, OPTIONS, Log, draw, each_kind, forecasts, three_series
+from support.program import line_from
 
 import esp_cli
 
@@ -19,7 +19,8 @@ import esp_cli
 @each_kind
 @pytest.mark.parametrize("delay", [0, 2])
 def test_series_blocks_and_jobs_change_no_bit(kind, delay, block_size):
-    frame, options = three_series(kind), OPTIONS[kind] | {"model": "auto", "weights": True, "delay": delay}
+    frame = three_series(kind)
+    options = OPTIONS[kind] | {"model": "auto", "weights": True, "delay": delay}
     whole = esp_cli.mix(frame, by="s", **options)
     alone = draw(kind, 1).run("mix", weights=True, delay=delay)
     assert_frame_equal(whole[whole.s == "s1"][alone.columns].reset_index(drop=True), alone, check_exact=True)
@@ -34,14 +35,19 @@ def test_a_state_changes_no_bit(kind, delay, new_rows, tmp_path):
     """Each run but the last ends in rows that wait, and the next brings their outcomes."""
     frame = three_series(kind).query("t not in (5, 12)")
     options = OPTIONS[kind] | {"model": "auto", "by": "s", "time": "t", "delay": delay}
-    resumed, parts = options | {"state": tmp_path / "state", "new_rows": new_rows}, []
+    resumed = options | {"state": tmp_path / "state", "new_rows": new_rows}
+    parts = []
     for start, stop in itertools.pairwise([0, 1, 8, 9, 21, 28]):
-        part = frame[(frame.t >= start * new_rows) & (frame.t < stop + (kind != "loss"))]
-        part = part if kind == "loss" else part.assign(y=part.y.where(part.t < stop))
+        part = frame[frame.t >= start] if new_rows else frame
+        if kind == "loss":  # Losses have no outcome to wait for.
+            part = part[part.t < stop]
+        else:
+            part = part[part.t <= stop]
+            part = part.assign(y=part.y.where(part.t < stop))
         parts.append(esp_cli.mix(part, weights=True, **resumed).query(f"{start} <= t < {stop}"))
     whole = esp_cli.mix(frame[frame.t < 28], weights=True, **options)
     assert_frame_equal(pd.concat(parts).sort_values(["s", "t"], ignore_index=True), whole, check_exact=True)
-    totals = esp_cli.mix(frame[frame.t >= 28 * new_rows], summary=True, **resumed)
+    totals = esp_cli.mix(frame[frame.t >= 28] if new_rows else frame, summary=True, **resumed)
     assert_frame_equal(totals, esp_cli.mix(frame, summary=True, **options), check_exact=True)
 
 
@@ -51,7 +57,7 @@ def test_appended_output_is_that_of_one_run(esp, kind, mode):
     log.x[22, 0] += 300
     frame = log.frame.assign(t=np.arange(30))
     arguments = ["mix", "log.csv", "--as", OPTIONS[kind]["as_"], "--outcome", "y", "--time", "t", "--delay", "1"]
-    for part in (frame[:21].assign(y=frame.y[:20]), frame[20 * len(mode) :]):
+    for part in (frame[:21].assign(y=frame.y[:20]), frame[20:] if mode else frame):
         part.to_csv("log.csv", index=False)
         esp.text(*arguments, "--state", "state", "--append", "-o", "out.csv", *mode)
     frame.to_csv("log.csv", index=False)
@@ -73,8 +79,7 @@ def test_a_live_pipe_is_answered_row_by_row(esp, kind):
         answers = []
         for text in (header + lines[0], "", *lines[1:]):
             process.stdin.write(text.encode())
-            assert select.select([process.stdout], [], [], 30)[0], "no answer"
-            answers.append(process.stdout.readline().decode().strip().split(","))
+            answers.append(line_from(process).strip().split(","))
         process.stdin.close()
         assert process.wait(30) == 0
     assert_allclose(
@@ -88,8 +93,10 @@ def test_a_combiner_through_copies_and_pickles(kind, delay):
     log = draw(kind)
     log = Log(kind, log.x[~np.isnan(log.y)], log.y[~np.isnan(log.y)])
     options = {name: value for name, value in OPTIONS[kind].items() if name != "outcome"}
-    options |= {"levels": LEVELS[kind].tolist()} if kind == "quantile" else {}
-    combiner, expected = esp_cli.Combiner(log.names, "auto", delay=delay, **options), log.solve(delay=delay)
+    if kind == "quantile":
+        options["levels"] = LEVELS[kind].tolist()
+    combiner = esp_cli.Combiner(log.names, "auto", delay=delay, **options)
+    expected = log.solve(delay=delay)
     for t, (x, y) in enumerate(zip(log.x if kind == "quantile" else log.x[:, :, 0], log.y, strict=True)):
         if t % 4 == 0:
             combiner = pickle.loads(pickle.dumps(combiner)) if t % 8 else copy.deepcopy(combiner)

@@ -1,3 +1,5 @@
+"""Forecasts of an event or a class beside their outcomes, against losses worked out by hand."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -32,7 +34,7 @@ def test_a_binary_outcome(write, yes, no, event):
 
 @pytest.mark.parametrize("separator", ["", "_", ".", ":"])
 def test_a_categorical_outcome(write, separator):
-    header = ",".join(expert + separator + each for expert in ("a", "b") for each in "HDA")
+    header = ",".join(expert + separator + outcome for expert in ("a", "b") for outcome in "HDA")
     log = write(f"y,{header}\nA,.5,.3,.2,.2,.2,.6\nH,.505,.303,.202,.1,,.1\nD,.2,.4,.4,.4,.2,.4\n,.2,.4,.4,.4,.2,.4\n")
     rows = esp_cli.mix(log, "bayes", outcome="y", weights=True)
     assert list(rows)[5:] == ["forecast_H", "forecast_D", "forecast_A", "w_a", "w_b"]
@@ -59,8 +61,8 @@ def test_under_odds_a_class_that_has_not_happened_yet_must_be_listed(write, odds
     with pytest.raises(esp_cli.EspError, match="classes="):
         esp_cli.mix(log, outcome="y", as_="odds", **options)
     inverse = 1 / np.array(odds.split(","), float)
-    found = esp_cli.mix(log, outcome="y", as_="odds", classes="H,D,A", **options)
-    assert_allclose(found.forecast_H, inverse[0] / inverse.sum(), **CLOSE)
+    actual = esp_cli.mix(log, outcome="y", as_="odds", classes="H,D,A", **options)
+    assert_allclose(actual.forecast_H, inverse[0] / inverse.sum(), **CLOSE)
 
 
 @pytest.mark.parametrize(

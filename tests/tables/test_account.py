@@ -25,11 +25,11 @@ def loss(data, **options):
 def doubted(words, data, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        found = loss(data, **options)
+        actual = loss(data, **options)
     assert len(caught) == 1, [str(warning.message) for warning in caught]
     assert caught[0].category is esp_cli.EspWarning
     assert words in str(caught[0].message)
-    return found
+    return actual
 
 
 def of(*probabilities):
@@ -54,7 +54,8 @@ def files(write):
     ],
 )
 def test_a_later_file_renames_a_column(files, header, options, words, kept):
-    first, options = "s,A,B,y|n,0.8,0.6,1", {"outcome": "y", "experts": "A,B"} | options
+    first = "s,A,B,y|n,0.8,0.6,1"
+    options = {"outcome": "y", "experts": "A,B"} | options
     assert doubted(words, files(first, header + "|n,0.8,0.6,0"), **options) == of(*kept)
     assert loss(files(first, "s,A,B,y|n,0.8,0.6,0"), **options) == of(0.7, 0.3)
 
@@ -188,7 +189,7 @@ def test_a_long_table_is_pointed_to_its_options(files, who):
 
 def test_verbose_prints_the_whole_account(esp, files):
     data = files("s,y,A,B,x|a,1,0.8,0.6,3|b,1,0.5,0.5,3", "s,y,A|a,,0.5|a,0,")
-    done = esp("mix", *data, "--outcome", "y", "--where", "s=a", "--exclude", "x", "--summary", "-v")
+    finished = esp("mix", *data, "--outcome", "y", "--where", "s=a", "--exclude", "x", "--summary", "-v")
     for entry in (
         "1.csv: utf-8 text",
         "1.csv: lacks 'B'",
@@ -197,8 +198,8 @@ def test_verbose_prints_the_whole_account(esp, files):
         "dropped by --where: 1",
         "1 to score, 1 waiting, 1 known but unscored",
     ):
-        assert done.err.count(entry) == 1, done.err
-    assert "warning" not in done.err
+        assert finished.err.count(entry) == 1, finished.err
+    assert "warning" not in finished.err
 
 
 def test_daily_rows_are_read_in_silence(files):

@@ -23,13 +23,15 @@ def table(request, write):
 
     def make(experts, *rows):
         if request.param == "wide":
-            lines = [f"y,{experts}", *(",".join(map(str, row)) for row in rows)]
-            return {"data": write("\n".join(lines) + "\n"), "outcome": "y"}
-        cells = (
-            (t, y, *cell) for t, (y, *own) in enumerate(rows) for cell in zip(experts.split(","), own, strict=True)
-        )
-        lines = ["t,y,m,p", *(",".join(map(str, line)) for line in cells)]
-        return {"data": write("\n".join(lines) + "\n"), "outcome": "y", **LONG}
+            lines = [("y", experts), *rows]
+            layout = {}
+        else:
+            lines = [("t", "y", "m", "p")]
+            for t, (outcome, *cells) in enumerate(rows):
+                lines += [(t, outcome, expert, cell) for expert, cell in zip(experts.split(","), cells, strict=True)]
+            layout = LONG
+        text = "".join(",".join(map(str, line)) + "\n" for line in lines)
+        return {"data": write(text), "outcome": "y", **layout}
 
     return make
 
@@ -163,21 +165,25 @@ def test_na_for_a_tie_also_blanks_forecasts(table):
 
 def test_a_win_flag_beside_both_teams_chances_is_pointed_to_experts(write):
     data = write("prob1,prob2,y\n0.7,0.3,1\n0.4,0.6,0\n")
-    assert "experts=" in (message := refusal(data, outcome="y"))
+    message = refusal(data, outcome="y")
+    assert "experts=" in message
     assert "na=" not in message
     gives([0.7, 0.6], data, outcome="y", experts="prob1")
 
 
 def test_columns_beside_the_odds_are_pointed_to_experts(write):
     data = write("goals,y,aH,aA\n2,H,1.25,5\n0,A,2,2\n")
-    assert "among 'a' with experts=" in (message := refusal(data, outcome="y"))
+    message = refusal(data, outcome="y")
+    assert "among 'a' with experts=" in message
     assert "classes=" not in message
-    assert 'as_="odds"' in (message := refusal(data, outcome="y", experts="a"))
+    message = refusal(data, outcome="y", experts="a")
+    assert 'as_="odds"' in message
     gives([0.8, 0.5], data, outcome="y", experts="a", as_="odds")
 
 
 def test_a_repeated_mark_for_a_gap_is_not_taken_for_another_scale(write):
-    message = refusal(data := write("A,B\n0.5,-0.01\n0.25,-0.01\n0.5,0.7\n"))
+    data = write("A,B\n0.5,-0.01\n0.25,-0.01\n0.5,0.7\n")
+    message = refusal(data)
     assert "logprob" not in message
     gives([0.5, 0.25, 0.6], data, na=offered("na=", message))
 

@@ -83,13 +83,12 @@ def test_the_short_way_finds_what_the_long_way_does(write, monkeypatch):
         return table.dialect._replace(above=()), table.notation, table.names
 
     pick = random.Random(0).choice
-    names, cells = (
-        ["A", "B", "c d", '"E"', "NA", "", "7", "inf"],
-        ["0.5", "0.25", "1.234", "7", "x", "", '"0,5"', "a b"],
-    )
+    names = ["A", "B", "c d", '"E"', "NA", "", "7", "inf"]
+    cells = ["0.5", "0.25", "1.234", "7", "x", "", '"0,5"', "a b"]
     for _ in range(200):
-        mark, width = pick(",,\t"), pick([2, 3])
-        lines = [[pick(own) for _ in range(width)] for own in [names] + [cells] * pick([1, 3])]
+        mark = pick(",,\t")
+        width = pick([2, 3])
+        lines = [[pick(pool) for _ in range(width)] for pool in [names] + [cells] * pick([1, 3])]
         path = write("".join(mark.join(line) + "\n" for line in lines))
         short = opened(path)
         with monkeypatch.context() as patch:

@@ -29,27 +29,27 @@ def kept(data, *where, **options):
 )
 def test_two_columns_are_compared_as_numbers_and_a_blank_waits(write, outcome, given):
     rows = average(write(GAMES), outcome=outcome, weights=True)
-    np.testing.assert_allclose(rows.loss, [*-np.log(given), np.nan])
+    np.testing.assert_allclose(rows.loss, [*-np.log(given), np.nan], rtol=1e-12)
     assert list(rows.filter(like="w_")) == ["w_A", "w_B"]
 
 
 @pytest.mark.parametrize("outcome", ["mm>0.1", "0.1<mm", "mm>=2e-1"])
 def test_a_single_float_is_compared_as_it_was_written(outcome):
     frame = pd.DataFrame({"A": [0.9, 0.2], "mm": np.array([0.2, 0.1], np.float32)})
-    assert average(frame, outcome=outcome).loss.tolist() == pytest.approx([-log(0.9), -log(0.8)])
+    assert average(frame, outcome=outcome).loss.tolist() == pytest.approx([-log(0.9), -log(0.8)], rel=1e-12)
 
 
 def test_in_the_long_layout_one_line_may_carry_the_amount(write):
     path = write("t;who;p;mm\n1;A;0,9;\n1;B;0,7;2,5\n2;A;0,1;0\n2;B;0,3;0\n")
     rows = average(path, outcome="mm>0", names_from="who", values_from="p", time="t")
-    assert rows.loss.tolist() == pytest.approx([-log(0.8)] * 2)
+    assert rows.loss.tolist() == pytest.approx([-log(0.8)] * 2, rel=1e-12)
 
 
 def test_names_and_values_with_an_operator_keep_their_meaning(write):
     path = write("name,A,x>0,x,size,n>\na,0.9,0,5,>5,1\nb,0.2,1,5,7,2\n")
-    assert average(path, outcome="x>0", experts="A").loss.tolist() == pytest.approx([-log(0.1), -log(0.2)])
-    found = [kept(path, where, as_="prob") for where in ("x>0=1", "size=>5", "n>=1", "x>0>0")]
-    assert found == ["b", "a", "a", "b"]
+    assert average(path, outcome="x>0", experts="A").loss.tolist() == pytest.approx([-log(0.1), -log(0.2)], rel=1e-12)
+    actual = [kept(path, where, as_="prob") for where in ("x>0=1", "size=>5", "n>=1", "x>0>0")]
+    assert actual == ["b", "a", "a", "b"]
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_a_comparison_has_only_columns_and_numbers(write, outcome, words):
 def test_a_numbered_column_is_not_taken_for_a_number():
     array = np.array([[0.9, 3.0], [0.2, 0.5]])
     assert "outcome='2>+1'" in refusal(array, outcome="2>1")
-    assert average(array, outcome="2>+1").loss.tolist() == pytest.approx([-log(0.9), -log(0.8)])
+    assert average(array, outcome="2>+1").loss.tolist() == pytest.approx([-log(0.9), -log(0.8)], rel=1e-12)
 
 
 def test_a_word_among_the_amounts_is_refused_until_it_is_dropped(write):
@@ -71,7 +71,7 @@ def test_a_word_among_the_amounts_is_refused_until_it_is_dropped(write):
     message = refusal(path, outcome="mm>0")
     assert "line 3, column 'mm'" in message
     assert "where='mm!=T'" in message
-    assert average(path, outcome="mm>0", where="mm!=T").loss.tolist() == pytest.approx([-log(0.9)])
+    assert average(path, outcome="mm>0", where="mm!=T").loss.tolist() == pytest.approx([-log(0.9)], rel=1e-12)
 
 
 def test_an_outcome_of_amounts_leads_to_a_comparison(write):
@@ -143,4 +143,6 @@ def test_a_live_pipe_is_answered_row_by_row(esp, write):
         second = run.stdout.readline().decode().split(",")
         run.stdin.close()
         assert (run.wait(), run.stderr.read()) == (0, b"")
-    assert [float(row[header.index("loss")]) for row in (first, second)] == pytest.approx([-log(0.8), -log(0.6)])
+    assert [float(row[header.index("loss")]) for row in (first, second)] == pytest.approx(
+        [-log(0.8), -log(0.6)], rel=1e-12
+    )

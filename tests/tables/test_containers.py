@@ -36,7 +36,8 @@ def ipc(table, begin=pa.ipc.new_file, compression=None, rows=1):
 
 
 def npy(array):
-    np.save(sink := io.BytesIO(), array)
+    sink = io.BytesIO()
+    np.save(sink, array)
     return sink.getvalue()
 
 
@@ -127,8 +128,9 @@ def test_an_archive_that_is_refused_reads_once_unpacked(write):
 def test_a_batch_is_measured_before_it_is_unpacked(write, begin):
     table = pa.table({"A": np.full(1001, 0.5)})
     packed = ipc(table, begin, "zstd", None)
+    with_a_huge_size = packed.replace(struct.pack("<q", 8008), struct.pack("<q", 2**40))
     refusal(
-        write(packed.replace(*map(struct.Struct("<q").pack, (8008, 2**40))), "a"),
+        write(with_a_huge_size, "a"),
         matching="512 MiB. Save it uncompressed",
     )
     gives([0.5] * 1001, write(ipc(table, begin, rows=None), "b"))
@@ -157,7 +159,8 @@ NESTED = [
 @pytest.fixture(params=["lines", "array", "parquet", "ipc", "memory"])
 def nested(request, write):
     table = pa.Table.from_pylist(NESTED)
-    pq.write_table(table, parquet := io.BytesIO())
+    parquet = io.BytesIO()
+    pq.write_table(table, parquet)
     files = {"lines": "\n".join(map(json.dumps, NESTED)), "array": json.dumps(NESTED), "parquet": parquet.getvalue()}
     return table if request.param == "memory" else write(files.get(request.param) or ipc(table), "log")
 

@@ -28,7 +28,8 @@ def order(times, **options):
 
 
 def cases():
-    start, hours = datetime.datetime(2023, 1, 9), np.random.default_rng(0).integers(1, 8, 48)
+    start = datetime.datetime(2023, 1, 9)
+    hours = np.random.default_rng(0).integers(1, 8, 48)
     days = [start + datetime.timedelta(17 * i) for i in range(48)]
     months = [start.replace(2023 + i // 12, i % 12 + 1) for i in range(26)]
     instants = [day + datetime.timedelta(hours=int(h)) for day in days[::2] for h in hours[:4].cumsum()]
@@ -42,18 +43,19 @@ def cases():
 @pytest.mark.parametrize(("pattern", "times"), list(cases()))
 def test_every_pattern_sorts_or_is_refused_with_advice_that_works(pattern, times):
     for seed in range(2):
-        places = np.random.default_rng(seed).permutation(len(times))
-        shuffled, expected = [times[i] for i in places], list(np.argsort(places))
+        indices = np.random.default_rng(seed).permutation(len(times))
+        shuffled = [times[i] for i in indices]
+        expected = list(np.argsort(indices))
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error", esp_cli.EspWarning)
-                found = order(shuffled)
+                actual = order(shuffled)
         except (esp_cli.EspError, esp_cli.EspWarning) as doubt:
             advice = str(doubt).partition("date_format=")[2]
             offered = re.findall("'([^']*%[^']*)'", advice) or [pattern] * ("strptime" in advice)
-            assert expected in [order(shuffled, date_format=each) for each in offered]
+            assert expected in [order(shuffled, date_format=offer) for offer in offered]
         else:
-            assert found == expected
+            assert actual == expected
     if pattern != "%s":
         assert order(shuffled, date_format=pattern) == expected
 

@@ -17,13 +17,15 @@ from esp_cli.tables.formats import limits
 
 pytestmark = pytest.mark.filterwarnings("error::esp_cli.EspWarning")
 
-FIRST, SECOND = "A,B\n0.5,0.25\n", "B,A\n0.125,0.75\n"
+FIRST = "A,B\n0.5,0.25\n"
+SECOND = "B,A\n0.125,0.75\n"
 DAY = datetime.date(2024, 1, 6)
 LONG = {"names_from": "@folder", "values_from": "p", "time": "day"}
 
 
 def parquet(**columns):
-    pq.write_table(pa.table(columns), content := io.BytesIO())
+    content = io.BytesIO()
+    pq.write_table(pa.table(columns), content)
     return content.getvalue()
 
 
@@ -36,7 +38,8 @@ def test_any_tables_are_read_in_natural_order_and_notes_are_passed_over(write):
 
 
 def test_other_files_are_named_once(write):
-    write(FIRST, "logs/a.csv"), write(SECOND, "logs/b.txt")
+    write(FIRST, "logs/a.csv")
+    write(SECOND, "logs/b.txt")
     others = [
         write(text, f"logs/{name}") for name, text in {"about.txt": "team: x\n", "f.png": "", "Makefile": ""}.items()
     ]
@@ -49,12 +52,14 @@ def test_other_files_are_named_once(write):
 
 
 def test_a_folder_without_tables_names_what_it_has(write):
-    refusal(Path(path := write(TEXT, "logs/a.xyz")).parent, matching="If 'a.xyz' can be read, list")
+    path = write(TEXT, "logs/a.xyz")
+    refusal(Path(path).parent, matching="If 'a.xyz' can be read, list")
     gives(MEANS, path)
 
 
 def test_a_folder_with_parquet_is_read_as_parquet_until_its_files_are_listed(write):
-    write(parquet(A=[0.5], B=[0.25]), "hub/a/1.parquet"), write(SECOND, "hub/b/1.csv")
+    write(parquet(A=[0.5], B=[0.25]), "hub/a/1.parquet")
+    write(SECOND, "hub/b/1.csv")
     with warns(r"not 'b/1.csv'.* as in hub/\*/\*,"):
         gives(MEANS[:1], "hub")
     write("# A team\n", "hub/a/README.md")
@@ -62,7 +67,8 @@ def test_a_folder_with_parquet_is_read_as_parquet_until_its_files_are_listed(wri
 
 
 def test_subfolders_and_paths_give_columns(write):
-    write(FIRST, "logs/site=06/m.v1.csv"), write(gzip.compress(SECOND.encode()), "logs/site=07/m.v2.csv.gz")
+    write(FIRST, "logs/site=06/m.v1.csv")
+    write(gzip.compress(SECOND.encode()), "logs/site=07/m.v2.csv.gz")
     result = esp_cli.mix("logs", keep="@file", by="@folder")
     assert result[["@folder", "@file", "site"]].to_numpy().tolist() == [
         ["site=06", "m.v1", "06"],
@@ -79,7 +85,8 @@ def test_a_real_column_keeps_its_name(write):
 def test_a_state_carries_on_as_files_arrive(write):
     options = {**LONG, "keep": "@file", "state": "state", "model": "bayes"}
     for day in (1, 2):
-        write(f"day,p\n{day},0.5\n", f"hub/a/{day}.csv"), write(f"p,day\n0.25,{day}\n", f"hub/b/{day}.csv")
+        write(f"day,p\n{day},0.5\n", f"hub/a/{day}.csv")
+        write(f"p,day\n0.25,{day}\n", f"hub/b/{day}.csv")
         latest = esp_cli.mix("hub", **options)
     assert list(latest["@file"]) == ["2"]
     assert latest.cum_loss.iloc[-1] == esp_cli.mix("hub", **LONG, model="bayes").cum_loss.iloc[-1]

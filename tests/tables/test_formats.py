@@ -60,7 +60,8 @@ def test_a_file_without_a_header_continues_the_one_before(write, header, first, 
 
 
 def test_a_header_that_cannot_be_passed_on_is_asked_for(write):
-    named, bare = write(TEXT, "a"), write("0.5,0.25\n", "b")
+    named = write(TEXT, "a")
+    bare = write("0.5,0.25\n", "b")
     with warns("no header in 'b'.*list first"):
         opened([bare, named])
     assert list(esp_cli.posterior([named, bare]))[1:] == ["A", "B"]

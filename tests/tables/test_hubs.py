@@ -26,9 +26,11 @@ def test_teams_that_spell_a_series_differently_share_it(write, kept, other):
 
 
 def test_spellings_in_one_file_stay_apart_unless_they_find_the_same_outcome(write):
-    write("key,day,p\n1.1,1,0.5\n1.10,1,0.75\n", "hub/a/1.csv"), write("key,day,p\n1.10,1,0.25\n", "hub/b/1.csv")
+    write("key,day,p\n1.1,1,0.5\n1.10,1,0.75\n", "hub/a/1.csv")
+    write("key,day,p\n1.10,1,0.25\n", "hub/b/1.csv")
     gives([0.5, 0.5], "hub", **LONG, by="key")
-    log, seen = write("team,key,day,p\na,01,1,0.5\nb,1,1,0.25\n"), write("key,day,y\n01,1,1\n", "seen.csv")
+    log = write("team,key,day,p\na,01,1,0.5\nb,1,1,0.25\n")
+    seen = write("key,day,y\n01,1,1\n", "seen.csv")
     gives([0.375], log, **LONG | {"names_from": "team"}, by="key", outcomes_from=seen, outcome="y")
 
 
@@ -53,15 +55,18 @@ def test_a_fault_in_the_levels_is_shown_in_its_own_file(write, level, problem):
 
 
 def test_a_pattern_may_bring_along_what_teams_say_of_themselves(write):
-    write("day,p\n1,0.5\n", "hub/a/1.csv"), write("day,p\n1,0.25\n", "hub/b/1.txt")
-    write('team: A, B\nby: [{"x": 1, "y": "2, 3"}]\n', "hub/a/about.txt"), write("team: b\n", "hub/b/about.yml")
+    write("day,p\n1,0.5\n", "hub/a/1.csv")
+    write("day,p\n1,0.25\n", "hub/b/1.txt")
+    write('team: A, B\nby: [{"x": 1, "y": "2, 3"}]\n', "hub/a/about.txt")
+    write("team: b\n", "hub/b/about.yml")
     with warns("not read: 'hub/a/about.txt', 'hub/b/about.yml'") as warnings:
         gives([0.375], sorted(Path().glob("hub/*/*")), **LONG)
     assert len(warnings) == 1
 
 
 def test_a_file_that_lacks_several_columns_is_named_once(write):
-    write("day,type,p\n1,x,0.5\n", "hub/a/1.csv"), write("day,kind,q\n1,x,0.25\n", "hub/b/1.csv")
+    write("day,type,p\n1,x,0.5\n", "hub/a/1.csv")
+    write("day,kind,q\n1,x,0.25\n", "hub/b/1.csv")
     with warns("no column 'type' for --where|no column 'type' for where.*also lacks 'p'") as warnings:
         gives([0.5], "hub", **LONG, where="type=x")
     assert len(warnings) == 1
@@ -92,7 +97,7 @@ def test_a_date_with_another_name_is_to_be_joined_on_and_not_filtered(write):
     seen = write("site,rate,date,y\nx,0.1,2024-01-02,1\nx,0.2,2024-01-04,0\n", "seen.csv")
     options = {"time": "made", "known_at": "end"}
     assert "site,end=date" in refusal(log, outcomes_from=seen, outcome="y", **options).partition("Only if")[0]
-    assert losses(log, seen, **options, on="site,end=date") == pytest.approx(-np.log([0.5, 0.75]))
+    assert losses(log, seen, **options, on="site,end=date") == pytest.approx(-np.log([0.5, 0.75]), rel=1e-12)
 
 
 def test_a_flag_for_each_class_is_to_be_filtered(write):
@@ -100,16 +105,18 @@ def test_a_flag_for_each_class_is_to_be_filtered(write):
     seen = write("day,class,y\n1,up,0\n1,down,1\n", "seen.csv")
     options = LONG | {"names_from": "team,class"}
     assert "If 1 marks the class that happened" in refusal(log, outcomes_from=seen, outcome="y", **options)
-    assert losses(log, seen, "class", **options, where="y=1") == pytest.approx([-np.log(0.25)])
+    assert losses(log, seen, "class", **options, where="y=1") == pytest.approx([-np.log(0.25)], rel=1e-12)
 
 
 def test_files_may_be_keys_on_either_side(write):
-    write("day,A\n1,0.75\n", "log/x.csv"), write("day,A\n1,0.75\n", "log/z.csv")
-    write("day,y\n1,1\n", "seen/x.csv"), write("day,y\n1,0\n", "seen/z.csv")
+    write("day,A\n1,0.75\n", "log/x.csv")
+    write("day,A\n1,0.75\n", "log/z.csv")
+    write("day,y\n1,1\n", "seen/x.csv")
+    write("day,y\n1,0\n", "seen/z.csv")
     assert "day,COL=@file" in refusal("log", outcomes_from="seen", outcome="y")
     sites = write("site,day,A\nx,1,0.75\nz,1,0.75\n"), write("site,day,y\nx,1,1\nz,1,0\n", "sites.csv")
     for log, seen, on in [("log", "seen", "@file"), (sites[0], "seen", "site=@file"), ("log", sites[1], "@file=site")]:
-        assert losses(log, seen, on=f"day,{on}") == pytest.approx(-np.log([0.75, 0.25]))
+        assert losses(log, seen, on=f"day,{on}") == pytest.approx(-np.log([0.75, 0.25]), rel=1e-12)
 
 
 def test_outcomes_may_have_their_own_settings_case_and_container(write):
@@ -123,10 +130,12 @@ def test_outcomes_may_have_their_own_settings_case_and_container(write):
 
 
 def test_what_is_no_table_gets_advice_that_works(write):
-    np.savez(content := io.BytesIO(), A=[0.5], B=[0.25])
+    content = io.BytesIO()
+    np.savez(content, A=[0.5], B=[0.25])
     refusal(write(content.getvalue(), "both.npz"), matching="column_stack")
     refusal(write('[["x",0.5],["y",0.25]]', "rows.json"), matching="an object for each row")
-    refusal(nested := write('{"p": {"A": 0.5, "B": 0.25}}\n', "nested.jsonl"), matching=r"are 'p\.\*'")
+    nested = write('{"p": {"A": 0.5, "B": 0.25}}\n', "nested.jsonl")
+    refusal(nested, matching=r"are 'p\.\*'")
     gives([0.375], nested, experts="p.*")
 
 
@@ -136,7 +145,8 @@ def test_a_nixtla_frame_that_counts_its_times_has_no_expert_called_cutoff(write)
 
 
 def test_a_day_without_lines_keeps_the_keys_of_the_join(write):
-    seen, header = write("site,day,y\nx,1,1\nx,2,1\n", "seen.csv"), "team,site,day,p\n"
+    seen = write("site,day,y\nx,1,1\nx,2,1\n", "seen.csv")
+    header = "team,site,day,p\n"
     options = LONG | {"names_from": "team", "outcomes_from": seen, "outcome": "y", "state": "s", "new_rows": True}
     esp_cli.mix(write(header + "a,x,1,0.75\nb,x,1,0.25\n"), "bayes", **options)
     assert esp_cli.mix(write(""), "bayes", **options).empty

@@ -1,3 +1,5 @@
+"""Wide and long tables, with their series, times and labels."""
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -40,18 +42,18 @@ def test_each_series_gets_what_it_would_get_alone(command, options, layout, bloc
     block_size(4)
     log = three_series()
     if layout == "interleaved":
-        found = command(log.sort_values("t", kind="stable").reset_index(drop=True), by="place", **options)
+        actual = command(log.sort_values("t", kind="stable").reset_index(drop=True), by="place", **options)
     elif layout == "shuffled":
-        found = command(log.sample(frac=1, random_state=0, ignore_index=True), by="place", time="t", **options)
+        actual = command(log.sample(frac=1, random_state=0, ignore_index=True), by="place", time="t", **options)
     else:
         lines = log.melt(["t", "place"], var_name="model", value_name="p").dropna()
-        found = command(
+        actual = command(
             lines.sample(frac=1, random_state=0, ignore_index=True), by="place", experts="e0,e1,e2", **LONG, **options
         )
-    assert found.columns[0] == "place"
+    assert actual.columns[0] == "place"
     for seed, place in enumerate(["06", "x", "01"]):
-        own = found[found.place == place].drop(columns="place").reset_index(drop=True)
-        assert_frame_equal(own, command(series(seed), **options), rtol=1e-12, atol=1e-12, check_dtype=False)
+        of_series = actual[actual.place == place].drop(columns="place").reset_index(drop=True)
+        assert_frame_equal(of_series, command(series(seed), **options), rtol=1e-12, atol=1e-12, check_dtype=False)
 
 
 def test_in_the_long_layout_a_series_has_the_experts_that_appear_in_it(write):
@@ -251,18 +253,18 @@ def test_an_ordered_categorical_gives_the_order_of_time(source, write):
     log = series(0, 4).assign(t=pd.Categorical(seasons, seasons, ordered=True))
     shuffled = log.iloc[[3, 1, 0, 2]]
     if source == "long":
-        found = esp_cli.mix(shuffled.melt("t", var_name="model", value_name="p"), **LONG)
+        actual = esp_cli.mix(shuffled.melt("t", var_name="model", value_name="p"), **LONG)
     else:
-        found = esp_cli.mix(shuffled if source == "frame" else write(shuffled.to_parquet(index=False)), time="t")
-    assert list(found.t) == seasons
-    assert_allclose(found.loss, esp_cli.mix(log).loss, rtol=1e-14, atol=0)
+        actual = esp_cli.mix(shuffled if source == "frame" else write(shuffled.to_parquet(index=False)), time="t")
+    assert list(actual.t) == seasons
+    assert_allclose(actual.loss, esp_cli.mix(log).loss, rtol=1e-14, atol=0)
 
 
 def test_cells_merged_over_rows_as_pandas_writes_an_index(tmp_path):
     log = pd.concat([series(0).assign(s="x"), series(1).assign(s="y")], ignore_index=True)
     log.set_index(["s", "t"]).to_excel(tmp_path / "log.xlsx")
-    found, expected = (esp_cli.mix(data, by="s", summary=True) for data in (tmp_path / "log.xlsx", log))
-    assert_frame_equal(found, expected, rtol=1e-12, atol=0)
+    actual, expected = (esp_cli.mix(data, by="s", summary=True) for data in (tmp_path / "log.xlsx", log))
+    assert_frame_equal(actual, expected, rtol=1e-12, atol=0)
 
 
 @pytest.mark.parametrize("kind", [pa.string(), pa.large_string()])
@@ -273,5 +275,5 @@ def test_series_keys_in_any_dictionary_and_with_gaps(kind, tmp_path, block_size)
     keys = pa.array(["x", "y", "x", None, None, "x"] * 2, kind)
     pyarrow.parquet.write_table(log.append_column("s", keys), tmp_path / "log.parquet", row_group_size=5)
     for data in (log.append_column("s", untidy), tmp_path / "log.parquet"):
-        found = esp_cli.mix(data, by="s", time="t", summary=True)
-        assert list(zip(found.s.fillna("-"), found.rows, strict=True)) == [("x", 6), ("y", 2), ("-", 4)]
+        actual = esp_cli.mix(data, by="s", time="t", summary=True)
+        assert list(zip(actual.s.fillna("-"), actual.rows, strict=True)) == [("x", 6), ("y", 2), ("-", 4)]

@@ -8,43 +8,44 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
-from support.reading import refusal
+from support.reading import average, refusal
 
 import esp_cli
 from esp_cli.errors import collected_warnings
 
 CLOSE = {"rtol": 1e-12, "atol": 0}
-POINT, QUANTILE = {"as_": "point", "outcome": "y"}, {"as_": "quantile", "outcome": "y"}
+POINT = {"as_": "point", "outcome": "y"}
+QUANTILE = {"as_": "quantile", "outcome": "y"}
 LONG = {"names_from": ["m", "q"], "values_from": "v", "time": "t"}
 LEVELS = (0.1, 0.5, 0.9)
 CELLS = {"A": [[1, 2, 4], [2, 3, 5]], "B": [[3, 6, 8], [0, 1, 3]]}  # [row, level]
-OUTCOMES, MEANS = [5, 7], [[2, 4, 6], [1, 2, 4]]
+OUTCOMES = [5, 7]
+MEANS = [[2, 4, 6], [1, 2, 4]]
 LOSSES = [2 * (0.3 + 0.5 + 0.1) / 3, 2 * (0.6 + 2.5 + 2.7) / 3]
 POINTS = pd.DataFrame({"y": [20.5, 21.5], "A": [19.5, 22.5], "B": [18.5, 23.5]})
 SQUARES = [1.5**2, 1.5**2]
 
 
 def wide(suffixes=("_0.1", "_0.5", "_0.9")):
-    cells = {e + suffix: np.array(own)[:, i] for e, own in CELLS.items() for i, suffix in enumerate(suffixes)}
-    return pd.DataFrame({"y": OUTCOMES} | cells)
+    """CELLS in the wide layout, with these endings for the levels' columns."""
+    columns = {"y": OUTCOMES}
+    for expert, rows in CELLS.items():
+        for index, suffix in enumerate(suffixes):
+            columns[expert + suffix] = [row[index] for row in rows]
+    return pd.DataFrame(columns)
 
 
 def long():
-    lines = [
-        (t, OUTCOMES[t], e, level, cell)
-        for e, own in CELLS.items()
-        for t, row in enumerate(own)
-        for level, cell in zip(LEVELS, row, strict=True)
-    ]
+    """CELLS in the long layout."""
+    lines = []
+    for expert, rows in CELLS.items():
+        for t, row in enumerate(rows):
+            lines += [(t, OUTCOMES[t], expert, level, cell) for level, cell in zip(LEVELS, row, strict=True)]
     return pd.DataFrame(lines, columns=["t", "y", "m", "q", "v"])
 
 
-def average_with_weights(data, **options):
-    return esp_cli.mix(data, "fixed-mix", weights=True, **options)
-
-
 def reads_right(data, **options):
-    rows = average_with_weights(data, **QUANTILE | options)
+    rows = average(data, weights=True, **QUANTILE | options)
     assert list(rows.filter(regex="^(forecast|w)_")) == ["forecast_0.1", "forecast_0.5", "forecast_0.9", "w_A", "w_B"]
     assert_allclose(rows.filter(like="forecast_"), MEANS, **CLOSE)
     assert_allclose(rows.loss, LOSSES, **CLOSE)
@@ -74,13 +75,13 @@ def test_names_of_levels(suffixes):
 
 
 def test_nixtlas_levels_are_computed_in_decimal():
-    rows = average_with_weights(wide(("-lo-99.9", "-lo-70", "-hi-95")), **QUANTILE)
+    rows = average(wide(("-lo-99.9", "-lo-70", "-hi-95")), weights=True, **QUANTILE)
     assert list(rows.filter(like="forecast_")) == ["forecast_0.0005", "forecast_0.15", "forecast_0.975"]
 
 
 def test_nixtlas_intervals_are_no_point_forecasts():
     frame = wide(("-lo-80", "", "-hi-80")).assign(unique_id="s", ds=pd.date_range("2024", periods=2))
-    rows = average_with_weights(frame.assign(cutoff=frame.ds[0]), by="unique_id", time="ds", **POINT)
+    rows = average(frame.assign(cutoff=frame.ds[0]), weights=True, by="unique_id", time="ds", **POINT)
     assert list(rows.filter(regex="^w_")) == ["w_A", "w_B"]
     assert_allclose(rows.loss, [1, 25], **CLOSE)
 
@@ -97,7 +98,7 @@ def test_the_long_layout_with_decimal_commas(write):
 def test_long_lines_in_any_order_give_the_numbers_of_the_wide_layout():
     lines = long().sample(frac=1, random_state=0)
     assert_allclose(esp_cli.mix(lines, **QUANTILE, **LONG).loss, esp_cli.mix(wide(), **QUANTILE).loss, **CLOSE)
-    medians = average_with_weights(lines, where="q=0.5", **POINT, **LONG | {"names_from": "m"})
+    medians = average(lines, weights=True, where="q=0.5", **POINT, **LONG | {"names_from": "m"})
     assert_allclose(medians.loss, [1, 25], **CLOSE)
 
 
@@ -109,7 +110,7 @@ def test_long_lines_without_a_level_are_refused():
 
 @pytest.mark.parametrize(("data", "layout"), [(wide(), {}), (long(), LONG)])
 def test_levels_picks_some(data, layout):
-    rows = average_with_weights(data, levels="0.90,.1", **QUANTILE, **layout)
+    rows = average(data, weights=True, levels="0.90,.1", **QUANTILE, **layout)
     assert list(rows.filter(like="forecast_")) == ["forecast_0.1", "forecast_0.9"]
     assert_allclose(rows.loss, [0.3 + 0.1, 0.6 + 2.7], **CLOSE)
     assert "no quantile at 0.25" in refusal(data, levels=[0.25, 0.5], **QUANTILE, **layout)
@@ -139,9 +140,9 @@ def test_a_column_that_is_no_further_quantile_is_refused(name, problem):
 
 @pytest.mark.parametrize(("data", "layout"), [(wide().replace({8: np.nan}), {}), (long().query("v != 8"), LONG)])
 def test_an_expert_that_lacks_a_level_on_a_row_abstains(data, layout):
-    rows = average_with_weights(data, **QUANTILE, **layout)
+    rows = average(data, weights=True, **QUANTILE, **layout)
     assert_allclose(rows.filter(like="forecast_"), [CELLS["A"][0], MEANS[1]], **CLOSE)
-    assert list(average_with_weights(data, missing="drop", **QUANTILE, **layout).loss.isna()) == [True, False]
+    assert list(average(data, weights=True, missing="drop", **QUANTILE, **layout).loss.isna()) == [True, False]
     assert "missing" in refusal(data, missing="error", **QUANTILE, **layout)
 
 
@@ -149,10 +150,10 @@ def test_an_expert_that_lacks_a_level_on_a_row_abstains(data, layout):
 def test_crossing_quantiles_are_sorted_with_one_warning(command, block_size):
     block_size(1)
     with collected_warnings() as warnings:
-        found = command(wide(("_0.9", "_0.1", "_0.5")), **QUANTILE)
+        actual = command(wide(("_0.9", "_0.1", "_0.5")), **QUANTILE)
     assert len(warnings) == 1
     assert re.search("row 1, column 'A_0.9'.*sorted", warnings[0])
-    assert_frame_equal(found, command(wide(), **QUANTILE), check_exact=True)
+    assert_frame_equal(actual, command(wide(), **QUANTILE), check_exact=True)
 
 
 def test_one_level_has_no_coverage():
@@ -162,8 +163,8 @@ def test_one_level_has_no_coverage():
 
 def test_quantiles_read_as_points_get_a_warning():
     with pytest.warns(esp_cli.EspWarning, match='as_="quantile"'):
-        average_with_weights(wide(), **POINT)
-    assert_allclose(average_with_weights(wide(), experts="A_0.5,B_0.5", **POINT).loss, [1, 25], **CLOSE)
+        average(wide(), weights=True, **POINT)
+    assert_allclose(average(wide(), weights=True, experts="A_0.5,B_0.5", **POINT).loss, [1, 25], **CLOSE)
 
 
 def counts(rows):
@@ -172,7 +173,7 @@ def counts(rows):
 
 def test_counts_are_ordinary():
     frame = counts(40).assign(B=lambda log: log.B + 0.5)
-    assert_allclose(average_with_weights(frame, **POINT).forecast, (frame.A + frame.B) / 2, **CLOSE)
+    assert_allclose(average(frame, weights=True, **POINT).forecast, (frame.A + frame.B) / 2, **CLOSE)
 
 
 @pytest.mark.parametrize("by", [None, "s"])
@@ -185,13 +186,14 @@ def test_counts_are_ordinary():
     ],
 )
 def test_a_counter_or_a_copy_of_the_outcome_is_refused(column, sign, by):
-    frame, options = counts(22).assign(C=column, s=["p", "q"] * 11), POINT | {"by": by}
+    frame = counts(22).assign(C=column, s=["p", "q"] * 11)
+    options = POINT | {"by": by}
     assert f"'C' {sign}" in refusal(frame, **options)
     for remedy in ({"exclude": "C"}, {"keep": "C"}):
-        assert_allclose(average_with_weights(frame, **options, **remedy).forecast, (frame.A + frame.B) / 2, **CLOSE)
+        assert_allclose(average(frame, weights=True, **options, **remedy).forecast, (frame.A + frame.B) / 2, **CLOSE)
     means = frame[["A", "B", "C"]].mean(axis=1)
-    assert_allclose(average_with_weights(frame, experts="A,B,C", **options).forecast, means, **CLOSE)
-    assert_allclose(average_with_weights(frame[:19], **options).forecast, means[:19], **CLOSE)
+    assert_allclose(average(frame, weights=True, experts="A,B,C", **options).forecast, means, **CLOSE)
+    assert_allclose(average(frame[:19], weights=True, **options).forecast, means[:19], **CLOSE)
 
 
 def test_a_counter_within_each_series_is_refused():
@@ -200,7 +202,7 @@ def test_a_counter_within_each_series_is_refused():
 
 def test_a_forecast_may_equal_an_outcome_that_never_moves():
     frame = counts(30).assign(y=[0] * 29 + [4], B=[0] * 29 + [np.nan])
-    assert_allclose(average_with_weights(frame, **POINT).forecast, frame[["A", "B"]].mean(axis=1), **CLOSE)
+    assert_allclose(average(frame, weights=True, **POINT).forecast, frame[["A", "B"]].mean(axis=1), **CLOSE)
 
 
 @pytest.mark.parametrize(
@@ -213,13 +215,13 @@ def test_a_forecast_may_equal_an_outcome_that_never_moves():
     ],
 )
 def test_decimal_commas_in_the_outcome(write, text, options):
-    assert_allclose(average_with_weights(write(text), **POINT, **options).loss, SQUARES, **CLOSE)
+    assert_allclose(average(write(text), weights=True, **POINT, **options).loss, SQUARES, **CLOSE)
 
 
 def test_an_ambiguous_outcome_is_refused(write):
     data = write('y,A\n"1,500",1400\n"2,250",2200\n')
     assert re.search("line 2, column 'y'.*decimal=", refusal(data, **POINT))
-    assert_allclose(average_with_weights(data, decimal=".", **POINT).loss, [100**2, 50**2], **CLOSE)
+    assert_allclose(average(data, weights=True, decimal=".", **POINT).loss, [100**2, 50**2], **CLOSE)
 
 
 @pytest.mark.parametrize("value", ["inf", "-inf", "1e999", "-1.1e100"])
@@ -232,7 +234,8 @@ def test_infinite_and_overflowing_values_are_refused(write, value, header, optio
 
 @pytest.mark.parametrize("value", ["inf", "1e201"])
 def test_an_infinite_loss_needs_a_rate(write, value):
-    message = refusal(data := write(f"A,B\n{value},1.5\n0.5,2.5\n"), as_="loss", eta="auto")
+    data = write(f"A,B\n{value},1.5\n0.5,2.5\n")
+    message = refusal(data, as_="loss", eta="auto")
     assert re.search("line 2, column 'A'.*finite.*eta=1", message)
     assert_allclose(esp_cli.mix(data, "bayes", as_="loss", eta=1).loss[1], 2.5, **CLOSE)
 
@@ -251,7 +254,7 @@ def test_the_largest_and_smallest_values_give_finite_numbers(options):
     frame = pd.DataFrame(
         cells, columns=["y", *(["A_0.1", "A_0.9", "B_0.1", "B_0.9"] if options is QUANTILE else "ABCD")]
     )
-    for found in (
+    for actual in (
         esp_cli.mix(frame, weights=True, **options),
         esp_cli.mix(frame, summary=True, **options),
         esp_cli.posterior(frame, **options),
@@ -259,7 +262,7 @@ def test_the_largest_and_smallest_values_give_finite_numbers(options):
         esp_cli.bound(frame, **options).drop(columns="prior_cost"),
         esp_cli.compare(frame, **options).query("kind != 'oracle'"),
     ):
-        assert np.isfinite(found.select_dtypes("number").to_numpy(float)).all(), found
+        assert np.isfinite(actual.select_dtypes("number").to_numpy(float)).all(), actual
 
 
 @pytest.mark.parametrize(("data", "kind"), [(POINTS, POINT), (wide(), QUANTILE)])
@@ -328,7 +331,7 @@ def test_a_column_can_be_the_safe_expert():
 )
 def test_errors_lead_to_the_kind_of_forecast(data, options, losses):
     remedy = {"as_": offered("as_", refusal(data, **options)), "outcome": "y", "eta": None}
-    assert_allclose(average_with_weights(data, **options | remedy).loss, losses, **CLOSE)
+    assert_allclose(average(data, weights=True, **options | remedy).loss, losses, **CLOSE)
 
 
 @pytest.mark.parametrize(("names", "options"), [("AB", {}), ("AB", {"as_": "loss"}), (["A_error", "B_error"], {})])

@@ -36,19 +36,20 @@ def test_every_command_gives_what_the_joined_log_does(apart, block_size, command
     options = {"outcome": "y", "by": "site", "time": "t", "model": "switch"}
     expected = getattr(esp_cli, command)(joined, **options)
     if is_long:
-        log, options = log.melt(["site", "t"]), options | {"names_from": "variable", "values_from": "value"}
-    found = getattr(esp_cli, command)(log, outcomes_from=seen, jobs=2, **options)
-    columns = found.columns.difference(["y", "index"])
-    assert_frame_equal(found[columns], expected[columns])
+        log = log.melt(["site", "t"])
+        options = options | {"names_from": "variable", "values_from": "value"}
+    actual = getattr(esp_cli, command)(log, outcomes_from=seen, jobs=2, **options)
+    columns = actual.columns.difference(["y", "index"])
+    assert_frame_equal(actual[columns], expected[columns], check_exact=True)
 
 
 def test_aligned_results_follow_the_log(apart):
     log, seen, joined = apart
-    found = esp_cli.mix(
+    actual = esp_cli.mix(
         log, "fixed-mix", outcome="y", outcomes_from=seen, where="t>=5", time="t", by="site", align=True
     )
     mean = (joined.A + joined.B) / 2
-    pd.testing.assert_series_equal(found.loss, -np.log(abs(1 - joined.y - mean)).where(log.t >= 5), check_names=False)
+    pd.testing.assert_series_equal(actual.loss, -np.log(abs(1 - joined.y - mean)).where(log.t >= 5), check_names=False)
 
 
 @pytest.mark.parametrize(
@@ -93,20 +94,22 @@ def test_a_key_is_no_expert_and_the_files_outcome_replaces_the_logs(write):
 
 
 def test_a_shared_column_of_fractions_is_doubted_until_it_has_a_role():
-    log, seen = {"t": [1, 1], "lat": [0.5, 0.25], "A": [0.9, 0.2]}, {"t": [1, 1], "lat": [0.25, 0.5], "y": [0, 1]}
+    log = {"t": [1, 1], "lat": [0.5, 0.25], "A": [0.9, 0.2]}
+    seen = {"t": [1, 1], "lat": [0.25, 0.5], "y": [0, 1]}
     with pytest.warns(EspWarning, match="'lat', read as forecasts"):
         assert "two outcomes" in refusal(log, outcomes_from=seen, outcome="y")
-    assert losses(log, seen, keep="lat") == pytest.approx([-np.log(0.9), -np.log(0.8)])
+    assert losses(log, seen, keep="lat") == pytest.approx([-np.log(0.9), -np.log(0.8)], rel=1e-12)
 
 
 def test_each_file_has_its_own_decimal_mark_and_may_call_its_column_value(write):
-    log, seen = write("t,who,value\n1,A,1.5\n1,B,2.5\n"), write("t;value\n1;2,5\n", "seen.csv")
+    log = write("t,who,value\n1,A,1.5\n1,B,2.5\n")
+    seen = write("t;value\n1;2,5\n", "seen.csv")
     assert losses(log, seen, "value", as_="point", names_from="who", values_from="value", time="t") == [0.25]
 
 
 def test_a_comparison_may_span_both_files(write):
     log = write("day,limit,A\n1,0.5,0.9\n1,5.5,0.2\n2,0.5,0.5\n")
-    expected = pytest.approx([-np.log(0.9), -np.log(0.8), np.nan], nan_ok=True)
+    expected = pytest.approx([-np.log(0.9), -np.log(0.8), np.nan], rel=1e-12, nan_ok=True)
     assert losses(log, {"day": [1], "mm": [2.5]}, "mm>limit") == expected
     assert losses(log, {"day": [1, 1], "limit": [5.5, 0.5], "mm": [2.5, 2.5]}, "mm>limit") == expected
 
@@ -139,7 +142,7 @@ def test_a_join_that_matches_nothing_names_the_column_in_the_way(write):
 def test_a_fault_in_the_outcomes_is_placed_in_their_file(write):
     seen = write("day,y\n2023-01-01,?\n2024-01-01,1.5\n2024-01-02,T\n", "seen.csv")
     assert "seen.csv, line 4, column 'y': 'T' is not a number" in refusal(write(LOG), outcomes_from=seen, outcome="y>0")
-    assert losses(write(LOG), seen, "y>0", where="y!=T")[0] == pytest.approx(-log(0.8))
+    assert losses(write(LOG), seen, "y>0", where="y!=T")[0] == pytest.approx(-log(0.8), rel=1e-12)
     assert "from seen.csv, the outcome '1.5'" in refusal(write(LOG), outcomes_from=seen, outcome="y")
 
 
@@ -185,13 +188,14 @@ ORACLE = """day,horizon,output_type,output_type_id,oracle_value
 )
 def test_a_hubs_oracle_serves_each_kind_of_forecast(write, options, loss):
     usual = {"outcome": "oracle_value", "names_from": "model,output_type_id", "values_from": "value", "time": "day"}
-    assert losses(write(HUB), write(ORACLE, "oracle.csv"), **usual | options) == [pytest.approx(loss)]
+    assert losses(write(HUB), write(ORACLE, "oracle.csv"), **usual | options) == [pytest.approx(loss, rel=1e-12)]
 
 
 def test_a_state_takes_late_outcomes_and_refuses_revised_ones(write):
-    path, seen = write(LOG), write(SEEN, "seen.csv")
+    path = write(LOG)
+    seen = write(SEEN, "seen.csv")
     assert losses(path, seen, state="s") == LOSSES
-    assert losses(path, write(SEEN + "2024-01-03,1\n", "moved.csv"), state="s") == pytest.approx([-log(0.2)])
+    assert losses(path, write(SEEN + "2024-01-03,1\n", "moved.csv"), state="s") == pytest.approx([-log(0.2)], rel=1e-12)
     write(SEEN.replace(",0", ",1") + "2024-01-03,1\n", seen)
     assert "has changed: the outcome, in row 2" in refusal(
         path, outcomes_from=seen, outcome="y", model="fixed-mix", state="s"
@@ -199,14 +203,15 @@ def test_a_state_takes_late_outcomes_and_refuses_revised_ones(write):
 
 
 def test_new_rows_may_all_be_waiting(write):
-    options, seen = {"state": "s", "new_rows": True, "time": "day"}, write(SEEN, "seen.csv")
+    options = {"state": "s", "new_rows": True, "time": "day"}
+    seen = write(SEEN, "seen.csv")
     assert losses(write(LOG), seen, **options) == LOSSES
     last = write("day,A,B\n2024-01-03,0.2,0.2\n")
     assert np.isnan(losses(last, seen, **options)).tolist() == [True]
     assert "on= was 'day' and is now 'day=date'" in refusal(
         last, outcomes_from={"date": DAYS, "y": DAYS.day}, outcome="y", model="fixed-mix", on="day=date", **options
     )
-    assert losses(last, write(SEEN + "2024-01-03,0\n", seen), **options) == pytest.approx([-log(0.8)])
+    assert losses(last, write(SEEN + "2024-01-03,0\n", seen), **options) == pytest.approx([-log(0.8)], rel=1e-12)
 
 
 def test_the_outcomes_are_not_written_over(esp, write):
@@ -219,9 +224,9 @@ def test_the_outcomes_are_not_written_over(esp, write):
 
 
 def test_the_account_says_how_the_join_went(esp, write):
-    done = esp("mix", write(LOG), "--outcome", "y", "--outcomes-from", "-", "--encoding", "utf-8", "-v", stdin=SEEN)
-    assert "outcomes from stdin: 2 lines; joined on 'day'" in done.err
-    assert "rows with a match in stdin: 2 of 3" in done.err
+    finished = esp("mix", write(LOG), "--outcome", "y", "--outcomes-from", "-", "--encoding", "utf-8", "-v", stdin=SEEN)
+    assert "outcomes from stdin: 2 lines; joined on 'day'" in finished.err
+    assert "rows with a match in stdin: 2 of 3" in finished.err
 
 
 def test_a_setting_for_the_logs_text_is_not_idle_beside_outcomes_in_memory(write):

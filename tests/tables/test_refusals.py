@@ -1,4 +1,4 @@
-"""Where a guess could change the numbers, the error names the place, the text and the remedy."""
+"""Where a guess could change the numbers, the error names the location, the text and the remedy."""
 
 import gzip
 import io

@@ -94,11 +94,13 @@ def is_kept(kind):
 
 @pytest.mark.parametrize("option", ["--keep", "--by"])
 def test_labels_and_keys_reach_every_output(esp, option):
-    rows, named = [2, None, 0, 1, 2], STORED | FLAGS
+    rows = [2, None, 0, 1, 2]
+    named = STORED | FLAGS
     log = save({name: picked(values, rows) for name, values in named.items()} | forecasts(5))
     command = "mix", log, *options(option, named)
     esp.text(*command, "-o", "out.parquet")
-    given, written = pq.read_table(log), pq.read_table("out.parquet")
+    given = pq.read_table(log)
+    written = pq.read_table("out.parquet")
     as_csv = read_csv(io.StringIO(esp.text(*command)), dtype=str)
     as_json = json.loads(esp.text(*command, "--format", "json"))
     for name in STORED:
@@ -118,13 +120,16 @@ def test_views_show_times_that_python_cannot_hold(esp, command):
 
 @pytest.mark.parametrize("more", [(), ("--new-rows",)])
 def test_the_program_resumes_keys_of_every_type(esp, more):
-    rows, cells = [2, None, 0, 1, 0, None, 2], forecasts(7)
+    rows = [2, None, 0, 1, 0, None, 2]
+    cells = forecasts(7)
     columns = {name: picked(values, rows) for name, values in (STORED | FLAGS).items()} | cells | {"t": range(7)}
     command = *options("--by", STORED | FLAGS), "--time", "t", "--state", "s", "--summary", *more
     esp.text("mix", save(columns, slice(4)), *command, "-o", "first.parquet")
     esp.text("mix", save(columns, slice(4 if more else 0, 7)), *command, "-o", "out.parquet")
-    first, written, given = pq.read_table("first.parquet"), pq.read_table("out.parquet"), pq.read_table(save(columns))
-    expected = [bayes_loss(cells, own) for own in ([0, 6], [1, 5], [2, 4], [3])]
+    first = pq.read_table("first.parquet")
+    written = pq.read_table("out.parquet")
+    given = pq.read_table(save(columns))
+    expected = [bayes_loss(cells, rows) for rows in ([0, 6], [1, 5], [2, 4], [3])]
     assert_allclose(written["loss"], expected, rtol=1e-13, atol=0)
     for name in STORED:
         assert written[name].equals(given[name][:4] if is_kept(given[name].type) else first[name])
@@ -143,9 +148,10 @@ def test_the_program_resumes_times_of_every_type(esp, more):
 @pytest.mark.parametrize("values", [*STORED.values(), *_in_memory()], ids=lambda values: str(values.type))
 def test_each_type_alone_orders_and_splits_rows(values, tmp_path):
     cells = forecasts(5)
-    log, reading = pa.table({"x": picked(values, [1, 0, 2, 0, 1])} | cells), {"experts": "A,B", "model": "bayes"}
+    log = pa.table({"x": picked(values, [1, 0, 2, 0, 1])} | cells)
+    reading = {"experts": "A,B", "model": "bayes"}
     series = esp_cli.mix(log, by="x", summary=True, **reading)
-    assert_allclose(series.loss, [bayes_loss(cells, own) for own in ([0, 4], [1, 3], [2])], rtol=1e-13, atol=0)
+    assert_allclose(series.loss, [bayes_loss(cells, rows) for rows in ([0, 4], [1, 3], [2])], rtol=1e-13, atol=0)
     parts = [esp_cli.mix(p, time="x", state=tmp_path / "s", new_rows=True, **reading) for p in (log[:2], log[2:3])]
     expected = [bayes_loss(cells, rows) for rows in ([1], [1, 0], [1, 0, 2])]
     assert_allclose(np.cumsum([*parts[0].loss, *parts[1].loss]), expected, rtol=1e-13, atol=0)

@@ -113,8 +113,8 @@ def test_a_pandas_index_is_a_label(write, index):
     ],
 )
 def test_whether_the_first_line_is_a_header(write, content, options, columns, rows):
-    found = esp_cli.posterior(write(content), **options)
-    assert (list(found)[1:], len(found)) == (columns, rows)
+    actual = esp_cli.posterior(write(content), **options)
+    assert (list(actual)[1:], len(actual)) == (columns, rows)
 
 
 def test_decimal_settles_a_mark_that_may_separate_thousands(write):
@@ -155,28 +155,38 @@ cells = st.none() | st.floats(1e-12, 1).map(lambda p: float(f"{p:.15g}"))
 tables = st.integers(1, 4).flatmap(lambda k: st.lists(st.tuples(labels, *[cells] * k), min_size=1, max_size=8))
 
 
+def draw_csv(draw, header, rows):
+    """The rows as delimited text, in any dialect and perhaps under a title."""
+    delimiter = draw(st.sampled_from(",;\t|"))
+    gap = draw(st.sampled_from(["", "NA", "null"]))
+    decimal_mark = draw(st.sampled_from(".,"))
+    line_end = draw(st.sampled_from(["\n", "\r\n"]))
+    quoting = draw(st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]))
+    text = io.StringIO()
+    text.write(draw(st.sampled_from(["", "My title" + line_end])))
+    writer = csv.writer(text, delimiter=delimiter, lineterminator=line_end, quoting=quoting)
+    writer.writerow(header)
+    for note, *cells in rows:
+        spelled = [gap if cell is None else repr(cell).replace(".", decimal_mark) for cell in cells]
+        writer.writerow([note, *spelled])
+    return text.getvalue()
+
+
 @st.composite
 def saved(draw, rows):
-    header, kind = (
-        ["note", *(f"é{i}" for i in range(len(rows[0]) - 1))],
-        draw(st.sampled_from(["csv"] * 4 + ["jsonl", "parquet", "xlsx"])),
-    )
-    if kind == "xlsx":
+    """The bytes of a file that holds these rows, in any format and dialect."""
+    header = ["note", *(f"é{i}" for i in range(len(rows[0]) - 1))]
+    extension = draw(st.sampled_from(["csv"] * 4 + ["jsonl", "parquet", "xlsx"]))
+    if extension == "xlsx":
         return workbook([header, *rows])
-    if kind == "parquet":
+    if extension == "parquet":
         return pd.DataFrame(rows, columns=header).astype(dict.fromkeys(header[1:], float)).to_parquet(row_group_size=3)
-    text = io.StringIO()
-    if kind == "jsonl":
-        text.writelines(json.dumps(dict(zip(header, row, strict=True))) + "\n" for row in rows)
+    if extension == "jsonl":
+        text = "".join(json.dumps(dict(zip(header, row, strict=True))) + "\n" for row in rows)
     else:
-        delimiter, gap = draw(st.sampled_from(",;\t|")), draw(st.sampled_from(["", "NA", "null"]))
-        mark = draw(st.sampled_from(".,"))
-        end, quoting = draw(st.sampled_from(["\n", "\r\n"])), draw(st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]))
-        written = ([row[0], *(gap if p is None else repr(p).replace(".", mark) for p in row[1:])] for row in rows)
-        text.write(draw(st.sampled_from(["", "My title" + end])))
-        csv.writer(text, delimiter=delimiter, lineterminator=end, quoting=quoting).writerows([header, *written])
-    content = text.getvalue().encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16"])))
-    return draw(st.sampled_from([bytes, gzip.compress]))(content)
+        text = draw_csv(draw, header, rows)
+    content = text.encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16"])))
+    return gzip.compress(content) if draw(st.booleans()) else content
 
 
 @settings(max_examples=250, suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -184,10 +194,10 @@ def saved(draw, rows):
 def test_any_table_saved_in_any_way_reads_back_the_same(write, monkeypatch, rows, data):
     rows = [("first", *[0.625] * (len(rows[0]) - 1)), *rows]
     monkeypatch.setattr(limits, "PIECE_BYTES", data.draw(st.sampled_from([16, 61, 1 << 20])))
-    found = esp_cli.mix(write(data.draw(saved(rows))), weights=True)
+    actual = esp_cli.mix(write(data.draw(saved(rows))), weights=True)
     expected = esp_cli.mix(np.array([row[1:] for row in rows], float), weights=True)
-    assert list(found.pop("note")) == [row[0] for row in rows]
-    np.testing.assert_array_equal(found, expected)
+    assert list(actual.pop("note")) == [row[0] for row in rows]
+    np.testing.assert_array_equal(actual, expected)
 
 
 @settings(max_examples=250, suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -200,4 +210,6 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(write, kind, at, re
         rows = esp_cli.mix(write(content[:at] + inserted + content[at + removed :]))
     except esp_cli.EspError:
         return
-    assert not (rows.loss < -1e-15).any()
+    losses = np.diff(rows.cum_loss.to_numpy(), prepend=0)  # Unlike the column loss, this is never blank.
+    assert (losses >= -1e-15).all()
+    assert (rows.loss.dropna() >= -1e-15).all()
