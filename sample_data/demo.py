@@ -7,10 +7,11 @@ from pathlib import Path
 import esp_cli
 
 LOG = Path(__file__).with_name("elnino.parquet")
-LINES = 14  # the segments and their picture, so that the whole story fits one screen
+LINES = 14  # These hold the segments and their picture, so that the whole story fits one screen.
 
 ranking = esp_cli.compare(LOG, ["bayes", "fixed-mix", "switch", "auto"])
-best, loss = ranking[ranking.kind == "expert"].iloc[0], ranking.set_index("name").loss
+best = ranking[ranking.kind == "expert"].iloc[0]
+loss = ranking.set_index("name").loss
 print(
     f"""Three simple forecasters of sea temperature off Peru, over {best.rows} months.
 The loss is -ln of the probability given to what happened, so lower is better:

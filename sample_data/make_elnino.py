@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from statsmodels.datasets import elnino
 
-FIRST_YEAR = 1953  # by then each forecaster has two years of its own errors
+FIRST_YEAR = 1953  # By then each forecaster has two years of its own errors.
 
 
 def point_forecasts(temperature: pd.Series) -> pd.DataFrame:
+    """Each forecaster's guess at each month's temperature, from earlier months only."""
     same_month = temperature.groupby(temperature.index.month)
     return pd.DataFrame(
         {
@@ -23,7 +24,9 @@ def point_forecasts(temperature: pd.Series) -> pd.DataFrame:
 
 def bin_probability(low: float, mean: float, spread: float) -> float:
     """The normal probability of [low, low + 1), taken in the nearer tail, where nothing cancels."""
-    near, far = (abs(low + 0.5 - mean) + half for half in (-0.5, 0.5))
+    to_middle = abs(low + 0.5 - mean)
+    near = to_middle - 0.5
+    far = to_middle + 0.5
     return (math.erfc(near / spread / math.sqrt(2)) - math.erfc(far / spread / math.sqrt(2))) / 2
 
 
@@ -32,11 +35,13 @@ def main() -> None:
     months = pd.period_range(f"{years.index[0]:.0f}-01", periods=years.size, freq="M")
     temperature = pd.Series(years.to_numpy().ravel(), months)
     means = point_forecasts(temperature)
-    spreads = np.sqrt((means.sub(temperature, axis=0) ** 2).expanding().mean().shift())
+    squared_errors = means.sub(temperature, axis=0) ** 2
+    spreads = np.sqrt(squared_errors.expanding().mean().shift())
     scored = months.year >= FIRST_YEAR
     log = pd.DataFrame({"month": months[scored].astype(str)})
+    bins = np.floor(temperature[scored])
     for name in means:
-        cells = map(bin_probability, np.floor(temperature[scored]), means[name][scored], spreads[name][scored])
+        cells = map(bin_probability, bins, means[name][scored], spreads[name][scored])
         log[name] = [float(f"{cell:.9g}") for cell in cells]
     log.to_csv(Path(__file__).with_name("elnino.csv"), index=False)
     log.to_parquet(Path(__file__).with_name("elnino.parquet"), index=False)

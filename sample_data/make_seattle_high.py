@@ -6,10 +6,11 @@ import pandas as pd
 from vega_datasets import local_data
 
 LEVELS = (0.1, 0.5, 0.9)
-FIRST_DAY = "2013-03-01"  # by then every forecaster has at least 50 past errors
+FIRST_DAY = "2013-03-01"  # By then every forecaster has at least 50 past errors.
 
 
 def point_forecasts(high: pd.Series) -> pd.DataFrame:
+    """Each forecaster's guess at each day's high, from earlier days only."""
     earlier = high.shift()
     return pd.DataFrame(
         {
@@ -23,16 +24,16 @@ def point_forecasts(high: pd.Series) -> pd.DataFrame:
 
 def quantile_forecasts(points: pd.DataFrame, high: pd.Series) -> pd.DataFrame:
     """Each point forecast, plus the quantiles of its own errors on earlier days."""
-    return pd.DataFrame(
-        {
-            f"{name}_{level}": point + (high - point).shift().expanding().quantile(level)
-            for name, point in points.items()
-            for level in LEVELS
-        }
-    )
+    columns = {}
+    for name, point in points.items():
+        earlier_errors = (high - point).shift().expanding()
+        for level in LEVELS:
+            columns[f"{name}_{level}"] = point + earlier_errors.quantile(level)
+    return pd.DataFrame(columns)
 
 
 def write(name: str, forecasts: pd.DataFrame, high: pd.Series) -> None:
+    """Writes forecasts beside the outcomes. The last day's is left blank, so that one row waits."""
     log = forecasts.assign(high=high.iloc[:-1]).loc[FIRST_DAY:]
     log.to_csv(Path(__file__).with_name(name), float_format="%.2f")
 

@@ -7,6 +7,7 @@ from vega_datasets import local_data
 
 
 def frequency(earlier: pd.Series) -> float:
+    """The share of these days that had rain, with half a day added each way so that it is never 0 or 1."""
     return (earlier.sum() + 0.5) / (len(earlier) + 1)
 
 
@@ -16,6 +17,7 @@ def main() -> None:
     rows = []
     for i, day in enumerate(rain.index):
         past = rain.iloc[:i]
+        is_last_day = i == len(rain) - 1  # Its outcome is left blank, so that one row waits.
         rows.append(
             {
                 "date": day.date(),
@@ -23,7 +25,7 @@ def main() -> None:
                 "by_month": frequency(past[past.index.month == day.month]),
                 "given_yesterday": frequency(past[yesterday.iloc[:i] == yesterday.iloc[i]]),
                 "last_30_days": frequency(past.iloc[-30:]),
-                "rain": str(rain.iloc[i]) if i + 1 < len(rain) else "",
+                "rain": "" if is_last_day else str(rain.iloc[i]),
             }
         )
     pd.DataFrame(rows).to_csv(Path(__file__).with_name("seattle-rain.csv"), index=False, float_format="%.6f")
