@@ -3,7 +3,8 @@
 import random
 
 import pytest
-from test_formats import MEANS, gives, refuses, warns
+from support.files import MEANS
+from support.reading import gives, refusal, warns
 
 import esp_cli
 from esp_cli.account import Account
@@ -43,13 +44,13 @@ def test_a_late_comment_is_skipped_and_lines_keep_their_numbers(write, monkeypat
     monkeypatch.setattr(limits, "PIECE_BYTES", 4000)
     text = "A,B\n" + "0.5,0.5\n" * 1600 + "# a, b\n0.5,0.5\n"
     gives([0.5] * 1601, write(text))
-    refuses("line 1604", write(text + "0.5,x\n"))
+    refusal(write(text + "0.5,x\n"), matching="line 1604")
 
 
 def test_a_row_that_begins_with_a_gap_or_an_error_is_no_comment(write):
     gives([0.25, 0.4375], write("A,B\n#N/A,0.25\n0.75,0.125\n"))
     for cell in ("#DIV/0!", "####", "#1"):
-        refuses("line 3", write(f"A,B\n0.5,0.25\n{cell},0.125\n"))
+        refusal(write(f"A,B\n0.5,0.25\n{cell},0.125\n"), matching="line 3")
 
 
 def test_a_first_row_of_gaps_is_no_header(write):
@@ -82,13 +83,12 @@ def test_the_short_way_finds_what_the_long_way_does(write, monkeypatch):
         return table.dialect._replace(above=()), table.notation, table.names
 
     pick = random.Random(0).choice
-    names, cells = (
-        ["A", "B", "c d", '"E"', "NA", "", "7", "inf"],
-        ["0.5", "0.25", "1.234", "7", "x", "", '"0,5"', "a b"],
-    )
+    names = ["A", "B", "c d", '"E"', "NA", "", "7", "inf"]
+    cells = ["0.5", "0.25", "1.234", "7", "x", "", '"0,5"', "a b"]
     for _ in range(200):
-        mark, width = pick(",,\t"), pick([2, 3])
-        lines = [[pick(own) for _ in range(width)] for own in [names] + [cells] * pick([1, 3])]
+        mark = pick(",,\t")
+        width = pick([2, 3])
+        lines = [[pick(pool) for _ in range(width)] for pool in [names] + [cells] * pick([1, 3])]
         path = write("".join(mark.join(line) + "\n" for line in lines))
         short = opened(path)
         with monkeypatch.context() as patch:

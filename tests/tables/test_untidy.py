@@ -6,33 +6,20 @@ import io
 import json
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
+from support.files import CITIES, CITY_ROWS, workbook
 
 import esp_cli
 from esp_cli.tables.formats import limits
 
 CLEAN = "city,A,B\nKöln,0.5,0.125\nOslo,0.25,\nRome,1,0.75\n"
-FRAME = pd.DataFrame({"city": ["Köln", "Oslo", "Rome"], "A": [0.5, 0.25, 1], "B": [0.125, None, 0.75]})
 
 
-def workbook(*sheets):
-    book, content = openpyxl.Workbook(), io.BytesIO()
-    book.remove(book.active)
-    for rows in sheets:
-        sheet = book.create_sheet()
-        for row in rows:
-            sheet.append(row)
-    book.save(content)
-    return content.getvalue()
-
-
-ROWS = [list(FRAME), *FRAME.astype(object).where(FRAME.notna(), None).to_numpy().tolist()]
 UNTIDY = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "mark before a quote": CLEAN.replace("city", '"city"').encode("utf-8-sig"),
@@ -64,10 +51,10 @@ UNTIDY = {
     "gzip": gzip.compress(CLEAN[:20].encode()) + gzip.compress(CLEAN[20:].encode()),
     "zstd": pa.compress(CLEAN.encode(), "zstd", asbytes=True),
     "JSON Lines": '{"city":"Köln","A":0.5,"B":"0.125"}\n\n{"A":0.25,"city":"Oslo"}\n{"city":"Rome","A":1,"B":0.75}',
-    "Parquet": FRAME.to_parquet(),
-    "Parquet of other types": FRAME.astype({"city": "category", "A": "float32", "B": "string"}).to_parquet(),
-    "gzipped Parquet": gzip.compress(FRAME.to_parquet()),
-    "xlsx": workbook([["Read me"]], [["A title"], [], *([None, *row] for row in ROWS)]),
+    "Parquet": CITIES.to_parquet(),
+    "Parquet of other types": CITIES.astype({"city": "category", "A": "float32", "B": "string"}).to_parquet(),
+    "gzipped Parquet": gzip.compress(CITIES.to_parquet()),
+    "xlsx": workbook([["Read me"]], [["A title"], [], *([None, *row] for row in CITY_ROWS)]),
 }
 
 
@@ -76,7 +63,7 @@ UNTIDY = {
 def test_it_reads_as_the_clean_file_does(write, kind, piece, monkeypatch):
     monkeypatch.setattr(limits, "PIECE_BYTES", piece)
     assert_frame_equal(
-        esp_cli.mix(write(UNTIDY[kind]), weights=True), esp_cli.mix(FRAME, weights=True), check_exact=True
+        esp_cli.mix(write(UNTIDY[kind]), weights=True), esp_cli.mix(CITIES, weights=True), check_exact=True
     )
 
 
@@ -85,7 +72,7 @@ def test_it_reads_as_the_clean_file_does(write, kind, piece, monkeypatch):
     ["utf-16", "gzip", "zstd", "JSON Lines", "Parquet", "gzipped Parquet", "xlsx", "title lines", "line end '\\r'"],
 )
 def test_the_same_through_a_pipe(esp, kind):
-    assert list(esp.table("mix", stdin=UNTIDY[kind]).loss) == list(esp_cli.mix(FRAME).loss)
+    assert list(esp.table("mix", stdin=UNTIDY[kind]).loss) == list(esp_cli.mix(CITIES).loss)
 
 
 def test_a_code_page_is_named_or_else_assumed_with_a_warning(write):
@@ -96,7 +83,7 @@ def test_a_code_page_is_named_or_else_assumed_with_a_warning(write):
 
 @pytest.mark.parametrize("index", [[5, 6, 7], [0.5, 1.5, 2.5], pd.Index([5, 6, 9], name="k")])
 def test_a_pandas_index_is_a_label(write, index):
-    frame = FRAME.set_axis(index)
+    frame = CITIES.set_axis(index)
     twice_saved = [
         write(pd.read_csv(io.StringIO(frame.to_csv())).to_csv(index=False), "twice.csv"),
         write(frame.to_csv()),
@@ -104,7 +91,7 @@ def test_a_pandas_index_is_a_label(write, index):
     for data in (frame, write(frame.to_parquet(), "log.parquet"), *(twice_saved if frame.index.name is None else ())):
         rows = esp_cli.mix(data)
         assert list(rows[frame.index.name or "index"].astype(float)) == list(index)
-        assert list(rows.loss) == list(esp_cli.mix(FRAME).loss)
+        assert list(rows.loss) == list(esp_cli.mix(CITIES).loss)
 
 
 @pytest.mark.parametrize(
@@ -126,8 +113,8 @@ def test_a_pandas_index_is_a_label(write, index):
     ],
 )
 def test_whether_the_first_line_is_a_header(write, content, options, columns, rows):
-    found = esp_cli.posterior(write(content), **options)
-    assert (list(found)[1:], len(found)) == (columns, rows)
+    actual = esp_cli.posterior(write(content), **options)
+    assert (list(actual)[1:], len(actual)) == (columns, rows)
 
 
 def test_decimal_settles_a_mark_that_may_separate_thousands(write):
@@ -168,28 +155,38 @@ cells = st.none() | st.floats(1e-12, 1).map(lambda p: float(f"{p:.15g}"))
 tables = st.integers(1, 4).flatmap(lambda k: st.lists(st.tuples(labels, *[cells] * k), min_size=1, max_size=8))
 
 
+def draw_csv(draw, header, rows):
+    """The rows as delimited text, in any dialect and perhaps under a title."""
+    delimiter = draw(st.sampled_from(",;\t|"))
+    gap = draw(st.sampled_from(["", "NA", "null"]))
+    decimal_mark = draw(st.sampled_from(".,"))
+    line_end = draw(st.sampled_from(["\n", "\r\n"]))
+    quoting = draw(st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]))
+    text = io.StringIO()
+    text.write(draw(st.sampled_from(["", "My title" + line_end])))
+    writer = csv.writer(text, delimiter=delimiter, lineterminator=line_end, quoting=quoting)
+    writer.writerow(header)
+    for note, *cells in rows:
+        spelled = [gap if cell is None else repr(cell).replace(".", decimal_mark) for cell in cells]
+        writer.writerow([note, *spelled])
+    return text.getvalue()
+
+
 @st.composite
 def saved(draw, rows):
-    header, kind = (
-        ["note", *(f"é{i}" for i in range(len(rows[0]) - 1))],
-        draw(st.sampled_from(["csv"] * 4 + ["jsonl", "parquet", "xlsx"])),
-    )
-    if kind == "xlsx":
+    """The bytes of a file that holds these rows, in any format and dialect."""
+    header = ["note", *(f"é{i}" for i in range(len(rows[0]) - 1))]
+    extension = draw(st.sampled_from(["csv"] * 4 + ["jsonl", "parquet", "xlsx"]))
+    if extension == "xlsx":
         return workbook([header, *rows])
-    if kind == "parquet":
+    if extension == "parquet":
         return pd.DataFrame(rows, columns=header).astype(dict.fromkeys(header[1:], float)).to_parquet(row_group_size=3)
-    text = io.StringIO()
-    if kind == "jsonl":
-        text.writelines(json.dumps(dict(zip(header, row, strict=True))) + "\n" for row in rows)
+    if extension == "jsonl":
+        text = "".join(json.dumps(dict(zip(header, row, strict=True))) + "\n" for row in rows)
     else:
-        delimiter, gap = draw(st.sampled_from(",;\t|")), draw(st.sampled_from(["", "NA", "null"]))
-        mark = draw(st.sampled_from(".,"))
-        end, quoting = draw(st.sampled_from(["\n", "\r\n"])), draw(st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]))
-        written = ([row[0], *(gap if p is None else repr(p).replace(".", mark) for p in row[1:])] for row in rows)
-        text.write(draw(st.sampled_from(["", "My title" + end])))
-        csv.writer(text, delimiter=delimiter, lineterminator=end, quoting=quoting).writerows([header, *written])
-    content = text.getvalue().encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16"])))
-    return draw(st.sampled_from([bytes, gzip.compress]))(content)
+        text = draw_csv(draw, header, rows)
+    content = text.encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16"])))
+    return gzip.compress(content) if draw(st.booleans()) else content
 
 
 @settings(max_examples=250, suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -197,10 +194,10 @@ def saved(draw, rows):
 def test_any_table_saved_in_any_way_reads_back_the_same(write, monkeypatch, rows, data):
     rows = [("first", *[0.625] * (len(rows[0]) - 1)), *rows]
     monkeypatch.setattr(limits, "PIECE_BYTES", data.draw(st.sampled_from([16, 61, 1 << 20])))
-    found = esp_cli.mix(write(data.draw(saved(rows))), weights=True)
+    actual = esp_cli.mix(write(data.draw(saved(rows))), weights=True)
     expected = esp_cli.mix(np.array([row[1:] for row in rows], float), weights=True)
-    assert list(found.pop("note")) == [row[0] for row in rows]
-    np.testing.assert_array_equal(found, expected)
+    assert list(actual.pop("note")) == [row[0] for row in rows]
+    np.testing.assert_array_equal(actual, expected)
 
 
 @settings(max_examples=250, suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -213,4 +210,6 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(write, kind, at, re
         rows = esp_cli.mix(write(content[:at] + inserted + content[at + removed :]))
     except esp_cli.EspError:
         return
-    assert not (rows.loss < -1e-15).any()
+    losses = np.diff(rows.cum_loss.to_numpy(), prepend=0)  # Unlike the column loss, this is never blank.
+    assert (losses >= -1e-15).all()
+    assert (rows.loss.dropna() >= -1e-15).all()
