@@ -16,7 +16,7 @@ class Account:
         """Records what a user would expect. It gives no warning, so that a clean log stays silent."""
         self.entries[sentence] = None
 
-    def doubt(self, sentence: str) -> None:
+    def warn_once(self, sentence: str) -> None:
         """Records what may not have been meant, with one warning. The sentence names the option that settles it."""
         if sentence not in self.entries:
             warn(sentence)

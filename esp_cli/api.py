@@ -15,7 +15,8 @@ from .commands.overwriting import protect_inputs
 from .errors import UsageError
 from .keywords import Kind, StateKeywords, TableKeywords, documented, in_python_terms
 from .options import DEFAULT_MODEL, DEFAULT_SEGMENTS, collect, converted
-from .output.report import LOCATION, Report
+from .output.columns import LOCATION
+from .output.report import Report
 from .resume import Session, resuming, state_files
 from .tables.log import Log
 
@@ -23,12 +24,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-    from .output.outline import Outline
+    from .output.excerpt import Excerpt
 
 # A result may hold on to this many cells, so that it spends no time on a plot unless it is plotted.
 _PLOT_BUFFER_CELLS = 1 << 24
-# For the id() of each result that is alive, a function that gives the outline to plot it from.
-_outlines: dict[int, Callable[[], "Outline"]] = {}
+# For the id() of each result that is alive, a function that gives the excerpt to plot it from.
+_excerpts: dict[int, Callable[[], "Excerpt"]] = {}
 
 
 @documented
@@ -109,7 +110,7 @@ def plot(result: "DataFrame") -> "Figure":
 
     Give it the very DataFrame that mix, posterior, map, bound or compare returned, and not a copy or a part.
     """
-    if id(result) not in _outlines:
+    if id(result) not in _excerpts:
         raise UsageError(
             "plot takes the DataFrame that mix, posterior, map, bound or compare returned, and not a copy or a part, "
             "because it also draws what each expert said. To draw fewer rows, choose them with where=."
@@ -118,8 +119,8 @@ def plot(result: "DataFrame") -> "Figure":
         raise UsageError("plot needs matplotlib. Install the extra, in esp's folder: pip install '.[plot]'")
     from .output.plots.figure import figure
 
-    make_outline = _outlines[id(result)]
-    return figure(make_outline())
+    make_excerpt = _excerpts[id(result)]
+    return figure(make_excerpt())
 
 
 def models() -> "DataFrame":
@@ -160,21 +161,21 @@ def _remember_for_plot(frame: "DataFrame", report: Report, table: pa.Table) -> N
     overview = report.overview() if report.overview else None
     report = report.detached()
 
-    def make_outline() -> "Outline":
-        from .output.outline import Outline
+    def make_excerpt() -> "Excerpt":
+        from .output.excerpt import Excerpt
 
-        outline = Outline(report.of_table(table, overview))
-        for _ in outline.watch():  # An outline fills as the batches pass through it.
+        excerpt = Excerpt(report.of_table(table, overview))
+        for _ in excerpt.watch():  # An excerpt fills as the batches pass through it.
             pass
-        return outline
+        return excerpt
 
     if table.num_rows * table.num_columns <= _PLOT_BUFFER_CELLS:
-        _outlines[id(frame)] = make_outline
+        _excerpts[id(frame)] = make_excerpt
     else:
-        # The outline is far smaller than the table that would otherwise be kept alive.
-        outline = make_outline()
-        _outlines[id(frame)] = lambda: outline
-    weakref.finalize(frame, _outlines.pop, id(frame))
+        # The excerpt is far smaller than the table that would otherwise be kept alive.
+        excerpt = make_excerpt()
+        _excerpts[id(frame)] = lambda: excerpt
+    weakref.finalize(frame, _excerpts.pop, id(frame))
 
 
 def _to_pandas(table: pa.Table, **conversion: Any) -> "DataFrame":

@@ -8,16 +8,16 @@ class Meter:
     """
 
     def __init__(self) -> None:
-        self.done = 0
-        self.expected: float | None = None
+        self.rows_done = 0
+        self.rows_expected: float | None = None
 
     def expect(self, rows: float | None) -> None:
         """Sets the estimate of all the work that the run will do. None means that it is not known."""
-        self.expected = rows
+        self.rows_expected = rows
 
     def add(self, rows: int) -> None:
         """Counts work that has been finished."""
-        self.done += rows
+        self.rows_done += rows
 
 
 meter = Meter()

@@ -42,7 +42,7 @@ def fills_every_core(jobs: int) -> bool:
     return jobs > 1 and jobs >= cores
 
 
-def each(work: Callable[..., Result], tasks: Tasks, jobs: int) -> list[Result]:
+def run_all(work: Callable[..., Result], tasks: Tasks, jobs: int) -> list[Result]:
     """Calls `work` with each task's arguments, on so many threads, and returns the results in order."""
     (results,) = in_order([Stage(work, tasks, list[Result])], jobs)
     return results

@@ -6,7 +6,6 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 from support.cron_job import Job
-from support.paths import ROOT  # noqa: F401
 from support.program import Program
 
 from esp_cli.tables.formats import limits

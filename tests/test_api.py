@@ -44,7 +44,7 @@ def test_every_option_is_a_keyword():
     [("as_", options.SCALES), ("missing", options.MISSING_POLICIES), ("units", options.UNITS), ("kind", options.KINDS)],
 )
 def test_an_editor_offers_every_choice(name, choices):
-    optional, text = get_args((keywords.StateKeywords.__annotations__ | keywords.OwnKeywords.__annotations__)[name])
+    optional, text = get_args((keywords.StateKeywords.__annotations__ | keywords.CommandKeywords.__annotations__)[name])
     assert get_args(get_args(optional)[0]) == choices
     assert all(f'"{choice}"' in text for choice in choices)
 

@@ -24,7 +24,7 @@ from esp_cli.options import (
 from esp_cli.output.deliver import Delivery
 
 FUNCTIONS = ["mix", "posterior", "map", "bound", "compare"]
-HINTS = keywords.StateKeywords.__annotations__ | keywords.OwnKeywords.__annotations__
+HINTS = keywords.StateKeywords.__annotations__ | keywords.CommandKeywords.__annotations__
 LOG = {"A": [0.5, 0.6, 0.7], "B": [0.4, 0.3, 0.2]}
 RELEASED_SETTINGS = {
     "model": "bayes",

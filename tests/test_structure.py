@@ -1,10 +1,11 @@
 """Imports point one way, as docs/architecture.md says: a module may import only from the layers before its own."""
 
 import ast
+from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 
 import pytest
-from conftest import ROOT
+from support.paths import ROOT
 
 LAYERS = [
     "lazy",
@@ -111,3 +112,32 @@ def test_a_wrong_import_is_found(file, source, breach):
 
 def test_a_new_folder_must_be_given_a_layer():
     assert breaches("analysis/run.py", "") == ["analysis/run.py is in no layer"]
+
+
+def imported_modules(file, sources):
+    """The package's files that this one imports. Importing a module does not count as importing its package."""
+    by_module = {module_of(other).removesuffix(".__init__"): other for other in sources}
+    files = set()
+    for _, name in imports(file, sources[file]):
+        module = name if name in by_module else name.rpartition(".")[0]
+        if module in by_module:
+            files.add(by_module[module])
+    return files - {file}
+
+
+def circle(sources):
+    """Some files that import each other in a circle, or None."""
+    try:
+        TopologicalSorter({file: imported_modules(file, sources) for file in sources}).prepare()
+    except CycleError as error:
+        return set(error.args[1])
+    return None
+
+
+def test_no_files_import_each_other_in_a_circle():
+    assert circle(SOURCES) is None
+
+
+def test_a_circle_is_found():
+    sources = {"a.py": "from .b import f", "b.py": "def f():\n    from . import a", "c.py": "from . import a"}
+    assert circle(sources) == {"a.py", "b.py"}

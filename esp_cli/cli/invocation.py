@@ -31,7 +31,7 @@ def invoke(command: str, files: Sequence[str] | None, given: Mapping[str, Any]) 
     show_warnings(verbosity.quiet)
     options = shared_options(values)
     delivery = Delivery(**fields_of(Writing, values), jobs=options.jobs)
-    if delivery.plot or delivery.kind == "table":
+    if delivery.plot or delivery.format_name == "table":
         options = options._replace(plot_buffer_cells=0)
     inputs = _inputs(files)
     _check_outputs(delivery, inputs, options, values.get("model"))

@@ -3,125 +3,153 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from ..engine.arrays import Integers, log_of_packed
+from ..engine.arrays import Floats, Integers, log_of_packed
+from ..engine.ragged import Array
 from ..engine.regret import exact_sums
 from ..errors import UsageError, quoted
-from ..hindsight.bounds import RegretBound, hedged, observed, planned
+from ..hindsight.bounds import ObservedBounds, RegretBound, WorstCaseBounds, hedge_bound
 from ..options import Options, as_names, as_whole
-from ..output.report import TEXT, Columns, Report, repeated, series_table
+from ..output.columns import TEXT, Columns, repeated, series_table
+from ..output.report import Report
 from ..priors.model import Model
 from ..resume import Session
 from ..scoring.choice import choose_rule
 from ..scoring.forecasts import Block
 from ..scoring.rule import ScoringRule
 from ..tables.formats.limits import MAX_COLUMNS
-from .run import Run
+from .run import Run, model_specs
 
-MAX_SEGMENT_ROWS = 250_000_000  # segments times rows: the best partitions need 8 bytes for each
+MAX_SEGMENT_ROWS = 250_000_000  # The best partitions need 8 bytes for each segment and row.
+_SEGMENTS_ALWAYS_ALLOWED = 16
 
-Lines = tuple[Integers, Columns]  # each line's series, and the lines
+Lines = tuple[Integers, Columns]  # Each line's series, and the lines.
+
+
+class _ModelLoss(NamedTuple):
+    """The loss that the bounds are about. Each field is one value for all the series, or an array with one for each."""
+
+    loss: Floats | float = math.nan
+    left_out: Floats | float = 0.0  # Both this loss and the comparators' leave out this part, which they share.
+    rounding: Floats | float = 0.0  # A bound holds if the regret exceeds it by no more than this.
 
 
 def report(
     data: Any, options: Options, session: Session, *, model: str | Sequence[str] | None, segments: Any, plan: Any
 ) -> Report:
     options.refuse_online_options("bound", "mix or compare")
-    limits = [as_whole("segments", part, 1) for part in ",".join(as_names("segments", segments)).split(",")]
+    given_limits = ",".join(as_names("segments", segments)).split(",")
+    limits = [as_whole("segments", limit, 1) for limit in given_limits]
     if (plan is None) == (data is None):
         raise UsageError("give either data or --plan ROWSxEXPERTS, which needs none.")
     if plan is not None:
-        specs = as_names("model", options.reading.default_model if model is None else model)
-        rule = choose_rule(options.reading)
-        table = _plan(specs, rule, options, limits, plan)
-        return Report("plan", iter([table]), unit="nats" if rule.weighs_losses else rule.unit_name)
+        return _plan_report(plan, model, options, limits)
     run = Run(data, model, options, session, labelled=False, live=False)
+    units = {run.rule.bound_labels(bounded.is_auto).unit_name for bounded in run.models}
+    return run.report("bound", _tables(run, limits))._replace(unit=" or ".join(sorted(units)))
 
-    def tables() -> Iterator[pa.RecordBatch]:
-        for _, blocks in run.whole_series(passes=1 + len(limits)):
-            tasks = [(run, block, each, limits) for block in blocks for each in run.models]
-            yield series_table(run.log, run.each(_observe, tasks))
 
-    units = {run.rule.unit_name if run.rule.options.is_amount and own.is_auto else "nats" for own in run.models}
-    unit = " or ".join(sorted(units)) if run.rule.weighs_losses else run.rule.unit_name
-    return run.report("bound", tables())._replace(unit=unit)
+def _tables(run: Run, limits: Sequence[int]) -> Iterator[pa.RecordBatch]:
+    for _, blocks in run.whole_series(passes=1 + len(limits)):
+        tasks = [(run, block, model, limits) for block in blocks for model in run.models]
+        yield series_table(run.log, run.in_parallel(_observe, tasks))
 
 
 def _observe(run: Run, block: Block, model: Model, limits: Sequence[int]) -> Lines:
     replay = run.replay(model, block)
-    if not replay.series.lengths.all():  # a series with nothing scored has no bounds
-        if not replay.series.rows:
-            return _lines(run.rule, model, block.ids[:0], [RegretBound("", 0, 0.0, 0.0, 0.0)])
+    # A series with nothing scored has no bounds.
+    if not replay.series.rows:
+        return _lines(run.rule, model, block.ids[:0], [RegretBound("", 0, 0.0, 0.0, 0.0)], _ModelLoss())
+    if not replay.series.lengths.all():
         block = block.take(np.flatnonzero(replay.series.lengths))
         replay = run.replay(model, block)
-    if replay.cohort.rule_state.is_auto:
-        bound, loss = hedged(replay)
-        return _lines(run.rule, model, block.ids, [bound], loss, rounding=1e-12 * loss)
-    series, rows = replay.series, replay.series.longest
-    if min(max(limits), rows) * rows > MAX_SEGMENT_ROWS and max(limits) > 16:
-        raise UsageError(f"on {rows:,} rows, --segments can be at most {max(MAX_SEGMENT_ROWS // rows, 16):,}.")
-    losses = -log_of_packed(replay.step.passes[-1].probability)
-    rounding = 1e-10 + 1e-13 * (series.sums(abs(losses)) + series.lengths)  # several bounds are met with equality
-    bounds, shared = observed(replay, replay.components[-1], limits), -exact_sums(series, replay.likelihoods.shift)
-    return _lines(run.rule, model, block.ids, bounds, exact_sums(series, losses), shared, rounding)
+
+    if run.rule.bound_labels(model.is_auto).is_in_data_units:
+        bound, loss = hedge_bound(replay)
+        return _lines(run.rule, model, block.ids, [bound], _ModelLoss(loss, rounding=1e-12 * loss))
+
+    series = replay.series
+    _check_segments(max(limits), series.longest)
+    losses = -log_of_packed(replay.probability(replay.outermost))
+    model_loss = _ModelLoss(
+        exact_sums(series, losses),
+        left_out=-exact_sums(series, replay.likelihoods.shift),
+        rounding=1e-10 + 1e-13 * (series.sums(abs(losses)) + series.lengths),  # Several bounds are met with equality.
+    )
+    bounds = ObservedBounds(replay, replay.components[-1], limits).all()
+    return _lines(run.rule, model, block.ids, bounds, model_loss)
+
+
+def _check_segments(segments: int, rows: int) -> None:
+    if segments > _SEGMENTS_ALWAYS_ALLOWED and min(segments, rows) * rows > MAX_SEGMENT_ROWS:
+        most = max(MAX_SEGMENT_ROWS // rows, _SEGMENTS_ALWAYS_ALLOWED)
+        raise UsageError(f"on {rows:,} rows, --segments can be at most {most:,}.")
 
 
 def _lines(
-    rule: ScoringRule,
-    model: Model,
-    ids: Integers,
-    bounds: Sequence[RegretBound],
-    loss: Any = math.nan,
-    shared: Any = 0.0,
-    rounding: Any = 0.0,
+    rule: ScoringRule, model: Model, ids: Integers, bounds: Sequence[RegretBound], model_loss: _ModelLoss
 ) -> Lines:
-    """`shared` is the part of each series' loss that both the model and the comparators have left out."""
+    """A line for each of the series `ids` and each bound."""
 
-    def by_line(values: Sequence[Any], kind: Any = None) -> Any:
-        return np.stack([np.broadcast_to(np.asarray(own, kind), len(ids)) for own in values], axis=1).ravel()
+    def by_line(value_by_bound: Sequence[Any], dtype: Any = None) -> Array:
+        by_series = [np.broadcast_to(np.asarray(value, dtype), len(ids)) for value in value_by_bound]
+        return np.stack(by_series, axis=1).ravel()
 
-    if rule.weighs_losses and not (rule.options.is_amount and model.is_auto):
-        bounds = [own._replace(comparator=own.comparator + ", on scaled losses in nats") for own in bounds]
-    fields = RegretBound(*zip(*bounds, strict=True))
-    segments, own_loss, prior_cost, bound, is_covered = map(by_line, fields[1:])
-    loss, shared, rounding = (by_line([each] * len(bounds)) for each in (loss, shared, rounding))
+    labels = rule.bound_labels(model.is_auto)
+    comparators = by_line([bound.comparator + labels.comparator_suffix for bound in bounds], object)
+    segments = by_line([bound.segments for bound in bounds])
+    comparator_loss = by_line([bound.loss for bound in bounds])
+    prior_cost = by_line([bound.prior_cost for bound in bounds])
+    promised = by_line([bound.bound for bound in bounds])
+    is_covered = by_line([bound.is_covered for bound in bounds])
+    loss, left_out, rounding = (by_line([value] * len(bounds)) for value in model_loss)
     with np.errstate(invalid="ignore"):
-        regret = loss - own_loss
-    amounts = {"comparator_loss": own_loss + shared, "mix_loss" if rule.has_mix_loss else "loss": loss + shared}
-    amounts |= {"regret": regret, "prior_cost": prior_cost, "bound": bound}
+        regret = loss - comparator_loss
+
+    unit = rule.likelihood_unit
     return np.repeat(ids, len(bounds)), {
         "model": repeated(model.name, len(regret)),
-        "comparator": pa.array(by_line(fields.comparator, object), TEXT),
+        "comparator": pa.array(comparators, TEXT),
         "segments": pa.array(segments, mask=segments == 0),
-        **{name: amount / rule.likelihood_unit for name, amount in amounts.items()},
-        "holds": pa.array(regret <= bound + rounding, mask=~is_covered | np.isnan(regret) | np.isnan(bound)),
+        "comparator_loss": (comparator_loss + left_out) / unit,
+        labels.loss_name: (loss + left_out) / unit,
+        "regret": regret / unit,
+        "prior_cost": prior_cost / unit,
+        "bound": promised / unit,
+        "holds": pa.array(regret <= promised + rounding, mask=~is_covered | np.isnan(regret) | np.isnan(promised)),
     }
 
 
-def _plan(
-    specs: Sequence[str], rule: ScoringRule, options: Options, limits: Sequence[int], plan: Any
-) -> pa.RecordBatch:
+def _plan_report(plan: Any, models: str | Sequence[str] | None, options: Options, limits: Sequence[int]) -> Report:
+    """--plan: the worst case for a log of a given size."""
+    rule = choose_rule(options.reading)
+    rows, expert_count = _planned_size(plan, max(limits))
+    lines = []
+    for spec in model_specs(models, options):
+        model = Model(spec, options.modelling._replace(safe=0.5))  # No bound depends on what the safe expert says.
+        if rule.bound_labels(model.is_auto).is_in_data_units:
+            raise UsageError("the bound of auto on amounts depends on their size. Give data, or another --model.")
+        named = model.named_experts()
+        if len(named) > expert_count:
+            raise UsageError(f"{quoted(spec)} names {len(named)} experts, but --plan has only {expert_count}.")
+        numbered = [str(number + 1) for number in range(expert_count)]
+        experts = tuple(dict.fromkeys([*named, *numbered]))[:expert_count]
+        outermost = model.bind(experts, dict.fromkeys(experts), 1).components[-1]
+        bounds = WorstCaseBounds(outermost, rows, limits).all()
+        lines.append(_lines(rule, model, np.zeros(1, int), bounds, _ModelLoss()))
+    return Report("plan", iter([series_table(None, lines)]), unit=rule.bound_labels(is_auto=False).unit_name)
+
+
+def _planned_size(plan: Any, segments: int) -> tuple[int, int]:
+    """The numbers of rows and of experts."""
     sizes = re.split("[xX×]", plan) if isinstance(plan, str) else as_names("plan", plan)
     if len(sizes) != 2:
         raise UsageError(f"--plan is written ROWSxEXPERTS, such as 10000x5, not {quoted(plan)}.")
-    rows, count = (as_whole("plan", size, 1) for size in sizes)
-    if rows > 10**18 or count > MAX_COLUMNS or min(max(limits), rows) > 10**6:
+    rows, experts = (as_whole("plan", size, 1) for size in sizes)
+    if rows > 10**18 or experts > MAX_COLUMNS or min(segments, rows) > 10**6:
         raise UsageError(f"--plan takes at most 10^18 rows, {MAX_COLUMNS:,} experts and 10^6 segments.")
-    if not specs:
-        raise UsageError("name at least one model.")
-    found = []
-    for spec in specs:
-        model = Model(spec, options.modelling._replace(safe=0.5))  # no bound depends on what it says
-        if options.reading.is_amount and model.is_auto:
-            raise UsageError("the bound of auto on amounts depends on their size. Give data, or another --model.")
-        named = model.named_experts()
-        if len(named) > count:
-            raise UsageError(f"{quoted(spec)} names {len(named)} experts, but --plan has only {count}.")
-        experts = tuple(dict.fromkeys([*named, *(str(i + 1) for i in range(count))]))[:count]
-        bounds = planned(model.bind(experts, dict.fromkeys(experts), 1).components[-1], rows, limits)
-        found.append(_lines(rule, model, np.zeros(1, int), bounds))
-    return series_table(None, found)
+    return rows, experts

@@ -14,7 +14,8 @@ import pyarrow as pa
 
 from ..errors import EspError, UsageError, collected_warnings, warn
 from ..options import Options
-from ..output.report import LOCATION, Overview, Report
+from ..output.columns import LOCATION
+from ..output.report import Overview, Report
 from ..resume import Session
 from ..tables.schema.hints import SchemaHints
 from .survey import FileSurvey, check_outcomes_match, common_date_orders, plan_shards, survey_files
@@ -129,15 +130,15 @@ def _run_shard(command: Command, paths: list[str], options: Options, hints: Sche
 
 
 def _joined_report(results: list[_ShardResult]) -> Report:
-    """Joins the shards' rows, backdrops and counts into one report."""
+    """Joins the shards' rows, recorders and counts into one report."""
     table = pa.Table.from_batches([batch for result in results for batch in result.batches])
     if LOCATION in table.column_names:  # Without --time, rows come in the files' order.
         file_order = np.argsort(table[LOCATION].to_numpy())
         table = table.take(file_order).drop_columns(LOCATION)
     first, *others = results
     for other in others:
-        if first.report.backdrop and other.report.backdrop:
-            first.report.backdrop.merge(other.report.backdrop)
+        if first.report.recorder and other.report.recorder:
+            first.report.recorder.merge(other.report.recorder)
     overview = first.overview._replace(
         series=sum(result.overview.series for result in results),
         rows_read=sum(result.overview.rows_read for result in results),

@@ -8,9 +8,22 @@ import pyarrow as pa
 
 from ..engine.arrays import Integers
 from ..errors import listed, warn
-from ..hindsight.standings import BASELINE, ORACLES, LossSummary, SeriesLosses, best_models, pooled, ranked
+from ..hindsight.ranks import pooled, ranked
+from ..hindsight.standings import (
+    EXCESS,
+    LOSS,
+    ORACLES,
+    ROWS,
+    SCORE_SUMS,
+    SHARED_ROWS,
+    STANDARD_ERROR,
+    ModelLosses,
+    Standings,
+    best_models,
+)
 from ..options import Options
-from ..output.report import Columns, Report, named, series_table
+from ..output.columns import Columns, named, series_table
+from ..output.report import Report
 from ..progress import meter
 from ..resume import Session
 from ..scoring.forecasts import Block
@@ -32,66 +45,83 @@ DEFAULT_MODELS = (
 
 def report(data: Any, options: Options, session: Session, *, model: str | Sequence[str], pool: bool) -> Report:
     run = Run(data, model or DEFAULT_MODELS, options, session, labelled=False, live=False)
-
-    def score(block: Block) -> SeriesLosses:
-        return SeriesLosses(block, [run.cohort(each, block) for each in run.models])
-
-    def summarise(losses: SeriesLosses, overall: Integers | None, is_last: bool) -> LossSummary:
-        best = best_models(losses.merits) if overall is None else np.repeat(overall, len(losses.merits))
-        summary = losses.summaries(best, run.rule, is_last)
-        if is_last:
-            meter.add(losses.block.series.rows * run.levels)  # the oracles cost about as much as the models
-        return summary
-
-    def ranking(scored: list[SeriesLosses], pool: bool, is_last: bool) -> pa.RecordBatch:
-        overall = best_models(np.vstack([own.merits for own in scored]).sum(axis=0)[None]) if pool else None
-        summaries = run.each(summarise, [(own, overall, is_last) for own in scored])
-        summary = LossSummary(*map(np.concatenate, zip(*summaries, strict=True)))
-        if is_last:
-            _warn_of_infinite_losses(run, summary)
-        return series_table(None if pool else run.log, [_ranking(run, pooled(summary) if pool else summary)])
-
-    def tables() -> Iterator[pa.RecordBatch]:
-        for _, blocks in run.whole_series(passes=2):
-            run.doubt_ties()
-            scored = run.each(score, [(block,) for block in blocks])
-            # A view leads with the ranking over all the series. That takes a pass, so it waits for a sure viewer.
-            has_overall = len(run.log.series) > 1 and not (pool or run.log.layout.shard)
-            if run.backdrop and options.plot_buffer_cells == 0 and has_overall:
-                run.backdrop.overall = pa.table(ranking(scored, pool=True, is_last=False))
-            yield ranking(scored, pool, is_last=True)
-
-    return run.report("pooled" if pool else "compare", tables())
+    return run.report("pooled" if pool else "compare", _tables(run, pool))
 
 
-def _warn_of_infinite_losses(run: Run, summary: LossSummary) -> None:
+def _tables(run: Run, pool: bool) -> Iterator[pa.RecordBatch]:
+    for _, blocks in run.whole_series(passes=2):
+        run.warn_of_tied_times()
+        losses = run.in_parallel(_model_losses, [(run, block) for block in blocks])
+        # A view leads with the ranking over all the series. That takes a pass, so it is made only if sure to be drawn.
+        is_drawn = run.options.plot_buffer_cells == 0
+        if run.recorder and is_drawn and len(run.log.series) > 1 and not (pool or run.log.layout.shard):
+            overall = _ranking(run, losses, pool=True, is_last=False)
+            run.recorder.record_overall_ranking(pa.table(overall))
+        yield _ranking(run, losses, pool, is_last=True)
+
+
+def _model_losses(run: Run, block: Block) -> ModelLosses:
+    return ModelLosses(block, [run.cohort(model, block) for model in run.models])
+
+
+def _ranking(run: Run, losses_by_block: list[ModelLosses], pool: bool, is_last: bool) -> pa.RecordBatch:
+    best_overall = None
+    if pool:
+        total_merits = np.vstack([losses.merits for losses in losses_by_block]).sum(axis=0, keepdims=True)
+        best_overall = best_models(total_merits)
+    parts = run.in_parallel(_standings, [(run, losses, best_overall, is_last) for losses in losses_by_block])
+    standings = Standings.joined(parts)
+    if is_last:
+        _warn_of_infinite_losses(run, standings)
+    if pool:
+        return series_table(None, [_lines(run, pooled(standings))])
+    return series_table(run.log, [_lines(run, standings)])
+
+
+def _standings(run: Run, losses: ModelLosses, best_overall: Integers | None, is_last: bool) -> Standings:
+    series = losses.block.series
+    best = best_models(losses.merits) if best_overall is None else np.repeat(best_overall, series.count)
+    standings = losses.standings(best, is_last)
+    if is_last:
+        meter.add(series.rows * run.submodel_count)  # The oracles cost about as much as the models.
+    return standings
+
+
+def _warn_of_infinite_losses(run: Run, standings: Standings) -> None:
     names = [*(model.name for model in run.models), *run.log.experts]
-    infinite = np.unique(summary.entrants[(summary.numbers[:, 1] == np.inf) & (summary.entrants < len(names))])
-    if len(infinite) and run.rule.is_log_score:
-        warn(
-            f"{listed((names[i] for i in infinite), 4)} gave probability 0 to something that happened. Such a loss is "
-            "infinite however good the other rows were, so it is ranked last. To rank them on all their rows, raise "
-            "the zeros with --floor 1e-6."
-        )
+    is_infinite = (standings.summaries[:, LOSS] == np.inf) & (standings.entrants < len(names))
+    if is_infinite.any() and run.rule.infinite_loss_advice:
+        culprits = [names[entrant] for entrant in np.unique(standings.entrants[is_infinite])]
+        warn(f"{listed(culprits, 4)} {run.rule.infinite_loss_advice}")
 
 
-def _ranking(run: Run, summary: LossSummary) -> tuple[Integers, Columns]:
-    entrants = {"model": [model.name for model in run.models], "expert": run.log.experts}
-    entrants |= {"baseline": [BASELINE], "oracle": ORACLES}
-    names = [name for own in entrants.values() for name in own]
-    summary, rank = ranked(summary, first_oracle=len(names) - len(ORACLES))
-    rows, loss, shared, excess, error, *sums = summary.numbers.T
+def _lines(run: Run, standings: Standings) -> tuple[Integers, Columns]:
+    """The output's lines in their order, and the series of each."""
+    names_by_kind: dict[str, Sequence[str]] = {
+        "model": [model.name for model in run.models],
+        "expert": run.log.experts,
+        "baseline": run.rule.baseline_names,
+        "oracle": ORACLES,
+    }
+    names = [name for names_of_kind in names_by_kind.values() for name in names_of_kind]
+    kinds = [kind for kind, names_of_kind in names_by_kind.items() for _ in names_of_kind]
+    standings, ranks = ranked(standings, first_oracle=len(names) - len(ORACLES))
+
+    summaries = standings.summaries.T
     unit = run.rule.unit
-    loss, excess = np.where(rows, loss, np.nan) / unit, np.where(shared, excess, np.nan) / unit
-    metrics = run.rule.metrics([own / np.where(rows, rows, np.nan) for own in sums])
-    return summary.ids, {
-        "rank": pa.array(rank, mask=rank == 0),
-        "name": named(names, summary.entrants),
-        "kind": named([kind for kind, own in entrants.items() for _ in own], summary.entrants),
+    rows = summaries[ROWS]
+    loss = np.where(rows, summaries[LOSS], np.nan) / unit
+    excess = np.where(summaries[SHARED_ROWS], summaries[EXCESS], np.nan) / unit
+    columns = {
+        "rank": pa.array(ranks, mask=ranks == 0),
+        "name": named(names, standings.entrants),
+        "kind": named(kinds, standings.entrants),
         "rows": rows.astype(np.int64),
         "loss": loss,
         "mean_loss": loss / np.maximum(rows, 1),
         "excess": excess,
-        "excess_se": np.where(np.isfinite(excess), error / unit, np.nan),
-        **dict(zip(run.rule.metric_names, metrics, strict=True)),
+        "excess_se": np.where(np.isfinite(excess), summaries[STANDARD_ERROR] / unit, np.nan),
     }
+    for score, sums in zip(run.rule.scores, summaries[SCORE_SUMS], strict=True):
+        columns[score.name] = score.from_mean(sums / np.where(rows, rows, np.nan))
+    return standings.ids, columns

@@ -5,11 +5,9 @@ from functools import partial
 from typing import Any
 
 from ..errors import UsageError
-from ..options import Options
+from ..options import RESUMABLE_COMMANDS, Options
 from ..output.report import Report
 from ..resume import Session
-
-RESUMABLE = ("mix", "posterior")  # the commands that take --state
 
 
 def make_report(command: str, data: Any, options: Options, session: Session, **command_options: Any) -> Report:
@@ -22,7 +20,7 @@ def make_report(command: str, data: Any, options: Options, session: Session, **c
         from .cluster import distributed_report
 
         return distributed_report(run_command, data, options)
-    if options.resuming.state and command not in RESUMABLE:
+    if options.resuming.state and command not in RESUMABLE_COMMANDS:
         raise UsageError(f"{command} looks at the whole log at once, so it takes no --state.")
     report: Report = run_command(data, options, session)
     return report

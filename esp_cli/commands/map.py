@@ -14,25 +14,27 @@ from ..errors import UsageError
 from ..hindsight.replay import Replay
 from ..hindsight.sequences import ExpertSequence, most_probable
 from ..online.panel import Part
-from ..online.step import among
+from ..online.update import among
 from ..options import Options
-from ..output.backdrop import Backdrop, Chosen
-from ..output.report import Columns, Report, RowTable, named, repeated, series_table
+from ..output.columns import Columns, RowTable, named, repeated, series_table
+from ..output.recorder import Chosen, Recorder
+from ..output.report import Report
 from ..resume import Session
 from ..scoring.forecasts import Block
 from ..tables.batches import Batch
+from .recording import follow_rows, follow_series, record
 from .run import Run
 
-_LABELS_KEPT = 2000  # for the axis of a picture
+_LABELS_FOR_AN_AXIS = 2000
 
 
 class _Decoding(NamedTuple):
-    """One block's sequences."""
+    """The sequences of one block's series."""
 
     block: Block
-    scored: slice | Integers  # which of its rows they cover
-    series: Ragged  # those rows, by series
-    best: ExpertSequence
+    scored_rows: slice | Integers  # The sequences cover these of its rows.
+    series: Ragged  # Those rows, by series.
+    sequence: ExpertSequence
 
 
 def report(
@@ -42,87 +44,108 @@ def report(
         raise UsageError("give --per-row or --summary, not both.")
     options.refuse_online_options("map", "posterior --kind predictive")
     run = Run(data, [model], options, session, labelled=not summary, live=False)
+    names_models = not (marginal or summary) and _has_inner_models(run)
 
     def decode(batch: Batch, block: Block) -> _Decoding:
         replay = run.replay(run.model, block)
-        found = _Decoding(block, replay.timing.learned, replay.series, most_probable(replay, marginal))
-        if run.backdrop and run.backdrop.followed(block.ids):
-            _show(run, run.backdrop, batch, replay, found.best, names_models)
-        return found
+        sequence = most_probable(replay, marginal)
+        if run.recorder and run.recorder.followed(block.ids):
+            _record_sequence(run.recorder, replay, sequence, with_weights=names_models)
+            _record_labels(run.recorder, batch, block, run.log.roles.labels)
+        return _Decoding(block, replay.timing.learned, replay.series, sequence)
 
     def tables() -> Iterator[pa.RecordBatch]:
         for batch, blocks in run.whole_series(passes=1):
             if per_row:
-                run.follow_rows(batch)
+                follow_rows(run.recorder, run.log, batch)
             elif not summary:
-                run.follow(np.arange(len(run.log.series)))
-            found = run.each(decode, [(batch, block) for block in blocks])
+                follow_series(run.recorder, run.log, np.arange(len(run.log.series)))
+            decodings = run.in_parallel(decode, [(batch, block) for block in blocks])
             if per_row:
-                yield _per_row(run, batch, found)
+                yield _per_row(run, batch, decodings)
+            elif summary:
+                yield series_table(run.log, (_totals(run, decoding) for decoding in decodings))
             else:
-                yield series_table(
-                    run.log, (_totals(run, own) if summary else _segments(run, batch, own) for own in found)
-                )
+                yield series_table(run.log, (_segments(run, batch, decoding) for decoding in decodings))
 
-    names_models = not (marginal or summary) and _has_inner_models(run)
-    shape = "map summary" if summary else "map rows" if per_row else "map"
+    if summary:
+        return run.report("map summary", tables())
+    result = run.report("map rows" if per_row else "map", tables())
+    if not names_models:
+        return result
     remark = f"The sequence is over the parts of {run.model.name}, and not over its experts. For those, use --marginal."
-    return run.report(shape, tables())._replace(remark=remark if names_models else "")
+    return result._replace(remark=remark)
 
 
 def _has_inner_models(run: Run) -> bool:
-    """Whether a child of the top level is a model. An expert under --guard still goes by its own name."""
-    children = run.bindings[0].components[-1].children if run.bindings else ()
+    """Whether a child of the outermost model is a model. An expert under --guard still goes by its own name."""
+    if not run.bindings:
+        return False
+    children = run.bindings[0].components[-1].children
     return any(not isinstance(child, str) and child.guarded is None for child in children)
 
 
-def _show(run: Run, backdrop: Backdrop, batch: Batch, replay: Replay, best: ExpertSequence, names_models: bool) -> None:
-    """Gives the backdrop the sequence, and the evidence for it. Under a sequence of models, that includes weights."""
-    block, timing = replay.block, replay.timing
-    run.show(
-        Part(replay.cohort, timing.members, block),
-        block.series.positions + 1,
-        loss=timing.spread(best.losses * run.rule.unit),
-        weights=cache(lambda: among(replay.smoothed(), replay.speaks)) if names_models else None,
-        chosen=Chosen(best.names, timing.spread(best.experts, -1), timing.spread(best.answered, False)),
+def _record_sequence(recorder: Recorder, replay: Replay, sequence: ExpertSequence, with_weights: bool) -> None:
+    """Records the sequence, and the evidence for it. For a sequence of models, that includes the experts' weights."""
+    timing = replay.timing
+    weights = cache(lambda: among(replay.smoothed(), replay.speaks)) if with_weights else None
+    record(
+        recorder,
+        Part(replay.cohort, timing.members, replay.block),
+        replay.block.series.positions + 1,
+        loss=timing.spread(sequence.losses * replay.cohort.rule.unit),
+        weights=weights,
+        chosen=Chosen(sequence.names, timing.spread(sequence.experts, -1), timing.spread(sequence.answered, False)),
     )
-    for i, rows in backdrop.followed_rows(block):
-        sample = np.unique(np.linspace(0, rows.stop - rows.start - 1, _LABELS_KEPT).astype(int))
-        labels = {
-            f"start_{name}": batch.labels[name].take(block.positions[rows][sample]) for name in run.log.roles.labels
-        }
-        backdrop.unfinished(int(block.ids[i])).labels = pa.table({"row": sample + 1} | labels)
 
 
-def _totals(run: Run, found: _Decoding) -> tuple[Integers, Columns]:
-    loss = found.series.sums(found.best.losses)
-    return found.block.ids, {
-        "model": repeated(run.model.name, len(loss)),
-        "segments": segments(found.series, found.best.experts)[0].lengths,
-        "loss": loss,
-        "log_joint": (found.best.log_prior + found.series.sums(found.best.logs)) / run.rule.unit,
+def _record_labels(recorder: Recorder, batch: Batch, block: Block, label_names: list[str]) -> None:
+    """Records the labels of an even sample of rows, since a table of segments has too few for a picture's axis."""
+    for series, rows in recorder.followed_rows(block):
+        sample = np.unique(np.linspace(0, rows.stop - rows.start - 1, _LABELS_FOR_AN_AXIS).astype(int))
+        batch_rows = block.positions[rows][sample]
+        labels = {f"start_{name}": batch.labels[name].take(batch_rows) for name in label_names}
+        recorder.record_labels(int(block.ids[series]), pa.table({"row": sample + 1} | labels))
+
+
+def _totals(run: Run, decoding: _Decoding) -> tuple[Integers, Columns]:
+    block, _, series, sequence = decoding
+    segments_by_series, _ = segments(series, sequence.experts)
+    return block.ids, {
+        "model": repeated(run.model.name, series.count),
+        "segments": segments_by_series.lengths,
+        "loss": series.sums(sequence.losses),
+        "log_joint": (sequence.log_prior + series.sums(sequence.logs)) / run.rule.unit,
     }
 
 
-def _per_row(run: Run, batch: Batch, found: list[_Decoding]) -> pa.RecordBatch:
-    table, experts, names = RowTable(run.log, batch, []), np.full(batch.size, -1), list[str]()
-    for block, scored, _, best in found:
-        table.row[block.rows] = block.series.positions + 1
-        experts[block.positions[scored]] = len(names) + best.experts
-        names += best.names
+def _per_row(run: Run, batch: Batch, decodings: list[_Decoding]) -> pa.RecordBatch:
+    table = RowTable(run.log, batch, [])
+    experts = np.full(batch.size, -1)
+    names: list[str] = []
+    for block, scored_rows, _, sequence in decodings:
+        table.put_row_numbers(block, block.series.positions + 1)
+        experts[block.positions[scored_rows]] = len(names) + sequence.experts
+        names += sequence.names
     return table.finish({"expert": named(names, experts)})
 
 
-def _segments(run: Run, batch: Batch, found: _Decoding) -> tuple[Integers, Columns]:
-    block, scored, series, best = found
-    by_series, firsts = segments(series, best.experts)
-    spells = Ragged(np.append(firsts, series.rows))
-    numbers, positions = block.series.positions[scored] + 1, block.positions[scored]
-    ends = {"start": spells.starts, "end": spells.stops - 1}
-    columns: Columns = {end: numbers[at] for end, at in ends.items()}
-    columns |= {"rows": spells.lengths, "answered": spells.sums(best.answered)}
-    columns |= {"expert": named(best.names, best.experts[firsts])}
-    columns |= {"loss": spells.sums(best.losses)}
+def _segments(run: Run, batch: Batch, decoding: _Decoding) -> tuple[Integers, Columns]:
+    block, scored_rows, series, sequence = decoding
+    segments_by_series, first_rows = segments(series, sequence.experts)
+    rows_by_segment = Ragged(np.append(first_rows, series.rows))
+    last_rows = rows_by_segment.stops - 1
+    row_numbers = block.series.positions[scored_rows] + 1
+    columns: Columns = {
+        "start": row_numbers[first_rows],
+        "end": row_numbers[last_rows],
+        "rows": rows_by_segment.lengths,
+        "answered": rows_by_segment.sums(sequence.answered),
+        "expert": named(sequence.names, sequence.experts[first_rows]),
+        "loss": rows_by_segment.sums(sequence.losses),
+    }
+    batch_rows = block.positions[scored_rows]
     for name in run.log.roles.labels:
-        columns |= {f"{end}_{name}": batch.labels[name].take(positions[at]) for end, at in ends.items()}
-    return by_series.repeat(block.ids), columns
+        columns[f"start_{name}"] = batch.labels[name].take(batch_rows[first_rows])
+        columns[f"end_{name}"] = batch.labels[name].take(batch_rows[last_rows])
+    return segments_by_series.repeat(block.ids), columns

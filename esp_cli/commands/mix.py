@@ -1,19 +1,31 @@
 """`mix`: the combined forecast's loss on each row, or in total."""
 
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from ..engine.arrays import Integers
+from ..engine.arrays import Floats
 from ..errors import UsageError
-from ..online.cohort import Cohort
-from ..online.panel import Part
+from ..online.panel import Membership, Part
+from ..online.update import RunningTotals, Update
 from ..options import Options
-from ..output.report import Columns, Report, RowTable, named, repeated
+from ..output.columns import Columns, RowTable, named, repeated
+from ..output.report import Report
 from ..resume import Session, Work
+from ..scoring.rule import ScoringRule
+from .recording import record
 from .run import Run
+
+
+class RowColumns(NamedTuple):
+    """One or more columns of the output, and how to get their values [row] or [row, name] for a block."""
+
+    names: Sequence[str]
+    values: Callable[[Update, RunningTotals], Floats]
+    are_per_expert: bool = False  # Then there is a name for each of the run's columns, and a series has only some.
 
 
 def report(
@@ -30,59 +42,91 @@ def report(
     run = Run(data, model, options, session, labelled=not summary, live=not summary)
     if summary:
         return run.report("mix summary", run.summary(partial(_totals, run), needs_weights=False))
+
     weight_names = [f"w_{name}" for name in run.columns] if weights else []
-    mix_loss = ["mix_loss"] if run.rule.has_mix_loss else []
-    names = ["loss", "cum_loss", "regret", *mix_loss, *run.rule.forecast_names, *weight_names]
+    columns = _row_columns(run.rule, weight_names)
+    names = [name for group in columns for name in group.names]
     work = map(_only_waiting, run.work()) if pending else run.work()
-    tables = run.row_tables(work, names, partial(_fill, run, weights, not pending))
+    tables = run.row_tables(work, names, partial(_fill, run, columns, has_weights=weights, is_recorded=not pending))
     return run.report("pending" if pending else "mix", tables, weight_names, row_names=names)
 
 
+def _row_columns(rule: ScoringRule, weight_names: Sequence[str]) -> list[RowColumns]:
+    """The columns that follow a row's number and labels, in order."""
+
+    def mix_loss(update: Update, running: RunningTotals) -> Floats:
+        assert update.combination.mix_loss is not None
+        return update.combination.mix_loss / rule.likelihood_unit
+
+    columns = [
+        RowColumns(["loss"], lambda update, running: update.loss / rule.unit),
+        RowColumns(["cum_loss"], lambda update, running: running.loss / rule.unit),
+        RowColumns(["regret"], lambda update, running: running.regret / rule.unit),
+    ]
+    if rule.reports_mix_loss:
+        columns.append(RowColumns(["mix_loss"], mix_loss))
+    if rule.forecast_names:
+        columns.append(RowColumns(rule.forecast_names, lambda update, running: update.forecast))
+    if weight_names:
+        columns.append(RowColumns(weight_names, lambda update, running: update.weights, are_per_expert=True))
+    return columns
+
+
 def _only_waiting(work: Work) -> Work:
-    waiting = np.zeros(work.batch.size, bool)
+    is_waiting = np.zeros(work.batch.size, bool)
     for part in work.parts:
-        waiting[part.block.rows] = part.block.forecasts.waiting()
-    return work._replace(batch=work.batch._replace(written=waiting))
+        is_waiting[part.block.rows] = part.block.forecasts.waiting()
+    return work._replace(batch=work.batch._replace(written=is_waiting))
 
 
-def _fill(run: Run, weights: bool, is_shown: bool, table: RowTable, part: Part) -> None:
-    rule, cohort = run.rule, part.cohort
-    for step in cohort.updates(part.members, part.block, weights or bool(rule.forecast_names), running=True):
-        columns = [step.loss / rule.unit, step.cum_loss / rule.unit, step.regret / rule.unit]
-        if rule.has_mix_loss:
-            columns.append(step.mix_loss / rule.likelihood_unit)
-        forecast = step.forecast() if rule.forecast_names else None
-        if forecast is not None:
-            columns += list(forecast.T)
-        table.row[step.block.rows] = numbers = step.row_numbers()
-        for place, column in enumerate(columns):
-            table.values[step.block.rows, place] = column
-        used = step.weights() if weights else None
-        if used is not None:
-            table.put(step.block, len(columns) + run.column_indices(cohort, step.timing.members), used)
-        if is_shown:
-            shown = Part(cohort, step.timing.members, step.block)
-            given = None if used is None else partial(np.asarray, used)
-            run.show(shown, numbers, loss=step.loss, forecast=forecast, weights=given)
+def _fill(
+    run: Run, columns: list[RowColumns], table: RowTable, part: Part, *, has_weights: bool, is_recorded: bool
+) -> None:
+    cohort = part.cohort
+    has_forecast = bool(run.rule.forecast_names)
+    for update in cohort.updates(part.members, part.block, needs_weights=has_weights or has_forecast):
+        block = update.block
+        members = update.timing.members
+        running = RunningTotals(*np.empty((2, block.series.rows)))
+        cohort.totals.add(update, running)
+
+        table.put_row_numbers(block, update.row_numbers)
+        for group in columns:
+            values = group.values(update, running).reshape(block.series.rows, -1)
+            if group.are_per_expert:
+                table.put_by_series(block, group.names, run.column_indices(cohort, members), values)
+            else:
+                table.put(block, group.names, values)
+
+        if is_recorded:
+            forecast = update.forecast if has_forecast else None
+            weights = partial(np.asarray, update.weights) if has_weights else None
+            shown = Part(cohort, members, block)
+            record(run.recorder, shown, update.row_numbers, loss=update.loss, forecast=forecast, weights=weights)
 
 
-def _totals(run: Run, cohort: Cohort, members: Integers, ids: Integers) -> Columns:
-    rule, regrets = run.rule, cohort.regrets
-    rows, loss = regrets.scored[members], cohort.loss.values[members] / rule.unit
-    best, regret = regrets.leaders()
-    best, regret = best[members], regret[members]
-    best_places = run.column_indices(cohort, members)[np.arange(len(members)), best]
+def _totals(run: Run, membership: Membership) -> Columns:
+    cohort, members, _ = membership
+    rule = run.rule
+    totals = cohort.totals
+    rows = totals.regrets.scored[members]
+    rows_or_nan = np.where(rows, rows, np.nan)
+    loss = totals.loss.values[members] / rule.unit
+    leaders, regrets = totals.regrets.leaders()
+    best_expert = leaders[members]
+    best_column = run.column_indices(cohort, members)[np.arange(len(members)), best_expert]
     columns = {
         "model": repeated(run.model.name, len(members)),
         "rows": rows,
         "experts": np.full(len(members), len(cohort.binding.columns)),
         "loss": loss,
-        "mean_loss": loss / np.where(rows, rows, np.nan),
-        "best_expert": named(run.columns, np.where(rows, best_places, -1)),
-        "best_expert_rows": pa.array(rows - regrets.gaps[members, best], mask=rows == 0),
-        "regret": regret / rule.unit,
+        "mean_loss": loss / rows_or_nan,
+        "best_expert": named(run.columns, np.where(rows, best_column, -1)),
+        "best_expert_rows": pa.array(rows - totals.regrets.gaps[members, best_expert], mask=rows == 0),
+        "regret": regrets[members] / rule.unit,
     }
-    if rule.has_mix_loss:
-        columns["mix_loss"] = cohort.mix_loss.values[members] / rule.likelihood_unit
-    means = [own.values[members] / np.where(rows, rows, np.nan) for own in cohort.metrics]
-    return columns | dict(zip(rule.metric_names, rule.metrics(means), strict=True))
+    if rule.reports_mix_loss:
+        columns["mix_loss"] = totals.mix_loss.values[members] / rule.likelihood_unit
+    for score, total in zip(rule.scores, totals.scores, strict=True):
+        columns[score.name] = score.from_mean(total.values[members] / rows_or_nan)
+    return columns

@@ -3,7 +3,8 @@
 from typing import Any
 
 from ..options import Modelling, Options
-from ..output.report import Report, arrow_columns
+from ..output.columns import arrow_columns
+from ..output.report import Report
 from ..priors.binding import Component
 from ..priors.model import Model
 from ..priors.parameters import Parameter

@@ -85,7 +85,7 @@ def _fitting_date_orders(column: pa.Array) -> tuple[str, ...]:
 def _outcome_mismatch(roles: Roles) -> str | None:
     """Says why no row so far has found its outcome in --outcomes-from. It is None if one has, or none needs to."""
     matches = roles.join.matches if roles.join else None
-    if matches is None or matches.found:
+    if matches is None or matches.matched_rows:
         return None
     return matches.complaint() if matches.rows else ""
 

@@ -10,65 +10,100 @@ from ..progress import meter
 from . import _kernel
 from .arrays import Floats, Integers, Likelihoods, log, log_of_packed, spans
 from .graph import Constant, Graph, Schedule, row_times
-from .ragged import Ragged
+from .ragged import Array, Ragged
 from .regret import Sums
+from .state import NO_MASS, Arrays, ArraySpec, ExpertAxis, StateOwner
 from .timing import Timing
 
-WORKING_BYTES = 1 << 22  # what a pass may spend on temporaries, so that they stay in cache
+WORKING_BYTES = 1 << 22  # A pass spends at most this on temporaries, so that they stay in cache.
+_XFLOAT_BYTES = 16
+_DOUBLE_BYTES = 8
 _ML_IS_RULED_OUT = (
     "method=ml follows the best expert of each row, and this model's prior rules that sequence out. "
     "Use method=exact, or a model that can always switch."
 )
 
 
-class ChainState:
-    """The filtered state of a number of series, each of which has a *member*."""
+class ChainState(StateOwner):
+    """The forward pass's state of one submodel, for each of `size` series."""
 
-    def __init__(self, mass: Floats, steps: Integers, alive: Integers) -> None:
-        self.mass = mass  # [member, node, 2]: xfloats. It means nothing until a series has taken a step
-        self.steps = steps  # [member]
-        self.alive = alive  # [member]: 0 once a row had probability 0, after which all do
-        self.joined: Integers | None = None  # under joining, [member, expert]: 1 for those who have
-        self.rounds: Floats | None = None  # for rounds, [member, 2 + expert, 4]: the open one; see kernel/rounds.pxi
+    def __init__(self, size: int, number: int = 0, inputs: int = 0, joining: bool = False, rounds: bool = False):
+        """`number` is the submodel's own in its tree. It needs the number of its `inputs` for joining or rounds."""
+        self.mass = np.zeros((size, 0, 2))  # [member, node]: xfloats, which mean nothing before the first step
+        self.steps = np.zeros(size, np.int64)
+        self.alive = np.ones(size, np.int64)  # This is 0 once a row had probability 0, after which all rows do.
+        self.joined: Integers | None = None  # [member, input]: 1 for those who have joined
+        self.rounds: Floats | None = None  # [member, 2 + input, 4]: the open round of kernel/rounds.pxi
 
-    @classmethod
-    def fresh(cls, members: int) -> "ChainState":
-        return cls(np.zeros((members, 0, 2)), np.zeros(members, np.int64), np.ones(members, np.int64))
+        specs = [
+            ArraySpec(f"steps{number}", "steps"),
+            ArraySpec(f"alive{number}", "alive"),
+            ArraySpec(f"mass{number}", "mass", ExpertAxis(1, NO_MASS, over=nodes_of(number))),
+        ]
+        if joining:
+            self.joined = np.zeros((size, inputs), np.int64)
+            # If --joining is added to a state, the experts that it has count as joined.
+            specs.append(ArraySpec(f"joined{number}", "joined", ExpertAxis(1, 0, over=inputs_of(number)), default=1))
+        if rounds:
 
-    def allow_joining(self, experts: int) -> None:
-        self.joined = np.zeros((len(self.steps), experts), np.int64)
+            def product_of_a_silent_input(arrays: Arrays) -> Array:
+                return arrays[f"rounds{number}"][:, 1:2]
 
-    def allow_rounds(self, experts: int) -> None:
-        self.rounds = np.zeros((len(self.steps), 2 + experts, 4))
-        self.rounds[:, 0, 2] = math.inf
+            self.rounds = np.zeros((size, 2 + inputs, 4))
+            self.rounds[:, 0, 2] = math.inf  # No step has had probability 0.
+            input_axis = ExpertAxis(1, product_of_a_silent_input, over=inputs_of(number), leading=2)
+            specs.append(ArraySpec(f"rounds{number}", "rounds", input_axis))
+        self.specs = specs
 
     def make_room(self, nodes: int) -> None:
         """A graph that grows only adds nodes, which hold nothing yet."""
-        members, held, _ = self.mass.shape
-        if held < nodes:
-            old, self.mass = self.mass, np.zeros((members, nodes, 2))
-            if self.steps.any():
-                self.mass[:, :held], self.mass[:, held:, 1] = old, -math.inf
+        size, held, _ = self.mass.shape
+        if held >= nodes:
+            return
+        old_mass = self.mass
+        self.mass = np.zeros((size, nodes, 2))
+        if self.steps.any():
+            self.mass[:, :held] = old_mass
+            self.mass[:, held:, 1] = -math.inf
+
+    def count(self, steps: int) -> None:
+        """Counts steps that the kernel has taken for every member, row by row."""
+        self.steps += steps
 
     def log_mass(self) -> Floats:
+        """The natural logarithm of each node's mass, as [member, node]."""
         return log(self.mass[..., 0]) + self.mass[..., 1] * (256 * math.log(2))
 
 
+def inputs_of(submodel: int) -> str:
+    """What an expert axis is over, if it has an entry for each input of this submodel."""
+    return f"inputs{submodel}"
+
+
+def nodes_of(submodel: int) -> str:
+    """What an expert axis is over, if it has an entry for each node of this submodel's graph."""
+    return f"nodes{submodel}"
+
+
 class Chain:
-    """A graph, rebuilt longer whenever the rows outgrow it."""
+    """A hidden Markov model over experts. Its graph is rebuilt longer whenever the rows outgrow it."""
 
     def __init__(self, build: Callable[[int], Graph]) -> None:
+        """`build` makes a graph that lasts for at least so many rows."""
         self._build = build
         self._built: tuple[Graph, Floats] | None = None
 
     def graph(self, rows: int) -> Graph:
-        return self._graph_and_start(rows)[0]
+        graph, _ = self._graph_and_start(rows)
+        return graph
 
     def _graph_and_start(self, rows: int) -> tuple[Graph, Floats]:
+        # Threads share a chain, so the pair is read once and replaced whole.
         built = self._built
         if built is None or built[0].rows < rows:
             graph = self._build(max(rows, 1))
-            built = self._built = graph, _kernel.first_state(graph)
+            built = graph, _kernel.first_state(graph)
+            self._built = built
         return built
 
     def forward(
@@ -76,91 +111,109 @@ class Chain:
         state: ChainState,
         members: Integers,
         series: Ragged,
-        block: Likelihoods,
-        table: Floats | None = None,
+        likelihoods: Likelihoods,
+        snapshots: Floats | None = None,
         first_slots: Integers | None = None,
     ) -> Floats:
         """Advances these members over their rows, and returns each row's packed probability, or NaN if nobody spoke.
 
-        Given a table [slot, expert], it fills in each series' packed weights from its first slot on: those
+        Given `snapshots` [slot, expert], it fills in each series' packed weights from its first slot on: those
         before each of its rows, and those after the last.
         """
         if not self.graph(1).ml_conditioning:
-            return self._forward(state, members, series, block, table, first_slots)
-        if table is None or first_slots is None:
-            table, first_slots = self._new_table(series)
-        self._forward(state, members, series, _indicate_best(block), table, first_slots)
+            return self._forward(state, members, series, likelihoods, snapshots, first_slots)
+        if snapshots is None or first_slots is None:
+            snapshots = np.empty((series.rows + series.count, self.graph(1).experts))
+            first_slots = series.starts + np.arange(series.count)
+        self._forward(state, members, series, _indicate_best(likelihoods), snapshots, first_slots)
         if not state.alive[members].all():
             raise EspError(_ML_IS_RULED_OUT)
-        return _kernel.blend(table, series.counting_from(first_slots), block.cells, None, None)
-
-    def _new_table(self, series: Ragged) -> tuple[Floats, Integers]:
-        return np.empty((series.rows + series.count, self.graph(1).experts)), series.starts + np.arange(series.count)
+        return _kernel.blend(snapshots, series.counting_from(first_slots), likelihoods.cells, None, None)
 
     def _forward(
         self,
         state: ChainState,
         members: Integers,
         series: Ragged,
-        block: Likelihoods,
-        table: Floats | None,
+        likelihoods: Likelihoods,
+        snapshots: Floats | None,
         first_slots: Integers | None,
     ) -> Floats:
-        before, probability = state.steps[members], np.empty(series.rows)
-        graph, start = self._graph_and_start(int((before + series.lengths).max(initial=0)) + (table is not None))
+        steps_before = state.steps[members]
+        most_steps = int((steps_before + series.lengths).max(initial=0))
+        if snapshots is not None:
+            most_steps += 1  # The last snapshot has the weights for one more row.
+        graph, start = self._graph_and_start(most_steps)
         state.make_room(len(graph.emits))
-        schedule, first_times = _schedule_table(graph.schedule, before, series)
-        kind = _kernel.Stepper if state.joined is None else _kernel.JoiningStepper
-        stepper = kind(graph, start, block.cells.strides[1])
-        stepper.forward(state, members, series.edges, *block, schedule, first_times, probability, table, first_slots)
+        schedule, first_times = _schedule_rows(graph.schedule, steps_before, series)
+
+        cells, shift = likelihoods
+        stepper_class = _kernel.Stepper if state.joined is None else _kernel.JoiningStepper
+        stepper = stepper_class(graph, start, cells.strides[1])
+        probability = np.empty(series.rows)
+        stepper.forward(
+            state, members, series.edges, cells, shift, schedule, first_times, probability, snapshots, first_slots
+        )
         meter.add(series.rows)
         return probability
 
     def forward_rounds(
-        self, state: ChainState, timing: Timing, block: Likelihoods, table: Floats
+        self, state: ChainState, timing: Timing, likelihoods: Likelihoods, snapshots: Floats
     ) -> tuple[Floats, Floats]:
-        """The same for lessons that come in rounds, with a slot for each round.
+        """Advances by a step for each round of scored rows, and fills in a snapshot for each.
 
-        Also returns each series' slot whose step had probability 0, or infinity.
+        Returns each scored row's packed probability, and each series' slot whose step had probability 0, or infinity.
         """
-        before, steps = state.steps[timing.members], Ragged.of(timing.steps + 1)  # one round may be open already
-        graph, start = self._graph_and_start(int((before + steps.lengths).max(initial=0)) + 1)
+        steps_before = state.steps[timing.members]
+        steps = Ragged.of(timing.steps + 1)  # One round may be open already.
+        graph, start = self._graph_and_start(int((steps_before + steps.lengths).max(initial=0)) + 1)
         state.make_room(len(graph.emits))
-        probability, fatal_slots = np.empty(timing.scored_by_series.rows), np.empty(steps.count)
-        schedule, first_times = _schedule_table(graph.schedule, before, steps)
-        stepper = _kernel.RoundStepper(graph, start, 8)
-        stepper.learn_rounds(state, timing, *block, schedule, first_times, probability, table, fatal_slots)
+        schedule, first_times = _schedule_rows(graph.schedule, steps_before, steps)
+
+        cells, shift = likelihoods
+        probability = np.empty(timing.scored_by_series.rows)
+        fatal_slots = np.empty(steps.count)
+        stepper = _kernel.RoundStepper(graph, start, _DOUBLE_BYTES)
+        stepper.learn_rounds(state, timing, cells, shift, schedule, first_times, probability, snapshots, fatal_slots)
         if graph.ml_conditioning and np.isfinite(fatal_slots).any():
             raise EspError(_ML_IS_RULED_OUT)
         meter.add(len(probability))
         return probability, fatal_slots
 
-    def filter(self, series: Ragged, block: Likelihoods) -> tuple[Floats, ChainState]:
-        """The same for whole series: each row's packed probability, and the states at their ends."""
-        state = ChainState.fresh(series.count)
-        return self.forward(state, np.arange(series.count), series, block), state
+    def filter(self, series: Ragged, likelihoods: Likelihoods) -> tuple[Floats, ChainState]:
+        """Runs whole series from their start. Returns each row's packed probability, and the states at the ends."""
+        state = ChainState(series.count)
+        probability = self.forward(state, np.arange(series.count), series, likelihoods)
+        return probability, state
 
-    def smoothed(self, series: Ragged, block: Likelihoods) -> Floats:
-        """The experts' weights on each row of whole series, given all of that series' rows: [row, expert]."""
-        graph, start = self._graph_and_start(series.longest)
-        stretch = max(math.isqrt(series.longest), WORKING_BYTES // (16 * len(graph.emits)), 1)
-        schedule = np.ascontiguousarray(graph.schedule(row_times(max(series.longest, 1))))
+    def smoothed(self, series: Ragged, likelihoods: Likelihoods) -> Floats:
+        """Smoothed weights, P(expert at t given all of its series' rows), shaped [row, expert]."""
+        longest = series.longest
+        graph, start = self._graph_and_start(longest)
+        rows_in_cache = WORKING_BYTES // (_XFLOAT_BYTES * len(graph.emits))
+        rows_per_checkpoint = min(max(math.isqrt(longest), rows_in_cache, 1), longest + 1)
+        schedule = np.ascontiguousarray(graph.schedule(row_times(max(longest, 1))))
+
+        cells, shift = likelihoods
         weights = np.empty((series.rows, graph.experts))
-        smoother = _kernel.Smoother(graph.for_smoothing(), start, block.cells.strides[1])
-        smoother.smooth(series.edges, *block, schedule, series.longest, min(stretch, series.longest + 1), weights)
+        smoother = _kernel.Smoother(graph.for_smoothing(), start, cells.strides[1])
+        smoother.smooth(series.edges, cells, shift, schedule, longest, rows_per_checkpoint, weights)
         meter.add(2 * series.rows)
-        weights /= weights.sum(axis=1, keepdims=True)  # removes the rounding drift of a long log
+        weights /= weights.sum(axis=1, keepdims=True)  # This removes the rounding drift of a long log.
         return weights
 
     def prior_cost(self, series: Ragged, sequence: Integers) -> Floats:
         """Each series' -log π(sequence): the loss on rows where only the sequence's expert gives probability 1."""
-        state, members, total = ChainState.fresh(series.count), np.arange(series.count), Sums(series.count)
+        state = ChainState(series.count)
+        members = np.arange(series.count)
+        log_prior = Sums(series.count)
         experts = self.graph(series.longest).experts
-        for span in spans(series.rows, WORKING_BYTES // (8 * experts) + 1):
-            own, part = series.window(span)
-            probability = self.forward(state, members[own], part, Likelihoods.indicating(sequence[span], experts))
-            total.add(members[own], part, log_of_packed(probability))
-        return 0.0 - total.values
+        for rows in spans(series.rows, WORKING_BYTES // (_DOUBLE_BYTES * experts) + 1):
+            present, part = series.window(rows)
+            indicators = Likelihoods.indicating(sequence[rows], experts)
+            probability = self.forward(state, members[present], part, indicators)
+            log_prior.add(members[present], part, log_of_packed(probability))
+        return 0.0 - log_prior.values
 
     def row_by_row(self, state: ChainState, inputs: Integers, has_safe: bool, rows: int) -> _kernel.SubmodelStepper:
         """Takes over the state's only member for so many rows. See RowLearner in kernel/one_row.pxi."""
@@ -170,21 +223,29 @@ class Chain:
         return _kernel.SubmodelStepper(graph, start, state, inputs, has_safe, schedule)
 
 
-def _schedule_table(schedule: Schedule, before: Integers, series: Ragged) -> tuple[Floats, Integers]:
-    """The schedule for series that have taken `before` steps, and the row of it at which each one begins."""
+def _schedule_rows(schedule: Schedule, steps_before: Integers, series: Ragged) -> tuple[Floats, Integers]:
+    """The schedule's values [time, value] for the coming rows, and the index at which each series begins in them."""
+    at_the_start = np.zeros(series.count, np.int64)
     if isinstance(schedule, Constant) or not series.rows:
-        return np.ascontiguousarray(schedule(row_times(1))), np.zeros(series.count, np.int64)
-    low, high = int(before.min()), int((before + series.lengths).max())
-    if high - low <= series.rows:  # many short series share one stretch of time
-        table, first_times = schedule(row_times(high - low, low)), before - low
+        return np.ascontiguousarray(schedule(row_times(1))), at_the_start
+    earliest = int(steps_before.min())
+    latest = int((steps_before + series.lengths).max())
+    if latest - earliest <= series.rows:  # Many short series share one stretch of time.
+        values = schedule(row_times(latest - earliest, earliest))
+        first_times = steps_before - earliest
     else:
-        table, first_times = schedule(series.counting_from(before + 1).astype(float)), series.starts
-    return np.ascontiguousarray(table), first_times * (len(table) > 1)
+        values = schedule(series.counting_from(steps_before + 1).astype(float))
+        first_times = series.starts
+    return np.ascontiguousarray(values), first_times if len(values) > 1 else at_the_start
 
 
-def _indicate_best(block: Likelihoods) -> Likelihoods:
-    gaps = np.isnan(block.cells)
-    ranks = np.where(gaps, -np.inf, np.where(block.cells == 0, np.finfo(float).min, block.cells))
-    best = Likelihoods.indicating(ranks.argmax(axis=1), gaps.shape[1])
-    best.cells[gaps.all(axis=1)] = np.nan
-    return best
+def _indicate_best(likelihoods: Likelihoods) -> Likelihoods:
+    """1 for each row's best expert and 0 for the others, or NaN throughout if nobody spoke."""
+    cells = likelihoods.cells
+    gaps = np.isnan(cells)
+    # A packed 0 is worse than any logarithm, and a gap is worse still.
+    merit = np.where(cells == 0, np.finfo(float).min, cells)
+    merit[gaps] = -np.inf
+    indicators = Likelihoods.indicating(merit.argmax(axis=1), gaps.shape[1])
+    indicators.cells[gaps.all(axis=1)] = np.nan
+    return indicators

@@ -1,7 +1,8 @@
-"""Which weights each row of a block is forecast with.
+"""Maps each row of a block to the weights that were available when it was forecast.
 
-Whatever a series learns is written to a *table*, with a row, or *slot*, for each stage of its learning: first some
-recent stages from before the block, and then one before each of the block's steps and one after the last.
+While a series learns from a block, it records a *snapshot* of its weights before each step and after the last.
+If outcomes come late, a few recent snapshots from earlier blocks go first. The snapshots of all the block's series
+lie in one array, and a *slot* is an index into it.
 """
 
 import numpy as np
@@ -12,122 +13,140 @@ from .ragged import Array, Ragged, Stacks
 
 
 class Timing:
-    """The rows of a block that teach, and each row's slot, where every outcome is known before the next forecast."""
+    """The timing of a block in which each outcome is known before the next forecast is made."""
 
-    lags = False  # whether a row may be forecast with weights older than the latest
+    lags = False  # Whether a row may be forecast with older weights than the latest.
 
     def __init__(self, members: Integers, series: Ragged, scored: Flags | None) -> None:
-        """`scored` is None if every row is."""
-        self.members, self.series = members, series
+        """`members` are the block's series within their cohort. `scored` [row] is None if every row is scored."""
+        self.members = members
+        self.series = series
         self.scored = None if scored is None or scored.all() else scored
-        self.learned: slice | Integers = slice(None) if self.scored is None else np.flatnonzero(self.scored)
-        self.scored_by_series = (
-            series if self.scored is None else series.keep(self.scored)
-        )  # the learned rows, by series
-        self.steps = self.scored_by_series.lengths
-        self.recent = np.zeros(series.count, np.int64)
+        self.learned: slice | Integers = slice(None)  # The scored rows, in the order in which they are learned.
+        self.scored_by_series = series
+        if self.scored is not None:
+            self.learned = np.flatnonzero(self.scored)
+            self.scored_by_series = series.keep(self.scored)
+        self.steps = self.scored_by_series.lengths  # [series]: the steps that it takes in this block
+        self.recent = np.zeros(series.count, np.int64)  # [series]: its snapshots from earlier blocks
 
     @lazy
-    def stages(self) -> Ragged:
-        """The table's slots, by series."""
+    def slots_by_series(self) -> Ragged:
         return Ragged.of(self.recent + self.steps + 1)
 
     @lazy
     def first_slots(self) -> Integers:
-        """Per series, the slot before the block's first step."""
-        return np.asarray(self.stages.starts + self.recent)
+        """For each series, the slot before the block's first step."""
+        return np.asarray(self.slots_by_series.starts + self.recent)
 
     @property
     def last_slots(self) -> Integers:
-        return self.stages.stops - 1
+        """For each series, the slot after the block's last step."""
+        return self.slots_by_series.stops - 1
 
     @lazy
     def current(self) -> Integers:
-        """Per row, the slot just before it is learned. An unscored row stands where the next scored one does."""
+        """For each row, the slot just before it is learned. An unscored row has that of the next scored one."""
         if self.scored is None:
             return self.series.counting_from(self.first_slots)
         return np.asarray(self.series.repeat(self.first_slots) + self.series.sums_before(self.scored))
 
     @property
     def slots(self) -> Integers:
-        """Per row, the slot that it is forecast from."""
+        """For each row, the slot that it is forecast from."""
         return self.current
 
     @lazy
     def learned_rows(self) -> Integers:
+        """The indices of the scored rows, in the order in which they are learned."""
         return np.arange(self.series.rows)[self.learned]
 
     def only_scored(self, per_row: Floats) -> Floats:
-        """The same, with NaN on the rows that are not scored."""
-        return per_row if self.scored is None else np.where(self.scored, per_row, np.nan)
+        """These values [row], with NaN on the rows that are not scored."""
+        if self.scored is None:
+            return per_row
+        return np.where(self.scored, per_row, np.nan)
 
-    def spread(self, per_lesson: Array, fill: float = np.nan) -> Array:
-        """A value for each learned row, as one for every row."""
+    def spread(self, per_learned_row: Array, fill: float = np.nan) -> Array:
+        """Puts a value for each learned row in the block's own order, with `fill` on the other rows."""
         if isinstance(self.learned, slice):
-            return per_lesson
-        per_row = np.full((self.series.rows, *per_lesson.shape[1:]), fill, per_lesson.dtype)
-        per_row[self.learned] = per_lesson
+            return per_learned_row
+        per_row = np.full((self.series.rows, *per_learned_row.shape[1:]), fill, per_learned_row.dtype)
+        per_row[self.learned] = per_learned_row
         return per_row
 
     def new_snapshots(self, memory: Stacks) -> Floats:
-        """A table in which only the recent slots are filled in."""
-        table = np.empty((self.stages.rows, memory.rows.shape[1]))
+        """An array [slot, ...] in which only the recent slots are filled in, from `memory`."""
+        snapshots = np.empty((self.slots_by_series.rows, memory.rows.shape[1]))
         if self.lags:
-            table[Ragged.of(self.recent).counting_from(self.stages.starts)] = memory.get(self.members)
-        return table
+            recent_slots = Ragged.of(self.recent).counting_from(self.slots_by_series.starts)
+            snapshots[recent_slots] = memory.get(self.members)
+        return snapshots
 
-    def remember(self, table: Floats, memory: Stacks) -> None:
-        """Keeps the slots of a full table that later rows may be forecast from."""
+    def remember(self, snapshots: Floats, memory: Stacks) -> None:
+        """Stores in `memory` the snapshots that the rows of later blocks may be forecast from."""
         if self.lags:
             counts = self.slots_to_keep()
-            memory.put(self.members, counts, table[Ragged.of(counts).counting_from(self.last_slots - counts)])
+            kept_slots = Ragged.of(counts).counting_from(self.last_slots - counts)
+            memory.put(self.members, counts, snapshots[kept_slots])
 
     def slots_to_keep(self) -> Integers:
-        raise NotImplementedError
+        """For each series, how many snapshots before its last one a later block may need."""
+        return self.recent
 
 
 class Delayed(Timing):
-    """--delay: each row is forecast with the weights from some scored rows before it."""
+    """The timing under --delay: each row is forecast with the weights from some scored rows before it."""
 
     lags = True
 
     def __init__(self, members: Integers, series: Ragged, scored: Flags | None, delay: int, recent: Integers) -> None:
-        """`recent` says how many earlier slots each series has kept."""
+        """`recent` says how many earlier snapshots each series has kept."""
         super().__init__(members, series, scored)
-        self.delay, self.recent = delay, recent
-        self._ahead: Integers | int = 0
+        self.delay = delay
+        self.recent = recent
+        self._waiting_ahead: Integers | int = 0
 
-    def queue(self, waits: Flags, absent: Integers | None, waiting: Integers) -> Integers:
-        """Lets a waiting row lag less, since those that wait ahead of it will be scored first.
+    def queue(self, waits: Flags, absent: Integers | None, waiting_before: Integers) -> Integers:
+        """Lets a row that `waits` for its outcome lag less, since those that wait ahead of it will be scored first.
 
-        `absent` counts such rows just before each row that are not in the block, and `waiting` those before each
-        series' first row. Returns how many wait after each series' last scored row.
+        `absent` [row] counts the waiting rows just before each row that are not in the block, and `waiting_before`
+        [series] those before the block. Returns how many rows wait after each series' last scored one.
         """
-        series, arrivals = self.series, waits + (0 if absent is None else absent)
-        so_far = np.cumsum(arrivals)
-        line_starts = np.where(True if self.scored is None else self.scored, so_far, 0)
-        first = series.starts[series.lengths > 0]
-        line_starts[first] = np.maximum(line_starts[first], (so_far - arrivals)[first])
-        in_line = so_far - np.maximum.accumulate(line_starts)
-        after_lesson = self.current + (1 if self.scored is None else self.scored) > series.repeat(self.first_slots)
-        in_line += np.where(after_lesson, 0, series.repeat(waiting))
-        self._ahead, after = in_line - waits, waiting.copy()
-        after[series.lengths > 0] = in_line[series.stops[series.lengths > 0] - 1]
-        return after
+        series = self.series
+        has_rows = series.lengths > 0
+        is_scored = np.ones(series.rows, bool) if self.scored is None else self.scored
+        arrivals = waits + (0 if absent is None else absent)
+        arrived = np.cumsum(arrivals)
+
+        # The queue starts afresh at each scored row, and at the first row of each series.
+        restarts = np.where(is_scored, arrived, 0)
+        first_rows = series.starts[has_rows]
+        restarts[first_rows] = np.maximum(restarts[first_rows], (arrived - arrivals)[first_rows])
+        queue_length = arrived - np.maximum.accumulate(restarts)
+        follows_a_scored_row = self.current + is_scored > series.repeat(self.first_slots)
+        queue_length += np.where(follows_a_scored_row, 0, series.repeat(waiting_before))
+
+        self._waiting_ahead = queue_length - waits
+        waiting_after = waiting_before.copy()
+        waiting_after[has_rows] = queue_length[series.stops[has_rows] - 1]
+        return waiting_after
 
     @lazy
     def slots(self) -> Integers:
-        lag = np.maximum(self.delay - self._ahead, 0)
-        return np.asarray(np.maximum(self.current - lag, self.series.repeat(self.stages.starts)))
+        lag = np.maximum(self.delay - self._waiting_ahead, 0)
+        oldest_slots = self.series.repeat(self.slots_by_series.starts)
+        return np.asarray(np.maximum(self.current - lag, oldest_slots))
 
     def slots_to_keep(self) -> Integers:
         return np.asarray(np.minimum(self.recent + self.steps, self.delay))
 
 
 class Rounds(Timing):
-    """--known-at: a series' scored rows that share a known-at time are one step, and steps follow those times.
+    """The timing under --known-at: a series' scored rows that share a known-at time are one step, or *round*.
 
-    Each row is forecast with the weights that followed the last round known strictly before its own time.
+    Rounds are learned in the order of those times. Each row is forecast with the weights that followed the last
+    round known strictly before its own time.
     """
 
     lags = True
@@ -141,28 +160,41 @@ class Rounds(Timing):
         known_at: Integers,
         memory: Stacks,
     ) -> None:
-        """Times are ranks. `memory` has those of the round that follows each recent slot, and is brought up to date."""
+        """`times` and `known_at` [row] are ranks on one scale.
+
+        `memory` has the known-at rank of the round that follows each recent snapshot, and is brought up to date.
+        """
         super().__init__(members, series, scored)
-        self.recent, earlier = memory.counts[members], memory.get(members)
-        span = 1 + max(int(known_at.max(initial=0)), int(earlier.max(initial=0)))
-        # A moment is one number for a series and a time, ordered by the first and then the second.
-        owners, firsts = series.owners, span * np.arange(series.count)
-        times, known_at = owners * span + times, owners * span + known_at
-        if (np.diff(taught := known_at[self.learned]) < 0).any():
-            self.learned = np.arange(series.rows)[self.learned][np.argsort(taught, kind="stable")]
-        moments = np.append(Ragged.of(self.recent).repeat(firsts) + earlier, taught)
-        moments.sort(kind="stable")
-        moments = moments[np.diff(moments, prepend=-1) > 0]
-        rounds = Ragged(np.append(np.searchsorted(moments, firsts), len(moments)))
+        self.recent = memory.counts[members]
+        earlier_ranks = memory.get(members)
+
+        # A moment is one number for a series and a rank, so that one sorted array can serve all the series.
+        ranks_per_series = 1 + max(int(known_at.max(initial=0)), int(earlier_ranks.max(initial=0)))
+        first_moments = ranks_per_series * np.arange(series.count)
+        series_of_row = series.owners
+        forecast_moments = series_of_row * ranks_per_series + times
+        known_moments = series_of_row * ranks_per_series + known_at
+
+        scored_moments = known_moments[self.learned]
+        if (np.diff(scored_moments) < 0).any():
+            self.learned = np.arange(series.rows)[self.learned][np.argsort(scored_moments, kind="stable")]
+        earlier_moments = Ragged.of(self.recent).repeat(first_moments) + earlier_ranks
+        round_moments = _sorted_and_distinct(np.append(earlier_moments, scored_moments))
+        rounds = Ragged(np.append(np.searchsorted(round_moments, first_moments), len(round_moments)))
         self.steps = rounds.lengths - self.recent
-        self._slots = np.searchsorted(moments, times) + owners
+
+        # Each series has one slot more than it has rounds, so its number is added to a round's.
+        self._slots = np.searchsorted(round_moments, forecast_moments) + series_of_row
         self._current = self._slots.copy()
-        self._current[self.learned] = np.searchsorted(moments, known_at[self.learned]) + owners[self.learned]
+        learned_rounds = np.searchsorted(round_moments, known_moments[self.learned])
+        self._current[self.learned] = learned_rounds + series_of_row[self.learned]
+
         # No later row can have an earlier time than the last scored one.
-        oldest = self.scored_by_series.reduce(np.maximum, self._slots[self.learned], 0)
-        self._kept = self.last_slots - np.maximum(oldest, self.stages.starts)
+        oldest_needed = self.scored_by_series.reduce(np.maximum, self._slots[self.learned], 0)
+        self._kept = self.last_slots - np.maximum(oldest_needed, self.slots_by_series.starts)
         kept = Ragged.of(self._kept)
-        memory.put(members, self._kept, moments[kept.counting_from(rounds.stops - self._kept)] - kept.repeat(firsts))
+        kept_moments = round_moments[kept.counting_from(rounds.stops - self._kept)]
+        memory.put(members, self._kept, kept_moments - kept.repeat(first_moments))
 
     @property
     def current(self) -> Integers:
@@ -174,3 +206,9 @@ class Rounds(Timing):
 
     def slots_to_keep(self) -> Integers:
         return np.asarray(self._kept)
+
+
+def _sorted_and_distinct(moments: Integers) -> Integers:
+    """Sorts in place. A stable sort is quick here, because the moments are nearly in order."""
+    moments.sort(kind="stable")
+    return moments[np.diff(moments, prepend=-1) > 0]

@@ -1,4 +1,4 @@
-"""Recursive combination: chains whose experts may be other chains. A plain model is a tree of one level."""
+"""Nested models: chains whose experts may be other chains. A plain model is a tree of one submodel."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -13,172 +13,219 @@ from .timing import Rounds, Timing
 
 
 class Submodel(NamedTuple):
-    """One chain of a tree."""
+    """One chain of a tree, with what it combines."""
 
     chain: Chain
-    inputs: tuple[int, ...]  # a column of the block or, counting on after those, an earlier level
-    has_safe: bool = False  # the last input is a safe expert, which speaks only when another does
-    joining: Floats | None = None  # the inputs' prior weights, if they join when they first speak
-    key: object = None  # equal for levels of different trees that would give the same numbers
+    inputs: tuple[int, ...]  # Each is a column of the block or, counting on after those, an earlier submodel.
+    has_safe: bool = False  # The last input is a safe expert, which speaks only when another does.
+    joining: Floats | None = None  # The inputs' prior weights, if they join when they first speak.
+    key: object = None  # This is equal for submodels of different trees that would give the same numbers.
 
 
 class SubmodelPass(NamedTuple):
-    """What one level made of a block."""
+    """The result of one submodel's forward pass over a block."""
 
-    probability: Floats  # packed, per learned row
-    table: Floats | None  # [slot, input]: packed weights; see timing.py
-    fatal_slots: Array | None  # per series, the slot of the step that had probability 0; None if all are alive
+    probability: Floats  # [learned row], packed
+    recorded: Floats | None  # The snapshots, if they were asked for.
+    fatal_slots: Array | None  # [series]: the slot of the step that had probability 0. None if there was none.
+
+    @property
+    def snapshots(self) -> Floats:
+        """Packed weights [slot, input], with NaN for an input that has not joined. timing.py explains slots."""
+        assert self.recorded is not None
+        return self.recorded
 
 
 class Mixture(NamedTuple):
-    """Rows forecast with given weights."""
+    """Some rows, forecast with given weights."""
 
-    probability: Floats  # packed, per row
-    weights: list[Floats]  # per level: [row, input]
+    probability: Floats  # [row], packed
+    weights: list[Floats]  # For each submodel, [row, input].
 
 
 class Tree:
-    """Levels over a block's columns."""
+    """The submodels of a nested model, over a block's columns."""
 
-    def __init__(self, columns: int, levels: Sequence[Submodel]) -> None:
-        """`levels` lists children before their parents, and the top last."""
-        self.columns, self.submodels = columns, levels
+    def __init__(self, columns: int, submodels: Sequence[Submodel]) -> None:
+        """`submodels` lists children before their parents, and the outermost model last."""
+        self.columns = columns
+        self.submodels = submodels
         self._every_column = tuple(range(columns))
-        voices = {i for level in levels for i in level.inputs[: len(level.inputs) - level.has_safe]}
-        self.active_columns = tuple(
-            sorted(voices.intersection(self._every_column))
-        )  # the columns that can make it speak
+        active: set[int] = set()
+        for submodel in submodels:
+            active.update(submodel.inputs[:-1] if submodel.has_safe else submodel.inputs)
+        # The model has a forecast for a row if any of these columns has.
+        self.active_columns = tuple(sorted(active.intersection(self._every_column)))
 
-    def inputs(self, level: Submodel, block: Likelihoods, below: Sequence[Floats]) -> Likelihoods:
-        """What the level sees, given the packed probabilities of the levels before it."""
-        if level.inputs == self._every_column and not level.has_safe:
-            return block
-        cells = np.array([block.cells[:, i] if i < self.columns else below[i - self.columns] for i in level.inputs]).T
-        if level.has_safe:
-            cells[np.isnan(cells[:, :-1]).all(axis=1), -1] = np.nan
-        return Likelihoods(cells, block.shift)
+    def inputs(self, submodel: Submodel, likelihoods: Likelihoods, below: Sequence[Floats]) -> Likelihoods:
+        """The likelihoods [row, input] that a submodel sees, given the packed probabilities of those `below` it."""
+        if submodel.inputs == self._every_column and not submodel.has_safe:
+            return likelihoods
+        by_input = [likelihoods.cells[:, i] if i < self.columns else below[i - self.columns] for i in submodel.inputs]
+        cells = np.array(by_input).T
+        if submodel.has_safe:
+            others_are_silent = np.isnan(cells[:, :-1]).all(axis=1)
+            cells[others_are_silent, -1] = np.nan
+        return Likelihoods(cells, likelihoods.shift)
 
     def forward(
         self,
         states: Sequence[ChainState],
-        block: Likelihoods,
+        likelihoods: Likelihoods,
         timing: Timing,
         memories: Sequence[Stacks] | None,
         shared: dict[object, SubmodelPass],
     ) -> list[SubmodelPass]:
-        """Advances every level. Tables are made only if there are `memories`, one per level.
+        """Advances every submodel. Snapshots are recorded only if there are `memories`, one for each submodel.
 
-        A level that another tree has left in `shared` is not run again, and so its own state falls behind.
+        A submodel that another tree has left in `shared` is not run again, and so its own state falls behind.
         """
-        lessons, passes = block.take(timing.learned), list[SubmodelPass]()
-        for i, (level, state) in enumerate(zip(self.submodels, states, strict=True)):
-            if (done := shared.get(level.key)) is None:
-                seen = self.inputs(level, lessons, [earlier.probability for earlier in passes])
-                done = _pass(level.chain, state, seen, timing, memories[i] if memories else None)
-            passes.append(done)
-        shared.update((level.key, done) for level, done in zip(self.submodels, passes, strict=True))
+        learned = likelihoods.take(timing.learned)
+        passes: list[SubmodelPass] = []
+        for number, submodel in enumerate(self.submodels):
+            if submodel.key in shared:
+                passes.append(shared[submodel.key])
+                continue
+            seen = self.inputs(submodel, learned, [earlier.probability for earlier in passes])
+            memory = memories[number] if memories else None
+            passes.append(_forward_pass(submodel.chain, states[number], seen, timing, memory))
+        for submodel, forward_pass in zip(self.submodels, passes, strict=True):
+            shared[submodel.key] = forward_pass
         return passes
 
     def mix(
         self,
         passes: Sequence[SubmodelPass],
-        block: Likelihoods,
+        likelihoods: Likelihoods,
         timing: Timing,
         slots: Integers,
         filtered: bool = False,
     ) -> Mixture:
         """Forecasts each row from its slot, and learns nothing.
 
-        The weights are those used, renormalised over who spoke, or else those `filtered` by the row.
+        The weights are those that were used, renormalised over the speakers, or else those `filtered` by the row.
         """
-        below, weights = list[Floats](), list[Floats]()
-        for level, done in zip(self.submodels, passes, strict=True):
-            assert done.table is not None
-            weights.append(own := np.empty((len(slots), len(level.inputs))))
-            used, after = (None, own) if filtered else (own, None)
-            below.append(
-                _kernel.blend(done.table, slots, self.inputs(level, block, below).cells, used, after, level.joining)
-            )
-            if done.fatal_slots is not None:
-                below[-1][slots > timing.series.repeat(done.fatal_slots)] *= 0
-        return Mixture(below[-1], weights)
+        probabilities: list[Floats] = []
+        weights_by_submodel: list[Floats] = []
+        for submodel, forward_pass in zip(self.submodels, passes, strict=True):
+            cells = self.inputs(submodel, likelihoods, probabilities).cells
+            weights = np.empty((len(slots), len(submodel.inputs)))
+            if filtered:
+                probability = _kernel.blend(forward_pass.snapshots, slots, cells, None, weights, submodel.joining)
+            else:
+                probability = _kernel.blend(forward_pass.snapshots, slots, cells, weights, None, submodel.joining)
+            if forward_pass.fatal_slots is not None:
+                # Multiplying keeps the NaN of a row on which nobody spoke.
+                probability[slots > timing.series.repeat(forward_pass.fatal_slots)] *= 0
+            probabilities.append(probability)
+            weights_by_submodel.append(weights)
+        return Mixture(probabilities[-1], weights_by_submodel)
 
     def weights_at(self, passes: Sequence[SubmodelPass], slots: Integers, speaks: Flags | None) -> list[Floats]:
-        """Per level, the weights [slot, input] as if all spoke. Under joining, that is all who are `among_joined`."""
-        weights = []
-        for level, done in zip(self.submodels, passes, strict=True):
-            assert done.table is not None
-            weights.append(own := unpacked(done.table[slots]))
-            if level.joining is not None and (is_outside := np.isnan(own)).any():
-                joined_weight = np.where(is_outside, 0, level.joining).sum(axis=1, keepdims=True)
-                np.copyto(own, level.joining / np.where(joined_weight, joined_weight, 1), where=is_outside)
-        return self.among_joined(weights, passes, slots, speaks)
+        """Each submodel's weights [slot, input] as if all spoke.
+
+        Under --joining, "all" are those who had joined by the slot, and those that `speaks` [slot, column] names.
+        """
+        weights_by_submodel = []
+        for submodel, forward_pass in zip(self.submodels, passes, strict=True):
+            weights = unpacked(forward_pass.snapshots[slots])
+            if submodel.joining is not None:
+                _give_entry_weights(weights, submodel.joining)
+            weights_by_submodel.append(weights)
+        self.keep_joined(weights_by_submodel, passes, slots, speaks)
+        return weights_by_submodel
 
     def weights_among(self, passes: Sequence[SubmodelPass], slots: Integers, speaks: Flags) -> Floats:
         """The weights [slot, column] that a row with these speakers would be forecast with, however light they are."""
-        cells, weights = np.where(speaks, 1.0, np.nan), list[Floats]()
-        for level, done in zip(self.submodels, passes, strict=True):
-            assert done.table is not None
-            weights.append(own := np.empty((len(slots), len(level.inputs))))
-            heard = _kernel.blend(done.table, slots, cells[:, level.inputs].copy(), own, None, level.joining)
-            cells = np.column_stack([cells, heard])
-        return self.flatten(weights)
+        cells = np.where(speaks, 1.0, np.nan)
+        weights_by_submodel = []
+        for submodel, forward_pass in zip(self.submodels, passes, strict=True):
+            weights = np.empty((len(slots), len(submodel.inputs)))
+            seen = cells[:, submodel.inputs].copy()
+            probability = _kernel.blend(forward_pass.snapshots, slots, seen, weights, None, submodel.joining)
+            cells = np.column_stack([cells, probability])
+            weights_by_submodel.append(weights)
+        return self.flatten(weights_by_submodel)
 
-    def among_joined(
-        self, weights: list[Floats], passes: Sequence[SubmodelPass], slots: Integers, speaks: Flags | None
-    ) -> list[Floats]:
-        """Renormalises over those who had joined at each slot, and those who `speak` [slot, column], in place."""
+    def keep_joined(
+        self, weights_by_submodel: list[Floats], passes: Sequence[SubmodelPass], slots: Integers, speaks: Flags | None
+    ) -> None:
+        """Under --joining, renormalises in place over those who had joined, and the speakers [slot, column]."""
         if self.submodels[-1].joining is None:
-            return weights
-        voices = np.zeros((len(slots), self.columns + len(self.submodels)), bool)
-        voices[:, : self.columns] = False if speaks is None else speaks
-        for i, (level, done, own) in enumerate(zip(self.submodels, passes, weights, strict=True)):
-            assert done.table is not None
-            heard, is_outside = voices[:, level.inputs], np.isnan(done.table[slots])
-            voices[:, self.columns + i], rows = heard.any(axis=1), is_outside.any(axis=1)
-            kept = np.where(is_outside[rows] & ~heard[rows], 0, own[rows])
-            own[rows] = kept / np.maximum(kept.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-        return weights
+            return
+        source_speaks = np.zeros((len(slots), self.columns + len(self.submodels)), bool)
+        if speaks is not None:
+            source_speaks[:, : self.columns] = speaks
+        for number, (submodel, weights) in enumerate(zip(self.submodels, weights_by_submodel, strict=True)):
+            input_speaks = source_speaks[:, submodel.inputs]
+            source_speaks[:, self.columns + number] = input_speaks.any(axis=1)
+            is_outside = np.isnan(passes[number].snapshots[slots])
+            rows = is_outside.any(axis=1)
+            kept = np.where(is_outside[rows] & ~input_speaks[rows], 0, weights[rows])
+            weights[rows] = kept / np.maximum(kept.sum(axis=1, keepdims=True), np.finfo(float).tiny)
 
-    def flatten(self, weights: Sequence[Floats]) -> Floats:
-        """A column's weight: the sum, over the ways down to it, of the product of the levels' weights."""
+    def flatten(self, weights_by_submodel: Sequence[Floats]) -> Floats:
+        """Each column's weight [row, column]: the sum, over the ways down to it, of the product of the weights."""
         if len(self.submodels) == 1 and self.submodels[0].inputs == self._every_column:
-            return weights[0]
-        shares = np.zeros((len(weights[-1]), self.columns + len(self.submodels)))
+            return weights_by_submodel[0]
+        shares = np.zeros((len(weights_by_submodel[-1]), self.columns + len(self.submodels)))
         shares[:, -1] = 1
-        for i in reversed(range(len(self.submodels))):
-            _kernel.add_shares(shares, weights[i], np.array(self.submodels[i].inputs), self.columns + i)
+        for number in reversed(range(len(self.submodels))):
+            inputs = np.array(self.submodels[number].inputs)
+            _kernel.add_shares(shares, weights_by_submodel[number], inputs, self.columns + number)
         return shares[:, : self.columns]
 
 
-def _pass(chain: Chain, state: ChainState, lessons: Likelihoods, timing: Timing, memory: Stacks | None) -> SubmodelPass:
+def _give_entry_weights(weights: Floats, prior_weights: Floats) -> None:
+    """Replaces the NaN of each input that has not joined by the weight that it would enter with."""
+    is_outside = np.isnan(weights)
+    if is_outside.any():
+        joined_weight = np.where(is_outside, 0, prior_weights).sum(axis=1, keepdims=True)
+        np.copyto(weights, prior_weights / np.where(joined_weight, joined_weight, 1), where=is_outside)
+
+
+def _forward_pass(
+    chain: Chain, state: ChainState, likelihoods: Likelihoods, timing: Timing, memory: Stacks | None
+) -> SubmodelPass:
     if isinstance(timing, Rounds):
         assert memory
-        full = timing.new_snapshots(memory)
-        learned, fatal = chain.forward_rounds(state, timing, lessons, full)
-        timing.remember(full, memory)
-        return SubmodelPass(learned, full, fatal if np.isfinite(fatal).any() else None)
+        return _forward_pass_in_rounds(chain, state, likelihoods, timing, memory)
     members = timing.members
-    steps, alive = state.steps[members], state.alive[members]
+    steps_before = state.steps[members]
+    was_alive = state.alive[members]
+    snapshots = None
     if memory is None:
-        table, probability = None, chain.forward(state, members, timing.scored_by_series, lessons)
+        probability = chain.forward(state, members, timing.scored_by_series, likelihoods)
     else:
-        table = timing.new_snapshots(memory)
-        probability = chain.forward(state, members, timing.scored_by_series, lessons, table, timing.first_slots)
-        timing.remember(table, memory)
-    if state.alive[members].all():
-        return SubmodelPass(probability, table, None)
-    fatal_slots = timing.first_slots + state.steps[members] - steps + alive - 1
-    return SubmodelPass(probability, table, np.where(state.alive[members], timing.last_slots, fatal_slots))
+        snapshots = timing.new_snapshots(memory)
+        probability = chain.forward(state, members, timing.scored_by_series, likelihoods, snapshots, timing.first_slots)
+        timing.remember(snapshots, memory)
+    is_alive = state.alive[members]
+    if is_alive.all():
+        return SubmodelPass(probability, snapshots, None)
+    # A series that was ruled out in an earlier block has no slot here from which it can forecast.
+    fatal_slots = timing.first_slots + (state.steps[members] - steps_before) - (1 - was_alive)
+    return SubmodelPass(probability, snapshots, np.where(is_alive, timing.last_slots, fatal_slots))
 
 
-def credited_logs(seen: Likelihoods, forward: Callable[[], Floats]) -> tuple[Floats, Flags]:
-    """A level's log likelihoods with the gaps filled in (0 where nobody spoke), and where the gaps were.
+def _forward_pass_in_rounds(
+    chain: Chain, state: ChainState, likelihoods: Likelihoods, timing: Rounds, memory: Stacks
+) -> SubmodelPass:
+    snapshots = timing.new_snapshots(memory)
+    probability, fatal_slots = chain.forward_rounds(state, timing, likelihoods, snapshots)
+    timing.remember(snapshots, memory)
+    return SubmodelPass(probability, snapshots, fatal_slots if np.isfinite(fatal_slots).any() else None)
 
-    `forward` gives the level's probabilities, and is called only if there are gaps.
+
+def credited_logs(likelihoods: Likelihoods, model_probability: Callable[[], Floats]) -> tuple[Floats, Flags]:
+    """Log likelihoods [row, input] in which each gap has the model's own, or 0 if nobody spoke, and the gaps.
+
+    `model_probability` may run a forward pass, so it is called only if there are gaps.
     """
-    logs, gaps = seen.logs(), np.isnan(seen.cells)
+    logs = likelihoods.logs()
+    gaps = np.isnan(likelihoods.cells)
     if gaps.any():
-        probability = forward()
-        np.copyto(logs, np.where(np.isnan(probability), 0, -seen.losses(probability))[:, None], where=gaps)
+        probability = model_probability()
+        model_logs = np.where(np.isnan(probability), 0, -likelihoods.losses(probability))
+        np.copyto(logs, model_logs[:, None], where=gaps)
     return logs, gaps

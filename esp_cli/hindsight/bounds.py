@@ -11,9 +11,8 @@ from ..engine.arrays import Floats, Integers
 from ..engine.decoding import along
 from ..engine.ragged import Ragged
 from ..engine.regret import exact_sums
-from ..priors import comparators as kinds
 from ..priors.binding import Component
-from ..priors.comparators import Comparator
+from ..priors.comparators import BEST_EXPERT, BEST_MIX, BEST_PARTITION, BEST_PER_ROW, BEST_WITH_SAFE, Comparator
 from . import oracles
 from .replay import Replay
 
@@ -32,129 +31,183 @@ class RegretBound(NamedTuple):
     is_covered: Any = True  # False past a grid's horizon
 
 
-def _bound(component: Component, comparator: Comparator) -> Floats:
-    prior = component.prior
-    bound = None if prior.method in ("trim", "ml") else prior.bound(comparator, component.weights)
-    return np.full(len(comparator.rows), np.nan) if bound is None else bound
+class _Bounds:
+    """The bounds of one component of a model. Subclasses say which comparators they are about."""
+
+    def __init__(self, component: Component, limits: Sequence[int]) -> None:
+        """`limits` are the numbers of segments that the best partitions may have."""
+        self.component = component
+        self.limits = limits
+
+    def against(self, kind: str) -> Iterator[RegretBound]:
+        """The bounds against one kind of comparator."""
+        raise NotImplementedError
+
+    def against_child(self, index: int) -> RegretBound:
+        raise NotImplementedError
+
+    def of_child(self, index: int, child: Component) -> list[RegretBound]:
+        """The bounds of a child that is a model itself."""
+        raise NotImplementedError
+
+    def all(self) -> list[RegretBound]:
+        """A nested model is also bounded against each child, and so, by the sum, against that child's comparators."""
+        component = self.component
+        kinds = [BEST_PER_ROW] if component.prior.method == "ml" else component.prior.against
+        bounds = [bound for kind in kinds for bound in self.against(kind)]
+        if not any(isinstance(child, Component) for child in component.children):
+            return bounds
+        children_without_safe = component.children[: len(component.weights)]
+        for index, child in enumerate(children_without_safe):
+            outer = self.against_child(index)
+            bounds.append(outer)
+            if isinstance(child, Component):
+                bounds += [_chained(outer, inner) for inner in self.of_child(index, child)]
+        return bounds
+
+    def theorem(self, comparator: Comparator) -> Floats:
+        """What the prior promises against a comparator, for each series. An approximate method promises nothing."""
+        prior = self.component.prior
+        bound = None if prior.method in ("trim", "ml") else prior.bound(comparator, self.component.weights)
+        return np.full(len(comparator.rows), np.nan) if bound is None else bound
 
 
-def _kinds(component: Component) -> Sequence[str]:
-    return (kinds.BEST_PER_ROW,) if component.prior.method == "ml" else component.prior.against
+def _chained(outer: RegretBound, inner: RegretBound) -> RegretBound:
+    return inner._replace(
+        comparator=outer.comparator + ": " + inner.comparator,
+        prior_cost=outer.prior_cost + inner.prior_cost,
+        bound=outer.bound + inner.bound,
+        is_covered=outer.is_covered & inner.is_covered,
+    )
 
 
-def _with_children(
-    component: Component,
-    to_child: Callable[[int], RegretBound],
-    of_child: Callable[[int, Component], list[RegretBound]],
-) -> list[RegretBound]:
-    """A nested model is bounded against each child, and so, by the sum, against that child's comparators."""
-    bounds = []
-    if any(isinstance(child, Component) for child in component.children):
-        for i, child in enumerate(component.children[: len(component.weights)]):
-            bounds.append(outer := to_child(i))
-            bounds += [
-                inner._replace(
-                    comparator=outer.comparator + ": " + inner.comparator,
-                    prior_cost=outer.prior_cost + inner.prior_cost,
-                    bound=outer.bound + inner.bound,
-                    is_covered=outer.is_covered & inner.is_covered,
-                )
-                for inner in (of_child(i, child) if isinstance(child, Component) else ())
-            ]
-    return bounds
+class ObservedBounds(_Bounds):
+    """Bounds against the real comparators of series that all have a scored row. Losses leave out the rows' shifts."""
 
+    def __init__(self, replay: Replay, component: Component, limits: Sequence[int]) -> None:
+        super().__init__(component, limits)
+        self._replay = replay
+        self._series = replay.series
+        submodel = next(number for number, other in enumerate(replay.components) if other is component)
+        self._logs, self._gaps = replay.credited_without_shifts(submodel)
+        self._is_covered = self._series.lengths <= component.prior.accurate_rows
 
-def observed(replay: Replay, component: Component, limits: Sequence[int]) -> list[RegretBound]:
-    """For a replay in which every series has a scored row. Losses leave out the rows' shifts."""
-    logs, gaps = replay.unshifted(next(level for level, other in enumerate(replay.components) if other is component))
-    series, prior, expert_indices = replay.series, component.prior, replay.block.expert_indices
-    is_covered = series.lengths <= prior.accurate_rows
-
-    def following(kind: str, sequence: Integers, comparator: Comparator | None = None) -> RegretBound:
-        own = Comparator.following(kind, series, sequence)
-        cost = component.chain.prior_cost(series, sequence) if prior.has_prior_cost else np.full(series.count, np.nan)
-        bound = cost if kind == kinds.BEST_PER_ROW else _bound(component, comparator or own)
-        loss = 0.0 - exact_sums(series, along(logs, sequence))
-        return RegretBound(kind, own.segments.lengths, loss, cost, bound, is_covered)
-
-    def against(kind: str) -> Iterator[RegretBound]:
-        if kind in (kinds.BEST_EXPERT, kinds.BEST_PARTITION):
-            for best in oracles.best_partitions(logs, series, [1] if kind == kinds.BEST_EXPERT else limits):
-                yield following(kind, best)
-        elif kind == kinds.BEST_PER_ROW:
-            yield following(kind, np.where(gaps, -np.inf, np.maximum(logs, np.finfo(float).min)).argmax(axis=1))
-        elif kind == kinds.BEST_WITH_SAFE:
+    def against(self, kind: str) -> Iterator[RegretBound]:
+        logs = self._logs
+        series = self._series
+        if kind in (BEST_EXPERT, BEST_PARTITION):
+            for sequence in oracles.best_partitions(logs, series, [1] if kind == BEST_EXPERT else self.limits):
+                yield self._against_sequence(kind, sequence)
+        elif kind == BEST_PER_ROW:
+            # Even one who gave probability 0 goes before one who abstained.
+            merit = np.where(self._gaps, -np.inf, np.maximum(logs, np.finfo(float).min))
+            yield self._against_sequence(kind, merit.argmax(axis=1))
+        elif kind == BEST_WITH_SAFE:
             best, sequence = oracles.best_with_safe(logs, series)
             safe_rows = series.sums(sequence != series.repeat(best))
-            yield following(kind, sequence, Comparator.constant(kind, series.lengths, best, safe_rows))
+            yield self._against_sequence(kind, sequence, Comparator.constant(kind, series.lengths, best, safe_rows))
+        elif kind == BEST_MIX:
+            yield self._against_loss(kind, exact_sums(series, oracles.best_mix(logs, series)))
         else:
-            if kind == kinds.BEST_MIX:
-                loss = exact_sums(series, oracles.best_mix(logs, series))
-            else:
-                loss = np.array([oracles.best_rate_loss(logs[span], component.weights) for span in series.spans()])
-            bound = _bound(component, Comparator.constant(kind, series.lengths))
-            yield RegretBound(kind, 0, loss, math.nan, bound, is_covered)
+            losses = [oracles.best_rate_loss(logs[rows], self.component.weights) for rows in series.spans()]
+            yield self._against_loss(kind, np.array(losses))
 
-    def to_child(i: int) -> RegretBound:
-        column = replay.cohort.binding.child_columns(component)[i]
-        is_own = 0 <= column < expert_indices.shape[1]
-        name = np.array(replay.block.names, object)[expert_indices[:, column]] if is_own else component.child_names[i]
-        return following(kinds.BEST_EXPERT, np.full(series.rows, i))._replace(comparator=name)
+    def _against_sequence(self, kind: str, sequence: Integers, comparator: Comparator | None = None) -> RegretBound:
+        series = self._series
+        as_segments = Comparator.following(kind, series, sequence)
+        prior_cost = np.full(series.count, np.nan)
+        if self.component.prior.has_prior_cost:
+            prior_cost = self.component.chain.prior_cost(series, sequence)
+        bound = prior_cost if kind == BEST_PER_ROW else self.theorem(comparator or as_segments)
+        loss = 0.0 - exact_sums(series, along(self._logs, sequence))
+        return RegretBound(kind, as_segments.segments.lengths, loss, prior_cost, bound, self._is_covered)
 
-    def of_child(i: int, child: Component) -> list[RegretBound]:
-        sat_out = exact_sums(series, np.where(gaps[:, i], logs[:, i], 0))  # where it abstains, so do its comparators
-        return [own._replace(loss=own.loss - sat_out) for own in observed(replay, child, limits)]
+    def _against_loss(self, kind: str, loss: Floats) -> RegretBound:
+        bound = self.theorem(Comparator.constant(kind, self._series.lengths))
+        return RegretBound(kind, 0, loss, math.nan, bound, self._is_covered)
 
-    own = [bound for kind in _kinds(component) for bound in against(kind)]
-    return own + _with_children(component, to_child, of_child)
+    def against_child(self, index: int) -> RegretBound:
+        block = self._replay.block
+        bound = self._against_sequence(BEST_EXPERT, np.full(self._series.rows, index))
+        column = self._replay.cohort.binding.child_columns(self.component)[index]
+        if 0 <= column < self._replay.cohort.experts:  # Each series may have another expert in this column.
+            return bound._replace(comparator=np.array(block.names, object)[block.expert_indices[:, column]])
+        return bound._replace(comparator=self.component.child_names[index])
 
-
-def hedged(replay: Replay) -> tuple[RegretBound, Floats]:
-    """The bound of `auto` on amounts, in the data's units, and the loss that it is about."""
-    from ..scoring import hedging
-
-    step, series, rule = replay.step, replay.block.series, replay.cohort.rule
-    clipped = step.assessment.forecasts
-    assert clipped is not None
-    losses = rule.expert_losses(step.forecasts._replace(values=clipped))
-    gains = np.stack([exact_sums(series, step.loss - own) for own in losses.T], axis=1)
-    has_answered = series.sums(~np.isnan(losses + step.loss[:, None])) > 0
-    best, loss = np.where(has_answered, gains, -np.inf).argmax(axis=1), exact_sums(series, step.loss)
-    bound = hedging.bound(replay.cohort.rule_state, best, replay.series.lengths)
-    return RegretBound(f"best clipped expert, in {rule.unit_name}", 1, loss - along(gains, best), math.nan, bound), loss
+    def of_child(self, index: int, child: Component) -> list[RegretBound]:
+        # Where a child abstains its comparators do too, and all are credited with this component's likelihood.
+        credited_logs = exact_sums(self._series, np.where(self._gaps[:, index], self._logs[:, index], 0))
+        bounds = ObservedBounds(self._replay, child, self.limits).all()
+        return [bound._replace(loss=bound.loss - credited_logs) for bound in bounds]
 
 
-def planned(component: Component, rows: int, limits: Sequence[int]) -> list[RegretBound]:
-    """The worst that the bounds can be, on any series of so many rows."""
-    lightest, length = int(component.weights.argmin()), np.array([rows])
+class WorstCaseBounds(_Bounds):
+    """The largest that the bounds can be, on any series of so many rows."""
 
-    def worst(kind: str, segments: int, bound: float) -> RegretBound:
-        return RegretBound(kind, segments, math.nan, math.nan, bound)
+    def __init__(self, component: Component, rows: int, limits: Sequence[int]) -> None:
+        super().__init__(component, limits)
+        self._rows = rows
+        self._lightest = int(component.weights.argmin())
 
-    def one_expert(kind: str, expert: int, safe_rows: int = 0) -> float:
-        return float(_bound(component, Comparator.constant(kind, length, expert, safe_rows))[0])
-
-    def latest_switches(segments: int) -> float:
-        starts, experts = np.append(0, np.arange(rows - segments + 1, rows)), np.full(segments, lightest)
-        comparator = Comparator(kinds.BEST_PARTITION, length, Ragged.of([segments]), starts, experts)
-        return float(_bound(component, comparator)[0])
-
-    def against(kind: str) -> Iterator[RegretBound]:
-        if kind == kinds.BEST_PARTITION:
-            yield from (worst(kind, min(most, rows), _peak(latest_switches, 1, min(most, rows))) for most in limits)
-        elif kind == kinds.BEST_WITH_SAFE:
-            yield worst(kind, 0, _peak(lambda safe_rows: one_expert(kind, lightest, safe_rows), 0, rows))
+    def against(self, kind: str) -> Iterator[RegretBound]:
+        if kind == BEST_PARTITION:
+            for limit in self.limits:
+                segments = min(limit, self._rows)
+                yield _without_data(kind, segments, _peak(self._against_latest_switches, 1, segments))
+        elif kind == BEST_WITH_SAFE:
+            bound = _peak(lambda safe_rows: self._against_one(kind, self._lightest, safe_rows), 0, self._rows)
+            yield _without_data(kind, 0, bound)
         else:
-            yield worst(kind, int(kind == kinds.BEST_EXPERT), one_expert(kind, lightest))
+            segments = 1 if kind == BEST_EXPERT else 0
+            yield _without_data(kind, segments, self._against_one(kind, self._lightest))
 
-    return [bound for kind in _kinds(component) for bound in against(kind)] + _with_children(
-        component,
-        lambda i: worst(component.child_names[i], 1, one_expert(kinds.BEST_EXPERT, i)),
-        lambda i, child: planned(child, rows, limits),
-    )
+    def _against_one(self, kind: str, expert: int, safe_rows: int = 0) -> float:
+        return float(self.theorem(Comparator.constant(kind, np.array([self._rows]), expert, safe_rows))[0])
+
+    def _against_latest_switches(self, segments: int) -> float:
+        """The costliest partition has all its switches on the last rows, and the lightest expert throughout."""
+        starts = np.append(0, np.arange(self._rows - segments + 1, self._rows))
+        experts = np.full(segments, self._lightest)
+        comparator = Comparator(BEST_PARTITION, np.array([self._rows]), Ragged.of([segments]), starts, experts)
+        return float(self.theorem(comparator)[0])
+
+    def against_child(self, index: int) -> RegretBound:
+        return _without_data(self.component.child_names[index], 1, self._against_one(BEST_EXPERT, index))
+
+    def of_child(self, index: int, child: Component) -> list[RegretBound]:
+        return WorstCaseBounds(child, self._rows, self.limits).all()
+
+
+def _without_data(comparator: str, segments: int, bound: float) -> RegretBound:
+    return RegretBound(comparator, segments, loss=math.nan, prior_cost=math.nan, bound=bound)
 
 
 def _peak(bound: Callable[[int], float], low: int, high: int) -> float:
     """The maximum of a bound that rises and then falls, as all do in the number of segments or safe rows."""
-    top = low + bisect.bisect(range(low, high), False, key=lambda count: not bound(count + 1) > bound(count))
+
+    def has_stopped_rising(count: int) -> bool:
+        return not bound(count + 1) > bound(count)
+
+    top = low + bisect.bisect(range(low, high), False, key=has_stopped_rising)
     return max(bound(low), bound(top), bound(high))
+
+
+def hedge_bound(replay: Replay) -> tuple[RegretBound, Floats]:
+    """The bound of `auto` on amounts, in the data's units, and each series' loss, which it is about."""
+    from ..scoring.hedging import Hedging  # Only points and quantiles need it.
+
+    update = replay.update
+    series = replay.block.series
+    rule = replay.cohort.rule
+    clipped = update.model.assessment.forecasts
+    assert clipped is not None
+    expert_losses = rule.expert_losses(update.block.forecasts._replace(values=clipped))
+    regrets = np.stack([exact_sums(series, update.loss - losses) for losses in expert_losses.T], axis=1)
+    has_answered = series.sums(~np.isnan(expert_losses + update.loss[:, None])) > 0
+    best = np.where(has_answered, regrets, -np.inf).argmax(axis=1)
+
+    loss = exact_sums(series, update.loss)
+    hedging = next(step for step in replay.cohort.steps if isinstance(step, Hedging))
+    bound = hedging.bound(best, replay.series.lengths)
+    comparator = f"best clipped expert, in {rule.unit_name}"
+    return RegretBound(comparator, 1, loss - along(regrets, best), math.nan, bound), loss

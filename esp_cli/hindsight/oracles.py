@@ -12,21 +12,29 @@ from ..engine.decoding import along, relative
 from ..engine.graph import Constant, banded
 from ..engine.ragged import Ragged
 
+_NATS_ABOVE_THE_LEAST = 2  # A dip in the scan that is higher than this cannot hide the minimum.
+_MOST_DIPS = 8
+_ZOOMS = 8
+_ZOOM_FACTOR = 8
+
 
 def best_partitions(logs: Floats, series: Ragged, limits: Sequence[int]) -> Integers:
     """For each limit, the sequence of least loss with at most that many segments, and no needless one: [limit, row]."""
     sequences = np.zeros((len(limits), series.rows), np.int32)
-    within = np.array([min(limit, series.longest) for limit in limits])
-    _kernel.Partitioner(logs, series.longest, int(within.max())).run(series.edges, within, sequences)
+    reachable_limits = np.array([min(limit, series.longest) for limit in limits])
+    partitioner = _kernel.Partitioner(logs, series.longest, int(reachable_limits.max()))
+    partitioner.run(series.edges, reachable_limits, sequences)
     return sequences
 
 
 def best_with_safe(logs: Floats, series: Ragged) -> tuple[Integers, Integers]:
     """Each series' expert that does best when the safe one, in the last column, may stand in, and that sequence."""
-    close = relative(logs)
-    best = series.sums(np.maximum(close[:, :-1], close[:, -1:])).argmax(axis=1)
-    own = series.repeat(best)
-    return best, np.where(along(logs, own) >= logs[:, -1], own, logs.shape[1] - 1)
+    safe = logs.shape[1] - 1
+    relative_logs = relative(logs)
+    with_stand_in = np.maximum(relative_logs[:, :safe], relative_logs[:, safe:])
+    best = series.sums(with_stand_in).argmax(axis=1)
+    best_by_row = series.repeat(best)
+    return best, np.where(along(logs, best_by_row) >= logs[:, safe], best_by_row, safe)
 
 
 def best_mix(logs: Floats, series: Ragged) -> Floats:
@@ -36,26 +44,39 @@ def best_mix(logs: Floats, series: Ragged) -> Floats:
 
 def best_rate_loss(logs: Floats, weights: Floats) -> float:
     """One series' least loss under fixed share at any rate. There may be several minima, so it scans and zooms."""
-    block = Likelihoods.of_logs(logs)
+    likelihoods = Likelihoods.of_logs(logs)
     # In the angle whose squared sine is the rate, no peak of the likelihood is narrower than about 1/√rows.
     angles = np.linspace(0, math.pi / 2, 2 * math.isqrt(len(logs)) + 18)
-    losses = np.concatenate([_rate_losses(block, weights, part) for part in (angles[:1], angles[1:])])
-    padded = np.pad(losses, 1, constant_values=np.inf)
-    dips = np.flatnonzero((losses <= padded[:-2]) & (losses <= padded[2:]) & (losses <= losses.min() + 2))
+    loss_without_switches = _losses_by_rate(likelihoods, weights, angles[:1])
+    losses = np.concatenate([loss_without_switches, _losses_by_rate(likelihoods, weights, angles[1:])])
+
     least = losses.min()
-    for dip in dips[np.argsort(losses[dips])][:8]:
-        centre, reach = angles[dip], angles[1]
-        for _ in range(8):
-            near = np.unique(np.clip(centre + reach * np.linspace(-1, 1, 17), reach / 8, math.pi / 2))
-            found = _rate_losses(block, weights, near)
-            centre, reach, least = near[found.argmin()], reach / 8, min(least, found.min())
+    padded = np.pad(losses, 1, constant_values=np.inf)
+    is_dip = (losses <= padded[:-2]) & (losses <= padded[2:]) & (losses <= least + _NATS_ABOVE_THE_LEAST)
+    dips = np.flatnonzero(is_dip)
+    for dip in dips[np.argsort(losses[dips])][:_MOST_DIPS]:
+        least = min(least, _least_loss_near(likelihoods, weights, angles[dip], reach=angles[1]))
     return float(least)
 
 
-def _rate_losses(block: Likelihoods, weights: Floats, angles: Floats) -> Floats:
-    """One pass over a Bayes mixture of the rates gives each one's loss, through its posterior."""
-    count, schedule = len(angles), Constant(*np.cos(angles) ** 2, *np.sin(angles) ** 2)
-    chain = Chain(lambda rows: banded(weights, np.full(count, 1 / count), schedule, shared_hub=False))
-    probability, state = chain.filter(Ragged.of([len(block.cells)]), block)
-    posterior = np.logaddexp.reduce(state.log_mass()[0, : count * len(weights)].reshape(count, -1), axis=1)
-    return np.asarray(block.losses(probability).sum() - (posterior - np.logaddexp.reduce(posterior)) - math.log(count))
+def _least_loss_near(likelihoods: Likelihoods, weights: Floats, angle: float, reach: float) -> float:
+    least = math.inf
+    for _ in range(_ZOOMS):
+        nearby = angle + reach * np.linspace(-1, 1, 2 * _ZOOM_FACTOR + 1)
+        nearby = np.unique(np.clip(nearby, reach / _ZOOM_FACTOR, math.pi / 2))
+        losses = _losses_by_rate(likelihoods, weights, nearby)
+        angle = nearby[losses.argmin()]
+        reach /= _ZOOM_FACTOR
+        least = min(least, losses.min())
+    return least
+
+
+def _losses_by_rate(likelihoods: Likelihoods, weights: Floats, angles: Floats) -> Floats:
+    """Fixed share's loss at each rate sin²(angle). One pass over a Bayes mixture gives them all, by its posterior."""
+    rates = len(angles)
+    schedule = Constant(*np.cos(angles) ** 2, *np.sin(angles) ** 2)
+    chain = Chain(lambda rows: banded(weights, np.full(rates, 1 / rates), schedule, shared_hub=False))
+    probability, state = chain.filter(Ragged.of([len(likelihoods.cells)]), likelihoods)
+    log_mass_by_rate = np.logaddexp.reduce(state.log_mass()[0, : rates * len(weights)].reshape(rates, -1), axis=1)
+    log_posterior = log_mass_by_rate - np.logaddexp.reduce(log_mass_by_rate)
+    return np.asarray(likelihoods.losses(probability).sum() - log_posterior - math.log(rates))

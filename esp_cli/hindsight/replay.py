@@ -6,56 +6,74 @@ from ..engine.arrays import Flags, Floats, Likelihoods
 from ..engine.tree import credited_logs
 from ..lazy import lazy
 from ..online.cohort import Cohort
-from ..online.step import Step
+from ..online.update import Update
 from ..scoring.forecasts import Block
 
 
 class Replay:
-    """A fresh cohort's block. Arrays have an entry per scored row, unless they say otherwise."""
+    """A block of whole series and a fresh cohort. Arrays have an entry per scored row, unless they say otherwise."""
 
     def __init__(self, cohort: Cohort, block: Block) -> None:
-        self.cohort, self.block, self.tree, self.components = cohort, block, cohort.tree, cohort.binding.components
-        self.top = len(self.components) - 1
-        self._step = cohort.prepare(np.arange(block.series.count), block)
-        self.timing, self.assessment = self._step.timing, self._step.assessment
-        self.series, self.likelihoods = (
-            self.timing.scored_by_series,
-            self._step.assessment.likelihoods.take(self.timing.learned),
-        )
-
-    @lazy
-    def step(self) -> Step:
-        """The forward pass, which also refuses a row of probability 0."""
-        needs_weights = self.top > 0 or not self.components[-1].prior.looks_ahead or self.timing.scored is not None
-        self.cohort.learn(self._step, needs_weights)
-        return self._step
+        self.cohort = cohort
+        self.block = block
+        self.components = cohort.binding.components  # There is one for each submodel.
+        self.outermost = len(self.components) - 1
+        self._prepared = cohort.prepare(np.arange(block.series.count), block)
+        self.timing = self._prepared.timing
+        self.series = self.timing.scored_by_series
+        self.likelihoods = self._prepared.assessment.likelihoods.take(self.timing.learned)
 
     @property
+    def is_nested(self) -> bool:
+        return self.outermost > 0
+
+    @lazy
+    def update(self) -> Update:
+        """The forward pass, which also refuses a row of probability 0. Its arrays have every row."""
+        has_unscored_rows = self.timing.scored is not None
+        needs_weights = self.is_nested or has_unscored_rows or not self.components[-1].prior.looks_ahead
+        return self.cohort.learn(self._prepared, needs_weights)
+
+    @lazy
     def speaks(self) -> Flags:
-        """As [row, column], on every row. It needs no forward pass."""
-        return self._step.speaks
+        """Who has a forecast, as [row, column] on every row. It needs no forward pass."""
+        return self._prepared.speaks
 
-    def seen_by(self, level: int) -> Likelihoods:
-        below = [done.probability for done in self.step.passes] if level else []
-        return self.tree.inputs(self.tree.submodels[level], self.likelihoods, below)
+    def probability(self, submodel: int) -> Floats:
+        """The packed probability that a submodel gave to each scored row."""
+        return self.update.model.passes[submodel].probability
 
-    def credited(self, level: int) -> tuple[Floats, Flags]:
-        """The log likelihoods [row, child] of a level's children, and where they abstained."""
-        return credited_logs(self.seen_by(level), lambda: self.step.passes[level].probability)
+    def seen_by(self, submodel: int) -> Likelihoods:
+        """The likelihoods [row, child] of a submodel's children."""
+        tree = self.cohort.tree
+        below = [self.probability(earlier) for earlier in range(submodel)]
+        return tree.inputs(tree.submodels[submodel], self.likelihoods, below)
 
-    def unshifted(self, level: int) -> tuple[Floats, Flags]:
-        """The same without the rows' shifts. A huge loss that all experts share would swallow their differences."""
-        return credited_logs(Likelihoods.of(self.seen_by(level).cells), lambda: self.step.passes[level].probability)
+    def credited(self, submodel: int) -> tuple[Floats, Flags]:
+        """The log likelihoods [row, child] of a submodel's children, with its own in the gaps, and those gaps."""
+        return credited_logs(self.seen_by(submodel), lambda: self.probability(submodel))
+
+    def credited_without_shifts(self, submodel: int) -> tuple[Floats, Flags]:
+        """What `credited` gives, less each row's shift. A huge loss that all share would swallow their differences."""
+        return credited_logs(Likelihoods.of(self.seen_by(submodel).cells), lambda: self.probability(submodel))
 
     def smoothed(self) -> Floats:
-        """The columns' weights on every row: the top level's smoothed ones, over its children's filtered ones."""
-        step, top, timing = self.step, self.components[-1], self.timing
-        if not top.prior.looks_ahead:
-            return self.tree.flatten(step.filtered_by_submodel())
-        weights = top.chain.smoothed(self.series, self.seen_by(self.top))
-        if timing.scored is not None:  # an unscored row stands where the next scored one does
-            by_slot = np.empty((timing.stages.rows, weights.shape[1]))
-            by_slot[timing.current[timing.learned]] = weights
-            by_slot[timing.last_slots] = self.tree.weights_at(step.passes, timing.last_slots, None)[-1]
-            weights = by_slot[timing.current]
-        return self.tree.flatten([*(step.filtered_by_submodel()[:-1] if self.top else ()), weights])
+        """Every row's weights [row, column]: the outermost model's smoothed ones, over its children's filtered."""
+        tree = self.cohort.tree
+        model_pass = self.update.model
+        outermost = self.components[-1]
+        if not outermost.prior.looks_ahead:
+            return tree.flatten(model_pass.filtered_by_submodel())
+        weights = self._on_every_row(outermost.chain.smoothed(self.series, self.seen_by(self.outermost)))
+        inner_weights = model_pass.filtered_by_submodel()[:-1] if self.is_nested else []
+        return tree.flatten([*inner_weights, weights])
+
+    def _on_every_row(self, weights: Floats) -> Floats:
+        """Gives an unscored row the outermost model's weights on the next scored row, or those after the last."""
+        timing = self.timing
+        if timing.scored is None:
+            return weights
+        by_slot = np.empty((timing.slots_by_series.rows, weights.shape[1]))
+        by_slot[timing.current[timing.learned]] = weights
+        by_slot[timing.last_slots] = self.cohort.tree.weights_at(self.update.model.passes, timing.last_slots, None)[-1]
+        return by_slot[timing.current]

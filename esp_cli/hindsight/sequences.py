@@ -16,73 +16,108 @@ class ExpertSequence(NamedTuple):
     """An expert for each scored row of a replay."""
 
     names: list[str]
-    experts: Integers  # [row]: places in `names`
+    experts: Integers  # [row]: indices into `names`
     losses: Floats  # [row], in the units of the output
     logs: Floats  # [row]: the log likelihoods
     answered: Flags  # [row]
-    log_prior: Floats  # [series]; NaN where the model has none
+    log_prior: Floats  # [series], with NaN where the model has none
+
+
+class _Candidates(NamedTuple):
+    """Those whom a sequence chooses among: a model's children, or its experts."""
+
+    names: list[str]
+    columns: list[int]  # The column that each goes by, or -1 for a model.
+    logs: Floats  # [row, candidate]: the log likelihoods, with the gaps filled in
+    gaps: Flags  # [row, candidate]
 
 
 def most_probable(replay: Replay, marginal: bool) -> ExpertSequence:
-    """With `marginal`, each row has the expert of greatest smoothed weight."""
-    binding, series, top = replay.cohort.binding, replay.series, replay.components[-1]
-    if not series.rows:
-        return ExpertSequence([], np.zeros(0, int), np.zeros(0), np.zeros(0), np.zeros(0, bool), np.zeros(series.count))
-    if marginal and replay.top:  # experts, as in `posterior`, and not the top level's children
-        names, columns = list(binding.columns), list(range(len(binding.columns)))
-        logs, gaps = credited_logs(replay.likelihoods, lambda: replay.step.passes[-1].probability)
-        path = Decoded(replay.smoothed()[replay.timing.learned].argmax(axis=1), np.full(series.count, np.nan))
-    else:
-        names, columns, (logs, gaps) = top.child_names, binding.child_columns(top), replay.credited(replay.top)
-        path = _best_per_row(replay) if marginal or not top.prior.has_hidden_chain else _exact(replay, logs)
-    logs, answered = along(logs, path.sequence), ~along(gaps, path.sequence)
-    if not np.isfinite(logs).all() or np.isinf(path.log_prior).any():
-        replay.step  # noqa: B018 - names the row, if it is the model that gives 0
-    # A child that is one of its series' own experts goes by that expert's name.
-    expert_indices, column = replay.block.expert_indices, np.array(columns)[path.sequence]
-    is_own = (column >= 0) & (column < expert_indices.shape[1])
-    experts = np.where(is_own, len(names) + expert_indices[series.owners, column * is_own], path.sequence)
-    log_prior = np.where(series.lengths > 0, path.log_prior, 0)
-    rule = replay.cohort.rule
-    losses = _own_losses(replay, path.sequence, column, answered) if rule.weighs_losses else 0.0 - logs
-    return ExpertSequence(
-        [*names, *replay.block.names], experts, losses / rule.likelihood_unit, logs, answered, log_prior
-    )
+    """The MAP sequence or, with `marginal`, the expert of greatest smoothed weight on each row."""
+    if not replay.series.rows:
+        no_rows = np.zeros(0)
+        return ExpertSequence([], np.zeros(0, int), no_rows, no_rows, np.zeros(0, bool), np.zeros(replay.series.count))
+    if marginal and replay.is_nested:  # As in `posterior`, the weights are the experts' and not the children's.
+        candidates = _experts(replay)
+        sequence = replay.smoothed()[replay.timing.learned].argmax(axis=1)
+        return _described(replay, candidates, Decoded(sequence, np.full(replay.series.count, np.nan)))
+    candidates = _children(replay)
+    if marginal or not replay.components[-1].prior.has_hidden_chain:
+        return _described(replay, candidates, _best_per_row(replay))
+    return _described(replay, candidates, _exact(replay, candidates.logs))
 
 
-def _own_losses(replay: Replay, sequence: Integers, column: Integers, answered: Flags) -> Floats:
-    """Where the likelihoods only weigh losses: what the chosen expert or child lost, or in its absence the model."""
-    step, learned = replay.step, replay.timing.learned
-    assert step.assessment.losses is not None
-    losses = along(step.assessment.losses[learned], column)
-    if (column < 0).any():
-        top = np.zeros((replay.block.series.rows, len(replay.components[-1].children)))
-        top[replay.timing.learned_rows, sequence] = 1
-        weights = replay.tree.flatten([*step.used_by_submodel[:-1], top])
-        losses = np.where(
-            column < 0, replay.cohort.rule.loss_under(weights, step.assessment, step.forecasts)[learned], losses
-        )
-    return np.where(answered, losses, step.loss[learned])
+def _experts(replay: Replay) -> _Candidates:
+    names = list(replay.cohort.binding.columns)
+    logs, gaps = credited_logs(replay.likelihoods, lambda: replay.probability(replay.outermost))
+    return _Candidates(names, list(range(len(names))), logs, gaps)
+
+
+def _children(replay: Replay) -> _Candidates:
+    outermost = replay.components[-1]
+    logs, gaps = replay.credited(replay.outermost)
+    return _Candidates(outermost.child_names, replay.cohort.binding.child_columns(outermost), logs, gaps)
 
 
 def _exact(replay: Replay, logs: Floats) -> Decoded:
-    top = replay.components[-1]
+    outermost = replay.components[-1]
     try:
-        if top.prior.method == "ml":
+        if outermost.prior.method == "ml":
             raise NoExactMap("method=ml does not follow the prior's posterior")
-        return top.prior.most_probable(logs, replay.series, top.weights)
+        return outermost.prior.most_probable(logs, replay.series, outermost.weights)
     except NoExactMap as reason:
         raise UsageError(
-            f"no exact MAP sequence for {quoted(top.name)}: {reason}. "
+            f"no exact MAP sequence for {quoted(outermost.name)}: {reason}. "
             "Use map --marginal, which takes the best smoothed weight on each row."
         ) from None
 
 
 def _best_per_row(replay: Replay) -> Decoded:
-    top, step, series = replay.components[-1], replay.step, replay.series
-    if top.prior.looks_ahead:
-        sequence = top.chain.smoothed(series, replay.seen_by(replay.top)).argmax(axis=1)
+    outermost = replay.components[-1]
+    series = replay.series
+    model_pass = replay.update.model
+    if outermost.prior.looks_ahead:
+        weights = outermost.chain.smoothed(series, replay.seen_by(replay.outermost))
     else:
-        sequence = step.filtered_by_submodel()[-1][replay.timing.learned].argmax(axis=1)
-    cost = top.chain.prior_cost(series, sequence) if top.prior.has_prior_cost else np.full(series.count, np.nan)
-    return Decoded(sequence, -cost)
+        weights = model_pass.filtered_by_submodel()[-1][replay.timing.learned]
+    sequence = weights.argmax(axis=1)
+    if not outermost.prior.has_prior_cost:
+        return Decoded(sequence, np.full(series.count, np.nan))
+    return Decoded(sequence, -outermost.chain.prior_cost(series, sequence))
+
+
+def _described(replay: Replay, candidates: _Candidates, decoded: Decoded) -> ExpertSequence:
+    """A sequence of candidates, with their names and losses."""
+    sequence = decoded.sequence
+    logs = along(candidates.logs, sequence)
+    answered = ~along(candidates.gaps, sequence)
+    if not np.isfinite(logs).all() or np.isinf(decoded.log_prior).any():
+        replay.update  # noqa: B018 - The forward pass names the row, if it is the model that gives 0.
+
+    # Series with different experts share one binding, so each series' own expert is looked up in the log's names.
+    columns = np.array(candidates.columns)[sequence]
+    is_expert = (columns >= 0) & (columns < replay.cohort.experts)
+    experts_in_log = replay.block.expert_indices[replay.series.owners, np.where(is_expert, columns, 0)]
+    names = [*candidates.names, *replay.block.names]
+    experts = np.where(is_expert, len(candidates.names) + experts_in_log, sequence)
+
+    rule = replay.cohort.rule
+    losses = _unscaled_losses(replay, sequence, columns, answered) if rule.scales_losses else 0.0 - logs
+    log_prior = np.where(replay.series.lengths > 0, decoded.log_prior, 0)
+    return ExpertSequence(names, experts, losses / rule.likelihood_unit, logs, answered, log_prior)
+
+
+def _unscaled_losses(replay: Replay, sequence: Integers, columns: Integers, answered: Flags) -> Floats:
+    """What the chosen expert or child lost in the data's units or, in its absence, what the model lost."""
+    model_pass = replay.update.model
+    learned = replay.timing.learned
+    assert model_pass.assessment.losses is not None
+    losses = along(model_pass.assessment.losses[learned], columns)
+    is_model = columns < 0
+    if is_model.any():
+        all_on_the_child = np.zeros((replay.block.series.rows, len(replay.components[-1].children)))
+        all_on_the_child[replay.timing.learned_rows, sequence] = 1
+        weights = replay.cohort.tree.flatten([*model_pass.weights_by_submodel[:-1], all_on_the_child])
+        child_losses = replay.cohort.rule.loss_under(weights, model_pass.assessment, model_pass.forecasts)
+        losses = np.where(is_model, child_losses[learned], losses)
+    return np.where(answered, losses, replay.update.loss[learned])

@@ -1,7 +1,7 @@
-"""Models, experts and oracles on the same series, each measured against the best model."""
+"""How models, experts, baselines and oracles did on the same series, each measured against the best model."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,167 +9,159 @@ from ..engine import _kernel
 from ..engine.arrays import Flags, Floats, Integers
 from ..engine.decoding import along
 from ..engine.ragged import Ragged
-from ..engine.regret import Sums, exact_sums
-from ..online.cohort import Cohort, Shared
+from ..engine.regret import exact_sums
+from ..online.cohort import Cohort, SharedWork
 from ..priors import comparators
 from ..scoring.forecasts import Block
-from ..scoring.rule import ScoringRule
 from .oracles import best_mix, best_partitions
 
-if TYPE_CHECKING:
-    from ..scoring.amounts import Amounts
+_SEGMENTS_BY_ORACLE = {comparators.BEST_EXPERT: 1, "best 4 segments": 4, "best 16 segments": 16}
+_SHRINK = 2.0**-400  # This brings the square of any loss on amounts into range, and changes no digit.
+ORACLES = (comparators.BEST_MIX, *_SEGMENTS_BY_ORACLE, comparators.BEST_PER_ROW)
 
-_PARTITIONS = {comparators.BEST_EXPERT: 1, "best 4 segments": 4, "best 16 segments": 16}
-_SHRINK = 2.0**-400  # brings the square of any loss on amounts into range, and changes no digit
-BASELINE = "median"
-ORACLES = (comparators.BEST_MIX, *_PARTITIONS, comparators.BEST_PER_ROW)
-
-
-class LossSummary(NamedTuple):
-    """A line for each entrant in each series. Entrants are numbered: models, experts, BASELINE, ORACLES."""
-
-    ids: Integers
-    entrants: Integers
-    numbers: Floats  # [line, number]: the five of `summarise`, and then the sums of the rule's metric terms
+# The columns of a summary of losses. The excess is over the best model, on the rows that both answered.
+ROWS, LOSS, SHARED_ROWS, EXCESS, STANDARD_ERROR = range(5)
+SCORE_SUMS = slice(5, None)
 
 
-def summarise(series: Ragged, own: Floats, best: Floats) -> Floats:
-    """Per series: the rows answered, their loss, those that `best` answered too, the excess on those, its error.
+class Standings(NamedTuple):
+    """A line for each entrant in each series. Entrants are numbered: models, experts, baselines, oracles."""
 
-    A loss is NaN on a row that was not answered.
-    """
-    numbers = _kernel.summarise_losses(series.edges, series.longest, own, best)
-    _, _, shared, excess, variance = numbers.T
-    numbers[:, 4] = np.sqrt(variance)
-    if (overflows := np.isfinite(excess) & (shared > 1) & ~np.isfinite(numbers[:, 4])).any():
-        shrunk = _kernel.summarise_losses(series.edges, series.longest, own * _SHRINK, best * _SHRINK)
-        numbers[overflows, 4] = np.sqrt(shrunk[overflows, 4]) / _SHRINK
-    return numbers
+    ids: Integers  # [line]: the series
+    entrants: Integers  # [line]
+    summaries: Floats  # [line, column]
+
+    @classmethod
+    def joined(cls, parts: Sequence["Standings"]) -> "Standings":
+        return cls(
+            np.concatenate([part.ids for part in parts]),
+            np.concatenate([part.entrants for part in parts]),
+            np.concatenate([part.summaries for part in parts]),
+        )
+
+    def take(self, lines: Integers) -> "Standings":
+        return Standings(self.ids[lines], self.entrants[lines], self.summaries[lines])
 
 
-class SeriesLosses:
+def summarise(series: Ragged, losses: Floats, best: Floats) -> Floats:
+    """The columns from ROWS to STANDARD_ERROR for each series. A loss is NaN on a row that was not answered."""
+    summary = _kernel.summarise_losses(series.edges, series.longest, losses, best)
+    summary[:, STANDARD_ERROR] = np.sqrt(summary[:, STANDARD_ERROR])  # The kernel gives the variance.
+    has_error = np.isfinite(summary[:, EXCESS]) & (summary[:, SHARED_ROWS] > 1)
+    overflows = has_error & ~np.isfinite(summary[:, STANDARD_ERROR])
+    if overflows.any():
+        shrunk = _kernel.summarise_losses(series.edges, series.longest, losses * _SHRINK, best * _SHRINK)
+        summary[overflows, STANDARD_ERROR] = np.sqrt(shrunk[overflows, STANDARD_ERROR]) / _SHRINK
+    return summary
+
+
+class ModelLosses:
     """Every model's loss on each row of a block of whole series."""
 
     def __init__(self, block: Block, cohorts: Sequence[Cohort]) -> None:
-        """The models go in step, so that they can share what they have in common, such as the children of `auto`."""
-        self.block, self.losses = block, np.empty((len(cohorts), block.series.rows))
-        members, rule = np.arange(block.series.count), cohorts[0].rule
-        self.metrics = [[Sums(len(members)) for _ in rule.metric_names] for _ in cohorts]
-        strictest = max(cohorts, key=lambda cohort: (cohort.model.wants_length, len(cohort.tree.submodels)))
-        for series, rows, part in strictest.windows(block):
-            shared: Shared = {}
-            for cohort, losses, metrics in zip(cohorts, self.losses, self.metrics, strict=True):
-                step = cohort.prepare(members[series], part, shared)
-                cohort.learn(step, strict=False, shared=shared)
-                losses[rows] = step.loss
-                for total, terms in zip(metrics, cohort.metric_terms(step) if metrics else (), strict=True):
-                    total.add(members[series], part.series, terms)
-        # Each row's least loss is left out, since a huge loss that all share would swallow their differences.
-        least = self.losses.min(axis=0)
-        least[~np.isfinite(least)] = 0
-        self.merits = np.stack([_merit(block.series, own - least) for own in self.losses], axis=1)
+        """Runs a fresh cohort of each model over the block."""
+        self.block = block
+        self._rule = cohorts[0].rule
+        self._losses = np.empty((len(cohorts), block.series.rows))
+        self._learn_in_step(cohorts)
+        self._score_sums = [[total.values for total in cohort.totals.scores] for cohort in cohorts]
 
-    def summaries(self, best_models: Integers, rule: ScoringRule, is_last: bool = True) -> LossSummary:
-        """Takes each series' best model. The last call adds the oracles, and drops the losses to make room."""
-        block, series, models = self.block, self.block.series, len(self.losses)
-        best = along(self.losses.T, series.repeat(best_models))
-        numbers = [
-            np.column_stack([summarise(series, own, best), *(total.values for total in metrics)])
-            for own, metrics in zip(self.losses, self.metrics, strict=True)
+        # Each row's least loss is left out, since a huge loss that all share would swallow their differences.
+        least = self._losses.min(axis=0)
+        least[~np.isfinite(least)] = 0
+        self.merits = np.stack([_merit(block.series, losses - least) for losses in self._losses], axis=1)
+
+    def _learn_in_step(self, cohorts: Sequence[Cohort]) -> None:
+        """The models go in step, so that they can share what they have in common, such as the children of `auto`."""
+        members = np.arange(self.block.series.count)
+        strictest = max(cohorts, key=lambda cohort: (cohort.model.wants_length, len(cohort.tree.submodels)))
+        for window in strictest.windows(self.block):
+            shared = SharedWork({}, {})
+            for cohort, losses in zip(cohorts, self._losses, strict=True):
+                prepared = cohort.prepare(members[window.series], window.block, shared)
+                update = cohort.learn(prepared, strict=False, shared=shared)
+                losses[window.rows] = update.loss
+                cohort.totals.add_scores(update)
+
+    def standings(self, best_models: Integers, is_last: bool = True) -> Standings:
+        """Measures everyone against each series' best model.
+
+        The last call adds the oracles, and drops the models' losses to make room for that.
+        """
+        block = self.block
+        series = block.series
+        models = len(self._losses)
+        best = along(self._losses.T, series.repeat(best_models))
+        summaries = [
+            np.column_stack([summarise(series, losses, best), *score_sums])
+            for losses, score_sums in zip(self._losses, self._score_sums, strict=True)
         ]
         if is_last:
-            del self.losses
-        experts, scored = rule.expert_losses(block.forecasts), block.forecasts.scored
-        if scored is not None:
-            experts[~scored] = np.nan
-        if rule.options.is_amount:
-            numbers += _of_amounts(block, experts, best, cast("Amounts", rule))
-        else:
-            numbers += [summarise(series, own, best) for own in experts.T]
-        has_spoken = np.stack(numbers[models:][: experts.shape[1]], axis=1)[:, :, 2] > 0
-        no_metrics = np.full((series.count, len(rule.metric_names)), np.nan)
-        found = _oracles(series, experts, best, has_spoken, rule.is_log_score) if is_last else ()
-        oracles = {name: np.hstack([own, no_metrics]) for name, own in found}
-        first_oracle = models + len(block.names) + 1
-        baseline = [first_oracle - 1] if rule.options.is_amount else []
-        constant = [*range(models)], [*baseline, *(first_oracle + ORACLES.index(name) for name in oracles)]
-        before, after = (np.broadcast_to(np.array(own, int), (series.count, len(own))) for own in constant)
-        entrants = np.hstack([before, models + block.expert_indices, after])
+            del self._losses
+
+        expert_losses = self._rule.expert_losses(block.forecasts)
+        if block.forecasts.scored is not None:
+            expert_losses[~block.forecasts.scored] = np.nan
+        for losses, score_terms in self._rule.entrants(block.forecasts, expert_losses):
+            score_sums = [exact_sums(series, terms) for terms in score_terms]
+            summaries.append(np.column_stack([summarise(series, losses, best), *score_sums]))
+        expert_summaries = summaries[models : models + expert_losses.shape[1]]
+        has_spoken = np.column_stack([summary[:, SHARED_ROWS] > 0 for summary in expert_summaries])
+
+        first_baseline = models + len(block.names)
+        first_oracle = first_baseline + len(self._rule.baseline_names)
+        after_the_experts = list(range(first_baseline, first_oracle))
+        if is_last:
+            no_scores = np.full((series.count, len(self._rule.scores)), np.nan)
+            for name, summary in _oracles(series, expert_losses, best, has_spoken, self._rule.has_best_mix):
+                summaries.append(np.hstack([summary, no_scores]))
+                after_the_experts.append(first_oracle + ORACLES.index(name))
+
+        entrants = np.hstack(
+            [
+                np.tile(np.arange(models), (series.count, 1)),
+                models + block.expert_indices,
+                np.tile(np.array(after_the_experts, int), (series.count, 1)),
+            ]
+        )
         is_shown = (entrants < first_oracle) | has_spoken.any(axis=1, keepdims=True)
         ids = np.repeat(block.ids, is_shown.sum(axis=1))
-        return LossSummary(ids, entrants[is_shown], np.stack([*numbers, *oracles.values()], axis=1)[is_shown])
-
-
-def _of_amounts(block: Block, losses: Floats, best: Floats, rule: "Amounts") -> Iterator[Floats]:
-    """The summaries, with metrics, of each expert and then of their median."""
-    series, forecasts, outcomes = block.series, block.forecasts, block.forecasts.amounts
-    if forecasts.scored is not None:
-        outcomes = np.where(forecasts.scored, outcomes, np.nan)
-    median = rule.median(forecasts)
-    entrants = [
-        *zip(rule.spoken(forecasts).swapaxes(0, 1), losses.T, strict=True),
-        (median, rule.loss_of(median, outcomes)),
-    ]
-    for forecast, own in entrants:
-        metrics = (exact_sums(series, terms) for terms in rule.metric_terms(forecast, outcomes))
-        yield np.column_stack([summarise(series, own, best), *metrics])
+        return Standings(ids, entrants[is_shown], np.stack(summaries, axis=1)[is_shown])
 
 
 def _merit(series: Ragged, losses: Floats) -> Floats:
-    """Per series: the rows that a model skipped, and its loss on the others."""
-    skipped = np.isnan(losses)
-    return np.stack([series.sums(skipped), series.sums(np.where(skipped, 0, losses))], axis=1)
+    """For each series, the number of rows that a model skipped, and its loss on the others."""
+    is_skipped = np.isnan(losses)
+    return np.stack([series.sums(is_skipped), series.sums(np.where(is_skipped, 0, losses))], axis=1)
 
 
 def best_models(merits: Floats) -> Integers:
-    """Of the models that scored the most rows, so that none wins by skipping, the one that lost least.
+    """Each series' best model, given merits [series, model, 2] as in `ModelLosses`.
 
-    Takes [series, model, 2], as `SeriesLosses.merits`.
+    It is the one that lost least among those that scored the most rows, so that none wins by skipping.
     """
-    skipped, loss = merits[..., 0], merits[..., 1]
+    skipped = merits[..., 0]
+    loss = merits[..., 1]
     return np.asarray(np.lexsort([loss, skipped, np.isinf(loss)], axis=1)[:, 0])
 
 
 def _oracles(
-    series: Ragged, losses: Floats, best: Floats, has_spoken: Flags, is_log_score: bool
+    series: Ragged, expert_losses: Floats, best: Floats, has_spoken: Flags, has_best_mix: bool
 ) -> Iterator[tuple[str, Floats]]:
-    """Overwrites the experts' losses. Where an expert abstains, it is credited with the best model's."""
-    np.copyto(losses, best[:, None], where=np.isnan(losses))
-    if not has_spoken.all():  # one that never spoke would be the best model under another name
-        losses[series.repeat(~has_spoken)] = np.inf
-    if not (is_scored := ~np.isnan(best)).all():
-        series, losses, best = series.keep(is_scored), losses[is_scored], best[is_scored]
-    logs = np.negative(losses, out=losses)
-    if is_log_score:  # for other losses no exact method is at hand
+    """Each oracle's name and summary. Overwrites the experts' losses, and credits a gap with the best model's."""
+    np.copyto(expert_losses, best[:, None], where=np.isnan(expert_losses))
+    if not has_spoken.all():  # One that never spoke would be the best model under another name.
+        expert_losses[series.repeat(~has_spoken)] = np.inf
+    is_scored = ~np.isnan(best)
+    if not is_scored.all():
+        series = series.keep(is_scored)
+        expert_losses = expert_losses[is_scored]
+        best = best[is_scored]
+
+    logs = np.negative(expert_losses, out=expert_losses)
+    if has_best_mix:
         yield comparators.BEST_MIX, summarise(series, best_mix(logs, series), best)
-    for name, sequence in zip(_PARTITIONS, best_partitions(logs, series, list(_PARTITIONS.values())), strict=True):
+    sequences = best_partitions(logs, series, list(_SEGMENTS_BY_ORACLE.values()))
+    for name, sequence in zip(_SEGMENTS_BY_ORACLE, sequences, strict=True):
         yield name, summarise(series, 0.0 - along(logs, sequence), best)
     yield comparators.BEST_PER_ROW, summarise(series, 0.0 - logs.max(axis=1), best)
-
-
-def pooled(summary: LossSummary) -> LossSummary:
-    """Series are independent, so variances add. One shared row has none of its own: its square stands in."""
-    _, _, shared, excess, error, *_ = summary.numbers.T
-    entrants, errors = np.flatnonzero(counts := np.bincount(summary.entrants)), np.zeros(len(counts))
-    totals = np.stack([np.bincount(summary.entrants, own)[entrants] for own in summary.numbers.T], axis=1).astype(float)
-    with np.errstate(over="ignore", invalid="ignore"):
-        np.hypot.at(errors, summary.entrants, np.where(shared == 1, excess, error))
-    totals[:, 4] = errors[entrants]
-    return LossSummary(np.zeros(len(entrants), int), entrants, totals)
-
-
-def ranked(summary: LossSummary, first_oracle: int) -> tuple[LossSummary, Integers]:
-    """The lines in their order, and each one's rank: 0 for an oracle, and for one that shares no row with the best."""
-    rows, loss, shared, excess, *_ = summary.numbers.T
-    # Where the best model's loss is infinite there is no excess, and the mean loss decides.
-    is_finite, is_oracle = np.isfinite(excess) & (shared > 0), summary.entrants >= first_oracle
-    merit = np.where(is_finite, excess, np.where((excess < 0) & (loss < np.inf), -np.inf, np.inf))
-    mean = np.where(is_finite | (shared == 0), 0, loss / np.maximum(rows, 1))
-    # A series' lines come in four groups, and only the first, which has neither of these marks, gets ranks.
-    group = 4 * summary.ids + 2 * is_oracle + (shared == 0)
-    keys = np.stack([mean, merit, group])
-    order = np.lexsort(keys)
-    keys, ids, line = keys[:, order], summary.ids[order], np.arange(len(order))
-    first_of_tie = np.maximum.accumulate(line * np.append(True, (keys[:, 1:] != keys[:, :-1]).any(axis=0)))
-    rank = np.where(group[order] % 4 == 0, first_of_tie - np.searchsorted(ids, ids) + 1, 0)
-    return LossSummary(ids, summary.entrants[order], summary.numbers[order]), rank

@@ -1,12 +1,12 @@
 """The options as Python keywords: their types, their help, and messages that name them instead of flags."""
 
-from .hints import CombinerKeywords, Kind, OwnKeywords, StateKeywords, TableKeywords, documented
+from .hints import CombinerKeywords, CommandKeywords, Kind, StateKeywords, TableKeywords, documented
 from .rewording import in_python_terms, reworded
 
 __all__ = [
     "CombinerKeywords",
+    "CommandKeywords",
     "Kind",
-    "OwnKeywords",
     "StateKeywords",
     "TableKeywords",
     "documented",

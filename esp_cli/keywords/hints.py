@@ -78,7 +78,7 @@ class StateKeywords(TableKeywords, total=False):
     rebuild: Annotated[bool | None, "If history, experts or options have changed, score the whole log again."]
 
 
-class OwnKeywords(TypedDict, total=False):
+class CommandKeywords(TypedDict, total=False):
     """The keywords that only some functions take. Their signatures have the defaults."""
 
     model: Annotated[Texts, "NAME[:key=value]...[(child,...)]; see models(). bound and compare take a list too."]
@@ -102,7 +102,7 @@ class OwnKeywords(TypedDict, total=False):
     ]
 
 
-_HINTS = StateKeywords.__annotations__ | OwnKeywords.__annotations__
+_HINTS = StateKeywords.__annotations__ | CommandKeywords.__annotations__
 
 
 def accepts(name: str, value_type: type) -> bool:

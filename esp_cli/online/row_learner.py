@@ -6,44 +6,60 @@ from ..engine import _kernel
 from ..scoring.log_score import LogScore
 from .cohort import Cohort
 
-_ROOM = 1024  # rows for which the schedules are worked out in advance
+_ROOM = 1024  # The schedules are worked out in advance for so many rows.
 
 
 class RowLearner:
     """Holds the cohort's weights in the kernel between rows. The cohort is up to date only after `save`."""
 
     def __init__(self, cohort: Cohort) -> None:
-        self.cohort, self._saved = cohort, 0
-        levels = [
-            level.chain.row_by_row(state, np.array(level.inputs), level.has_safe, _ROOM)
-            for level, state in zip(cohort.tree.submodels, cohort.chains, strict=True)
+        self._cohort = cohort
+        self._saved_rows = 0
+        steppers = [
+            submodel.chain.row_by_row(state, np.array(submodel.inputs), submodel.has_safe, _ROOM)
+            for submodel, state in zip(cohort.tree.submodels, cohort.chains, strict=True)
         ]
-        totals = cohort.loss.parts, cohort.regrets.totals, cohort.regrets.gaps
-        self._kernel = _kernel.RowLearner(levels, _ROOM, cohort.rule.scale.high, *totals)
-        self.update, self.peek = self._kernel.update, self._kernel.peek
+        loss = cohort.totals.loss
+        regrets = cohort.totals.regrets
+        highest_cell = cohort.rule.scale.high
+        self._kernel = _kernel.RowLearner(steppers, _ROOM, highest_cell, loss.parts, regrets.totals, regrets.gaps)
+        # Each of these returns None for a row that must take the cohort's general way.
+        self.update = self._kernel.update
+        self.peek = self._kernel.peek
 
     @staticmethod
     def suits(cohort: Cohort) -> bool:
         """Whether a row's cells are its likelihoods, and the next rows need no check beyond the kernel's own."""
-        rule, tree = cohort.rule, cohort.tree
-        if not isinstance(rule, LogScore) or rule.to_logs is not None or rule.classes or rule.options.floor:
-            return False
-        if cohort.model.options.delay or cohort.added or len(tree.active_columns) < tree.columns:
-            return False
-        graphs = [level.chain.graph(1) for level in tree.submodels]
-        room = min(cohort.binding.accurate_rows, *(graph.rows for graph in graphs)) - cohort.learned[0]
-        is_ready = all(state.alive[0] and (state.joined is None or state.joined.all()) for state in cohort.chains)
-        is_lenient = rule.options.missing == "abstain"
-        return bool(room > _ROOM and is_ready and is_lenient and not any(graph.ml_conditioning for graph in graphs))
+        return _has_plain_cells(cohort) and _has_plain_model(cohort)
 
     @property
     def is_full(self) -> bool:
         return self._kernel.rows == _ROOM
 
     def save(self) -> None:
-        cohort, new = self.cohort, self._kernel.rows - self._saved
-        if new:
+        new_rows = self._kernel.rows - self._saved_rows
+        if new_rows:
             self._kernel.save()
-            for counts in (cohort.learned, cohort.regrets.scored, *(own.steps for own in cohort.chains)):
-                counts += new
-            self._saved += new
+            self._cohort.count_learned_rows(new_rows)
+            self._saved_rows += new_rows
+
+
+def _has_plain_cells(cohort: Cohort) -> bool:
+    rule = cohort.rule
+    if not isinstance(rule, LogScore) or rule.log_factor is not None or rule.classes:
+        return False
+    return not rule.options.floor and rule.options.missing == "abstain" and not cohort.steps
+
+
+def _has_plain_model(cohort: Cohort) -> bool:
+    tree = cohort.tree
+    if cohort.model.options.delay or cohort.added_columns or len(tree.active_columns) < tree.columns:
+        return False
+    graphs = [submodel.chain.graph(1) for submodel in tree.submodels]
+    if any(graph.ml_conditioning for graph in graphs):
+        return False
+    for state in cohort.chains:
+        if not state.alive[0] or (state.joined is not None and not state.joined.all()):
+            return False
+    most_rows = min(cohort.binding.accurate_rows, *(graph.rows for graph in graphs))
+    return bool(most_rows - cohort.learned_rows[0] > _ROOM)

@@ -10,23 +10,33 @@ from ..priors.model import Model
 from ..scoring.rule import ScoringRule
 
 
-def settle_safe(model: Model, rule: ScoringRule, experts: Collection[str]) -> None:
-    """Makes the model's --safe an expert's name, or else the constant that the scoring rule takes it for."""
+def with_settled_safe(model: Model, rule: ScoringRule, experts: Collection[str]) -> Model:
+    """The model with its --safe as an expert's name, or else as the constant that the scoring rule takes it for."""
     safe = model.options.safe
     if isinstance(safe, str) and safe not in experts:
         with suppress(ValueError):
             safe = float(safe)
-    model.options = model.options._replace(safe=safe if isinstance(safe, str) else rule.safe_constant(safe))
+    if not isinstance(safe, str):
+        safe = rule.safe_constant(safe)
+    return model.with_safe(safe)
 
 
-def warn_of_idle_options(given: Modelling, bindings: Sequence[Binding]) -> None:
-    components = [component for binding in bindings for component in binding.components]
-    weighted = set().union(*(binding.weighted for binding in bindings))
-    if idle := [name for name, weight in given.prior_weights if weight != 1 and name not in weighted]:
+def warn_of_idle_options(options: Modelling, bindings: Sequence[Binding]) -> None:
+    """Warns of --prior-weights and --safe if none of the models makes use of them."""
+    weighted = {name for binding in bindings for name in binding.weighted}
+    idle_weights = [name for name, weight in options.prior_weights if weight != 1 and name not in weighted]
+    if idle_weights:
         warn(
-            f"--prior-weights has no effect on {listed(idle)}: a weight counts only where a model chooses among "
-            "experts, and not for the safe expert or in an HMM file, which has its own start. Leave it out."
+            f"--prior-weights has no effect on {listed(idle_weights)}: a weight counts only where a model chooses "
+            "among experts, and not for the safe expert or in an HMM file, which has its own start. Leave it out."
         )
-    is_named = given.safe not in bindings[0].columns and any(SAFE in own.children for own in components)
-    if given.safe is not None and not (is_named or any(component.has_safe for component in components)):
+    if options.safe is not None and not _uses_safe(options.safe, bindings):
         warn("--safe has no effect here. Add --guard SPEC or use an overconfident model, or leave it out.")
+
+
+def _uses_safe(safe: str | float, bindings: Sequence[Binding]) -> bool:
+    components = [component for binding in bindings for component in binding.components]
+    if any(component.has_safe for component in components):
+        return True
+    is_constant = safe not in bindings[0].columns
+    return is_constant and any(SAFE in component.children for component in components)

@@ -36,7 +36,7 @@ class Delivery(NamedTuple):
         return None if self.output == "-" else self.output
 
     @property
-    def kind(self) -> str:
+    def format_name(self) -> str:
         """The format to write, whether or not --format names it. The format "table" is the view for a person."""
         if self.format:
             return self.format
@@ -46,12 +46,12 @@ class Delivery(NamedTuple):
 
     @property
     def writer(self) -> formats.Writer:
-        return formats.Writer(self.kind, self.raw_text, self.jobs)
+        return formats.Writer(self.format_name, self.raw_text, self.jobs)
 
     @property
     def streams_to_terminal(self) -> bool:
         """Whether data, rather than a view, is written to a terminal."""
-        return self.kind != "table" and not self.path and sys.stdout.isatty()
+        return self.format_name != "table" and not self.path and sys.stdout.isatty()
 
     @property
     def files(self) -> list[Path]:
@@ -63,9 +63,9 @@ class Delivery(NamedTuple):
 
     def check(self, state_files: Sequence[Path], appends: bool) -> None:
         """Refuses, before any work is done, options that could only end badly."""
-        if self.kind == "parquet" and self.streams_to_terminal:
+        if self.format_name == "parquet" and self.streams_to_terminal:
             raise UsageError("Parquet is not for a terminal. Add -o FILE.parquet.")
-        is_appendable = self._is_plain_file() and self.kind in _APPENDABLE_FORMATS
+        is_appendable = self._is_plain_file() and self.format_name in _APPENDABLE_FORMATS
         if appends and not is_appendable:
             raise UsageError("--append needs -o FILE, in CSV, TSV or JSON Lines and not compressed.")
         if self.plot:
@@ -95,7 +95,7 @@ def deliver(report: Report, delivery: Delivery) -> None:
     """Writes a report as data or as a view, and draws its plot if one is asked for."""
     report = report._replace(batches=plotted(report, delivery.plot))
     with opened(delivery.path) as sink:
-        if delivery.kind == "table":
+        if delivery.format_name == "table":
             from .terminal.show import show
 
             show(report, sink)

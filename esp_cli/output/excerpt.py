@@ -37,7 +37,7 @@ class SeriesExcerpt(NamedTuple):
 
     def texts(self, name: str) -> list[str]:
         """A column of the table as text, with "" for an empty cell."""
-        column = cells.text(cells.whole(self.table[name]))
+        column = cells.text(cells.as_one_array(self.table[name]))
         return [value or "" for value in column.to_pylist()]
 
 
@@ -147,7 +147,7 @@ class Excerpt:
         return [self._series_excerpt(key, sample) for key, sample in self._samples.items() if sample]
 
     def _series_excerpt(self, key: SeriesKey, sample: _RowSample) -> SeriesExcerpt:
-        history = self.report.backdrop.history(key) if self.report.backdrop else None
+        history = self.report.recorder.history(key) if self.report.recorder else None
         title = sample.title
         # A resumed run cannot draw the earlier rows, because a state has only their totals.
         if history and history.row_count and history.first_rows[0] > 1:
@@ -157,9 +157,9 @@ class Excerpt:
 
     def overall_ranking(self) -> SeriesExcerpt | None:
         """The ranking over all the series, if the table is that of `compare --by` and so has one for each."""
-        if not self.report.backdrop or self.report.backdrop.overall is None:
+        if not self.report.recorder or self.report.recorder.overall is None:
             return None
-        return SeriesExcerpt(f"all {self.series_count:,} series", self.report.backdrop.overall)
+        return SeriesExcerpt(f"all {self.series_count:,} series", self.report.recorder.overall)
 
     def labelled_rows(self, series: SeriesExcerpt) -> SeriesExcerpt:
         """Some rows from all along a series, with their numbers and labels, for an axis.

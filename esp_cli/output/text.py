@@ -91,7 +91,7 @@ def _as_bare_or_text(column: pa.Array) -> pa.Array:
 
 def _may_need_escaping(strings: pa.Array, delimiter: str) -> bool:
     """Checks a column's bytes quickly. If the answer is no, no cell needs quotes or could pass for a formula."""
-    starts, data = cells.content(strings)
+    starts, data = cells.string_bytes(strings)
     all_bytes = data.to_pybytes()
     if any(mark in all_bytes for mark in f'{delimiter}"\r\n'.encode()):
         return True
@@ -120,5 +120,5 @@ def _joined(pieces: list[pa.Array | str]) -> pa.Buffer:
     import pyarrow.compute as pc
 
     rows = pc.binary_join_element_wise(*pieces, "")
-    _, data = cells.content(rows)
+    _, data = cells.string_bytes(rows)
     return data

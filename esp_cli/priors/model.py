@@ -105,7 +105,7 @@ class Model:
             else:
                 yield child.name.text
 
-    def stand_ins(self) -> tuple[str, ...]:
+    def placeholder_experts(self) -> tuple[str, ...]:
         """Returns experts to bind to while a log in the long layout has no lines, and so names no experts."""
         safe = self.options.safe
         experts = [name for name in self.named_experts() if name != safe]
@@ -115,7 +115,7 @@ class Model:
             experts.append(safe)
         return tuple(experts)
 
-    def mentions(self) -> set[str]:
+    def special_names(self) -> set[str]:
         """Returns every name that the model may treat specially. Series that differ only in others share a Binding."""
         names = set(_names_in(self.spec))
         for prior in self._priors.values():

@@ -4,39 +4,72 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..engine.arrays import Integers
+from ..engine.arrays import Flags, Integers
+from ..engine.state import (
+    COLUMNS,
+    Arrays,
+    ArraySpec,
+    ExpertAxis,
+    Moves,
+    StateOwner,
+    fitted,
+    merge_small,
+    take_members,
+    widened,
+)
 from ..online.cohort import Cohort
 from ..online.panel import Panel
-from ..online.state import Arrays, join_members, take_members
 from .fingerprint import Hashes
 
-_SMALL_BYTES = 1 << 20
+_OTHER_HASHES = 3  # After a sum for each expert, a fingerprint has those of the outcomes, the times and the order.
+_FINGERPRINT_AXIS = ExpertAxis(1, fill=0, trailing=_OTHER_HASHES)
 
 
-class Checkpoint:
-    """The history of one cohort's members. See fingerprint.py for the sums."""
+class Checkpoint(StateOwner):
+    """The history of one cohort's series, and how much of it this run's input has shown. See fingerprint.py."""
 
-    rows_seen: Integers
-    seen: Hashes
+    specs = (
+        ArraySpec("rows", "rows"),
+        ArraySpec("history", "history", _FINGERPRINT_AXIS),
+        ArraySpec("since", "since", ExpertAxis(1, fill=lambda arrays: arrays["rows"][:, None])),
+    )
 
     def __init__(self, cohort: Cohort) -> None:
-        members, experts = cohort.expert_indices.shape
-        self.rows = np.zeros(members, np.int64)  # up to the last scored one
-        self.history = np.zeros((members, experts + 3), np.uint64)
-        self.since = np.zeros((members, experts), np.int64)  # the rows that were scored before each expert was known
+        self.rows = np.zeros(cohort.size, np.int64)  # The number of each series' last scored row.
+        self.history = np.zeros((cohort.size, cohort.experts + _OTHER_HASHES), np.uint64)  # Their fingerprint.
+        self.since = np.zeros((cohort.size, cohort.experts), np.int64)  # The rows from before each expert was known.
         self.start_checking()
 
-    def carry_over(self, old: "Checkpoint", members: Integers) -> None:
-        """Takes over some members' history, for expert_indices that have gained experts at their ends."""
-        experts = old.since.shape[1]
-        self.rows, self.rows_seen = old.rows[members], old.rows_seen[members]
-        self.since[:, :experts], self.since[:, experts:] = old.since[members], self.rows[:, None]
-        for sums, before in ((self.history, old.history[members]), (self.seen, old.seen[members])):
-            sums[:, :experts], sums[:, -3:] = before[:, :experts], before[:, experts:]
-
     def start_checking(self) -> None:
-        """The same two for the part of the history that this run's input has shown."""
-        self.rows_seen, self.seen = np.zeros_like(self.rows), np.zeros_like(self.history)
+        """Forgets the rows and the fingerprint that this run's input has shown."""
+        self.rows_seen = np.zeros_like(self.rows)
+        self.seen = np.zeros_like(self.history)
+
+    def see(self, members: Integers, rows: Integers, fingerprints: Hashes) -> None:
+        """Counts some more old rows of each of these series, as the input has them."""
+        self.rows_seen[members] += rows
+        self.seen[members] += fingerprints
+
+    def has_changed(self, members: Integers) -> Flags:
+        """Which of these series have had all their history shown, and with another fingerprint."""
+        is_all_seen = self.rows_seen[members] == self.rows[members]
+        return np.asarray(is_all_seen & (self.seen[members] != self.history[members]).any(axis=1))
+
+    def extend(self, members: Integers, last_scored_rows: Integers, fingerprints: Hashes) -> None:
+        """Adds new rows to these series' history."""
+        self.history[members] += fingerprints
+        self.rows[members] = last_scored_rows
+        self.rows_seen[members] = last_scored_rows
+
+    def carry_over(self, old: "Checkpoint", members: Integers) -> None:
+        """Takes over some members of another checkpoint, whose series have gained experts after their old ones."""
+        arrays = {name: array[members] for name, array in old.arrays().items()}
+        arrays["seen"] = old.seen[members]
+        specs = [*self.specs, ArraySpec("seen", "seen", _FINGERPRINT_AXIS)]
+        wider = widened(arrays, specs, {COLUMNS: Moves(range(old.since.shape[1]), self.since.shape[1])})
+        self.restore(wider)
+        self.seen = wider["seen"]
+        self.rows_seen = old.rows_seen[members]
 
 
 class Checkpoints(dict[Cohort, Checkpoint]):
@@ -49,44 +82,30 @@ class Checkpoints(dict[Cohort, Checkpoint]):
         self[cohort] = Checkpoint(cohort)
         return self[cohort]
 
-    def arrays(self, numbers: Integers) -> list[Arrays]:
-        """For a state, in which the series with id i has the number numbers[i]."""
+    def arrays(self, stored_numbers: Integers) -> list[Arrays]:
+        """Each cohort's arrays for a state, in which the series with id i has the number stored_numbers[i]."""
         cohorts = []
         for cohort, members, ids in self.panel.memberships():
-            own = {
-                "experts": cohort.expert_indices.astype(np.int64),
-                "rows": self[cohort].rows,
-                "history": self[cohort].history,
-            }
-            own["since"] = self[cohort].since
-            cohorts.append({"series": numbers[ids], **take_members(own | cohort.state(), members)})
+            arrays = {"experts": cohort.expert_indices.astype(np.int64), **self[cohort].arrays(), **cohort.state()}
+            cohorts.append({"series": stored_numbers[ids], **take_members(arrays, members)})
         return cohorts
 
     def restore(self, stored: Sequence[Arrays], ids: Integers, names: tuple[str, ...]) -> None:
-        """Members the stored series that have scored rows, whose ids these are. Raises ValueError if they do not fit."""
-        scored = (
-            take_members(arrays, members) for arrays in stored if len(members := np.flatnonzero(arrays["scored"]))
-        )
-        for arrays in _merged(list(scored)):
-            expert_indices = arrays["experts"]
-            for cohort, members in self.panel.start_series(
-                ids[arrays["series"]], names, expert_indices, np.ones(len(expert_indices), int)
-            ):
-                own, checkpoint = take_members(arrays, members), self[cohort]
-                if own["history"].shape != checkpoint.history.shape or own["since"].shape != checkpoint.since.shape:
-                    raise ValueError("history")
-                cohort.restore(own)
-                checkpoint.since = own["since"]
-                checkpoint.rows, checkpoint.history, cohort.rows = own["rows"], own["history"], own["rows"].copy()
+        """Puts the stored series that have scored rows in the panel. Raises ValueError if they do not fit.
 
+        `ids` has the id in this run's log for each stored series.
+        """
+        with_history = []
+        for arrays in stored:
+            members = np.flatnonzero(arrays["scored"])
+            if len(members):
+                with_history.append(take_members(arrays, members))
+        for arrays in merge_small(with_history):
+            for cohort, members in self.panel.start_series(ids[arrays["series"]], names, arrays["experts"]):
+                self._restore_cohort(cohort, take_members(arrays, members))
 
-def _merged(cohorts: Sequence[Arrays]) -> list[Arrays]:
-    """Joins small cohorts, of which each run that meets a new series would otherwise leave one more."""
-    alike: dict[object, list[Arrays]] = {}
-    for i, arrays in enumerate(cohorts):
-        size = sum(array.nbytes for array in arrays.values())
-        shape = arrays["experts"].shape[1], arrays["gaps"].shape[1], len(arrays)
-        widths = tuple(array.shape[1:] for name, array in arrays.items() if not name.startswith("mass"))
-        per_member = (size // len(arrays["series"])).bit_length()
-        alike.setdefault((shape, widths, per_member) if size < _SMALL_BYTES else i, []).append(arrays)
-    return list(map(join_members, alike.values()))
+    def _restore_cohort(self, cohort: Cohort, arrays: Arrays) -> None:
+        checkpoint = self[cohort]
+        checkpoint.restore(fitted(arrays, [checkpoint]))
+        cohort.restore(arrays)
+        cohort.clock.skip(np.arange(cohort.size), checkpoint.rows)

@@ -21,7 +21,7 @@ _WHOLE_AFTER_ANY_ROW = ("csv", "tsv", "jsonl", "table")  # the formats that need
 
 def deliver_and_commit(report: Report, delivery: Delivery, run: ResumedRun) -> None:
     """Writes the report's rows where the delivery says, and commits the state."""
-    style = f"{report.kind} {report.shape} in {report.unit}, {delivery.kind}".strip()
+    style = f"{report.kind} {report.shape} in {report.unit}, {delivery.format_name}".strip()
     if run.options.append:
         _append_to_file(report, delivery, run, style)
     elif delivery.path:
@@ -42,7 +42,7 @@ def _write_to_stdout(report: Report, delivery: Delivery, run: ResumedRun, style:
             if _may_commit_early(report, run):
                 run.commit(style)
 
-    if delivery.kind in _WHOLE_AFTER_ANY_ROW:
+    if delivery.format_name in _WHOLE_AFTER_ANY_ROW:
         deliver(report._replace(batches=committing_at_pauses(report.batches)), delivery)
     else:
         deliver(report, delivery)

@@ -5,113 +5,148 @@ from typing import NoReturn
 
 import numpy as np
 
-from ..engine.arrays import Integers
+from ..engine.arrays import Flags, Integers
 from ..errors import EspError, listed
-from ..online.panel import Part, runs
+from ..online.panel import Part
+from ..online.planner import equal_groups
 from ..online.widening import carry_over
 from ..scoring.forecasts import Block
 from ..tables.log import Log
 from .checkpoint import Checkpoints
 
-OnChange = Callable[[str, str], NoReturn]  # takes what has changed, and a way on that is better than undoing it
+OnChange = Callable[[str, str], NoReturn]  # Takes what has changed, and a way on that is better than undoing it.
+_ABSENT = -1
 
 
-class Casting:
-    """Shares blocks out among a state's cohorts, with the experts that those have."""
+class ExpertMatcher:
+    """Shares blocks out among a state's cohorts, and gives each block the experts that its cohort has."""
 
-    def __init__(self, log: Log, checkpoints: Checkpoints, new_rows: bool, changed: OnChange) -> None:
-        self.log, self.checkpoints, self.panel, self.changed = log, checkpoints, checkpoints.panel, changed
-        self.is_joining = self.panel.model.options.joining
-        self.may_lack = new_rows or self.is_joining
+    def __init__(self, log: Log, checkpoints: Checkpoints, new_rows: bool, refuse_change: OnChange) -> None:
+        self._log = log
+        self._checkpoints = checkpoints
+        self._panel = checkpoints.panel
+        self._refuse_change = refuse_change
+        self._is_joining = self._panel.model.options.joining
+        self.may_lack = new_rows or self._is_joining  # Whether the input may lack an expert of the state.
 
-    def check_experts(self, old: Sequence[str], new: Sequence[str], whose: str, may_lack: bool) -> None:
-        had, has = set(old), set(new)
-        added = [] if self.is_joining else [name for name in new if name not in had]
-        gone = [] if may_lack else [name for name in old if name not in has]
-        if added or gone:
-            changes = [f"{how}: {listed(names)}" for how, names in (("new", added), ("gone", gone)) if names]
-            remedy = "Leave the newcomers out with --exclude" if added and not gone else ""
-            if remedy and self.panel.model.can_join(self.log.experts):
-                remedy = "Add --joining to let newcomers in from now on, or leave them out with --exclude"
-            self.changed(f"{whose} have changed ({'; '.join(changes)})", remedy)
+    def check_experts(self, saved: Sequence[str], present: Sequence[str], whose: str, may_lack: bool) -> None:
+        """Refuses newcomers unless they can join, and experts who are gone unless the input `may_lack` them."""
+        saved_set = set(saved)
+        present_set = set(present)
+        added = [] if self._is_joining else [name for name in present if name not in saved_set]
+        gone = [] if may_lack else [name for name in saved if name not in present_set]
+        changes = []
+        if added:
+            changes.append(f"new: {listed(added)}")
+        if gone:
+            changes.append(f"gone: {listed(gone)}")
+        if changes:
+            way_on = "" if gone else self._remedy_for_newcomers()
+            self._refuse_change(f"{whose} have changed ({'; '.join(changes)})", way_on)
+
+    def _remedy_for_newcomers(self) -> str:
+        if self._panel.model.can_join(self._log.experts):
+            return "Add --joining to let newcomers in from now on, or leave them out with --exclude"
+        return "Leave the newcomers out with --exclude"
 
     def parts(self, blocks: Sequence[Block]) -> list[Part]:
-        blocks = list(map(self._in_saved_order, blocks))
-        parts = self.panel.parts(blocks)
-        if sum(map(self._make_room, parts)):
-            parts = self.panel.parts(blocks)
-        return list(map(self._with_saved_experts, parts))
+        blocks = [self._in_saved_order(block) for block in blocks]
+        parts = self._panel.parts(blocks)
+        moved_series = sum(self._admit_newcomers(part) for part in parts)
+        if moved_series:
+            parts = self._panel.parts(blocks)
+        return [self._with_saved_experts(part) for part in parts]
 
     def _in_saved_order(self, block: Block) -> Block:
         """A later run may list the experts in another order."""
-        if block.names == self.log.experts:
-            return block._replace(names=self.log.experts)
-        place = {name: i for i, name in enumerate(self.log.experts)}
-        expert_indices = np.array([place[name] for name in block.names])[block.expert_indices]
-        return _recast(
-            block._replace(names=self.log.experts, expert_indices=expert_indices), np.sort(expert_indices, axis=1)
-        )
+        names = self._log.experts
+        if block.names == names:
+            return block._replace(names=names)
+        index_of = {name: index for index, name in enumerate(names)}
+        expert_indices = np.array([index_of[name] for name in block.names])[block.expert_indices]
+        block = block._replace(names=names, expert_indices=expert_indices)
+        return _with_experts(block, np.sort(expert_indices, axis=1))
 
-    def _make_room(self, part: Part) -> bool:
-        """Moves the series that may gain experts to new cohorts, and returns whether there were any."""
+    def _admit_newcomers(self, part: Part) -> int:
+        """Moves the series that have new experts, and may have, to new cohorts. Returns how many it moved."""
         cohort, members, block = part
-        if np.array_equal(cohort.expert_indices[members], block.expert_indices):
-            return False
-        is_new = _find(block.expert_indices, cohort.expert_indices[members]) < 0
-        gains, has_history = is_new.sum(axis=1), self.checkpoints[cohort].rows[members] > 0
-        if len(fresh := np.flatnonzero((gains > 0) & ~has_history)):
-            self.panel.start_series(
-                block.ids[fresh], block.names, block.expert_indices[fresh], block.series.lengths[fresh]
-            )
-        growing = np.flatnonzero((gains > 0) & has_history & self.is_joining)
-        for own in (growing[alike] for alike in runs(gains[growing])):
-            expert_indices = np.hstack(
-                [cohort.expert_indices[members[own]], block.expert_indices[own][is_new[own]].reshape(len(own), -1)]
-            )
-            for wider, group in self.panel.start_series(
-                block.ids[own], block.names, expert_indices, block.series.lengths[own]
-            ):
-                carry_over(cohort, members[own[group]], wider)
-                self.checkpoints[wider].carry_over(self.checkpoints[cohort], members[own[group]])
-        return len(fresh) + len(growing) > 0
+        saved_experts = cohort.expert_indices[members]
+        if np.array_equal(saved_experts, block.expert_indices):
+            return 0
+        is_newcomer = _find(block.expert_indices, saved_experts) == _ABSENT
+        newcomers = is_newcomer.sum(axis=1)
+        has_history = self._checkpoints[cohort].rows[members] > 0
+
+        restarting = np.flatnonzero((newcomers > 0) & ~has_history)
+        if len(restarting):
+            lengths = block.series.lengths[restarting]
+            self._panel.start_series(block.ids[restarting], block.names, block.expert_indices[restarting], lengths)
+        growing = np.flatnonzero((newcomers > 0) & has_history & self._is_joining)
+        for group in equal_groups(newcomers[growing]):
+            self._widen(part, growing[group], is_newcomer)
+        return len(restarting) + len(growing)
+
+    def _widen(self, part: Part, series: Integers, is_newcomer: Flags) -> None:
+        """Moves some of a part's series, which gain equally many experts, to wider cohorts."""
+        cohort, members, block = part
+        newcomers = block.expert_indices[series][is_newcomer[series]].reshape(len(series), -1)
+        expert_indices = np.hstack([cohort.expert_indices[members[series]], newcomers])
+        lengths = block.series.lengths[series]
+        for wider, group in self._panel.start_series(block.ids[series], block.names, expert_indices, lengths):
+            moved_members = members[series[group]]
+            carry_over(cohort, moved_members, wider)
+            self._checkpoints[wider].carry_over(self._checkpoints[cohort], moved_members)
 
     def _with_saved_experts(self, part: Part) -> Part:
+        """The part with its cohort's experts, of whom those that the input lacks abstain."""
         cohort, members, block = part
-        expert_indices = cohort.expert_indices[members]
-        if np.array_equal(expert_indices, block.expert_indices):
+        saved_experts = cohort.expert_indices[members]
+        if np.array_equal(saved_experts, block.expert_indices):
             return part
-        lacks = _find(expert_indices, block.expert_indices).min(axis=1) < 0
-        may_lack = self.may_lack | (self.checkpoints[cohort].rows[members] == 0)
-        for i in np.flatnonzero((_find(block.expert_indices, expert_indices) < 0).any(axis=1) | (lacks & ~may_lack))[
-            :1
-        ]:
-            saved, whose = [block.names[expert] for expert in expert_indices[i]], self.log.series.of(block.ids[i])
-            self.check_experts(saved, block.experts_of(i), f"the experts{whose}", may_lack[i])
-        block, missing = _recast(block, expert_indices), self.log.options.missing
-        if lacks.any():
-            if missing == "error":
-                raise EspError("an expert is missing from the new rows. Add it, or use --missing abstain.")
-            scored = ~block.series.repeat(lacks & (missing == "drop"))
-            scored &= True if block.forecasts.scored is None else block.forecasts.scored
-            block = block._replace(forecasts=block.forecasts._replace(scored=scored))
+        has_newcomer = (_find(block.expert_indices, saved_experts) == _ABSENT).any(axis=1)
+        lacks_expert = (_find(saved_experts, block.expert_indices) == _ABSENT).any(axis=1)
+        may_lack = self.may_lack | (self._checkpoints[cohort].rows[members] == 0)
+        has_changed = has_newcomer | (lacks_expert & ~may_lack)
+        if has_changed.any():
+            series = int(has_changed.argmax())
+            saved_names = [block.names[expert] for expert in saved_experts[series]]
+            whose = f"the experts{self._log.series.of(block.ids[series])}"
+            self.check_experts(saved_names, block.experts_of(series), whose, may_lack[series])
+        block = _with_experts(block, saved_experts)
+        if lacks_expert.any():
+            block = self._under_missing_policy(block, lacks_expert)
         return part._replace(block=block)
+
+    def _under_missing_policy(self, block: Block, lacks_expert: Flags) -> Block:
+        """Applies --missing to the series that lack one of their experts."""
+        policy = self._log.options.missing
+        if policy == "error":
+            raise EspError("an expert is missing from the new rows. Add it, or use --missing abstain.")
+        scored = ~block.series.repeat(lacks_expert & (policy == "drop"))
+        if block.forecasts.scored is not None:
+            scored &= block.forecasts.scored
+        return block._replace(forecasts=block.forecasts._replace(scored=scored))
 
 
 def _find(wanted: Integers, expert_indices: Integers) -> Integers:
-    """For each series' wanted experts, their places in its cast, or -1."""
+    """For each series' `wanted` experts [series, i], their columns in `expert_indices` [series, column], or _ABSENT."""
+    # With an offset for each series, one search serves them all.
     offsets = np.arange(len(expert_indices))[:, None] * (max(wanted.max(), expert_indices.max()) + 1)
-    order = np.argsort(keys := (expert_indices + offsets).ravel())
-    found = order[np.searchsorted(keys, wanted + offsets, sorter=order).clip(max=len(keys) - 1)]
-    return np.where(keys[found] == wanted + offsets, found % expert_indices.shape[1], -1)
+    keys = (expert_indices + offsets).ravel()
+    wanted_keys = wanted + offsets
+    order = np.argsort(keys)
+    nearest = order[np.searchsorted(keys, wanted_keys, sorter=order).clip(max=len(keys) - 1)]
+    return np.where(keys[nearest] == wanted_keys, nearest % expert_indices.shape[1], _ABSENT)
 
 
-def _recast(block: Block, expert_indices: Integers) -> Block:
+def _with_experts(block: Block, expert_indices: Integers) -> Block:
     """The block with these experts [series, expert]. Those that it lacks abstain."""
-    places, values = _find(expert_indices, block.expert_indices), block.forecasts.values
-    if (places == places[0]).all():
-        values = values[:, places[0]]
-        values[:, places[0] < 0] = np.nan
+    columns = _find(expert_indices, block.expert_indices)
+    if (columns == columns[0]).all():
+        values = block.forecasts.values[:, columns[0]]
+        values[:, columns[0] == _ABSENT] = np.nan
     else:
-        values = np.take_along_axis(values, (by_row := block.series.repeat(places))[:, :, None], axis=1)
-        values[by_row < 0] = np.nan
+        columns_by_row = block.series.repeat(columns)
+        values = np.take_along_axis(block.forecasts.values, columns_by_row[:, :, None], axis=1)
+        values[columns_by_row == _ABSENT] = np.nan
     return block._replace(expert_indices=expert_indices, forecasts=block.forecasts._replace(values=values))

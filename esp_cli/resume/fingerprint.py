@@ -44,7 +44,7 @@ def text_hashes(columns: Sequence[pa.Array], rows: int) -> Hashes:
 
 def _string_hashes(strings: pa.Array) -> Hashes:
     """Hashes each byte with its position in its string, and sums those for each string."""
-    edges, data = cells.content(strings)
+    edges, data = cells.string_bytes(strings)
     positions = np.arange(len(data)) - np.repeat(edges[:-1], np.diff(edges))
     byte_hashes = _scrambled((256 * positions + np.frombuffer(data, np.uint8) + 1).astype(np.uint64))
     running_sums = np.append(np.uint64(0), np.cumsum(byte_hashes))

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
+from ..engine.state import Arrays
 from ..errors import EspError
-from ..online.state import Arrays
 from .version_1 import upgraded
 
 VERSION = 2

@@ -1,14 +1,14 @@
 """A run under --state: restores the series, decides whether to score the whole log again, and commits."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NoReturn
 
 import numpy as np
 
 from ..engine.arrays import Integers
+from ..engine.state import Arrays
 from ..errors import EspError, listed, quoted, warn
 from ..online.panel import Panel
-from ..online.state import Arrays
 from ..options import Resuming
 from ..priors.model import expert_children
 from ..priors.spec import parse
@@ -65,10 +65,6 @@ class ResumedRun:
         self._keys = StoredKeys(self.log, self.refuse_change)
         self._retired_experts: list[str] = []
 
-    def _use_experts(self, experts: Iterable[str]) -> None:
-        """Sets the log's experts, whose order every series' expert indices refer to."""
-        self.log.experts = tuple(experts)
-
     # Changes that the state cannot follow
 
     def refuse_change(self, what: str, way_on: str = "") -> NoReturn:
@@ -102,7 +98,7 @@ class ResumedRun:
         self.is_rebuilding = True
         self._signature_on_disk = None
         self._start_afresh()
-        self._use_experts(self.log.layout.experts)
+        self.log.use_experts(self.log.layout.experts)
         self._model.pin({})
 
     # Restoring
@@ -121,7 +117,7 @@ class ResumedRun:
         """Checks all the log's old rows without scoring any. The pass that scores will check them again."""
         assert self._whole_log is not None
         for batch in self._whole_log:
-            self._filter.find_old_rows(batch)
+            self._filter.find_old_rows(self._filter.round_times.ranked(batch))
         self._filter.check_all_seen()
         for checkpoint in self._checkpoints.values():
             checkpoint.start_checking()
@@ -149,7 +145,7 @@ class ResumedRun:
     def _merge_experts(self, saved_experts: Sequence[str]) -> None:
         """Puts the log's experts in their saved order, with newcomers last, and checks that they may differ."""
         present_experts = self.log.experts
-        self._use_experts(dict.fromkeys([*saved_experts, *present_experts]))
+        self.log.use_experts(dict.fromkeys([*saved_experts, *present_experts]))
         if not self.log.roles.names_from:
             matcher = self._filter.expert_matcher
             matcher.check_experts(saved_experts, present_experts, "the experts", matcher.may_lack)
@@ -178,7 +174,7 @@ class ResumedRun:
         if saved.times:
             self._filter.remembered_times.restore(saved.times, ids)
         if not self.scored_before and not self.log.experts:
-            self._use_experts(saved.experts)
+            self.log.use_experts(saved.experts)
         if self.options.new_rows:
             for arrays in saved.cohorts:
                 self._start_unscored_series(arrays, ids)
@@ -193,13 +189,17 @@ class ResumedRun:
         if not self.scored_before:  # The experts may all have changed.
             expert_indices = np.tile(np.arange(len(experts)), (len(unscored), 1))
         unscored_ids = ids[arrays["series"][unscored]]
-        self._panel.start_series(unscored_ids, experts, expert_indices, np.ones(len(unscored), int))
+        self._panel.start_series(unscored_ids, experts, expert_indices)
 
     # Scoring and committing
 
     def work(self, whole: bool) -> Iterator[Work]:
         """Gives the rows that the state has not scored, in at least one batch. With `whole`, in exactly one."""
-        batches = self.log.batches(whole, may_be_empty=True) if self._whole_log is None else self._whole_log
+        rank_times = self._filter.round_times.ranked
+        if self._whole_log is None:
+            batches = self.log.batches(whole, may_be_empty=True, rank_times=rank_times)
+        else:  # It was read before the state's times were restored.
+            batches = map(rank_times, self._whole_log)
         is_log_empty = True
         for batch in batches:
             is_log_empty = False
@@ -211,7 +211,7 @@ class ResumedRun:
     @property
     def scored_so_far(self) -> int:
         """The number of rows that this run and the earlier ones have scored."""
-        return sum(int(cohort.regrets.scored[members].sum()) for cohort, members, _ in self._panel.memberships())
+        return sum(int(cohort.totals.regrets.scored[members].sum()) for cohort, members, _ in self._panel.memberships())
 
     @property
     def is_history_checked(self) -> bool:
@@ -240,8 +240,7 @@ class ResumedRun:
         """Collects all that a state holds about the log and its series, and nothing about the output."""
         log = self.log
         number_columns, label_columns = _column_roles(log, self._hints)
-        cohort_of_series, _ = self._panel.homes(np.arange(len(log.series)))
-        is_in_panel = cohort_of_series >= 0
+        is_in_panel = self._panel.has_started(np.arange(len(log.series)))
         stored_numbers = np.cumsum(is_in_panel) - 1  # [series id]: the series' number in the state
         cohorts = self._checkpoints.arrays(stored_numbers)
         return Saved(

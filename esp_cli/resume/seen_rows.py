@@ -17,7 +17,7 @@ from ..options import Resuming
 from ..tables.batches import Batch
 from ..tables.log import Log
 from .checkpoint import Checkpoints
-from .experts import Casting, OnChange
+from .experts import ExpertMatcher, OnChange
 from .fingerprint import Hashes, block_fingerprints, describe_change, text_hashes
 from .new_rows import Timeline
 from .remembered_times import LAST_SCORED, PASSED_OVER, WAITING, RememberedTimes, is_worth_remembering
@@ -44,14 +44,14 @@ class SeenRowFilter:
         self._options = options
         self._refuse_change = refuse_change
         self._warnings: list[str] = []  # These are given once every batch is scored.
-        self.expert_matcher = Casting(log, checkpoints, options.new_rows, refuse_change)
+        self.expert_matcher = ExpertMatcher(log, checkpoints, options.new_rows, refuse_change)
         self.remembered_times = RememberedTimes(len(log.roles.time))
         self.round_times = RoundTimes(log, self._panel)
 
     def find_old_rows(self, batch: Batch) -> SplitBatch:
         """Finds how many of each series' rows are old, and checks them."""
         time_hashes = text_hashes([batch.labels[name] for name in self._log.roles.timing], batch.size)
-        parts = self.expert_matcher.parts(self.round_times.ranked(batch).blocks)
+        parts = self.expert_matcher.parts(batch.blocks)
         if not self._options.new_rows:
             old_counts = [self._match_history(part, time_hashes) for part in parts]
             return SplitBatch(parts, old_counts, time_hashes, timeline=None)
@@ -64,14 +64,13 @@ class SeenRowFilter:
         """Counts each series' old rows in a part of a whole log, and adds them to the history seen in this run."""
         cohort, members, block = part
         checkpoint = self._checkpoints[cohort]
-        cohort.note_speakers(members, block)  # The latest row may be an old one.
+        cohort.speakers.note(members, block)  # The latest row may be an old one.
         rows_seen = checkpoint.rows_seen[members]
         old_counts: Integers = np.minimum(checkpoint.rows[members] - rows_seen, block.series.lengths)
         if old_counts.any():
             old_series, old_rows = _row_ranges(block.series, 0, old_counts)
             old_part = part._replace(block=block.select(slice(None), old_series, old_rows))
-            checkpoint.seen[members] += self._fingerprints(old_part, rows_seen, time_hashes)
-            checkpoint.rows_seen[members] += old_counts
+            checkpoint.see(members, old_counts, self._fingerprints(old_part, rows_seen, time_hashes))
             self._check_fingerprints(part, has_old_rows=old_counts > 0)
         return old_counts
 
@@ -79,9 +78,7 @@ class SeenRowFilter:
         """Refuses the first series whose history ends in this part, and does not have its saved fingerprint."""
         cohort, members, block = part
         checkpoint = self._checkpoints[cohort]
-        is_all_seen = checkpoint.rows_seen[members] == checkpoint.rows[members]
-        differs = (checkpoint.seen[members] != checkpoint.history[members]).any(axis=1)
-        changed_series = np.flatnonzero(has_old_rows & is_all_seen & differs)
+        changed_series = np.flatnonzero(has_old_rows & checkpoint.has_changed(members))
         if not len(changed_series):
             return
         series = changed_series[0]
@@ -133,13 +130,11 @@ class SeenRowFilter:
         is_scored = cohort.is_scored(block.forecasts)
         if is_scored is None:
             is_scored = np.ones(block.series.rows, bool)
-        rows_before = cohort.rows[members]
+        rows_before = cohort.clock.rows[members]
         row_numbers = block.row_numbers(rows_before)
         last_scored_in_block = block.series.reduce(np.maximum, row_numbers * is_scored, 0)
         last_scored = np.maximum(last_scored_in_block, checkpoint.rows[members])
-        checkpoint.history[members] += self._fingerprints(part, rows_before, time_hashes)
-        checkpoint.rows[members] = last_scored
-        checkpoint.rows_seen[members] = last_scored
+        checkpoint.extend(members, last_scored, self._fingerprints(part, rows_before, time_hashes))
         return is_scored, row_numbers >= block.series.repeat(last_scored)
 
     def _remember_times(
@@ -184,10 +179,8 @@ class SeenRowFilter:
         waiting_counts = np.bincount(waiting_ids, minlength=len(self._log.series))
         for cohort, members, ids in self._panel.memberships():
             known_rows = self._checkpoints[cohort].rows[members] + waiting_counts[ids]
-            uncounted = known_rows - cohort.rows[members]
-            cohort.rows[members] += uncounted
-            if self._log.roles.outcome:
-                cohort.waiting[members] += uncounted
+            uncounted = known_rows - cohort.clock.rows[members]
+            cohort.clock.skip(members, uncounted, waiting=uncounted if self._log.roles.outcome else 0)
 
     def check_all_seen(self) -> None:
         """Refuses a whole log that has ended before the end of some series' history."""

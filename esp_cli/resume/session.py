@@ -49,7 +49,7 @@ class Session:
 
     def work(self, whole: bool) -> Iterator[Work]:
         """Gives the rows that are still to be scored. With `whole`, they come in one batch."""
-        self.panel.planner.knows_lengths = whole
+        self.panel.planner.expect_whole_series(whole)
         return (Work(batch, self.panel.parts(batch.blocks)) for batch in self.log.batches(whole))
 
     def deliver(self, report: Report, delivery: "Delivery") -> None:

@@ -81,7 +81,7 @@ def _special_settings(log: Log, model: Model) -> dict[str, Any]:
 
 
 def _uses_safe_expert(log: Log, model: Model) -> bool:
-    experts = log.experts or model.stand_ins()
+    experts = log.experts or model.placeholder_experts()
     components = model.bind(experts, dict.fromkeys(experts), 1).components
     return any(component.has_safe for component in components) or "safe" in model.named_experts()
 

@@ -36,7 +36,7 @@ class StoredKeys:
             typed_columns = []
             for name, column in zip(self._log.roles.by, keys, strict=False):
                 texts = pa.array(column, pa.string()).take(wanted)
-                typed_columns.append(cells.typed(texts, self._log.types[name]))
+                typed_columns.append(cells.from_text(texts, self._log.types[name]))
             ids = self._log.series.ids(typed_columns)
         if len(np.unique(ids)) < len(wanted):
             self._refuse_change("the --by columns have changed their type", "")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..online.state import RECENT, Arrays
+from ..engine.state import RECENT, Arrays
 from .remembered_times import LAST_SCORED, WAITING
 
 Record = dict[str, Any]  # a series' entry in the header

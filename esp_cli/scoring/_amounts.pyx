@@ -1,7 +1,7 @@
 """The compiled loops of clipping.py, scaling.py and hedging.py. They see arrays only, and release the GIL.
 
 Forecasts are [row, expert, level], and NaN at every level for a gap. A loop that learns takes the block's Timing:
-it visits each series' lessons in their order, and writes what it knows after each to the next slot of a table.
+it visits each series' scored rows in their order, and writes what it knows after each to the next slot of its snapshots.
 """
 
 from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
@@ -64,7 +64,7 @@ cdef inline void sort_levels(double* x, Py_ssize_t levels) noexcept nogil:
             j -= 1
 
 
-cdef class Lessons:
+cdef class ScoredRows:
     """A Timing's arrays."""
 
     cdef const int64_t[::1] members, edges, rows, slots, first_slots
@@ -96,7 +96,7 @@ def tidied(const double[:, :, :] values):
 def medians(const double[:, :, ::1] x):
     """The median [row, level] over those who spoke."""
     cdef Py_ssize_t t, e, level, count
-    cdef double[::1] spoken = np.empty(x.shape[1])
+    cdef double[::1] speakers_values = np.empty(x.shape[1])
     result = np.empty((x.shape[0], x.shape[2]))
     cdef double[:, ::1] middle = result
     with nogil:
@@ -104,9 +104,9 @@ def medians(const double[:, :, ::1] x):
             for level in range(x.shape[2]):
                 count = 0
                 for e in range(x.shape[1]):
-                    spoken[count] = x[t, e, level]
+                    speakers_values[count] = x[t, e, level]
                     count += not isnan(x[t, e, level])
-                middle[t, level] = median(&spoken[0], count)
+                middle[t, level] = median(&speakers_values[0], count)
     return result
 
 
@@ -129,33 +129,33 @@ def losses(const double[:, :, :] x, const double[:] outcomes, const double[::1] 
 
 
 def track_errors(timing, const double[:, ::1] middle, const double[:] outcomes, double[:, ::1] state,
-                 double[:, ::1] table):
-    """A member's state is its count of rows, each level's E, and each level's R. The table gets max(10 E, 2 R)."""
-    cdef Lessons own = Lessons(timing)
+                 double[:, ::1] snapshots):
+    """A member's state is its count of rows, each level's E, and each level's R. The snapshots get max(10 E, 2 R)."""
+    cdef ScoredRows scored = ScoredRows(timing)
     cdef Py_ssize_t s, i, t, level, slot, levels = middle.shape[1]
     cdef double error, step
     cdef double* count
     cdef double* typical
     cdef double* greatest
     with nogil:
-        for s in range(own.members.shape[0]):
-            count = &state[own.members[s], 0]
+        for s in range(scored.members.shape[0]):
+            count = &state[scored.members[s], 0]
             typical, greatest = count + 1, count + 1 + levels
             for level in range(levels):
-                table[own.first_slots[s], level] = max(10 * typical[level], 2 * greatest[level])
-            for i in range(own.edges[s], own.edges[s + 1]):
-                t = own.rows[i]
+                snapshots[scored.first_slots[s], level] = max(10 * typical[level], 2 * greatest[level])
+            for i in range(scored.edges[s], scored.edges[s + 1]):
+                t = scored.rows[i]
                 count[0] += 1
-                step, slot = sqrt(count[0]), own.slots[t] + 1
+                step, slot = sqrt(count[0]), scored.slots[t] + 1
                 for level in range(levels):
                     error = fabs(middle[t, level] - outcomes[t])
                     typical[level] += (error - typical[level]) / step
                     greatest[level] = max(greatest[level], error)
-                    table[slot, level] = max(10 * typical[level], 2 * greatest[level])
+                    snapshots[slot, level] = max(10 * typical[level], 2 * greatest[level])
 
 
-def clip(double[:, :, ::1] x, const double[:, ::1] middle, const double[:, ::1] table, const int64_t[::1] slots):
-    """Clips each forecast to its median ± max(10 a, the table's reach), in place. Returns how many it moved."""
+def clip(double[:, :, ::1] x, const double[:, ::1] middle, const double[:, ::1] snapshots, const int64_t[::1] slots):
+    """Clips each forecast to its median ± max(10 a, the snapshot's reach), in place. Returns how many it moved."""
     cdef Py_ssize_t t, e, level, count, moved = 0, before
     cdef double m, reach, furthest
     cdef double[::1] deviations = np.empty(x.shape[1])
@@ -163,7 +163,7 @@ def clip(double[:, :, ::1] x, const double[:, ::1] middle, const double[:, ::1] 
         for t in range(x.shape[0]):
             before = moved
             for level in range(x.shape[2]):
-                m, reach, furthest, count = middle[t, level], table[slots[t], level], 0, 0
+                m, reach, furthest, count = middle[t, level], snapshots[slots[t], level], 0, 0
                 for e in range(x.shape[1]):
                     deviations[count] = fabs(x[t, e, level] - m)
                     furthest = max(furthest, deviations[count])
@@ -180,26 +180,26 @@ def clip(double[:, :, ::1] x, const double[:, ::1] middle, const double[:, ::1] 
 
 
 def scale(timing, const double[:, :] loss, double[:, ::1] state, double[:, ::1] logs):
-    """Fills in the log likelihoods of the lessons. A member's state is N and s."""
-    cdef Lessons own = Lessons(timing)
+    """Fills in the log likelihoods of the scored rows. A member's state is N and s."""
+    cdef ScoredRows scored = ScoredRows(timing)
     cdef Py_ssize_t s, i, t, e, count, k = loss.shape[1]
     cdef double least, excess, total, gap, factor
-    cdef double[::1] spoken = np.empty(k)
+    cdef double[::1] speakers_values = np.empty(k)
     cdef double* learned
     with nogil:
-        for s in range(own.members.shape[0]):
-            learned = &state[own.members[s], 0]
-            for i in range(own.edges[s], own.edges[s + 1]):
-                t, least, total, count = own.rows[i], INFINITY, 0, 0
+        for s in range(scored.members.shape[0]):
+            learned = &state[scored.members[s], 0]
+            for i in range(scored.edges[s], scored.edges[s + 1]):
+                t, least, total, count = scored.rows[i], INFINITY, 0, 0
                 for e in range(k):
                     least = min(least, loss[t, e])
                 for e in range(k):
                     excess = loss[t, e] - least
-                    logs[t, e] = spoken[count] = 0 if excess <= 1e-9 * fabs(loss[t, e]) else excess
+                    logs[t, e] = speakers_values[count] = 0 if excess <= 1e-9 * fabs(loss[t, e]) else excess
                     if not isnan(excess):
-                        total, count = total + spoken[count], count + 1
+                        total, count = total + speakers_values[count], count + 1
                 if total > 0:
-                    gap = median(&spoken[0], count) or total / count
+                    gap = median(&speakers_values[0], count) or total / count
                     learned[0] += 1
                     learned[1] += (gap - learned[1]) / sqrt(learned[0])
                     factor = 2 * learned[1]
@@ -216,7 +216,7 @@ cdef enum:  # the rows of a hedge's state, which has a column per input
 
 
 cdef class Hedger:
-    """See Hedge in hedging.py. Input 0 is the model's forecast, and input e + 1 is expert e."""
+    """See Hedging in hedging.py. Input 0 is the model's forecast, and input e + 1 is expert e."""
 
     cdef const double[:, :, ::1] x
     cdef const double[:, :] issued
@@ -231,43 +231,43 @@ cdef class Hedger:
         self.weights = np.empty(self.inputs)
 
     def run(self, timing, double[:, :, :, ::1] states, double[:, :, ::1] ranges, double[:, ::1] regrets,
-            double[::1] head_start, double[:, ::1] table, double[:, ::1] alone=None):
+            double[::1] head_start, double[:, ::1] snapshots, double[:, ::1] alone=None):
         """States and ranges are [member, before and after the latest round, ...], and `regrets` has that round's r.
 
-        `alone` [row, input] gets the weights that each lesson would give if it were all of its round.
+        `alone` [row, input] gets the weights that each scored row would give if it were all of its round.
         """
-        cdef double[::1] own_regrets = np.empty(self.inputs)
-        cdef Lessons own = Lessons(timing)
+        cdef double[::1] row_regrets = np.empty(self.inputs)
+        cdef ScoredRows scored = ScoredRows(timing)
         cdef Py_ssize_t s, member, i, t, e, slot, size = PARTS * self.inputs
         cdef double* before
         with nogil:
-            for s in range(own.members.shape[0]):
-                member, slot = own.members[s], own.first_slots[s] - 1
+            for s in range(scored.members.shape[0]):
+                member, slot = scored.members[s], scored.first_slots[s] - 1
                 before = &states[member, 0, 0, 0]
-                self.weigh(before + size, &table[slot + 1, 0])
+                self.weigh(before + size, &snapshots[slot + 1, 0])
                 self.weigh(before, &self.weights[0])
-                for i in range(own.edges[s], own.edges[s + 1]):
-                    t = own.rows[i]
+                for i in range(scored.edges[s], scored.edges[s + 1]):
+                    t = scored.rows[i]
                     if head_start[member] < 0:  # it is the number who speak on the first scored row
                         head_start[member] = 0
                         for e in range(self.inputs - 1):
                             head_start[member] += not isnan(self.x[t, e, 0])
                         before[size] = head_start[member]
-                    if own.slots[t] != slot:  # the row begins a new round
-                        slot = own.slots[t]
+                    if scored.slots[t] != slot:  # the row begins a new round
+                        slot = scored.slots[t]
                         memcpy(before, before + size, size * sizeof(double))
                         memcpy(&ranges[member, 0, 0], &ranges[member, 1, 0], 2 * sizeof(double))
                         memset(&regrets[member, 0], 0, self.inputs * sizeof(double))
-                        memcpy(&self.weights[0], &table[slot, 0], self.inputs * sizeof(double))
+                        memcpy(&self.weights[0], &snapshots[slot, 0], self.inputs * sizeof(double))
                         self.weights[0] = before[0] / (1 + before[self.inputs])
                     if alone is not None:
-                        own_regrets[:] = 0
-                        self.add_regrets(t, &own_regrets[0])
-                        self.update(before, &ranges[member, 0, 0], &own_regrets[0], head_start[member])
+                        row_regrets[:] = 0
+                        self.add_regrets(t, &row_regrets[0])
+                        self.update(before, &ranges[member, 0, 0], &row_regrets[0], head_start[member])
                         self.weigh(before + size, &alone[t, 0])
                     self.add_regrets(t, &regrets[member, 0])
                     self.update(before, &ranges[member, 0, 0], &regrets[member, 0], head_start[member])
-                    self.weigh(before + size, &table[slot + 1, 0])
+                    self.weigh(before + size, &snapshots[slot + 1, 0])
 
     cdef inline void weigh(self, const double* state, double* weights) noexcept nogil:
         cdef Py_ssize_t i
@@ -319,24 +319,24 @@ cdef class Hedger:
             after[VARIANCE * n + i] = c * c * before[VARIANCE * n + i] + z * z
 
 
-def hedged_weights(const double[:, ::1] table, const int64_t[::1] slots, const double[:, :] inner,
+def hedged_weights(const double[:, ::1] snapshots, const int64_t[::1] slots, const double[:, :] inner,
                    const unsigned char[:, :] speaks):
     """Each expert's own weight plus its share of the model's, over those who speak: [row, expert]."""
     cdef Py_ssize_t t, e, count, k = inner.shape[1]
     cdef double total, model
-    cdef const double* own
+    cdef const double* hedge
     result = np.empty((inner.shape[0], k))
     cdef double[:, ::1] weights = result
     with nogil:
         for t in range(inner.shape[0]):
-            own, total, count = &table[slots[t], 1], 0, 0
+            hedge, total, count = &snapshots[slots[t], 1], 0, 0
             for e in range(k):
-                total, count = total + own[e] * speaks[t, e], count + speaks[t, e]
-            model = own[-1] if own[-1] >= 0 else count  # the head start is not yet known
+                total, count = total + hedge[e] * speaks[t, e], count + speaks[t, e]
+            model = hedge[-1] if hedge[-1] >= 0 else count  # the head start is not yet known
             total += model
             for e in range(k):
                 if not speaks[t, e]:
                     weights[t, e] = 0
                 else:
-                    weights[t, e] = (own[e] + model * inner[t, e]) / total if total else (1 + inner[t, e]) / (count + 1)
+                    weights[t, e] = (hedge[e] + model * inner[t, e]) / total if total else (1 + inner[t, e]) / (count + 1)
     return result

@@ -1,31 +1,38 @@
 """Forecasts of an amount, as points or as quantiles. docs/forecasts.md describes the method's three steps."""
 
-from collections import Counter
-from collections.abc import Sequence
-from threading import get_ident
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..engine import _kernel
-from ..engine.arrays import Flags, Floats
-from ..engine.timing import Timing
+from ..engine.arrays import Floats
 from ..errors import UsageError, warn
 from ..options import Reading
-from . import _amounts, clipping, hedging, scaling
+from . import _amounts, scores
+from .clipping import ClipCounter, Clipping
 from .forecasts import Forecasts
-from .rule import LARGEST_AMOUNT, Assessment, Combination, Locate, Mixed, RuleState, Scale, ScoringRule, with_constants
+from .hedging import Hedging
+from .losses import ABSOLUTE_ERROR, SQUARED_ERROR, Loss
+from .rule import LARGEST_AMOUNT, SCALED_LOSS_BOUNDS, BoundLabels, Entrant, Locate, Scale, ScoringRule, with_constants
+from .scaling import FixedRate, Scaling
+from .steps import Assessment, Combination, DropWeightless, Mixed, Setup, Step
+
+_MOST_LEVELS_SHOWN = 5
 
 
 class Amounts(ScoringRule):
     """What points and quantiles share. The combined forecast is a weighted mean, with one set of weights per row."""
 
-    needs_weights = weighs_losses = True
-    levels: Floats  # of the pinball loss; none for the squared error
+    unknown_outcome = np.nan
+    baseline_names = ("median",)
+    needs_weights = True
+    scales_losses = True
 
-    def __init__(self, options: Reading) -> None:
+    def __init__(self, options: Reading, loss: Loss, unit_name: str) -> None:
         super().__init__(options)
-        self._clipped: Counter[int] = Counter()  # each thread keeps its own count, so none needs a lock
+        self.loss = loss
+        self.unit_name = unit_name
+        self._clip_counter = ClipCounter()
 
     def other_scales(self, value: float) -> str:
         return "Otherwise mend it, or write the log in larger units."
@@ -37,113 +44,93 @@ class Amounts(ScoringRule):
             )
 
     def remarks(self) -> list[str]:
-        return [f"cells clipped: {self._clipped.total():,}"] if self._clipped else []
+        return self._clip_counter.remarks()
 
-    def new_state(self, members: int, has_prior_weight: Flags, is_auto: bool, head_start: float) -> RuleState:
-        state = RuleState(members, has_prior_weight, is_auto)
-        scaling.start(state)
-        if is_auto:
-            clipping.start(state, len(self.classes) or 1)
-            hedging.start(state, head_start)
-        return state
+    def steps(self, setup: Setup) -> list[Step]:
+        steps: list[Step] = [DropWeightless(setup.has_prior_weight)]
+        if setup.is_auto:
+            steps.append(Clipping(setup.size, len(self.classes) or 1, self.loss, self._clip_counter))
+        steps.append(Scaling(setup.size) if self.options.rate is None else FixedRate(setup.size, self.options.rate))
+        if setup.is_auto:
+            steps.append(Hedging(setup, self.loss))
+        return steps
 
-    def assess(self, forecasts: Forecasts, constants: Sequence[float], timing: Timing, state: RuleState) -> Assessment:
+    def assess(self, forecasts: Forecasts, constants: Sequence[float]) -> Assessment:
+        tidy = _amounts.tidied(with_constants(forecasts.values, constants))
+        losses = self.loss.of_experts(tidy, forecasts.amounts)
+        return Assessment(forecasts=tidy, losses=losses, learning_losses=losses)
+
+    def combine(self, mixed: Mixed) -> Combination:
+        assert mixed.assessment.forecasts is not None
+        forecast = _kernel.linear_pool(mixed.model_weights, mixed.assessment.forecasts)
+        loss = self.loss.of(forecast, mixed.forecasts.amounts)
+        return Combination(mixed.timing.only_scored(loss), forecast)
+
+    def expert_losses(self, forecasts: Forecasts) -> Floats:
+        values = _amounts.tidied(forecasts.values) if self.classes else forecasts.values
+        return self.loss.of_experts(values, forecasts.amounts)
+
+    def entrants(self, forecasts: Forecasts, expert_losses: Floats) -> Iterator[Entrant]:
         outcomes = forecasts.amounts
-        spoken = _amounts.tidied(with_constants(forecasts.values, constants))
-        losses = heard = _amounts.losses(spoken, outcomes, self.levels)
-        if not state.has_prior_weight.all():
-            spoken[:, ~state.has_prior_weight], heard = np.nan, np.where(state.has_prior_weight, losses, np.nan)
-        if state.is_auto:
-            moved = clipping.clip(spoken, outcomes, timing, state)
-            self._clipped[get_ident()] += moved
-            heard = _amounts.losses(spoken, outcomes, self.levels) if moved else heard
-        likelihoods = scaling.likelihoods(heard, np.isnan(spoken[:, :, 0]), timing, state, self.options.rate)
-        return Assessment(likelihoods, spoken, losses)
-
-    def combine(self, mixed: Mixed, state: RuleState) -> Combination:
-        spoken, outcomes, timing = mixed.assessment.forecasts, mixed.forecasts.amounts, mixed.timing
-        assert spoken is not None
-        weights, forecast = mixed.used, _kernel.linear_pool(mixed.used, spoken)
-        if not state.is_auto:
-            return Combination(timing.only_scored(self.loss_of(forecast, outcomes)), forecast)
-        hedge = hedging.Hedge(spoken, forecast, outcomes, self.levels, timing, state)
-        weights = hedge.weights(timing.slots, weights, ~np.isnan(spoken[:, :, 0]))
-        forecast = _kernel.linear_pool(weights, spoken)
-        loss = timing.only_scored(self.loss_of(forecast, outcomes))
-        return Combination(loss, forecast, weights, hedge.predicted, hedge.filtered)
-
-    def loss_of(self, forecast: Floats, outcomes: Floats) -> Floats:
-        """Of one forecast [row, level]."""
-        return _amounts.losses(forecast[:, None], outcomes, self.levels)[:, 0]
+        if forecasts.scored is not None:
+            outcomes = np.where(forecasts.scored, outcomes, np.nan)
+        tidy = _amounts.tidied(forecasts.values)
+        for expert, losses in enumerate(expert_losses.T):
+            yield Entrant(losses, [score.term(tidy[:, expert], outcomes) for score in self.scores])
+        median = _amounts.medians(tidy)
+        yield Entrant(self.loss.of(median, outcomes), [score.term(median, outcomes) for score in self.scores])
 
     def loss_under(self, weights: Floats, assessment: Assessment, forecasts: Forecasts) -> Floats:
         assert assessment.forecasts is not None
-        return self.loss_of(_kernel.linear_pool(weights, assessment.forecasts), forecasts.amounts)
+        return self.loss.of(_kernel.linear_pool(weights, assessment.forecasts), forecasts.amounts)
 
-    def spoken(self, forecasts: Forecasts) -> Floats:
-        """The experts' forecasts [row, expert, level] as they are scored: sorted, but not clipped."""
-        return _amounts.tidied(forecasts.values)
-
-    def median(self, forecasts: Forecasts) -> Floats:
-        """The experts' median [row, level]."""
-        return _amounts.medians(self.spoken(forecasts))
-
-    def expert_losses(self, forecasts: Forecasts) -> Floats:
-        values = self.spoken(forecasts) if self.classes else forecasts.values
-        return _amounts.losses(values, forecasts.amounts, self.levels)
+    def bound_labels(self, is_auto: bool) -> BoundLabels:
+        return BoundLabels(self.unit_name, is_in_data_units=True) if is_auto else SCALED_LOSS_BOUNDS
 
 
 class Points(Amounts):
-    """--as point: a number per expert, under the squared or the absolute error."""
+    """--as point: a number for each expert, under the squared or the absolute error."""
 
     scale = Scale("point forecasts", -LARGEST_AMOUNT, LARGEST_AMOUNT, "a finite forecast, of at most 1e100 in size")
-    forecast_names, metric_names = ("forecast",), ("rmse", "mae")
+    forecast_names = ("forecast",)
+    scores = (scores.RMSE, scores.MAE)
 
     def __init__(self, options: Reading) -> None:
-        super().__init__(options)
-        is_absolute = options.loss == "absolute"
-        self.levels = np.full(int(is_absolute), 0.5)  # twice the median's pinball loss is the absolute error
-        self.unit_name = "the data's units" if is_absolute else "squared units"
-
-    def metric_terms(self, forecast: Floats, outcomes: Floats) -> list[Any]:
-        errors = abs(forecast[:, 0] - outcomes)
-        return [errors * errors, errors]
-
-    def metrics(self, means: Sequence[Floats]) -> list[Floats]:
-        return [np.sqrt(means[0]), means[1]]
+        if options.loss == "absolute":
+            super().__init__(options, ABSOLUTE_ERROR, "the data's units")
+        else:
+            super().__init__(options, SQUARED_ERROR, "squared units")
 
 
 class Quantiles(Amounts):
-    """--as quantile: a number per expert and level, under twice the mean pinball loss."""
+    """--as quantile: a number for each expert and level, under twice the mean pinball loss."""
 
     scale = Scale("quantiles", -LARGEST_AMOUNT, LARGEST_AMOUNT, "a finite quantile, of at most 1e100 in size")
-    metric_names = ("coverage",)
 
     def __init__(self, options: Reading, levels: tuple[str, ...]) -> None:
         """The levels rise, and are written in their shortest decimal form."""
-        super().__init__(options)
-        self.classes, self.levels = levels, np.array(levels, float)
-        self.forecast_names, self.unit_name = [f"forecast_{level}" for level in levels], "the data's units"
-        self._has_warned = False
+        super().__init__(options, Loss(np.array(levels, float)), "the data's units")
+        self.classes = levels
+        self.forecast_names = [f"forecast_{level}" for level in levels]
+        self.scores = [scores.COVERAGE if len(levels) > 1 else scores.NO_COVERAGE]
+        self._has_warned_of_crossing = False
 
     def describe(self) -> str:
-        levels = self.classes if len(self.classes) < 6 else (*self.classes[:2], "...", self.classes[-1])
+        levels = self.classes
+        if len(levels) > _MOST_LEVELS_SHOWN:
+            levels = (*levels[:2], "...", levels[-1])
         return f"quantiles at {', '.join(levels)}"
 
     def check(self, forecasts: Forecasts, locate: Locate) -> None:
-        if self._has_warned or not (crosses := forecasts.values[:, :, 1:] < forecasts.values[:, :, :-1]).any():
+        if self._has_warned_of_crossing:
             return
-        self._has_warned = True
-        row, expert, level = map(int, np.unravel_index(crosses.argmax(), crosses.shape))
+        falls = forecasts.values[:, :, 1:] < forecasts.values[:, :, :-1]
+        if not falls.any():
+            return
+        self._has_warned_of_crossing = True
+        row, expert, lower_level = map(int, np.unravel_index(falls.argmax(), falls.shape))
+        column = expert * len(self.classes) + lower_level + 1
         warn(
-            f"{locate(row, expert * len(self.classes) + level + 1)}: this quantile lies below that of a lower level. "
+            f"{locate(row, column)}: this quantile lies below that of a lower level. "
             "Quantiles that cross are sorted, here and elsewhere. If that is wrong, check the levels in the names."
         )
-
-    def metric_terms(self, forecast: Floats, outcomes: Floats) -> list[Any]:
-        is_covered = (forecast[:, 0] <= outcomes) & (outcomes <= forecast[:, -1])
-        return [np.where(np.isnan(forecast[:, 0] + outcomes), np.nan, is_covered)]
-
-    def metrics(self, means: Sequence[Floats]) -> list[Floats]:
-        """A single level has no interval to cover anything."""
-        return [means[0] if len(self.classes) > 1 else np.full(len(means[0]), np.nan)]

@@ -7,12 +7,18 @@ from .rule import ScoringRule
 
 def choose_rule(options: Reading, classes: tuple[str, ...] = ()) -> ScoringRule:
     """`classes` are those of the outcome, or the levels of quantiles."""
-    if options.is_amount:
-        from .amounts import Points, Quantiles
+    if options.as_ == "point":
+        from .amounts import Points
 
-        return Points(options) if options.as_ == "point" else Quantiles(options, classes)
+        return Points(options)
+    if options.as_ == "quantile":
+        from .amounts import Quantiles
+
+        return Quantiles(options, classes)
     if options.as_ == "loss":
         from .given_losses import GivenLosses, ScaledLosses
 
         return GivenLosses(options) if options.rate else ScaledLosses(options)
-    return LogScore(options) if options.outcome is None else ProbabilityScore(options, classes)
+    if options.outcome is None:
+        return LogScore(options)
+    return ProbabilityScore(options, classes)

@@ -1,4 +1,4 @@
-"""Step 3 of `auto` on amounts: the model's forecast f₀ and the k experts are combined once more, for a guarantee.
+"""The last step of `auto` on amounts: the model's forecast f₀ and the k experts are combined again, for a guarantee.
 
 This is a variant of ML-Poly (Gaillard, Stoltz and van Erven, 2014) with Cutkosky's clipping (2019). With b = 1 for
 an expert and k for f₀, it starts from q = b, v = 0 and B = 0. The forecast p is the mean under the weights
@@ -6,69 +6,105 @@ q/(1+v), and r(e) = loss'(p)·(p - f(e)). Then B' = max(B, max|r|), c = B/B', z 
 q ← max(0, c·q + (1-c)·b + z), v ← c²·v + z², B ← B'.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from ..engine import _kernel
 from ..engine.arrays import Flags, Floats, Integers
+from ..engine.state import ArraySpec, ExpertAxis, RecentSlots, StateOwner
 from ..engine.timing import Timing
 from . import _amounts
-from .rule import RuleState
+from .losses import Loss
+from .steps import Combination, Mixed, Setup, Step
+
+_AFTER_ROUND = 1  # The state is kept twice: before the latest round, which may still grow, and after it.
+_CREDIT, _VARIANCE, _SQUARES = range(3)  # q, v, and Σ r²/B² for the bound
+_NEWCOMER = np.array([[1], [0], [0]])
+_NOT_YET_KNOWN = -1
 
 
-def start(state: RuleState, head_start: float) -> None:
-    """A `head_start` of -1 stands for the number of experts who speak on the first scored row."""
-    inputs = len(state.has_prior_weight) + 1
-    own = np.zeros((state.members, 2, 3, inputs))
-    own[:, :, 0], own[:, :, 0, 0] = 1, head_start
-    state.arrays |= {
-        "hedge": own,
-        "ranges": np.zeros((state.members, 2, 2)),
-        "round": np.zeros((state.members, inputs)),
-    }
-    state.arrays["head_start"] = np.full(state.members, float(head_start))
-    state.add_memory("hedge", inputs)
+class Hedging(Step):
+    """Learns weights for its inputs, which are f₀ and then the columns."""
+
+    specs = (
+        ArraySpec("hedge", "_inputs", ExpertAxis(3, _NEWCOMER, leading=1)),
+        ArraySpec("ranges", "_ranges"),
+        ArraySpec("round", "_round_regrets", ExpertAxis(1, 0, leading=1)),
+        ArraySpec("head_start", "_head_start"),
+    )
+
+    def __init__(self, setup: Setup, loss: Loss) -> None:
+        self._loss = loss
+        inputs = 1 + len(setup.has_prior_weight)
+        # Under --joining, f₀'s b is the number of experts who speak on the first scored row.
+        head_start = _NOT_YET_KNOWN if setup.joining else int(setup.has_prior_weight[: setup.experts].sum())
+        self._head_start = np.full(setup.size, float(head_start))
+        self._inputs = np.zeros((setup.size, 2, 3, inputs))
+        self._inputs[:, :, _CREDIT] = 1
+        self._inputs[:, :, _CREDIT, 0] = head_start
+        self._ranges = np.zeros((setup.size, 2, 2))  # B, and the first B above 0
+        self._round_regrets = np.zeros((setup.size, inputs))
+        self._recent_weights = RecentSlots("hedge", setup.size, np.empty((0, inputs)), ExpertAxis(1, 1, leading=1))
+
+    def parts(self) -> Sequence[StateOwner]:
+        return [self._recent_weights]
+
+    def after_model(self, combination: Combination, mixed: Mixed) -> Combination:
+        clipped = mixed.assessment.forecasts
+        assert clipped is not None
+        assert combination.forecast is not None
+        outcomes = mixed.forecasts.amounts
+        timing = mixed.timing
+
+        hedger = _amounts.Hedger(clipped, combination.forecast, outcomes, self._loss.levels)
+        snapshots = timing.new_snapshots(self._recent_weights)
+        hedge = _HedgedBlock(hedger, timing, snapshots, [array.copy() for array in self.arrays().values()])
+        hedger.run(timing, self._inputs, self._ranges, self._round_regrets, self._head_start, snapshots)
+        timing.remember(snapshots, self._recent_weights)
+
+        weights = hedge.weights(timing.slots, mixed.model_weights, ~np.isnan(clipped[:, :, 0]))
+        forecast = _kernel.linear_pool(weights, clipped)
+        loss = timing.only_scored(self._loss.of(forecast, outcomes))
+        return Combination(loss, forecast, weights, predicted_weights=hedge.predicted, filtered_weights=hedge.filtered)
+
+    def bound(self, experts: Integers, rows: Integers) -> Floats:
+        """The most that each member's regret against one clipped expert can be, after so many rows without delay.
+
+        It is √(V + B²) · [√((k+1)·log₂(n·B²/B₁²)) + √(k²+k)·(1 + ln(B/B₁))], where V = Σ r(e)² and B₁ is the first
+        B above 0. docs/forecasts.md says why.
+        """
+        greatest_range, first_range = self._ranges[:, _AFTER_ROUND].T
+        k = self._head_start
+        squares = self._inputs[np.arange(len(k)), _AFTER_ROUND, _SQUARES, experts + 1]
+        never_differed = first_range == 0  # Then both ranges are 0, and so is the bound.
+        log_growth = np.log(greatest_range + never_differed) - np.log(first_range + never_differed)
+        from_rows = np.sqrt((k + 1) * (np.log2(rows) + 2 * log_growth / np.log(2)))
+        from_growth = np.sqrt(k * k + k) * (1 + log_growth)
+        return np.asarray(greatest_range * np.sqrt(squares + 1) * (from_rows + from_growth))
 
 
-class Hedge:
-    """The hedge's weights over one block, which it learns from as it is made."""
+class _HedgedBlock:
+    """The hedge's weights over one block of rows, spread over the experts."""
 
-    def __init__(
-        self, forecasts: Floats, issued: Floats, outcomes: Floats, levels: Floats, timing: Timing, state: RuleState
-    ) -> None:
-        """Takes the clipped forecasts [row, expert, level], and the model's as they were `issued` [row, level]."""
-        self._table = timing.new_snapshots(state.memories["hedge"])
-        arrays = [state.arrays[name] for name in ("hedge", "ranges", "round", "head_start")]
-        self._hedger = _amounts.Hedger(forecasts, issued, outcomes, levels)
-        self._timing, self._before = timing, [own.copy() for own in arrays]
-        self._run(arrays, self._table)
-        timing.remember(self._table, state.memories["hedge"])
+    def __init__(self, hedger: _amounts.Hedger, timing: Timing, snapshots: Floats, state_before: list[Floats]) -> None:
+        self._hedger = hedger
+        self._timing = timing
+        self._snapshots = snapshots
+        self._state_before = state_before
 
-    def _run(self, arrays: list[Floats], table: Floats, alone: Floats | None = None) -> None:
-        states, ranges, regrets, head_start = arrays
-        self._hedger.run(self._timing, states, ranges, regrets, head_start, table, alone)
+    def weights(self, slots: Integers, model_weights: Floats, speaks: Flags) -> Floats:
+        """Each speaker's own weight, plus f₀'s weight times the model's weight for it, as [row, expert]."""
+        return _amounts.hedged_weights(self._snapshots, slots, model_weights, speaks.view(np.uint8))
 
-    def weights(self, slots: Integers, inner: Floats, speaks: Flags) -> Floats:
-        """An expert's own weight, plus f₀'s times the model's weight `inner` for it. All are [row, expert]."""
-        return _amounts.hedged_weights(self._table, slots, inner, speaks.view(np.uint8))
+    def predicted(self, slots: Integers, model_weights: Floats) -> Floats:
+        """The weights [slot, expert] as if all spoke."""
+        return self.weights(slots, model_weights, model_weights > 0)
 
-    def predicted(self, slots: Integers, inner: Floats) -> Floats:
-        """The same as if all spoke."""
-        return self.weights(slots, inner, inner > 0)
-
-    def filtered(self, inner: Floats) -> Floats:
-        """The same again, given each row but not the rest of its round."""
-        alone = self._table[self._timing.current]
-        self._run([own.copy() for own in self._before], self._table.copy(), alone)
-        return _amounts.hedged_weights(alone, np.arange(len(alone)), inner, (inner > 0).view(np.uint8))
-
-
-def bound(state: RuleState, experts: Integers, rows: Integers) -> Floats:
-    """The most that each member's regret against one clipped expert can be, after so many rows without delay.
-
-    It is √(V + B²) · [√((k+1)·log₂(n·B²/B₁²)) + √(k²+k)·(1 + ln(B/B₁))], where V = Σ r(e)² and B₁ is the first
-    B above 0. docs/forecasts.md says why.
-    """
-    greatest, first = state.arrays["ranges"][:, 1].T
-    k, squares = state.arrays["head_start"], state.arrays["hedge"][np.arange(state.members), 1, 2, experts + 1]
-    growth = np.log(greatest + (first == 0)) - np.log(first + (first == 0))
-    bracket = np.sqrt((k + 1) * (np.log2(rows) + 2 * growth / np.log(2))) + np.sqrt(k * k + k) * (1 + growth)
-    return np.asarray(greatest * np.sqrt(squares + 1) * bracket)
+    def filtered(self, model_weights: Floats) -> Floats:
+        """The weights [row, expert] as if all spoke, given each row but not the rest of its round."""
+        after_row = self._snapshots[self._timing.current]
+        inputs, ranges, regrets, head_start = (array.copy() for array in self._state_before)
+        self._hedger.run(self._timing, inputs, ranges, regrets, head_start, self._snapshots.copy(), after_row)
+        speaks = model_weights > 0
+        return _amounts.hedged_weights(after_row, np.arange(len(after_row)), model_weights, speaks.view(np.uint8))

@@ -1,4 +1,4 @@
-"""Step 2: losses in any units become likelihoods, with no learning rate to choose.
+"""The step that turns losses in any units into likelihoods, with no learning rate to choose.
 
 Let d(e) be expert e's loss above the row's least, and g the median of d, or its mean if the median is 0. If g > 0,
 then N ← N + 1 and s ← s + (g - s)/√N. The log likelihood of e is -d(e)/(2s).
@@ -6,24 +6,46 @@ then N ← N + 1 and s ← s + (g - s)/√N. The log likelihood of e is -d(e)/(2
 
 import numpy as np
 
-from ..engine.arrays import Flags, Floats, Likelihoods
+from ..engine.arrays import Floats, Likelihoods
+from ..engine.state import ArraySpec
 from ..engine.timing import Timing
 from . import _amounts
-from .rule import RuleState
+from .forecasts import Forecasts
+from .steps import Assessment, Step
 
-_LARGEST_LOG = 1e250  # no sum of these overflows
-
-
-def start(state: RuleState) -> None:
-    state.arrays["scale"] = np.zeros((state.members, 2))
+_LARGEST_LOG = 1e250  # No sum of these overflows.
 
 
-def likelihoods(losses: Floats, gaps: Flags, timing: Timing, state: RuleState, eta: float | None = None) -> Likelihoods:
-    """From losses [row, expert]. A given rate `eta` takes the place of the running scale."""
-    logs = np.ascontiguousarray(np.where(gaps, np.nan, 0.0))
-    if eta is None:
-        _amounts.scale(timing, losses, state.arrays["scale"], logs)
+class Scaling(Step):
+    """Gives the model likelihoods from the losses over their running scale."""
+
+    specs = (ArraySpec("scale", "_scale"),)
+
+    def __init__(self, size: int) -> None:
+        self._scale = np.zeros((size, 2))  # N and s
+
+    def before_model(self, assessment: Assessment, forecasts: Forecasts, timing: Timing) -> Assessment:
+        losses = assessment.learning_losses
+        assert losses is not None
+        # While the outcome is unknown every loss is NaN, and only the forecasts show who spoke.
+        cells = losses if assessment.forecasts is None else assessment.forecasts[:, :, 0]
+        logs = np.ascontiguousarray(np.where(np.isnan(cells), np.nan, 0.0))
+        return assessment._replace(likelihoods=self._likelihoods(losses, timing, logs))
+
+    def _likelihoods(self, losses: Floats, timing: Timing, logs: Floats) -> Likelihoods:
+        """Fills in the scored rows of `logs` [row, column], which has 0 for each speaker and NaN for each gap."""
+        _amounts.scale(timing, losses, self._scale, logs)
         return Likelihoods.of_relative_logs(logs)
-    with np.errstate(over="ignore"):
-        logs[timing.learned] = np.maximum(-eta * losses[timing.learned], -_LARGEST_LOG)
-    return Likelihoods.of_logs(logs)
+
+
+class FixedRate(Scaling):
+    """Under --eta RATE the log likelihood is -RATE · loss. The running scale stays in the state, unused."""
+
+    def __init__(self, size: int, rate: float) -> None:
+        super().__init__(size)
+        self._rate = rate
+
+    def _likelihoods(self, losses: Floats, timing: Timing, logs: Floats) -> Likelihoods:
+        with np.errstate(over="ignore"):
+            logs[timing.learned] = np.maximum(-self._rate * losses[timing.learned], -_LARGEST_LOG)
+        return Likelihoods.of_logs(logs)

@@ -98,7 +98,7 @@ class _ColumnBuffer:
 
     def whole(self) -> pa.Array:
         parts = [self._copied_part(), *self._uncopied] if self._copied_rows else self._uncopied
-        return cells.whole(pa.chunked_array(parts))
+        return cells.as_one_array(pa.chunked_array(parts))
 
     def _copied_part(self) -> pa.Array:
         """Returns the copied rows as one array. Codes are rewritten in place, to refer to one joint dictionary."""

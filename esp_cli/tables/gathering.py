@@ -63,6 +63,6 @@ def joined(run: Sequence[NumberedChunk]) -> NumberedChunk:
     columns = {}
     for name in first_chunk.columns:
         parts = [chunk.columns[name] for _, chunk in run]
-        columns[name] = cells.whole(pa.chunked_array(parts))
+        columns[name] = cells.as_one_array(pa.chunked_array(parts))
     lines = [chunk.lines + ((table_number - first_number) << LINE_BITS) for table_number, chunk in run]
     return first_number, Chunk(columns, np.concatenate(lines))

@@ -34,7 +34,6 @@ class Layout:
     rule: ScoringRule
     outcomes: Outcomes | None  # None unless the log has an outcome column of classes
     first_tie: int | None = None  # the location of a scored row that has the same time as the one before it
-    has_spare_core = True  # while batches are being scored
 
     def __init__(self, log: LogFacts, labelled: bool) -> None:
         """Without `labelled`, the labels that only the output would use are not even decoded."""
@@ -44,7 +43,7 @@ class Layout:
         self.roles = roles
         self.options = log.options
         self.tables = sample.tables
-        self.shard = sample.known.shard
+        self.shard = sample.hints.shard
         self.is_live = any(table.is_live for table in self.tables) and not roles.time
         self.rows_read = 0
         self.checks = checks_for(log)
@@ -70,7 +69,7 @@ class Layout:
         return TimeColumn(
             self.options.date_format,
             self.sample.categories(name),
-            self.sample.known.date_orders.get(name, ()),
+            self.sample.hints.date_orders.get(name, ()),
             breaks_ties=name != self.roles.time[0],
         )
 
@@ -80,24 +79,23 @@ class Layout:
         sizes = [table.size for table in self.tables if table.size is not None]
         return sum(sizes) if len(sizes) == len(self.tables) else None
 
-    def batches(self, whole: bool) -> Iterator[Batch]:
+    def batches(self, whole: bool, has_spare_core: bool) -> Iterator[Batch]:
         """Yields the log's batches. With `whole` there is only one, which has all of every series."""
         raise NotImplementedError
 
-    def read(self, least_cells: Callable[[], float]) -> Iterator[Rows]:
+    def read(self, least_cells: Callable[[], float], has_spare_core: bool = True) -> Iterator[Rows]:
         """Yields the log's rows, in parts of at least `least_cells()` cells. That number may change between parts."""
-        chunks = self._chunks(is_read_whole=least_cells() == math.inf)
+        chunks = self._chunks(uses_thread=has_spare_core or least_cells() == math.inf)
         for rows in regrouped(self._rows_of(chunks), least_cells, self.estimated_rows or 0):
             self.rows_read += len(rows.locations)
             yield rows
 
-    def _chunks(self, is_read_whole: bool) -> Iterator[NumberedChunk]:
-        """Returns the tables' chunks, which another thread decodes ahead of their use if a core is free."""
+    def _chunks(self, uses_thread: bool) -> Iterator[NumberedChunk]:
+        """Returns the tables' chunks, which another thread may decode ahead of their use."""
         chunks = self.reader.chunks(self.shard.files if self.shard else None)
         # A thread that waits on a pipe could not be stopped, and a matrix needs no decoding.
         if any(table.is_pipe or table.is_matrix for table in self.tables):
             return chunks
-        uses_thread = self.has_spare_core or is_read_whole
         if len(self.tables) <= _FEW_FILES:
             return ahead(chunks) if uses_thread else chunks
         runs = alike_runs(chunks, self.tables)

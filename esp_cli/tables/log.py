@@ -1,6 +1,6 @@
 """A forecast log, from its files to its batches."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
@@ -28,15 +28,21 @@ from .wide import Wide
 class Log:
     """A log is all the inputs of a run. It opens them, settles what each column is for, and yields batches."""
 
-    def __init__(self, data: Any, options: Reading, known: SchemaHints, labelled: bool, live: bool) -> None:
-        """With `labelled`, batches carry the labels for the output. With `live`, a pipe's rows come as they arrive."""
+    def __init__(
+        self, data: Any, options: Reading, hints: SchemaHints, labelled: bool, live: bool, has_spare_core: bool = True
+    ) -> None:
+        """With `labelled`, batches carry the labels for the output. With `live`, a pipe's rows come as they arrive.
+
+        If a core is spare while batches are being scored, a thread decodes the next ones.
+        """
+        self._has_spare_core = has_spare_core
         self.options = options
         self.account = Account()
         self.tables = open_tables(data, options, live and not options.time, self.account)
         self.name = joint_name(self.tables)
         if options.outcomes_from is None:  # Otherwise a setting may be meant for that file, which is opened later.
             check_settings(self.tables, options, self.account)
-        self._sample = self._take_sample(known)
+        self._sample = self._take_sample(hints)
         check_options(self._sample, options)
 
         roles = assign(self._sample, options)
@@ -54,11 +60,11 @@ class Log:
         for check in self.layout.checks:
             check.see_columns()
 
-    def _take_sample(self, known: SchemaHints) -> Sample:
+    def _take_sample(self, hints: SchemaHints) -> Sample:
         tables_with_columns = [table for table in self.tables if table.names]
         for table in tables_with_columns or self.tables:
-            table.expect([*known.labels, *known.numbers])
-        sample = Sample(self.tables, known, self.account)
+            table.expect([*hints.labels, *hints.numbers])
+        sample = Sample(self.tables, hints, self.account)
         if not sample.names:
             raise EspError(f"{self.name} is empty. Give a table with a column per expert and a row per outcome.")
         if len(self.tables) > 1:
@@ -116,16 +122,25 @@ class Log:
         labels = {name: pa.array([], self.types[name]) for name in self.layout.carried}
         return Batch(0, labels, [])
 
-    def batches(self, whole: bool = False, may_be_empty: bool = False) -> Iterator[Batch]:
-        """Yields the log's batches. With `whole` there is only one. A log without rows is refused, unless it may be."""
+    def use_experts(self, experts: Iterable[str]) -> None:
+        """Replaces the input's experts by a state's, which may be more and in another order."""
+        self.experts = tuple(experts)
+
+    def batches(
+        self, whole: bool = False, may_be_empty: bool = False, rank_times: Callable[[Batch], Batch] | None = None
+    ) -> Iterator[Batch]:
+        """Yields the log's batches. With `whole` there is only one. A log without rows is refused, unless it may be.
+
+        Under --known-at, a state gives `rank_times` to rank each batch's times together with those that it has kept.
+        """
         checks = self.layout.checks
         with self._advising(self.roles):
-            for number, batch in enumerate(self.layout.batches(whole)):
+            for number, batch in enumerate(self.layout.batches(whole, self._has_spare_core)):
                 if number == 0:
                     for check in checks:
                         check.see_first_batch(batch.blocks, self.experts)
                 if self.roles.known_at:
-                    batch, _ = with_known_at(batch, self.layout)
+                    batch = rank_times(batch) if rank_times else with_known_at(batch, self.layout)[0]
                 batch = self._with_series_ids(batch)
                 for check in checks:
                     check.see_batch(batch.blocks, batch.labels)
@@ -150,13 +165,13 @@ class Log:
         remedy = "If its first line is data, add --no-header." if may_lack_header else "Check how it was written."
         raise EspError(f"{self.name} has no rows of data. {remedy}")
 
-    def doubt_ties(self) -> None:
+    def warn_of_tied_times(self) -> None:
         """Warns of scored rows that share a time. A run calls this if each row learns from those before it."""
         location = self.layout.first_tie
         if location is None:
             return
         which = "a row" if self.layout.shard else self.locator.describe(location)
-        self.account.doubt(
+        self.account.warn_once(
             f"{which} has the same time as another scored row of its series, and learns from that one's outcome. "
             f"If their outcomes come together, add --known-at {quoted(','.join(self.roles.time))}. If each is "
             "known before the next forecast, add --delay 0."

@@ -54,7 +54,7 @@ class Long(Layout):
             if len(line_columns):
                 self._batches.append(self._batch(lines, line_columns))
 
-    def batches(self, whole: bool) -> Iterator[Batch]:
+    def batches(self, whole: bool, has_spare_core: bool) -> Iterator[Batch]:
         return iter(self._batches)
 
     def _with_one_spelling(self, lines: Rows) -> Rows:
@@ -82,7 +82,7 @@ class Long(Layout):
         """
         name_codes, names, log_names = self._read_names(lines)
         self._find_classes(lines, log_names)
-        earlier_experts = self.sample.known.experts  # --experts may name one that these lines lack.
+        earlier_experts = self.sample.hints.experts  # --experts may name one that these lines lack.
         expert_columns, self.rule = choose_experts(
             log_names, earlier_experts, self.outcomes, self.sample, self.options, self._source_of
         )
@@ -131,7 +131,7 @@ class Long(Layout):
     def _find_classes(self, lines: Rows, log_names: Sequence[str]) -> None:
         """Settles `outcomes` from the outcomes and the names that occur, unless it is known to be binary."""
         column = self.roles.outcome
-        if not self.outcomes or column is None or self.sample.known.is_binary:
+        if not self.outcomes or column is None or self.sample.hints.is_binary:
             return
         occurring = pa.array(self.shard.outcomes, pa.string()) if self.shard else lines.texts[column]
         source = f"{self.tables[0].name}, column {quoted(column)}"

@@ -78,7 +78,7 @@ class RowReader:
         self.numbers = list(numbers)
         self.types = {name: sample.type(name) for name in texts}
         self.locator = Locator(self.tables)
-        self.origins = Origins() if sample.known.keeps_origins else None
+        self.origins = Origins() if sample.hints.keeps_origins else None
         self._filters = filters
         self._repeating = repeating
         self._derived = derived
@@ -221,7 +221,7 @@ def _not_an_amount(written: str, parsed: float) -> str:
 
 
 def _not_a_number(written: str) -> str:
-    return cells.doubtful_mark(written) or (
+    return cells.ambiguous_mark_complaint(written) or (
         f"{quoted(written)} is not a number. Mend it, declare it missing with --na, "
         "or use --keep or --exclude if this column is no expert."
     )

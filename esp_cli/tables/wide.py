@@ -18,7 +18,7 @@ from .layout import Layout, choose_experts, first_file_with, has_classes
 from .rows import Rows
 from .schema.classes import find_outcomes, stated_outcomes
 from .schema.outcomes import Outcomes
-from .schema.roles import Roles, check_for_counts, check_names
+from .schema.roles import Roles, check_names, refuse_counts_among_forecasts
 from .schema.sample import Sample
 from .values.grouping import grouped, sorting
 
@@ -40,12 +40,12 @@ class Wide(Layout):
         check_names(cell_columns, sample, options)
         are_experts_guessed = not (options.experts or options.is_amount or self.rule.classes)
         if are_experts_guessed:
-            check_for_counts(cell_columns, sample, options)
+            refuse_counts_among_forecasts(cell_columns, sample, options)
         roles = roles._replace(labels=[name for name in roles.labels if name not in cell_columns])
         super().__init__(LogFacts(sample, roles, options, cell_columns, are_experts_guessed), labelled)
         self._all_experts = np.arange(len(self.experts))[None]  # the expert indices [1, expert] of any series
 
-    def batches(self, whole: bool) -> Iterator[Batch]:
+    def batches(self, whole: bool, has_spare_core: bool) -> Iterator[Batch]:
         interleaved_series = 0  # in the latest batch
 
         def least_cells() -> float:
@@ -55,7 +55,7 @@ class Wide(Layout):
                 return 0
             return min(interleaved_series // _SERIES_PER_USUAL_BATCH, _MOST_USUAL_BATCHES) * limits.BATCH_CELLS
 
-        for rows in self.read(least_cells):
+        for rows in self.read(least_cells, has_spare_core):
             batch = self._batch(rows)
             yield batch
             (block,) = batch.blocks
@@ -112,7 +112,7 @@ def _possible_outcomes(sample: Sample, roles: Roles, options: Reading) -> Outcom
     """Settles which classes the outcome has, from the sample. An amount has none."""
     if roles.outcome is None or not has_classes(roles, options):
         return None
-    if sample.known.is_binary:
+    if sample.hints.is_binary:
         return stated_outcomes(options)
     source = f"{sample.tables[0].name}, column {quoted(roles.outcome)}"
     return find_outcomes(sample.texts(roles.outcome), roles.candidates, sample.numbers, options, source)

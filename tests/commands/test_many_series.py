@@ -102,7 +102,7 @@ def test_two_jobs_run_two_tasks_at_once_and_no_more():
         meeting.wait()
         return number
 
-    assert threads.each(meet, [(number,) for number in range(6)], jobs=2) == list(range(6))
+    assert threads.run_all(meet, [(number,) for number in range(6)], jobs=2) == list(range(6))
     assert len(seen) == 2
 
 

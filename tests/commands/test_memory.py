@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import esp_cli
-from esp_cli.online.step import Step
+from esp_cli.online.update import ModelPass, Update
 from esp_cli.scoring.forecasts import Forecasts
 
 KINDS = {
@@ -34,4 +34,4 @@ def test_no_block_is_left_in_a_reference_cycle(kind, timing):
         young = gc.get_objects(0)
     finally:
         gc.enable()
-    assert [type(instance).__name__ for instance in young if type(instance) in (Step, Forecasts)] == []
+    assert [type(instance).__name__ for instance in young if type(instance) in (ModelPass, Update, Forecasts)] == []

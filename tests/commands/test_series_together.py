@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import esp_cli
-from esp_cli.online import panel
+from esp_cli.online import planner
 
 pytestmark = pytest.mark.filterwarnings("ignore::esp_cli.EspWarning")
 
@@ -103,13 +103,13 @@ def test_series_together_give_the_rows_of_each_alone(command, model):
 def cohorts(monkeypatch):
     """The number of members in each cohort that is made."""
     sizes = []
-    make = panel.CohortPlanner.cohort
+    make = planner.CohortPlanner.cohort
 
     def counting(self, model, names, expert_indices, lengths):
         sizes.append(len(expert_indices))
         return make(self, model, names, expert_indices, lengths)
 
-    monkeypatch.setattr(panel.CohortPlanner, "cohort", counting)
+    monkeypatch.setattr(planner.CohortPlanner, "cohort", counting)
     return sizes
 
 
@@ -118,9 +118,9 @@ def cohorts(monkeypatch):
 def test_the_cut_into_cohorts_changes_no_bit(command, model, cohorts, monkeypatch):
     expected = run(command, model)
     assert max(cohorts) > 1
-    for cells, jobs in (100, 1), (panel._CELLS_PER_COHORT, 2), (1, 2):
+    for cells, jobs in (100, 1), (planner._CELLS_PER_COHORT, 2), (1, 2):
         cohorts.clear()
-        monkeypatch.setattr(panel, "_CELLS_PER_COHORT", cells)
+        monkeypatch.setattr(planner, "_CELLS_PER_COHORT", cells)
         assert_same(run(command, model, jobs=jobs), expected)
     assert set(cohorts) == {1}
 
@@ -128,7 +128,7 @@ def test_the_cut_into_cohorts_changes_no_bit(command, model, cohorts, monkeypatc
 def test_the_cut_changes_no_bit_of_a_pooled_ranking(monkeypatch):
     expected = run("compare", "auto", pool=True)
     for cells, jobs in (100, 1), (1, 2):
-        monkeypatch.setattr(panel, "_CELLS_PER_COHORT", cells)
+        monkeypatch.setattr(planner, "_CELLS_PER_COHORT", cells)
         assert_same(run("compare", "auto", pool=True, jobs=jobs), expected)
 
 
@@ -154,7 +154,7 @@ def test_runs_under_a_state_give_the_rows_of_one_run(model, new_rows, tmp_path, 
     parts = []
     start = 0
     for stop, cells, jobs in (10, 1 << 18, 1), (20, 1, 2), (31, 100, 1), (99, 1 << 18, 2):
-        monkeypatch.setattr(panel, "_CELLS_PER_COHORT", cells)
+        monkeypatch.setattr(planner, "_CELLS_PER_COHORT", cells)
         given = log[(day < stop) & (day >= (start if new_rows else 0))]
         parts.append(run("mix", model, given, jobs=jobs, **resuming))
         start = stop

@@ -154,7 +154,7 @@ def test_a_plot_shows_the_data_as_they_were_and_is_not_kept_beyond_its_result():
     identity = id(result)
     del result
     gc.collect()
-    assert identity not in esp_cli.api._outlines
+    assert identity not in esp_cli.api._excerpts
 
 
 @pytest.mark.parametrize("command", ["posterior", "posterior --next"])

@@ -16,10 +16,10 @@ from numpy.testing import assert_allclose
 from support.paths import ESP, ROOT
 from support.program import line_from
 
-from esp_cli.output.backdrop import Detail, Trace
+from esp_cli.output.excerpt import Excerpt, SeriesExcerpt
 from esp_cli.output.grids import weight_grid
-from esp_cli.output.outline import Outline, Part
 from esp_cli.output.ranking import verdict
+from esp_cli.output.recorder import History, RecordedRows
 from esp_cli.output.report import Report
 from esp_cli.scoring.forecasts import Forecasts
 
@@ -133,7 +133,7 @@ NOISE = "which may be noise (standard error 2)"
 def test_verdicts(entries, sentence):
     table = pd.DataFrame(entries, columns=["kind", "rows", "excess", "excess_se"])
     table = table.assign(rank=table.index + 1, name=list("abc")[: len(table)], loss=1.0)
-    assert verdict(Part("", pa.table(table)), "nats") == sentence
+    assert verdict(SeriesExcerpt("", pa.table(table)), "nats") == sentence
 
 
 def test_nothing_wins_if_everything_gave_probability_zero(esp):
@@ -189,17 +189,17 @@ def test_without_input_on_a_terminal_it_does_not_wait():
 @pytest.mark.parametrize("batch_rows", [7001, 10**6])
 def test_a_long_result_is_averaged_in_bounded_memory(batch_rows):
     rows = np.arange(1, 100_002)
-    outline = Outline(Report("posterior", iter(pa.table({"row": rows}).to_batches(batch_rows))))
-    trace = Trace()
-    for batch in outline.watch():
+    excerpt = Excerpt(Report("posterior", iter(pa.table({"row": rows}).to_batches(batch_rows))))
+    history = History()
+    for batch in excerpt.watch():
         row_numbers = batch["row"].to_numpy()
         weights = np.column_stack([row_numbers > 75_000, row_numbers % 2]) * 1.0
         cells = Forecasts(weights[:, :, None], None, row_numbers)
-        trace.add(Detail(["late", "every other"], cells, row_numbers, weights=weights.copy), rule=None)
-    (part,) = outline.parts()
+        history.add(RecordedRows(["late", "every other"], cells, row_numbers, weights=weights.copy), rule=None)
+    (part,) = excerpt.shown_series()
     assert list(part.numbers("row")) == list(range(1, 100_002, 16))
-    assert len(trace.first_rows) <= 2048
-    assert_allclose(weight_grid(trace, 4).shares, [[0, 0, 0, 1], [0.5] * 4], rtol=0, atol=1e-3)
+    assert len(history.first_rows) <= 2048
+    assert_allclose(weight_grid(history, 4).shares, [[0, 0, 0, 1], [0.5] * 4], rtol=0, atol=1e-3)
 
 
 def svg_texts(name):

@@ -71,8 +71,8 @@ def forecasts(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
     """Draws the combined forecast over time, with what happened. A long series shows the means of its buckets."""
     history = series.history
     assert history
-    assert excerpt.report.backdrop
-    rule = excerpt.report.backdrop.rule
+    assert excerpt.report.recorder
+    rule = excerpt.report.recorder.rule
     time_axis = TimeAxis(excerpt, series)
     x = time_axis.positions(history.first_rows)
     is_short = history.row_count < _SHORT_SERIES_ROWS
@@ -136,10 +136,10 @@ def reliability(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
 
 def waiting(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
     """Draws the forecasts of the rows that wait for their outcome."""
-    backdrop = excerpt.report.backdrop
-    assert backdrop
-    names = backdrop.rule.forecast_names
-    if not backdrop.forecasts_are_amounts:
+    recorder = excerpt.report.recorder
+    assert recorder
+    names = recorder.rule.forecast_names
+    if not recorder.forecasts_are_amounts:
         axes.set_ylim(0, 1)
     elif len(names) > _MOST_LEVELS:
         # The levels are spread evenly, because the first few would show only the lower tail.

@@ -13,7 +13,7 @@ TextRow = tuple[str, ...]
 
 def text_rows(table: pa.RecordBatch | pa.Table) -> list[TextRow]:
     """Each row of a table, with its cells as text."""
-    columns = [_column_texts(cells.whole(column)) for column in table.columns]
+    columns = [_column_texts(cells.as_one_array(column)) for column in table.columns]
     return list(zip(*columns, strict=True))
 
 

@@ -133,7 +133,7 @@ class RunLength(Prior):
         snapshots = np.empty((rows + 1, 2))
         members = np.zeros(1, np.int64)
         first_slots = np.zeros(1, np.int64)
-        stays = chain.forward(ChainState.fresh(1), members, Ragged.of([rows]), likelihoods, snapshots, first_slots)
+        stays = chain.forward(ChainState(1), members, Ragged.of([rows]), likelihoods, snapshots, first_slots)
         lasting[1:] = np.cumsum(log_of_packed(stays))
         # The next segment pays for its own expert, so that share is taken out of the chance to switch.
         ending = lasting + log_of_packed(snapshots[:, 1]) - math.log(weight_of_others)

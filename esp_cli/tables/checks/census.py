@@ -56,7 +56,7 @@ class Census(Check):
         else:
             which = f"{self._unscored:,} of the {known:,} rows"
             first = f" The first is {Locator(self.sample.tables).describe(self._first_unscored_location)}."
-        self.doubt(
+        self.warn(
             f"{which} with a known outcome are not scored, because {cause}, or drop those rows with --where.{first}"
         )
 
@@ -73,7 +73,7 @@ class ExpertsNeverOverlap(Check):
     @classmethod
     def applies_to(cls, log: LogFacts) -> bool:
         """It takes the whole log to judge, which neither a cluster's task nor a resumed run need have."""
-        return log.sample.known.shard is None and not log.sample.known.experts
+        return log.sample.hints.shard is None and not log.sample.hints.experts
 
     def start(self) -> None:
         self._has_overlap = False
@@ -100,7 +100,7 @@ class ExpertsNeverOverlap(Check):
         if self._has_overlap or RenamedExperts in self.warned:
             return
         if len(self._speakers) > 1 and self._scored > _FEW_ROWS:
-            self.doubt(
+            self.warn(
                 "no row has more than one expert, so nothing is combined. Put the forecasts of one outcome on one "
                 "row, or read a line per expert with --names-from and a --time that they share. To score one "
                 "expert alone, name it in --experts."

@@ -159,12 +159,12 @@ class Check:
     @property
     def is_shard(self) -> bool:
         """Whether this is a task on a cluster, which has only a part of the log."""
-        return self.sample.known.shard is not None
+        return self.sample.hints.shard is not None
 
-    def doubt(self, sentence: str) -> None:
+    def warn(self, sentence: str) -> None:
         """Warns of what may not have been meant. The sentence names the option that settles it."""
         self.warned.add(type(self))
-        self.sample.account.doubt(sentence)
+        self.sample.account.warn_once(sentence)
 
     def note(self, sentence: str) -> None:
         """Records for -v what a user would expect."""

@@ -43,7 +43,7 @@ class ExpertsNamedAfterOutcomes(Check):
         self._tried.update(untried)
         suspect = self._expert_named_after(untried, experts)
         if suspect:
-            self.doubt(
+            self.warn(
                 f"{quoted(suspect)} is read as an expert on the event {quoted(self.options.event)}, but its name "
                 "suggests another outcome. Name the experts on the event in --experts, without patterns."
             )
@@ -109,7 +109,7 @@ class ExpertsSumToOne(Check):
     def _warn(self, groups: Sequence[Sequence[str]]) -> None:
         others = f" So do {'; '.join(map(listed, groups[1:6]))}." if len(groups) > 1 else ""
         about = "the event" if self.options.outcome is not None else "what happened"
-        self.doubt(
+        self.warn(
             f"{listed(groups[0])} sum to 1, as one expert's classes do.{others} Yet each is read as an expert. "
             f"In --experts, name in full only those that give the chance of {about}. Or call the columns "
             "<expert>_<class>, and give --outcome without --event."

@@ -81,7 +81,7 @@ class DateOrder(WideRowsCheck):
 
     def _warn(self) -> None:
         name = next(iter(self._held))
-        self.doubt(
+        self.warn(
             f"the dates in column {quoted(name)} run backwards, first at {quoted(self._first_steps_back[name])}, and "
             f"rows are scored in file order. To score them in date order, add --time {quoted(name)}."
         )

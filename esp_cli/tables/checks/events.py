@@ -32,7 +32,7 @@ class OutcomeBlankedByNa(Check):
             return
         for outcome, class_number in classes.items():
             if class_number == UNKNOWN and number(outcome) in self._blanked_forecasts:
-                self.doubt(
+                self.warn(
                     f"--na makes the outcome {quoted(outcome)} unknown, but it also blanks every forecast of that "
                     f"value. To leave out only those rows, use {dropping(self.options.outcome, outcome)} in its place."
                 )
@@ -67,16 +67,16 @@ class EventOutcomes(Check):
             self._doubt_others(new_others)
 
     def finish(self, end: LogEnd) -> None:
-        if self.is_shard or self.sample.known.experts:  # A part of a log, or a few new rows, may well lack the event.
+        if self.is_shard or self.sample.hints.experts:  # A part of a log, or a few new rows, may well lack the event.
             return
         if self._has_known_outcome and not self._has_happened:
-            self.doubt(
+            self.warn(
                 f"the event {quoted(self.options.event)} is never the outcome. Check its spelling in --event, or "
                 "confirm it by listing every outcome in --classes."
             )
         if self._may_none_be_a_result():
             none = self._none_spelling
-            self.doubt(
+            self.warn(
                 f"rows with the outcome {quoted(none)} are read as unknown, and are not scored. If it counts "
                 f"against the event, list it with every other outcome in --classes. Otherwise add --na {none}."
             )
@@ -134,7 +134,7 @@ class EventOutcomes(Check):
     def _warn_of_amounts(self, amount: str) -> None:
         column = self.options.outcome
         event = quoted(self.options.event)
-        self.doubt(
+        self.warn(
             f"column {quoted(column)} may hold amounts, such as {quoted(amount)}, and only exactly {event} counts "
             f"as the event. For a threshold, give {passing(column)} or the like, without --event. To leave out a "
             f"row that has no result, add {dropping(column, amount)}. To confirm the reading, add "
@@ -144,7 +144,7 @@ class EventOutcomes(Check):
     def _warn_of_odd_outcome(self, outcome: str) -> None:
         column = self.options.outcome
         event = quoted(self.options.event)
-        self.doubt(
+        self.warn(
             f"the outcome {quoted(outcome)} in column {quoted(column)} is scored as if the event {event} had not "
             f"happened. If it has no result, add {dropping(column, outcome)}. If it is the event, spell it alike. "
             "To confirm the reading, list every outcome in --classes."

@@ -39,7 +39,7 @@ class MissingColumns(Check):
             alike = [other for other in lacking[0].names if _folded(other) == _folded(name)]
             remedy = f"Rename its {quoted(alike[0])}" if alike else "Add the column, even if it is empty"
             also = f" It also lacks {listed(others)}." if others else ""
-            self.doubt(
+            self.warn(
                 f"{joint_name(lacking)}: there is no column {quoted(name)} for {need.option}, so "
                 f"{need.effect_of_absence}. {remedy}, or leave the file out.{also}"
             )
@@ -84,7 +84,7 @@ class RenamedExperts(Check):
 
         without_experts = [table for table in tables if self._cell_columns.isdisjoint(table.names)]
         if without_experts:
-            self.doubt(
+            self.warn(
                 f"{joint_name(without_experts)}: there is no column of any expert, so no row there is scored. Check "
                 "the header and --experts, or leave the file out."
             )
@@ -95,7 +95,7 @@ class RenamedExperts(Check):
         for before, after in pairwise(tables):
             warning = self._sign_of_renaming(before, after, unused)
             if warning:
-                self.doubt(warning)
+                self.warn(warning)
                 return
 
     def _sign_of_renaming(self, before: Table, after: Table, unused: set[str]) -> str | None:

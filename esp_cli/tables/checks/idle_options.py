@@ -33,7 +33,9 @@ def check_options(sample: Sample, options: Reading) -> None:
         looks_like_list = re.fullmatch(r"[^,\s]+(,[^,\s]+)+", spelling)
         if looks_like_list and not cells.NUMBER.fullmatch(spelling):
             apart = " ".join(f"--na={quoted(part)}" for part in spelling.split(","))
-            sample.account.doubt(f"--na {quoted(spelling)} is one spelling, commas and all. For several, give {apart}.")
+            sample.account.warn_once(
+                f"--na {quoted(spelling)} is one spelling, commas and all. For several, give {apart}."
+            )
 
 
 def _has_empty_item(text: str) -> bool:
@@ -42,7 +44,7 @@ def _has_empty_item(text: str) -> bool:
 
 
 def _warn_of_empty_name(sample: Sample, option: str, text: str) -> None:
-    sample.account.doubt(
+    sample.account.warn_once(
         f"{flag(option)} {quoted(text)} has an empty name, as an unset shell variable leaves, which does "
         "nothing. Fill it in, or leave it out."
     )
@@ -61,7 +63,7 @@ class IdleDateFormat(Check):
         if any(self._may_fit(name) for name in self.roles.time or self.roles.labels):
             return
         what = "--time column" if self.roles.time else "label"
-        self.doubt(
+        self.warn(
             f"--date-format {quoted(self.options.date_format)} does nothing, because it fits no {what}. Mend it and "
             "name the dates in --time, or leave it out."
         )

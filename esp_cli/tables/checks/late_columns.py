@@ -69,7 +69,7 @@ class LateForecasts(WideRowsCheck):
         is_word = ~cells.is_missing(sampled, table.notation.na) & ~cells.looks_numeric(sampled)
         words = sampled.filter(is_word).unique()[:_FEW_VALUES].to_pylist()
         na_options = " ".join(f"--na={quoted(word)}" for word in words)
-        self.doubt(
+        self.warn(
             f"the column {quoted(name)} began as text and is only a label, but {table.name} later has numbers such "
             f"as {fraction:.6g} in it. If it is an expert, declare that text missing with {na_options or '--na'}. "
             f"If not, add --keep {quoted(name)}."
@@ -90,7 +90,7 @@ class LateCounts(WideRowsCheck):
         for column, name in enumerate(self.log.cell_columns):
             if self.sample.holds(name) is ColumnKind.FRACTIONS:
                 self._any_has_fractions = True
-            elif name not in self.sample.known.numbers:
+            elif name not in self.sample.hints.numbers:
                 self._ranges[column] = (math.inf, -math.inf)
 
     def see_rows(self, rows: KeptRows) -> None:
@@ -109,7 +109,7 @@ class LateCounts(WideRowsCheck):
             self.note(f"empty on every row: {listed(empty, len(empty))}")
         suspects = [name for name, (low, high) in ranges.items() if self._may_be_a_count(low, high)]
         if suspects and self._any_has_fractions:
-            self.doubt(
+            self.warn(
                 "scored as an expert, but with only whole numbers, as an outcome or a counter has: "
                 f"{listed(suspects)}. Name it in --outcome, --keep or --exclude, or list the experts with --experts."
             )

@@ -35,7 +35,7 @@ class LongReadAsWide(Check):
     def see_first_batch(self, blocks: Sequence[Block], experts: Sequence[str]) -> None:
         advice = long_layout_advice(self.sample, self.roles, self.options)
         if advice:
-            self.doubt(
+            self.warn(
                 f"{joint_name(self.sample.tables)} looks long, but is read as wide, with the experts "
                 f"{listed(experts)}. {advice} If not, name its series in --by, or its experts in --experts."
             )
@@ -64,7 +64,7 @@ class UnnamedOutcome(Check):
         first, *others = suspects
         also = f" So could {listed(others)}." if others else ""
         which = "COL" if others else quoted(first)
-        self.doubt(
+        self.warn(
             f"the column {quoted(first)} could be an outcome, but the cells are read as the probability given to what "
             f"happened.{also} If they forecast it, add --outcome {which}. If not, add --as prob."
         )

@@ -36,7 +36,7 @@ class SplitRounds(Check):
         rows = lines.line_rows[examined_lines]
         experts = lines.line_columns[examined_lines] // lines.columns_per_expert
         if _count_pairs(rows, experts) <= _USUAL_REPEATS * _count_pairs(row_rounds[rows], experts):
-            self.doubt(
+            self.warn(
                 f"experts who forecast the same outcome differ in {listed(self.roles.time)}, so they are on different "
                 "rows, are not combined, and the outcome is scored on each. To combine them, give --time "
                 f"{quoted(','.join(self.roles.known_at))}, and --delay N in place of --known-at if N more forecasts "

@@ -28,7 +28,7 @@ class TotalRows(WideRowsCheck):
     """
 
     def start(self) -> None:
-        fixed_by_where = {condition.column for condition in self.roles.filters if condition.equal}
+        fixed_by_where = {condition.column for condition in self.roles.filters if condition.is_equality}
         self.columns = [name for name in self.leading_labels() if name not in fixed_by_where]
         self._row_counts = Counter[Table]()
         # For each column and word: the file and row of its first two occurrences in each chunk.
@@ -69,7 +69,7 @@ class TotalRows(WideRowsCheck):
             last_rows = word_counts[name]
             is_only_at_ends = all(row > 0 and row >= self._row_counts[table] - last_rows for table, row in occurrences)
             if is_only_at_ends or self._mostly_has_digits(name):
-                self.doubt(
+                self.warn(
                     f"the row {quoted(word)} is scored like any other. To drop it, add --where "
                     f"{quoted(f'{name}!={word}')}."
                 )
@@ -94,5 +94,5 @@ def _summary_rows(column: pa.Array) -> Integers:
 def _highest_byte(strings: pa.Array) -> int:
     if not len(strings):
         return 0
-    _, content = cells.content(strings)
+    _, content = cells.string_bytes(strings)
     return int(np.frombuffer(content, np.uint8).max(initial=0))

@@ -48,7 +48,7 @@ class UnmatchedRows(Check):
 
     def after_last_chunk(self) -> None:
         totals = self._join.matches
-        if totals.rows and not totals.found:
+        if totals.rows and not totals.matched_rows:
             totals.refuse_none()
         is_long = bool(self.roles.names_from)
         unit = "lines" if is_long else "rows"
@@ -60,7 +60,7 @@ class UnmatchedRows(Check):
             self._warn(unit)
         if not self.is_shard:
             self.note(
-                f"{unit} with a match in {self._join.file.name}: {totals.found:,} of {totals.rows:,}; "
+                f"{unit} with a match in {self._join.file.name}: {totals.matched_rows:,} of {totals.rows:,}; "
                 f"outcomes that no row asked for: {unused_outcomes:,}"
             )
 
@@ -71,7 +71,7 @@ class UnmatchedRows(Check):
         else:
             which = f"{self._overdue_rows:,} of the {self._join.matches.rows:,} {unit}"
             first = f" The first has {self._first_overdue_key}."
-        self.doubt(
+        self.warn(
             f"{which} of the log have no match in {self._join.file.name}, although it has later outcomes, and are not "
             f"scored.{first} Write the keys alike, choose them with --on, or drop those {unit} with --where."
         )

@@ -38,8 +38,8 @@ class WhereConditions(Check):
         for search in (*self._searches, *self._searches_in_outcomes()):
             remedy = search.remedy()
             if remedy:
-                effect = "keeps no row" if search.condition.equal else "drops no row"
-                self.doubt(f"--where {effect}: {search.absence()}. {remedy} Mend it, or leave it out.")
+                effect = "keeps no row" if search.condition.is_equality else "drops no row"
+                self.warn(f"--where {effect}: {search.absence()}. {remedy} Mend it, or leave it out.")
             elif not search.has_found_value:
                 self.note(f"--where: {search.absence()}")
         if self._searches:
@@ -48,7 +48,7 @@ class WhereConditions(Check):
     def _refuse_no_rows(self) -> NoReturn:
         log_name = joint_name(self.sample.tables)
         for search in self._searches:
-            if search.condition.equal and not search.has_found_value:
+            if search.condition.is_equality and not search.has_found_value:
                 remedy = search.remedy() or f"Its values are {listed(search.other_values) or 'all missing'}."
                 raise EspError(f"no row of {log_name} passes --where: {search.absence()}. {remedy}")
         raise EspError(f"no row of {log_name} passes --where. Check its values; all of them must hold.")
@@ -81,7 +81,7 @@ class _ValueSearch:
         if self.has_found_value:
             return
         # A threshold need not occur. Any other value is where = passes, or where != fails.
-        if self.condition.is_ordered or (passes == self.condition.equal).any():
+        if self.condition.is_ordered or (passes == self.condition.is_equality).any():
             self.has_found_value = True
         elif len(self.other_values) < _MOST_VALUES:
             _, distinct = cells.encode(column)
@@ -101,7 +101,7 @@ class _ValueSearch:
         if is_list or is_pattern:
             return "It takes one exact value: give a --where COL!=VALUE for each value to drop."
         near_miss = _near_miss(value, self.other_values)
-        if value in self._column_names and not (self.condition.equal or near_miss):
+        if value in self._column_names and not (self.condition.is_equality or near_miss):
             return "It compares a column with a value, and not with another column."
         return None if near_miss is None else f"Did you mean {quoted(near_miss)}?"
 

@@ -92,7 +92,7 @@ class Delimited(Table):
             return names
         names, pattern = unmark_header(names, self._options)
         if pattern:
-            self._account.doubt(
+            self._account.warn_once(
                 f"{self.name}: --experts {quoted(pattern)} leaves out the column {quoted(names[0])}. If the # "
                 f"only marks the header, add --experts {quoted(names[0].lstrip('# '))}."
             )
@@ -104,7 +104,7 @@ class Delimited(Table):
         self.has_names = dialect.has_names
         self.header = dialect.names if dialect.has_names else ()
         self.first_line = dialect.first_line
-        self.header_place = f", {self.line_word} {max(dialect.first_line - 1, 1)}"
+        self.header_position = f", {self.line_word} {max(dialect.first_line - 1, 1)}"
         account_for_titles(
             dialect.above, dialect.names, dialect.has_names, self.name, self.line_word, self._options, self._account
         )
@@ -138,7 +138,7 @@ class Delimited(Table):
             self._column_of = {name: column for column, name in enumerate(names)}
             self.dialect = self.dialect._replace(names=self.names)
         elif names and not self.has_names and set(names).isdisjoint(self.names):
-            self._account.doubt(
+            self._account.warn_once(
                 f"{self.name} has no header, so its columns are numbered, and are not matched with "
                 f"{listed(names)} of the earlier runs. Copy their header above its first line."
             )
@@ -197,7 +197,7 @@ class Delimited(Table):
         self._note_comments(data, cleared)
         if doubtful_line and not self._has_doubted_row:
             self._has_doubted_row = True
-            self._account.doubt(
+            self._account.warn_once(
                 f"{self.name}: {quoted(doubtful_line)} begins with #, but fits the columns and is read as a row. "
                 "If it is a comment, delete it. If not, put its first cell in quotes."
             )

@@ -216,7 +216,7 @@ def _is_header_of_new_columns(
         return False
     if not _is_header(first, rows, table_name, options, account):
         return False
-    account.doubt(
+    account.warn_once(
         f"{table_name}, line {first.line}: {quoted(','.join(first.cells))} is read as a header of new columns. "
         "If it is one, add --header. If it is data, copy the earlier file's header above it."
     )
@@ -244,7 +244,7 @@ def _is_header(first: Record, rows: Sequence[Record], table_name: str, options: 
             f"{table_name}, line {first.line}: {quoted(','.join(first.cells))} may be a header or the first row. "
             "Say which with --header or --no-header."
         )
-    account.doubt(
+    account.warn_once(
         f"{table_name}, line {first.line}: read as the header, although it holds numbers. If it is data, add "
         "--no-header; if not, --header."
     )

@@ -93,19 +93,19 @@ class Folder:
         """Warns if the folder may hold replaced files that are read, or else if it holds files that are not."""
         versioned_format = self._versioned_format()
         if versioned_format:
-            account.doubt(
+            account.warn_once(
                 f"{self.path} is {versioned_format} table. All its Parquet files are read, even those that later "
                 "versions replaced, so rows may count twice. Export its current version as plain Parquet, or list the "
                 "current files."
             )
         elif unread and self.has_parquet:
-            account.doubt(
+            account.warn_once(
                 f"in the folder {self.path}, only files named *.parquet, *.pq or *.parq are read, and so not "
                 f"{listed(unread, 5)}. List the files to read in place of the folder, as in {self._patterns()}, or "
                 "move the others out."
             )
         elif unread:
-            account.doubt(
+            account.warn_once(
                 f"in the folder {self.path}, these do not look like tables of the log, and are not read: "
                 f"{listed(unread, 5)}. List the files to read in place of the folder, or move the others out."
             )

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from ...engine.arrays import spans
 from ...options import Reading
-from ..values.cells import Notation, whole
+from ..values.cells import Notation, as_one_array
 from . import limits
 from .ipc_sizes import count_rows_within_limit
 from .periods import period_fields, spelled_periods
@@ -55,7 +55,7 @@ class Ipc(Table):
         with reading(self.name):
             for name in self.names:
                 column = pa.chunked_array([chunk.columns[name] for chunk in chunks])
-                columns[name] = whole(column[:rows])
+                columns[name] = as_one_array(column[:rows])
         return columns
 
     def chunks(self, numbers: Sequence[str], texts: Sequence[str]) -> Iterator[Chunk]:

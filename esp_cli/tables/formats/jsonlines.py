@@ -13,7 +13,7 @@ import pyarrow.json
 from ...account import Account
 from ...errors import EspError, listed, quoted
 from ...options import Reading
-from ..values.cells import Notation, whole
+from ..values.cells import Notation, as_one_array
 from . import limits
 from .pieces import Piece, Text
 from .streams import Stream
@@ -90,7 +90,7 @@ class JsonLines(Table):
             table = _read_json(piece, types, other_keys="ignore")
         if table is None or table.num_rows != piece.breaks:
             return None
-        return Chunk({name: whole(table[name]) for name in types}, np.arange(piece.breaks) + piece.line)
+        return Chunk({name: as_one_array(table[name]) for name in types}, np.arange(piece.breaks) + piece.line)
 
     def _by_python(self, piece: Piece, names: Sequence[str]) -> Chunk:
         """Parses a piece row by row, and gives the named columns as strings."""

@@ -11,7 +11,7 @@ import pyarrow as pa
 from ...engine.arrays import Floats, spans
 from ...errors import UsageError
 from ...options import Reading
-from ..values.cells import Notation, whole
+from ..values.cells import Notation, as_one_array
 from . import limits
 from .table import Chunk, Table, name_index, stored_index
 
@@ -129,11 +129,11 @@ class _Columns(Table):
 
     def sample(self) -> Mapping[str, pa.Array]:
         rows = limits.sample_rows(len(self.names))
-        return {name: whole(column[:rows]) for name, column in self._columns.items()}
+        return {name: as_one_array(column[:rows]) for name, column in self._columns.items()}
 
     def chunks(self, numbers: Sequence[str], texts: Sequence[str]) -> Iterator[Chunk]:
         for span in spans(self._rows, limits.batch_rows(len(numbers))):
-            columns = {name: whole(self._columns[name][span]) for name in (*numbers, *texts)}
+            columns = {name: as_one_array(self._columns[name][span]) for name in (*numbers, *texts)}
             yield Chunk(columns, np.arange(span.start + 1, span.stop + 1))
 
 

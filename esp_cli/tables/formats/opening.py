@@ -94,7 +94,7 @@ def _drop_metadata_files(paths: list[str], options: Reading, account: Account) -
     files = [path for path in paths if not _is_readme(path) and Path(path).is_file()]
     unread = unrelated_files(files, partial(_columns_of, options))
     if unread:
-        account.doubt(
+        account.warn_once(
             f"these do not look like tables of the log, and are not read: {listed(sorted(unread), 5)}. "
             "Leave them out of the list."
         )
@@ -222,7 +222,7 @@ def _warn_of_repeated_files(tables: Sequence[Table], account: Account) -> None:
             repeated.append(table.name)
         seen.add(identity)
     if repeated:
-        account.doubt(
+        account.warn_once(
             f"the same file is given more than once, and is scored each time: {listed(repeated)}. List it once."
         )
 
@@ -231,7 +231,7 @@ def _warn_of_missing_headers(tables: Sequence[Table], account: Account) -> None:
     numbered = [table.name for table in tables if not table.has_names]
     named = next((table for table in tables if table.has_names and table.names and "1" not in table.names), None)
     if numbered and named:
-        account.doubt(
+        account.warn_once(
             f"there is no header in {listed(numbered)}, so the columns there are numbered, and are not matched with "
             f"those of {named.name}. Give each file a header, or list first a CSV file that has the same columns."
         )
@@ -247,6 +247,6 @@ def check_settings(tables: Sequence[Table], options: Reading, account: Account) 
         if value in (None, "") or any(setting in table.settings for table in tables):
             continue
         option = "--no-header" if value is False else f"--{setting}"
-        account.doubt(
+        account.warn_once(
             f"{option} does nothing, since it does not apply to the format of {tables[0].name}. Leave it out."
         )

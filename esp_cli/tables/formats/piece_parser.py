@@ -122,7 +122,7 @@ class PieceParser:
         except pa.ArrowInvalid:
             return None
         lines = self._line_numbers(piece, table.num_rows)
-        columns = {name: _trimmed(cells.whole(table.column(i))) for i, name in enumerate(written)}
+        columns = {name: _trimmed(cells.as_one_array(table.column(i))) for i, name in enumerate(written)}
         if lines is None or self._has_empty_row(piece, columns.values()):
             return None
         blanks = {name: pa.repeat("", len(lines)) for name in types if name not in columns}

@@ -221,7 +221,7 @@ class Text:
             if not self._has_guessed_code_page:
                 self._has_guessed_code_page = True
                 bad_line = line + data.count(b"\n", 0, error.start)
-                self._account.doubt(
+                self._account.warn_once(
                     f"{self.stream.name}, line {bad_line}: not UTF-8, so read as Windows-1252. "
                     "If names or labels look wrong, give --encoding."
                 )

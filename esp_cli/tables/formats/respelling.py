@@ -86,7 +86,7 @@ def _number_speller(name: str, text_tables: Sequence[Table], account: Account) -
         codes_by_value.setdefault(code.lstrip("0") or "0", []).append(code)
     clash = next((spellings for spellings in codes_by_value.values() if len(spellings) > 1), None)
     if clash:
-        account.doubt(
+        account.warn_once(
             f"the column {quoted(name)} has both {quoted(clash[0])} and {quoted(clash[1])}, which are read as "
             "two values, and some files store it as numbers. Spell each value one way, or save the column as text."
         )

@@ -116,7 +116,7 @@ def _account_for_other_worksheets(
         return
     with_numbers = [sheet.title for sheet in others if _shows_numbers(sheet)]
     if with_numbers:
-        account.doubt(
+        account.warn_once(
             f"{name}: the sheet {quoted(chosen.title)} is read, but there are numbers on {listed(with_numbers)} too. "
             "Pick one with --sheet."
         )

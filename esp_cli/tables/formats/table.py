@@ -29,7 +29,7 @@ class Table:
     name: str  # such as the file's path
     description: str  # of its format, for -v
     line_word = "row"  # what a chunk's `lines` count
-    header_place = ""  # what follows `name` to point at the header, such as ", line 1"
+    header_position = ""  # what follows `name` to point at the header, such as ", line 1"
 
     # Its columns.
     names: list[str]
@@ -51,6 +51,10 @@ class Table:
     is_pipe = False  # whether it can be read only once, and may keep the reader waiting
     is_live = False  # whether its rows are passed on as they arrive
     settings: Sequence[str] = ()  # the options about a file's form that this format heeds
+
+    def rename(self, name: str) -> None:
+        """Changes what messages call the table."""
+        self.name = name
 
     def has_paused(self) -> bool:
         """Whether it is a pipe that has kept the reader waiting, and so may never end."""
@@ -78,7 +82,7 @@ class Table:
                 first = names.index(name)
                 second = names.index(name, first + 1)
                 raise EspError(
-                    f"{self.name}{self.header_place}, columns {first + 1} and {second + 1}: the name {quoted(name)} "
+                    f"{self.name}{self.header_position}, columns {first + 1} and {second + 1}: the name {quoted(name)} "
                     f"is a duplicate. Give each column its own name{other_remedy}."
                 )
         self.names = list(names)
@@ -122,5 +126,8 @@ def name_index(names: Sequence[str], stored_index_names: Sequence[str] = ()) -> 
 
 def stored_index(schema: pa.Schema) -> list[str]:
     """The names of the columns in which pandas stored its index. A range is described instead, and has none."""
-    metadata = schema.pandas_metadata or {}
+    try:
+        metadata = schema.pandas_metadata or {}
+    except ValueError:  # Only pandas' note is damaged, and the columns can be read without it.
+        return []
     return [column for column in metadata.get("index_columns", ()) if isinstance(column, str)]

@@ -73,7 +73,7 @@ def account_for_titles(
     suspect = _first_like_data(titles, set(names))
     if suspect and options.header is None:
         option = "--header" if has_names else "--no-header"
-        account.doubt(
+        account.warn_once(
             f"{skipped}, although {quoted(','.join(suspect.cells))} looks like data. If it is, give each table a file "
             f"of its own. If not, add {option}."
         )

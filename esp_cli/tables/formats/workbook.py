@@ -46,7 +46,7 @@ class Workbook(Delimited):
         if not hidden:
             return
         are_rows_chosen = self._options.where or self._options.sheet
-        tell = self._account.note if are_rows_chosen else self._account.doubt
+        tell = self._account.note if are_rows_chosen else self._account.warn_once
         tell(
             f"{self.name}: hidden rows are read like any other: {len(hidden)}, from row {min(hidden)}. "
             f"Drop them with --where, or take the whole sheet with --sheet {quoted(title)}."
@@ -57,7 +57,7 @@ class Workbook(Delimited):
         if not hidden:
             return
         are_columns_chosen = self._options.experts or self._options.values_from or self._options.sheet
-        tell = self._account.note if are_columns_chosen else self._account.doubt
+        tell = self._account.note if are_columns_chosen else self._account.warn_once
         tell(f"{self.name}: the hidden columns {listed(hidden)} are read too. Choose with --experts or --exclude.")
 
     def _check_formulas(self, numbers: Sequence[str], texts: Sequence[str]) -> None:
@@ -73,7 +73,7 @@ class Workbook(Delimited):
             cell = f"{self.name}, row {row}, column {quoted(name)}"
             if name in scored and not may_be_harmless:
                 raise EspError(f"{cell}: the formula has never been calculated, and holds only a 0. {remedy}")
-            self._account.doubt(f"{cell}: the formula may never have been calculated, and is read as 0. {remedy}")
+            self._account.warn_once(f"{cell}: the formula may never have been calculated, and is read as 0. {remedy}")
 
     def _checking_durations(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
         """Passes the chunks on, and after the last refuses a --time column whose durations would be sorted wrongly."""

@@ -114,7 +114,7 @@ def _check_sides(comparison: Comparison, text: str) -> None:
 def not_a_number(cell: pa.Array, column: str) -> str:
     """Returns the complaint about one cell that --outcome needs as a number."""
     written = cells.text(cell)[0].as_py()
-    return cells.doubtful_mark(written) or (
+    return cells.ambiguous_mark_complaint(written) or (
         f"{quoted(written)} is not a number, which --outcome needs here. Mend it, leave it out with "
         f"{dropping(column, written)} or, if it is still to come, declare it unknown with --na."
     )

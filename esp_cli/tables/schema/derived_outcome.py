@@ -76,8 +76,7 @@ class DerivedOutcome:
         is_whole_log = sample.is_whole and not any(table.is_pipe for table in sample.tables)
         if self.join and is_whole_log and not self.join.matches.has_any:
             self.join.matches.refuse_none()  # Any later, an error about classes would come first and mislead.
-        sample.names[self.name] = None
-        sample.parts[self.name] = parts or [(sample.tables[0], pa.nulls(0))]
+        sample.add_column(self.name, parts or [(sample.tables[0], pa.nulls(0))])
 
     def naming_its_file(self, refuse: Refuse) -> Refuse:
         """Adds the file of outcomes to a refusal, which otherwise gives only the row's location in the log."""

@@ -50,7 +50,7 @@ def chosen_experts(
     The default experts are those that the `candidates` make. The possible ones also draw on the `spare` columns.
     """
     unwanted = names.excluded(possible_experts, options.exclude)
-    wanted = _wanted_experts(default_experts, possible_experts, sample.known.experts, options)
+    wanted = _wanted_experts(default_experts, possible_experts, sample.hints.experts, options)
     chosen = [name for name in wanted if name not in unwanted]
     _warn_of_idle_exclusions(possible_experts, candidates, sample, options)
     if not chosen:
@@ -93,12 +93,12 @@ def _warn_of_idle_exclusions(
     experts: Collection[str], candidates: Sequence[str], sample: Sample, options: Reading
 ) -> None:
     """Warns of each item of --exclude that matches nothing."""
-    if not options.exclude or sample.known.experts:  # A few new rows may well lack whoever is left out.
+    if not options.exclude or sample.hints.experts:  # A few new rows may well lack whoever is left out.
         return
     known = dict.fromkeys([*experts, *candidates, *sample.names])
     for item in names.items(options.exclude, known):
         if not names.matching(item, known):
-            sample.account.doubt(
+            sample.account.warn_once(
                 f"--exclude: {quoted(item)} matches no column or expert, so it leaves nothing out. Mend it or remove "
                 f"it. {suggestion(item, experts)}"
             )
@@ -130,7 +130,7 @@ def _check_class_columns(
     patterns = [item for item in names.items(options.experts, default_experts) if item not in default_experts]
     dropped = dict.fromkeys(name for pattern in patterns for name in names.matching(pattern, unused))
     if dropped:
-        sample.account.doubt(
+        sample.account.warn_once(
             f"--experts also matches {listed(dropped)}, left out for lack of a column for each of the classes "
             f"{listed(classes)}. If they are no forecasts, name them in --exclude, or the experts in full."
             + _one_event_advice(experts, classes, options)

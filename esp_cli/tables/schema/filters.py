@@ -23,7 +23,7 @@ class Filter(NamedTuple):
     test: Test | None = None  # `thresholds.py` gives this to a filter that compares by size.
 
     @property
-    def equal(self) -> bool:
+    def is_equality(self) -> bool:
         return self.operator == "="
 
     @property
@@ -44,7 +44,7 @@ class Filter(NamedTuple):
         codes, distinct = cells.encode(column)
         if not self.is_ordered:
             is_equal = self._equals_value(cells.text(distinct), notation)
-            passes = is_equal if self.equal else ~is_equal
+            passes = is_equal if self.is_equality else ~is_equal
             return passes[codes], None
         assert self.test
         passes, is_unread = self.test(distinct, notation)

@@ -47,7 +47,7 @@ class Join:
         self.file = file
         self.pairs = pairs
         self.values = values
-        self.matches = Matches(file, pairs, sample.known)
+        self.matches = Matches(file, pairs, sample.hints)
         self._options = options
         self._log_names = list(sample.names)
 

@@ -74,8 +74,8 @@ def shared_pairs(
         experts = [name for name in shared if name not in labels and _holds_cells(name, sample, options)]
         shared = [name for name in shared if name not in experts]
         unsure = [name for name in experts if sample.holds(name) is ColumnKind.FRACTIONS]
-        if unsure and not (options.experts or sample.known.experts):
-            sample.account.doubt(
+        if unsure and not (options.experts or sample.hints.experts):
+            sample.account.warn_once(
                 f"{file.name} also has {listed(unsure)}, read as forecasts and not as keys. Name a key, such as a "
                 "latitude, in --by or --keep. Otherwise list the experts with --experts."
             )
@@ -105,9 +105,9 @@ def _names_in_file(sample: Sample, file: OutcomeFile, barred: Collection[str]) -
 
 def _holds_cells(name: str, sample: Sample, options: Reading) -> bool:
     """Says whether a column of a wide log will be read as an expert's, before the experts are chosen."""
-    if name in sample.known.numbers:
+    if name in sample.hints.numbers:
         return True
-    if name in sample.known.labels:
+    if name in sample.hints.labels:
         return False
     asked = names.items(options.experts, sample.names)
     if name in asked:
@@ -130,7 +130,7 @@ class _Dates(NamedTuple):
         return all(map(self.calendar.is_settled_by, self.parts))
 
     def examples(self) -> pa.Array:
-        return pa.concat_arrays([cells.text(time_forms.spread(part)) for part in self.parts])
+        return pa.concat_arrays([cells.text(time_forms.evenly_spaced(part)) for part in self.parts])
 
 
 def make_key(pair: Pair, sample: Sample, file: OutcomeFile, options: Reading) -> tuple[Key, bool]:
@@ -165,11 +165,11 @@ def _agree_on_zones(ours: _Dates, theirs: _Dates, account: Account) -> None:
     if not are_ours_zoned:
         sides.reverse()
     (zoned_calendar, zoned_examples), (bare_calendar, bare_examples) = sides
-    zoned_calendar.ignores_zones = True
+    zoned_calendar.ignore_zones()
     is_in_utc = cells.matches(zoned_examples.drop_null(), _IN_UTC_OR_EMPTY).all()
     if not is_in_utc and cells.matches(bare_examples, r".*\d:\d\d.*").any():
-        account.doubt(
-            f"{zoned_calendar.place} has time zones and {bare_calendar.place} has none, so their clocks are "
+        account.warn_once(
+            f"{zoned_calendar.source} has time zones and {bare_calendar.source} has none, so their clocks are "
             "matched as they are written. If those are in different zones, give both files their zones."
         )
 
@@ -182,5 +182,5 @@ def _agree_on_order(ours: _Dates, theirs: _Dates) -> None:
     if not common or (is_ours_settled and is_theirs_settled):
         return
     if ours.calendar.needs_order and theirs.calendar.needs_order:
-        ours.calendar.orders = common[:1]
-        theirs.calendar.orders = common[:1]
+        ours.calendar.assume_order(common[0])
+        theirs.calendar.assume_order(common[0])

@@ -101,7 +101,7 @@ def point_columns(
         sample.account.note(f"ends of intervals, which are no point forecasts: {listed(interval_ends)}")
     unwanted = names.excluded(points, options.exclude)
     if not options.experts and look_like_quantiles(name for name in points if name not in unwanted):
-        sample.account.doubt(
+        sample.account.warn_once(
             "some names end in levels, as those of quantiles do, but each is read as a point forecast. Use --as "
             "quantile, or name the experts in --experts."
         )
@@ -128,7 +128,7 @@ def pick_quantiles(
     experts = {name: possible_experts[name] for name in chosen}
     given_levels = {level for by_level in experts.values() for level in by_level}
     levels = tuple(sorted(options.levels or given_levels, key=float))
-    may_lack_levels = sample.known.experts if is_long else ()
+    may_lack_levels = sample.hints.experts if is_long else ()
     _check_levels(experts, levels, may_lack_levels, options, source)
 
     # For a level that an expert lacks, it gets a name that no column has.

@@ -30,7 +30,7 @@ class Matches:
 
     def __init__(self, file: OutcomeFile, pairs: Sequence[Pair], known: SchemaHints) -> None:
         self.rows = 0  # of the log, after --where
-        self.found = 0  # of those rows, the ones that have a line
+        self.matched_rows = 0  # of those rows, the ones that have a line
         self.has_any = False  # whether any row has a line, if only in the sample
         self._file = file
         self._pairs = pairs
@@ -51,7 +51,7 @@ class Matches:
             self._first_key = self.spell_key(matches.columns, 0)
         if not is_sample:
             self.rows += len(matches.lines)
-            self.found += matched
+            self.matched_rows += matched
 
     def spell_key(self, columns: Mapping[str, pa.Array], row: int) -> str:
         """Spells out the key of one row of the log, for a message."""

@@ -205,7 +205,7 @@ def _open(log: Sample, log_options: Reading, file_options: Reading) -> Sequence[
         raise UsageError(f"--outcomes-from: {error}") from None
     check_settings([*log.tables, *tables], log_options, log.account)
     if tables[0].description == "in memory":
-        tables[0].name = "the table of outcomes"
+        tables[0].rename("the table of outcomes")
     return tables
 
 

@@ -155,7 +155,9 @@ def _at_most_one_column(option: str, name: str | None, sample: Sample) -> list[s
 def _likely_labels(columns: list[str], filters: list[Filter], sample: Sample, options: Reading) -> list[str]:
     """Returns those of the columns that seem to hold labels, or that --where holds to one value."""
     missing = cells.missing_spellings(())
-    constant = {condition.column for condition in filters if condition.equal and condition.value.lower() not in missing}
+    constant = {
+        condition.column for condition in filters if condition.is_equality and condition.value.lower() not in missing
+    }
     possible_counters = {condition.column for condition in filters}
     if options.is_amount:
         possible_counters.update(name for name in columns if name.lower() in _TIMING_NAMES)
@@ -164,9 +166,9 @@ def _likely_labels(columns: list[str], filters: list[Filter], sample: Sample, op
 
 def _is_label(name: str, sample: Sample, may_be_counter: bool) -> bool:
     """Says whether a column is a label: it holds text, or is an index, or holds whole numbers that seem to count."""
-    if name in sample.known.labels:
+    if name in sample.hints.labels:
         return True
-    if name in sample.known.numbers:
+    if name in sample.hints.numbers:
         return False
     if sample.tables[0].is_matrix:
         return may_be_counter and sample.holds(name) is ColumnKind.WHOLE
@@ -193,7 +195,7 @@ def check_names(columns: list[str], sample: Sample, options: Reading) -> None:
             )
 
 
-def check_for_counts(columns: list[str], sample: Sample, options: Reading) -> None:
+def refuse_counts_among_forecasts(columns: list[str], sample: Sample, options: Reading) -> None:
     """Refuses a column of whole numbers among columns of fractions, since it may be an outcome or a counter."""
     if sample.tables[0].is_matrix or not any(sample.holds(name) is ColumnKind.FRACTIONS for name in columns):
         return
@@ -214,7 +216,7 @@ def check_for_counts(columns: list[str], sample: Sample, options: Reading) -> No
 
 def _may_be_a_count(name: str, sample: Sample, options: Reading) -> bool:
     """Says whether a column's first cells are whole numbers, with nothing to show that they are an expert's."""
-    if sample.holds(name) is not ColumnKind.WHOLE or name in sample.known.numbers:
+    if sample.holds(name) is not ColumnKind.WHOLE or name in sample.hints.numbers:
         return False
     values = sample.numbers(name)
     distinct = set(values[~np.isnan(values)].tolist())
@@ -229,4 +231,4 @@ def _may_be_a_count(name: str, sample: Sample, options: Reading) -> bool:
 def _describe_column(name: str, sample: Sample) -> str:
     """Returns the start of a message about a column: the first file that has it, the header's line, and its name."""
     table = next(table for table in sample.tables if name in table.names)
-    return f"{table.name}{table.header_place}, column {quoted(name)}"
+    return f"{table.name}{table.header_position}, column {quoted(name)}"

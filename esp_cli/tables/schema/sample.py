@@ -39,9 +39,9 @@ def has_fractions(values: Floats) -> bool:
 class Sample:
     """A sample holds each column's first cells. A column that first appears in a later file is sampled there."""
 
-    def __init__(self, tables: Sequence[Table], known: SchemaHints, account: Account | None = None) -> None:
+    def __init__(self, tables: Sequence[Table], hints: SchemaHints, account: Account | None = None) -> None:
         self.tables = tables
-        self.known = known
+        self.hints = hints
         self.account = account or Account()
         self.names = dict.fromkeys(name for table in tables for name in table.names)  # an ordered set
         limits.check_width(len(self.names), "the log")

@@ -32,7 +32,7 @@ def calendar_of(name: str, sample: Sample, options: Reading) -> Calendar:
                     yield chunk.columns[name]
 
     first_table, _ = sample.parts[name][0]
-    orders = sample.known.date_orders.get(name) or ORDERS
+    orders = sample.hints.date_orders.get(name) or ORDERS
     return Calendar(f"{first_table.name}, column {quoted(name)}", options.date_format, read_column, orders)
 
 

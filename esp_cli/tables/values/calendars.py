@@ -38,13 +38,13 @@ _ZONE = rf"(?i)(:\d\d(?:[.,]\d+)?)\s*(?:(?:z|{'|'.join(ZONES)})(?:[-+]\d\d:?\d*)
 
 def has_zones(values: pa.Array) -> bool:
     """Says whether any of a sample of these times names a zone or an offset from UTC."""
-    sampled = cells.text(time_forms.spread(values))
+    sampled = cells.text(time_forms.evenly_spaced(values))
     return bool(cells.flags(pc.match_substring_regex(sampled, _ZONE)).any())
 
 
 def are_dates(values: pa.Array, date_format: str | None) -> bool:
     """Says whether most of these distinct values are dates. Bare digits count only if the format describes them."""
-    sampled = cells.text(time_forms.spread(values))
+    sampled = cells.text(time_forms.evenly_spaced(values))
     sampled = sampled.filter(~cells.is_missing(sampled, ()))
     sampled = pc.utf8_trim_whitespace(sampled)
     is_date = cells.matches(sampled, _DATE_WITH_YEAR)
@@ -67,7 +67,7 @@ class Calendar:
 
         `read_column` gives all of the column, in parts. It is called at most once, if the dates at hand leave a doubt.
         """
-        self.place = source
+        self.source = source
         self.date_format = date_format
         self.orders = tuple(orders)
         self.ignores_zones = False
@@ -93,7 +93,7 @@ class Calendar:
             is_ambiguous = np.any([first != other for other in others], axis=0)
             ambiguous = cells.text(values).filter(is_ambiguous)
             raise EspError(
-                f"{self.place}: {quoted(ambiguous[0].as_py())} is another date day-first than month-first (or "
+                f"{self.source}: {quoted(ambiguous[0].as_py())} is another date day-first than month-first (or "
                 f"year-first), and nothing in the column decides. Give --date-format{time_forms.examples(ambiguous)}."
             )
         return first
@@ -161,7 +161,7 @@ class Calendar:
             fewest_misfits = min(misfits.values(), key=np.count_nonzero)
             misfit = written[int(fewest_misfits.argmax())].as_py()
             raise EspError(
-                f"{self.place}: {quoted(misfit)} has its day and month in another order than the other dates. Write "
+                f"{self.source}: {quoted(misfit)} has its day and month in another order than the other dates. Write "
                 "them all alike, or describe them with --date-format."
             )
         # A two-digit year seldom comes first, except between dashes.

@@ -76,7 +76,7 @@ def ticks(times: pa.Array) -> pa.Array:
     return times.view(pa.int64() if times.type.bit_width == 64 else pa.int32())
 
 
-def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+def as_one_array(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     """Returns a column as one array, which is a copy only if the column has several chunks."""
     if isinstance(column, pa.ChunkedArray):
         return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
@@ -156,7 +156,7 @@ def text(column: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(strings, " 00:00:00$", "")
 
 
-def typed(strings: pa.Array, arrow_type: pa.DataType) -> pa.Array:
+def from_text(strings: pa.Array, arrow_type: pa.DataType) -> pa.Array:
     """Reads strings that `text` wrote back into their type. Raises an ArrowException if they are not of that type."""
     import pyarrow.compute as pc
 
@@ -167,7 +167,7 @@ def typed(strings: pa.Array, arrow_type: pa.DataType) -> pa.Array:
     return strings.cast(arrow_type)
 
 
-def content(strings: pa.Array) -> tuple[Integers, pa.Buffer]:
+def string_bytes(strings: pa.Array) -> tuple[Integers, pa.Buffer]:
     """Returns the offset at which each string starts and the last one ends, and the bytes of all the strings."""
     _, offsets, data = strings.buffers()
     starts = np.frombuffer(offsets, np.int32)[strings.offset :][: len(strings) + 1]
@@ -177,7 +177,7 @@ def content(strings: pa.Array) -> tuple[Integers, pa.Buffer]:
 
 def may_have_spaces(strings: pa.Array) -> bool:
     """Returns False if all is printable ASCII without spaces. As signed bytes, everything else is at most a space."""
-    _, data = content(strings)
+    _, data = string_bytes(strings)
     return bool(np.frombuffer(data, np.int8).min(initial=127) <= ord(" "))
 
 
@@ -282,7 +282,7 @@ def looks_numeric(strings: pa.Array) -> Flags:
     return matches(pc.utf8_trim_whitespace(strings), _ANY_NUMBER)
 
 
-def doubtful_mark(written: str) -> str | None:
+def ambiguous_mark_complaint(written: str) -> str | None:
     """Returns the complaint about a bad cell if it has the form of a number, so that only its mark can be at fault."""
     if not NUMBER.fullmatch(written.strip()):
         return None

@@ -44,7 +44,7 @@ _FULL_DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?(\D.*)?|\d\d?[-/.]\d\d?[-/.]\d{4}(\D.*)?
 _SAMPLE_SIZE = 40
 
 
-def spread(values: pa.Array) -> pa.Array:
+def evenly_spaced(values: pa.Array) -> pa.Array:
     """Returns a few of the values, evenly spaced from the first to the last."""
     if len(values) <= _SAMPLE_SIZE:
         return values
@@ -55,7 +55,7 @@ def count_keys(values: pa.Array, forms: Sequence[str]) -> Integers | None:
     """Returns sort keys for times that are all a year and a count, in one of these forms. Otherwise returns None."""
     import pyarrow.compute as pc
 
-    if len(values) > _SAMPLE_SIZE and count_keys(spread(values), forms) is None:
+    if len(values) > _SAMPLE_SIZE and count_keys(evenly_spaced(values), forms) is None:
         return None
     keys = np.zeros(len(values), np.int64)
     is_read = np.zeros(len(values), bool)
@@ -72,7 +72,7 @@ def examples(values: pa.Array) -> str:
     """Returns the words that follow "Give --date-format" in a message, with patterns that fit these dates."""
     from .date_patterns import fitting_patterns  # It loads pyarrow.compute.
 
-    return _such_as(list(fitting_patterns(spread(values))))
+    return _such_as(list(fitting_patterns(evenly_spaced(values))))
 
 
 def _such_as(patterns: Sequence[str]) -> str:

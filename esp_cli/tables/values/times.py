@@ -142,7 +142,7 @@ def _exact_keys(values: pa.Array, numbers: Keys) -> Keys:
 
     That happens to seconds since 1970 with nine decimals.
     """
-    starts, _ = cells.content(values)
+    starts, _ = cells.string_bytes(values)
     longest = np.diff(starts).max(initial=0)
     if longest > 15 and len(np.unique(numbers)) < len(numbers):
         from decimal import Decimal
@@ -161,7 +161,7 @@ def date_readings(values: pa.Array, date_format: str | None) -> Readings:
         return bool(len(moments) and (moments != dates.NOT_A_DATE).mean() >= 0.5)
 
     values = _with_leading_zeros(values, date_format)
-    sampled = time_forms.spread(values)
+    sampled = time_forms.evenly_spaced(values)
     if date_format and are_mostly_dates(formatted_moments(sampled, date_format)):
         return {_ONLY_READING: formatted_moments(values, date_format)}
     month_dot_year = r"(0[1-9]|1[0-2])\.(19|20)\d\d"
@@ -185,7 +185,7 @@ def _with_leading_zeros(values: pa.Array, date_format: str | None) -> pa.Array:
     import pyarrow.compute as pc
 
     width = digit_dates.width(date_format)
-    if width and cells.matches(time_forms.spread(values), r"\d{5,8}").any():
+    if width and cells.matches(time_forms.evenly_spaced(values), r"\d{5,8}").any():
         return pc.utf8_lpad(values, width, "0")
     return values
 
@@ -258,4 +258,4 @@ def _as_type(column: pa.Array, arrow_type: pa.DataType) -> pa.Array:
         return column
     if cells.is_time(column.type):
         return column.cast(arrow_type)
-    return cells.typed(cells.text(column), arrow_type)
+    return cells.from_text(cells.text(column), arrow_type)
