@@ -38,8 +38,9 @@ class Bar:
         columns += [TaskProgressColumn(), TimeElapsedColumn()]
         with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
             task = progress.add_task("", total=None)
-            while not self._stopping.wait(_SECONDS_BETWEEN_UPDATES):
+            while not self._stopping.is_set():
                 expected = meter.rows_expected
                 # The total is an estimate, so the bar stops short of the end.
                 completed = min(meter.rows_done, 0.99 * (expected or 0))
                 progress.update(task, total=expected, completed=completed)
+                self._stopping.wait(_SECONDS_BETWEEN_UPDATES)

@@ -12,14 +12,14 @@ from ..priors.spec import Spec, parse
 Identity = tuple[int, int]  # a file's device and inode, which all its names and links share
 
 
-def protect_inputs(data: Any, specs: Iterable[str], written: Sequence[Path], outcomes: Any = None) -> None:
+def protect_inputs(data: Any, specs: Iterable[str], output_paths: Sequence[Path], outcomes: Any = None) -> None:
     """Refuses to write over a log, its outcomes, a folder's file, or a model's file. Call it before any writing."""
-    if not written:
+    if not output_paths:
         return
     input_paths = [*_paths_in(data), *_paths_in(outcomes)]
-    written_by_identity = {_identity(path): path for path in written}
+    outputs_by_identity = {_identity(path): path for path in output_paths}
     # Unlike those of Path, the tests of os.path never raise.
-    new_files = [path.resolve() for path in written if not os.path.exists(path)]  # noqa: PTH110
+    new_files = [path.resolve() for path in output_paths if not os.path.exists(path)]  # noqa: PTH110
 
     input_files: list[Path] = []
     for path in input_paths:
@@ -32,8 +32,8 @@ def protect_inputs(data: Any, specs: Iterable[str], written: Sequence[Path], out
 
     for input_file in input_files:
         identity = _identity(input_file)
-        if identity is not None and identity in written_by_identity:
-            target = written_by_identity[identity]
+        if identity is not None and identity in outputs_by_identity:
+            target = outputs_by_identity[identity]
             raise UsageError(f"writing {target} would replace the input {input_file}. Choose another name.")
 
 

@@ -18,7 +18,7 @@ from ..tables.schema.hints import SchemaHints, Shard
 from ..tables.schema.roles import Roles, assign
 from ..tables.schema.sample import Sample
 from ..tables.values import cells
-from ..tables.values.grouping import SeriesKey, groups
+from ..tables.values.grouping import SeriesKey, group_rows_by_key
 from ..tables.values.times import date_readings, fitting_orders
 
 DateOrders = dict[str, tuple[str, ...]]  # per --time column, the orders of day, month and year that fit its dates
@@ -68,7 +68,7 @@ def survey_files(paths: list[str], options: Options, task: int, task_count: int)
 def _distinct_keys(texts: Mapping[str, pa.Array], key_columns: Sequence[str]) -> list[SeriesKey]:
     if not key_columns:
         return []
-    _, keys = groups([texts[name] for name in key_columns])
+    _, keys = group_rows_by_key([texts[name] for name in key_columns])
     return keys
 
 

@@ -19,7 +19,7 @@ Arrays = dict[str, Array]
 
 RECENT = "recent"
 COLUMNS = "columns"  # An expert axis over the cohort's columns. Each submodel has its own inputs and nodes.
-NO_MASS = (0.0, -np.inf)  # This is 0 as an xfloat.
+NO_MASS = (0.0, -np.inf)  # The kernel stores a mass as a mantissa and an exponent, and this is 0.
 
 _SMALL_COHORT_BYTES = 1 << 20
 
@@ -91,7 +91,7 @@ def _has_nodes(name: str) -> bool:
 
 
 def take_members(arrays: Arrays, members: Integers) -> Arrays:
-    """The state of only these members. Neighbours come as views, so that a large state is not copied."""
+    """The state of only these members. Consecutive ones come as views, which spares a large state a copy."""
     one_each = np.ones(len(arrays[RECENT]), int)
     _, entries = Ragged.of(one_each).take(members)
     _, stacked_entries = Ragged.of(arrays[RECENT]).take(members)
@@ -136,7 +136,7 @@ def _with_nodes(mass: Array, nodes: int) -> Array:
     return padded
 
 
-def fitted(stored: Arrays, owners: Iterable[StateOwner]) -> Arrays:
+def checked_arrays(stored: Arrays, owners: Iterable[StateOwner]) -> Arrays:
     """The owners' arrays from a saved state. Raises ValueError unless their types and shapes are the owners' own."""
     arrays: Arrays = {}
     for owner in owners:
@@ -166,7 +166,7 @@ def _check_fit(name: str, stored: Arrays, current: Array) -> None:
 
 
 def widened(arrays: Arrays, specs: Iterable[ArraySpec], moves: Mapping[str, Moves]) -> Arrays:
-    """A copy of a state with room for more experts. `moves` has an entry for all that an expert axis is `over`."""
+    """A copy of a state with room for more experts. `moves` has a key for each value of `ExpertAxis.over`."""
     wider: Arrays = {}
     for spec in specs:
         array = arrays[spec.name]

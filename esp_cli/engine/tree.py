@@ -1,4 +1,9 @@
-"""Nested models: chains whose experts may be other chains. A plain model is a tree of one submodel."""
+"""Nested models, as a tree of submodels. A plain model is a tree of one.
+
+Each submodel is a `Chain`, a hidden Markov model whose experts may be other submodels. Probabilities are *packed*:
+one that is below 1e-300 is stored as its logarithm (see arrays.py). A forward pass can record snapshots of the
+weights as it goes, and a *slot* is an index into those (see timing.py).
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -18,7 +23,7 @@ class Submodel(NamedTuple):
     chain: Chain
     inputs: tuple[int, ...]  # Each is a column of the block or, counting on after those, an earlier submodel.
     has_safe: bool = False  # The last input is a safe expert, which speaks only when another does.
-    joining: Floats | None = None  # The inputs' prior weights, if they join when they first speak.
+    joining_priors: Floats | None = None  # The inputs' prior weights, if they join when they first speak.
     key: object = None  # This is equal for submodels of different trees that would give the same numbers.
 
 
@@ -31,7 +36,7 @@ class SubmodelPass(NamedTuple):
 
     @property
     def snapshots(self) -> Floats:
-        """Packed weights [slot, input], with NaN for an input that has not joined. timing.py explains slots."""
+        """Packed weights [slot, input], with NaN for an input that has not joined."""
         assert self.recorded is not None
         return self.recorded
 
@@ -110,10 +115,11 @@ class Tree:
         for submodel, forward_pass in zip(self.submodels, passes, strict=True):
             cells = self.inputs(submodel, likelihoods, probabilities).cells
             weights = np.empty((len(slots), len(submodel.inputs)))
+            snapshots = forward_pass.snapshots
             if filtered:
-                probability = _kernel.blend(forward_pass.snapshots, slots, cells, None, weights, submodel.joining)
+                probability = _kernel.blend(snapshots, slots, cells, None, weights, submodel.joining_priors)
             else:
-                probability = _kernel.blend(forward_pass.snapshots, slots, cells, weights, None, submodel.joining)
+                probability = _kernel.blend(snapshots, slots, cells, weights, None, submodel.joining_priors)
             if forward_pass.fatal_slots is not None:
                 # Multiplying keeps the NaN of a row on which nobody spoke.
                 probability[slots > timing.series.repeat(forward_pass.fatal_slots)] *= 0
@@ -129,8 +135,8 @@ class Tree:
         weights_by_submodel = []
         for submodel, forward_pass in zip(self.submodels, passes, strict=True):
             weights = unpacked(forward_pass.snapshots[slots])
-            if submodel.joining is not None:
-                _give_entry_weights(weights, submodel.joining)
+            if submodel.joining_priors is not None:
+                _give_entry_weights(weights, submodel.joining_priors)
             weights_by_submodel.append(weights)
         self.keep_joined(weights_by_submodel, passes, slots, speaks)
         return weights_by_submodel
@@ -142,7 +148,7 @@ class Tree:
         for submodel, forward_pass in zip(self.submodels, passes, strict=True):
             weights = np.empty((len(slots), len(submodel.inputs)))
             seen = cells[:, submodel.inputs].copy()
-            probability = _kernel.blend(forward_pass.snapshots, slots, seen, weights, None, submodel.joining)
+            probability = _kernel.blend(forward_pass.snapshots, slots, seen, weights, None, submodel.joining_priors)
             cells = np.column_stack([cells, probability])
             weights_by_submodel.append(weights)
         return self.flatten(weights_by_submodel)
@@ -151,7 +157,7 @@ class Tree:
         self, weights_by_submodel: list[Floats], passes: Sequence[SubmodelPass], slots: Integers, speaks: Flags | None
     ) -> None:
         """Under --joining, renormalises in place over those who had joined, and the speakers [slot, column]."""
-        if self.submodels[-1].joining is None:
+        if self.submodels[-1].joining_priors is None:
             return
         source_speaks = np.zeros((len(slots), self.columns + len(self.submodels)), bool)
         if speaks is not None:
@@ -218,8 +224,9 @@ def _forward_pass_in_rounds(
 
 
 def credited_logs(likelihoods: Likelihoods, model_probability: Callable[[], Floats]) -> tuple[Floats, Flags]:
-    """Log likelihoods [row, input] in which each gap has the model's own, or 0 if nobody spoke, and the gaps.
+    """Returns the log likelihoods [row, input] with their gaps filled in, and a mask of those gaps.
 
+    A missing forecast gets the model's log likelihood, or 0 if all the row's are missing.
     `model_probability` may run a forward pass, so it is called only if there are gaps.
     """
     logs = likelihoods.logs()

@@ -1,4 +1,4 @@
-"""A cohort: a model and a scoring rule that follow a number of like series, block by block."""
+"""A cohort: some series that a model and a scoring rule follow together, block by block."""
 
 from collections.abc import Hashable, Iterator
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from ..engine.arrays import Flags, Floats, Integers
 from ..engine.chain import ChainState, inputs_of
 from ..engine.ragged import Ragged
-from ..engine.state import Arrays, ExpertAxis, RecentSlots, StateOwner, fitted
+from ..engine.state import Arrays, ExpertAxis, RecentSlots, StateOwner, checked_arrays
 from ..engine.tree import SubmodelPass
 from ..errors import RowError, listed, quoted, warn
 from ..priors.binding import SAFE, Binding
@@ -25,14 +25,14 @@ _CELLS_AT_ONCE = 1 << 20
 
 
 class SharedWork(NamedTuple):
-    """What the cohorts of several models have worked out for one block, by the keys of those who may share it."""
+    """Results for one block, cached so that the cohorts of other models with the same key can reuse them."""
 
     assessments: dict[Hashable, Assessment]
     passes: dict[Hashable, dict[object, SubmodelPass]]
 
 
 class Cohort:
-    """Series that run the same graphs, so that the kernel can advance them all in one call.
+    """Series that have the same model and equally many experts, so that the kernel can advance them in one call.
 
     Each array of its state has an entry for each series. A series' index in those arrays is its *member* number.
     Its *columns* are its own experts, and then any that only the model names, such as a constant safe expert.
@@ -68,8 +68,8 @@ class Cohort:
 
         setup = Setup(self.size, self.experts, binding.has_prior_weight(), model.is_auto, joining)
         self.steps = rule.steps(setup)
-        is_heeded = rule.heeded_columns(setup)
-        self._active_columns = tuple(column for column in self.tree.active_columns if is_heeded[column])
+        can_be_scored = rule.scored_columns(setup)
+        self._active_columns = tuple(column for column in self.tree.active_columns if can_be_scored[column])
         # This is equal for the cohorts of different models that would assess a block alike.
         self._key = self.added_columns, self._active_columns, tuple(step.key for step in self.steps)
 
@@ -198,8 +198,8 @@ class Cohort:
         if prepared.timing.scored_by_series.rows < rows_that_could_be_scored:
             warn(f"rows on which none of the experts in {quoted(self.model.name)} spoke are not scored.")
 
-    def next_weights(self, active: bool = False) -> Floats:
-        """The weights [member, column] for the row after each series' last: of all, or of the latest speakers."""
+    def next_weights(self, latest_speakers_only: bool = False) -> Floats:
+        """The weights [member, column] for the row after each series' last."""
         # A block without rows gives the weights and changes nothing.
         members = np.arange(self.size)
         no_rows = Ragged.of(np.zeros(self.size, int))
@@ -207,7 +207,7 @@ class Cohort:
         update = self.learn(self.prepare(members, block), needs_weights=True)
         slots = update.timing.last_slots - self.clock.lag_of_next_row()
         weights = update.combination.predicted_weights(slots, update.model.weights_at(slots))
-        if not active:
+        if not latest_speakers_only:
             return weights
         speaks = self.speakers.spoke > 0
         weights = among(weights, speaks)
@@ -238,7 +238,7 @@ class Cohort:
     def restore(self, stored: Arrays) -> None:
         """Takes over the arrays of a state. Raises ValueError if they do not fit."""
         owners = self.state_owners()
-        arrays = fitted(stored, owners)
+        arrays = checked_arrays(stored, owners)
         for owner in owners:
             owner.restore(arrays)
         self.learned_rows = self.totals.regrets.scored.copy()

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from ..engine.arrays import Floats, Integers
 from ..tables.values import cells
-from ..tables.values.grouping import SeriesKey, grouped, series_keys
+from ..tables.values.grouping import SeriesKey, group_rows, series_keys
 from .recorder import SERIES_SHOWN, History
 from .report import Report
 
@@ -109,7 +109,7 @@ class Excerpt:
 
     def _sample_series(self, batch: pa.RecordBatch) -> None:
         if self.key_column_count:
-            series_of_row, key_columns = grouped(batch.columns[: self.key_column_count])
+            series_of_row, key_columns = group_rows(batch.columns[: self.key_column_count])
         else:
             series_of_row = np.zeros(len(batch), int)
             key_columns = []

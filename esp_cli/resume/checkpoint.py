@@ -12,7 +12,7 @@ from ..engine.state import (
     ExpertAxis,
     Moves,
     StateOwner,
-    fitted,
+    checked_arrays,
     merge_small,
     take_members,
     widened,
@@ -106,6 +106,6 @@ class Checkpoints(dict[Cohort, Checkpoint]):
 
     def _restore_cohort(self, cohort: Cohort, arrays: Arrays) -> None:
         checkpoint = self[cohort]
-        checkpoint.restore(fitted(arrays, [checkpoint]))
+        checkpoint.restore(checked_arrays(arrays, [checkpoint]))
         cohort.restore(arrays)
         cohort.clock.skip(np.arange(cohort.size), checkpoint.rows)

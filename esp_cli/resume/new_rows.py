@@ -10,7 +10,7 @@ from ..errors import EspError, counted, listed, quoted
 from ..scoring.forecasts import Block
 from ..tables.batches import Batch
 from ..tables.log import Log
-from ..tables.values.grouping import combined
+from ..tables.values.grouping import combined_codes
 from ..tables.values.times import on_one_scale
 from .remembered_times import LAST_SCORED, PASSED_OVER, WAITING, RememberedTimes
 
@@ -145,7 +145,7 @@ def _rank_times(log: Log, batch: Batch, remembered_columns: list[pa.Array]) -> I
         _sortable_times(log, batch, name, remembered_times)
         for name, remembered_times in zip(log.roles.time, remembered_columns, strict=True)
     ]
-    return combined(sortable_columns)
+    return combined_codes(sortable_columns)
 
 
 def _sortable_times(log: Log, batch: Batch, name: str, remembered_times: pa.Array) -> np.ndarray:

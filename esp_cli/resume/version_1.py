@@ -12,7 +12,7 @@ Record = dict[str, Any]  # a series' entry in the header
 
 
 def upgraded(header: dict[str, Any], series_arrays: list[Arrays]) -> dict[str, Any]:
-    """Turns a header and each series' arrays into the fields of Saved, with a cohort for each series."""
+    """Turns a header and each series' arrays into the fields of format.Saved, with a cohort for each series."""
     records: list[Record] = header.pop("series")
     experts_of_series = [name for record in records for name in record["experts"]]
     experts = list(dict.fromkeys([*header["experts"], *experts_of_series]))
@@ -51,6 +51,7 @@ def _remembered_times(records: list[Record]) -> dict[str, Any]:
 
 def _cohort_of_one(series: int, expert_indices: list[int], old: Arrays) -> Arrays:
     """Turns one series' arrays into those of a cohort with one member."""
+    # Format 1 stored rows as [all, scored], and loss as [loss, mix loss].
     cohort = {
         "series": np.array([series]),
         "experts": np.array([expert_indices], np.int64),

@@ -157,7 +157,7 @@ class ScoringRule:
         """What it does for a cohort before and after the model, in order."""
         return []
 
-    def heeded_columns(self, setup: Setup) -> Flags:
+    def scored_columns(self, setup: Setup) -> Flags:
         """The columns whose forecasts can make a row scored."""
         if self.scales_losses:
             return setup.has_prior_weight

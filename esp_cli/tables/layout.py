@@ -21,7 +21,7 @@ from .schema.experts import pick_experts
 from .schema.outcomes import Outcomes
 from .schema.roles import Roles
 from .schema.sample import Sample
-from .values.grouping import combined, groups
+from .values.grouping import combined_codes, group_rows_by_key
 from .values.times import TimeColumn
 
 _FEW_FILES = 16  # The chunks of more files than this are joined.
@@ -111,7 +111,7 @@ class Layout:
         """On a cluster, keeps only the rows of this task's series."""
         if self.shard is None or not len(rows.locations):
             return rows
-        codes, keys = groups([rows.texts[name] for name in self.roles.by])
+        codes, keys = group_rows_by_key([rows.texts[name] for name in self.roles.by])
         is_in_shard = np.array([key in self.shard.series for key in keys])
         return rows.take(np.flatnonzero(is_in_shard[codes]))
 
@@ -121,7 +121,7 @@ class Layout:
             column.keys(rows.texts[name], self.locator.refuser(rows.locations, name))
             for name, column in self.time_columns.items()
         ]
-        return combined(keys)
+        return combined_codes(keys)
 
     def decode_outcomes(self, rows: Rows) -> Array | None:
         """Returns each row's class or amount, or None if the log has no outcome column."""

@@ -28,7 +28,7 @@ from .schema.outcomes import dropping
 from .schema.roles import Roles, check_names
 from .schema.sample import Sample
 from .values import cells
-from .values.grouping import SeriesKey, combined, first_rows, grouped, groups
+from .values.grouping import SeriesKey, combined_codes, first_rows, group_rows, group_rows_by_key
 
 
 class Long(Layout):
@@ -105,7 +105,7 @@ class Long(Layout):
         On a cluster, the whole log has names that these lines lack.
         """
         names_from = self.roles.names_from
-        codes, keys = groups([lines.texts[column] for column in names_from])
+        codes, keys = group_rows_by_key([lines.texts[column] for column in names_from])
         types = [self.reader.types[column] for column in names_from]
         names = _joined_names(keys, types)
         for code, name in enumerate(names):
@@ -146,7 +146,7 @@ class Long(Layout):
         is_known = ~is_unknown(outcomes)
         if is_known.all():
             return lines
-        line_rows = combined([*self._series_codes(lines), self._row_keys(lines)])
+        line_rows = combined_codes([*self._series_codes(lines), self._row_keys(lines)])
         row_sources = first_rows(line_rows, int(line_rows.max()) + 1)
         row_sources[line_rows[is_known]] = np.flatnonzero(is_known)
         sources = np.where(is_known, np.arange(len(line_rows)), row_sources[line_rows])
@@ -167,21 +167,21 @@ class Long(Layout):
         if not is_given.any():
             return times
         if is_given.all():
-            return combined([times, *self._known_at_keys(lines, columns)])
+            return combined_codes([times, *self._known_at_keys(lines, columns)])
 
         blank = len(times)  # a code that is later than any other
-        given_codes = combined(self._known_at_keys(lines.take(np.flatnonzero(is_given)), columns))
+        given_codes = combined_codes(self._known_at_keys(lines.take(np.flatnonzero(is_given)), columns))
         known_at = np.full(len(times), blank)
         known_at[is_given] = given_codes
         # A blank line belongs to the only row of its series and time, if there is just one.
-        group = combined([*self._series_codes(lines), times])
+        group = combined_codes([*self._series_codes(lines), times])
         group_count = group.max() + 1
         earliest = np.full(group_count, blank)
         latest = np.full(group_count, -1)
         np.minimum.at(earliest, group[is_given], known_at[is_given])
         np.maximum.at(latest, group[is_given], known_at[is_given])
         has_one_row = earliest[group] == latest[group]
-        return combined([times, np.where(has_one_row, earliest[group], known_at)])
+        return combined_codes([times, np.where(has_one_row, earliest[group], known_at)])
 
     def _known_at_keys(self, lines: Rows, columns: Sequence[str]) -> list[Array]:
         """Returns sort keys for these --known-at columns. Each is read as the --time column that it goes with."""
@@ -194,7 +194,7 @@ class Long(Layout):
     def _batch(self, lines: Rows, line_columns: Integers) -> Batch:
         """Pivots the lines into a batch, which has a block for each number of experts that a series has."""
         if self.roles.by:
-            line_series, keys = grouped([lines.texts[name] for name in self.roles.by])
+            line_series, keys = group_rows([lines.texts[name] for name in self.roles.by])
             series_count = len(keys[0])
         else:
             line_series = np.zeros(len(line_columns), np.int32)

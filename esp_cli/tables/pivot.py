@@ -1,10 +1,10 @@
-"""Where each line of a long log goes among its series' rows and columns, worked out without a loop over lines."""
+"""Pivots the long layout, in which an input line has one cell: maps each line to a cell of its series' matrix."""
 
 import numpy as np
 
 from ..engine.arrays import Floats, Integers, spans
 from ..engine.ragged import Ragged
-from .values.grouping import compact
+from .values.grouping import factorize
 
 _LINES_AT_ONCE = 1 << 15
 
@@ -30,13 +30,13 @@ class Pivot:
         self._series_by_width = np.argsort(self._entries.lengths, kind="stable")
         matrix_sizes = self.rows.lengths * self._widths
         matrices = Ragged.of(matrix_sizes[self._series_by_width])
-        self.cell_count = matrices.rows
+        self.cell_count = int(matrix_sizes.sum())
         self._matrix_starts = np.empty(series_count, np.int64)
         self._matrix_starts[self._series_by_width] = matrices.starts
 
         row_starts = self.rows.repeat(self._matrix_starts) + self.rows.positions * self.rows.repeat(self._widths)
         entry_offsets = self._entries.positions * classes
-        # Fresh memory is most of the cost here, so the lines' cells overwrite their entries.
+        # Allocation is most of the cost here, so `line_cells` reuses the buffer of `line_entries`.
         self.line_cells = line_entries if self.cell_count < 2**31 else line_entries.astype(np.int64)
         for span in spans(len(line_entries), _LINES_AT_ONCE):
             expert_starts = row_starts.take(self.line_rows[span]) + entry_offsets.take(line_entries[span])
@@ -74,6 +74,6 @@ def _number_within_series(series: Integers, series_count: int, codes: Integers) 
     code_count = int(codes.max()) + 1
     keys = np.multiply(series, code_count, dtype=np.int32 if series_count * code_count < 2**31 else np.int64)
     keys += codes
-    line_pairs, pair_keys = compact(keys)
+    line_pairs, pair_keys = factorize(keys)
     series_edges = np.searchsorted(pair_keys, np.arange(series_count + 1) * code_count)
     return line_pairs, pair_keys % code_count, Ragged(series_edges)

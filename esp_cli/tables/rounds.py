@@ -11,7 +11,7 @@ from ..errors import EspError, quoted
 from .batches import Batch
 from .layout import Layout
 from .values import cells
-from .values.grouping import Keys, combined
+from .values.grouping import Keys, combined_codes
 from .values.times import on_one_scale
 
 
@@ -26,7 +26,7 @@ def with_known_at(batch: Batch, layout: Layout, earlier: Sequence[pa.Array] = ()
         _sort_keys(batch, layout, index, given_rows, earlier[index] if earlier else None)
         for index in range(len(layout.roles.known_at))
     ]
-    ranks = combined(keys).astype(np.int64, copy=False)
+    ranks = combined_codes(keys).astype(np.int64, copy=False)
     times, given_ranks, earlier_ranks = np.split(ranks, [batch.size, batch.size + len(given_rows)])
     known_at = times.copy()
     known_at[given_rows] = given_ranks

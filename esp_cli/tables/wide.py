@@ -20,7 +20,7 @@ from .schema.classes import find_outcomes, stated_outcomes
 from .schema.outcomes import Outcomes
 from .schema.roles import Roles, check_names, refuse_counts_among_forecasts
 from .schema.sample import Sample
-from .values.grouping import grouped, sorting
+from .values.grouping import group_rows, sort_order
 
 # Interleaved series need large batches, or each would get only a few rows at a time.
 _SERIES_PER_USUAL_BATCH = 16
@@ -67,7 +67,7 @@ class Wide(Layout):
         size = len(rows.locations)
         sort_keys = []
         if roles.by:
-            series_codes, keys = grouped([rows.texts[name] for name in roles.by])
+            series_codes, keys = group_rows([rows.texts[name] for name in roles.by])
             sort_keys.append(series_codes)
             series = Ragged.of(np.bincount(series_codes))
             expert_indices = np.broadcast_to(self._all_experts, (series.count, len(self.experts)))
@@ -83,7 +83,7 @@ class Wide(Layout):
 
         values, labels, locations = rows
         positions: slice | Integers = slice(0, size)  # of the block's rows in the batch
-        order = sorting(sort_keys)
+        order = sort_order(sort_keys)
         del sort_keys  # A whole log's unsorted times need not outlive their sorted copy.
         if order is not None:
             _reorder(values, order)

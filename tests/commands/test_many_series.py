@@ -243,7 +243,7 @@ def test_a_worker_killed_mid_run_loses_nothing(esp, cluster, tmp_path):
         watcher.wait_for_workers(2, timeout=90)
         address = next(at for at, worker in watcher.scheduler_info()["workers"].items() if worker["name"] == "victim")
         with esp.start(*arguments, "--scheduler", cluster.address) as run:
-            wait_until(lambda: any(key.startswith(("work", "_work")) for key in watcher.processing()[address]))
+            wait_until(lambda: any("run_shard" in key for key in watcher.processing()[address]))
             victim.kill()
             output, errors = run.communicate(timeout=120)
     assert (run.returncode, errors, output.decode()) == (0, b"", esp.text(*arguments))

@@ -75,4 +75,4 @@ def test_regrets_by_stretches_are_those_by_rows(experts, spread):
     by_rows.add(np.arange(1), Ragged.of([1000]), theirs, ours, np.empty(1000))
     assert_array_equal(by_stretches.totals, by_rows.totals)
     expected = [math.fsum([*expert_logs, *-logs[:, -1]]) for expert_logs in logs.T[:-1]]
-    assert_allclose(by_stretches.each()[0], expected, rtol=0, atol=1e-11)
+    assert_allclose(by_stretches.by_expert()[0], expected, rtol=0, atol=1e-11)

@@ -175,7 +175,7 @@ def test_the_shortest_segment_leaves_a_mark(esp, shape):
 
 
 def test_long_work_shows_a_progress_bar_on_a_terminal_only(esp, write):
-    log = write(pd.DataFrame(np.random.default_rng(0).random((9000, 2))).to_parquet(), "log.parquet")
+    log = write(pd.DataFrame(np.random.default_rng(0).random((12_000, 2))).to_parquet(), "log.parquet")
     arguments = ["mix", "--summary", "-m", "run-length:method=exact", log]
     assert re.search(r"working.*\d+%", on_terminal(*arguments)[1])
     assert esp(*arguments).err == ""

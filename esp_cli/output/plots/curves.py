@@ -23,7 +23,7 @@ _TIME_CHART_INCHES = 3.4
 _RELIABILITY_INCHES = 3.0
 
 
-def excess(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
+def excess_loss(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
     """Draws each expert's cumulative loss above the model's. The leaders have colours, and the rest are grey."""
     history = series.history
     assert history
@@ -68,7 +68,7 @@ def _draw_excess_curve(
 
 
 def forecasts(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
-    """Draws the combined forecast over time, with what happened. A long series shows the means of its buckets."""
+    """Draws the combined forecast over time, with what happened. A long series is averaged over runs of rows."""
     history = series.history
     assert history
     assert excerpt.report.recorder
@@ -134,7 +134,7 @@ def reliability(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
     return _RELIABILITY_INCHES
 
 
-def waiting(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
+def pending_forecasts(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
     """Draws the forecasts of the rows that wait for their outcome."""
     recorder = excerpt.report.recorder
     assert recorder

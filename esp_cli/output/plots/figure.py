@@ -38,12 +38,12 @@ _SERIES_BESIDE_OVERALL_RANKING = 3
 _WIDTH_INCHES = 9
 _INCHES_AROUND_AXES = 0.8  # of a chart's height, what its title and ticks take
 
-_SEQUENCE_LAYOUT = _Layout("Most probable sequence under {}", [charts.sequence, charts.weights, curves.excess])
+_SEQUENCE_LAYOUT = _Layout("Most probable sequence under {}", [charts.sequence, charts.weights, curves.excess_loss])
 _LAYOUTS = {
     "mix": _Layout(
-        "The experts, combined by {}", [curves.forecasts, curves.reliability, curves.excess, charts.weights]
+        "The experts, combined by {}", [curves.forecasts, curves.reliability, curves.excess_loss, charts.weights]
     ),
-    "pending": _Layout("Waiting forecasts of {}", [curves.waiting]),
+    "pending": _Layout("Waiting forecasts of {}", [curves.pending_forecasts]),
     "mix summary": _Layout("Total loss of {}", [charts.totals]),
     "posterior": _Layout("Weights under {}", [charts.weights]),
     "next": _Layout("Next weights under {}", [charts.next_weights]),
@@ -58,7 +58,7 @@ _LAYOUTS = {
 # These charts are left out unless the series' history has the sum that they draw.
 _SUM_NEEDED: dict[Chart, str] = {
     curves.forecasts: "forecast",
-    curves.excess: "excess",
+    curves.excess_loss: "excess",
     charts.weights: "weight",
     charts.sequence: "chosen",
 }

@@ -11,7 +11,7 @@ from .cell_text import TextRow, text_rows
 from .columns import Columns
 from .screen import Screen
 
-_BOUND_COLUMNS_TO_HIDE = ("comparator_loss", "loss", "mix_loss", "prior_cost")
+_HIDDEN_FIRST_IN_BOUND_TABLE = ("comparator_loss", "loss", "mix_loss", "prior_cost")
 _MOST_COLUMNS_LISTED = 24
 _MOST_EXPERTS_RANKED = 15
 _FEWEST_ROWS_LEFT_OUT = 11
@@ -100,7 +100,7 @@ def _columns_to_hide(excerpt: Excerpt) -> list[str]:
     """The columns that a narrow screen does without, in the order in which they go."""
     report = excerpt.report
     if report.shape in ("bound", "plan"):
-        return list(_BOUND_COLUMNS_TO_HIDE)
+        return list(_HIDDEN_FIRST_IN_BOUND_TABLE)
     main_label, other_labels = _label_columns(excerpt)
     lightest_first = _experts_by_weight(excerpt)
     outcome = report.overview().outcome if report.overview else None
@@ -115,7 +115,7 @@ def _columns_to_hide(excerpt: Excerpt) -> list[str]:
 
 
 def _label_columns(excerpt: Excerpt) -> tuple[list[str], list[str]]:
-    """The columns of the label that is likeliest to be a time, and those of the other labels."""
+    """Returns the columns of the first label, which is usually the time, and those of the other labels."""
     if excerpt.report.shape in PER_ROW_SHAPES:
         names = excerpt.label_names()
         return names[:1], names[1:]
@@ -130,7 +130,7 @@ def _label_columns(excerpt: Excerpt) -> tuple[list[str], list[str]]:
 
 
 def _experts_by_weight(excerpt: Excerpt) -> list[str]:
-    """The columns of weights, the lightest on the last five rows first. The silent come before all who spoke."""
+    """The weight columns, by rising weight over the last five rows. Experts who never spoke come first."""
     speakers: set[str] = set()
     for series in excerpt.shown_series():
         if series.history:

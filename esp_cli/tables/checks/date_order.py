@@ -8,7 +8,7 @@ import pyarrow as pa
 from ...engine.arrays import Integers
 from ...errors import quoted
 from ..values import cells
-from ..values.grouping import groups, sorting
+from ..values.grouping import group_rows_by_key, sort_order
 from ..values.times import first_step_back
 from .check import KeptRows, LogEnd, LogFacts
 from .shape import long_layout_advice
@@ -62,7 +62,7 @@ class DateOrder(WideRowsCheck):
         """Looks for a step back in the held rows of a column, and then holds only each series' last row."""
         dates, *keys = (_concatenated(parts) for parts in zip(*self._held[name], strict=True))
         if keys:
-            series, distinct = groups(keys)
+            series, distinct = group_rows_by_key(keys)
             last_rows = np.empty(len(distinct), np.int64)
             last_rows[series] = np.arange(len(series))  # The last write wins.
             self._held[name] = [[column.take(last_rows) for column in (dates, *keys)]]
@@ -103,7 +103,7 @@ def _rises_as_iso_text(dates: pa.Array, series: Integers | None) -> bool:
     if not cells.matches(dates[-FEW_CELLS:], _ISO_DATE).all():
         return False
     if series is not None:
-        order = sorting([series])
+        order = sort_order([series])
         if order is not None:
             dates = dates.take(order)
             series = series[order]

@@ -13,7 +13,7 @@ from ..formats.table import joint_name
 from ..schema.roles import Roles, is_counter
 from ..schema.sample import ColumnKind, Sample, has_fractions
 from ..values import cells, names
-from ..values.grouping import groups
+from ..values.grouping import group_rows_by_key
 from .check import Check, LogFacts
 
 # What a column may be called if it holds the experts' names, the times, or the outcomes.
@@ -148,7 +148,7 @@ def _do_times_recur(sample: Sample, name_column: str, time_column: str, has_one_
         return False
     experts = len(expert_cells[:rows].unique())
     times = len(time_cells[:rows].unique())
-    _, distinct_pairs = groups([expert_cells[:rows], time_cells[:rows]])
+    _, distinct_pairs = group_rows_by_key([expert_cells[:rows], time_cells[:rows]])
     pairs = len(distinct_pairs)
     if name_column.lower() == "id":  # It is as often a row's own number.
         return pairs >= 1.5 * max(experts, times)

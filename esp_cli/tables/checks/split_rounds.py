@@ -5,7 +5,7 @@ import numpy as np
 from ...engine.arrays import Integers
 from ...errors import listed, quoted
 from ..values import cells
-from ..values.grouping import combined
+from ..values.grouping import combined_codes
 from .check import Check, LogFacts, PivotedLines
 
 _FEW_ROUNDS = 2
@@ -27,7 +27,7 @@ class SplitRounds(Check):
 
     def see_pivot(self, lines: PivotedLines) -> None:
         known_at_codes = [cells.encode(lines.labels[name])[0] for name in self.roles.known_at]
-        row_rounds = combined([lines.series.owners, *known_at_codes])
+        row_rounds = combined_codes([lines.series.owners, *known_at_codes])
         rounds_of_several_rows = np.flatnonzero(np.bincount(row_rounds) > 1)[:_MOST_ROUNDS]
         if len(rounds_of_several_rows) <= _FEW_ROUNDS:
             return
@@ -46,4 +46,4 @@ class SplitRounds(Check):
 
 def _count_pairs(first: Integers, second: Integers) -> int:
     """Counts the distinct pairs of codes."""
-    return int(combined([first, second]).max()) + 1
+    return int(combined_codes([first, second]).max()) + 1

@@ -2,12 +2,13 @@
 
 import pyarrow as pa
 
+from .table import pandas_metadata
+
 
 def period_fields(schema: pa.Schema) -> dict[str, str]:
     """Maps the name of each field that holds periods to their frequency, such as M for months."""
-    metadata = schema.pandas_metadata or {}
     frequencies = {}
-    for column in metadata.get("columns", ()):
+    for column in pandas_metadata(schema).get("columns", ()):
         dtype = str(column.get("numpy_type"))  # such as period[M]
         if dtype.startswith("period["):
             frequencies[column.get("field_name")] = dtype[len("period[") : -1]

@@ -163,7 +163,7 @@ def _without_padding(rows: Iterable[Sequence[Any]]) -> Iterator[Sequence[Any]]:
 
 
 def _filled_down(rows: Iterable[Sequence[Any]], merged: Merged) -> Iterator[list[Any]]:
-    """Copies a cell that is merged over several rows into each of them that has anything else."""
+    """Copies a cell that is merged over several rows into each non-empty row that it spans."""
     values: dict[int, Any] = {}  # by column, of the merged cells that reach down to this row
     last_rows: dict[int, int] = {}  # by column, where its latest merged cell ends
     for row_number, cells in enumerate(rows, 1):
@@ -181,7 +181,7 @@ def _filled_down(rows: Iterable[Sequence[Any]], merged: Merged) -> Iterator[list
 
 
 def _csv_value(value: Any, decimal: str) -> Any:
-    """Gives a float the table's decimal mark, and makes a date of a time at midnight."""
+    """Gives a float the table's decimal mark, and turns a datetime at midnight into a date."""
     if isinstance(value, float):
         return repr(value).replace(".", decimal)
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():

@@ -124,10 +124,14 @@ def name_index(names: Sequence[str], stored_index_names: Sequence[str] = ()) -> 
     return new_names, index_names
 
 
+def pandas_metadata(schema: pa.Schema) -> dict[str, Any]:
+    """What pandas noted about the frame that it saved. If that is damaged, the columns can be read without it."""
+    try:
+        return schema.pandas_metadata or {}
+    except ValueError:
+        return {}
+
+
 def stored_index(schema: pa.Schema) -> list[str]:
     """The names of the columns in which pandas stored its index. A range is described instead, and has none."""
-    try:
-        metadata = schema.pandas_metadata or {}
-    except ValueError:  # Only pandas' note is damaged, and the columns can be read without it.
-        return []
-    return [column for column in metadata.get("index_columns", ()) if isinstance(column, str)]
+    return [column for column in pandas_metadata(schema).get("index_columns", ()) if isinstance(column, str)]

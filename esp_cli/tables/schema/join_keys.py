@@ -67,11 +67,11 @@ def _find_column(name: str, columns: Collection[str], side: str, hint: str = "")
 def shared_pairs(
     sample: Sample, file: OutcomeFile, options: Reading, barred: Collection[str], labels: Collection[str]
 ) -> list[Pair]:
-    """Returns the columns that both sides have, but for the experts' and the `barred`. The `labels` are no experts."""
+    """Returns the columns that both sides have, except forecasts and the `barred`. No label counts as a forecast."""
     name_in_file = _names_in_file(sample, file, barred)
     shared = [name for name in sample.names if name in name_in_file and name not in barred]
     if not options.names_from:
-        experts = [name for name in shared if name not in labels and _holds_cells(name, sample, options)]
+        experts = [name for name in shared if name not in labels and _is_forecast_column(name, sample, options)]
         shared = [name for name in shared if name not in experts]
         unsure = [name for name in experts if sample.holds(name) is ColumnKind.FRACTIONS]
         if unsure and not (options.experts or sample.hints.experts):
@@ -103,7 +103,7 @@ def _names_in_file(sample: Sample, file: OutcomeFile, barred: Collection[str]) -
     return name_in_file
 
 
-def _holds_cells(name: str, sample: Sample, options: Reading) -> bool:
+def _is_forecast_column(name: str, sample: Sample, options: Reading) -> bool:
     """Says whether a column of a wide log will be read as an expert's, before the experts are chosen."""
     if name in sample.hints.numbers:
         return True
@@ -155,7 +155,7 @@ def _distinct(column: pa.Array) -> pa.Array:
 
 
 def _agree_on_zones(ours: _Dates, theirs: _Dates, account: Account) -> None:
-    """Ignores the zones if only one side names them. A day is then the day that it shows, and a clock may be wrong."""
+    """Ignores the zones if only one side names them. Times then match as written, which is wrong if zones differ."""
     our_examples = ours.examples()
     their_examples = theirs.examples()
     are_ours_zoned = has_zones(our_examples)

@@ -13,7 +13,7 @@ from ...engine.arrays import Integers
 from ...errors import quoted, warn
 from . import cells, time_forms
 from .dates import NOT_A_DATE
-from .grouping import combined, ranks
+from .grouping import combined_codes, ranks
 from .time_forms import RefuseFirst
 
 
@@ -90,4 +90,4 @@ def with_nanoseconds(values: pa.Array, moments: Integers) -> Integers:
         return moments
     digits = further.flatten()[0].fill_null("")
     fractions = pc.utf8_rpad(digits, 9, "0").cast(pa.int64()).to_numpy()
-    return combined([moments, fractions])
+    return combined_codes([moments, fractions])

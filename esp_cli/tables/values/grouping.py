@@ -18,7 +18,7 @@ def ranks(keys: Keys) -> Integers:
     return np.unique(keys, return_inverse=True)[1]
 
 
-def compact(keys: Keys) -> tuple[Integers, Keys]:
+def factorize(keys: Keys) -> tuple[Integers, Keys]:
     """Numbers the distinct keys in increasing order. Returns each key's code, and the key of each code."""
     lowest = keys.min()
     highest = keys.max()
@@ -46,18 +46,18 @@ def _compact_by_sorting(keys: Keys) -> tuple[Integers, Keys]:
     return rank_of_code[codes], values[order]
 
 
-def combined(parts: Sequence[Keys]) -> Integers:
+def combined_codes(parts: Sequence[Keys]) -> Integers:
     """Returns one code for each row, which sorts as the first part does, then as the second, and so on."""
-    codes, _ = compact(parts[0])
+    codes, _ = factorize(parts[0])
     for part in parts[1:]:
-        minor_codes, distinct = compact(part)
+        minor_codes, distinct = factorize(part)
         pairs = np.multiply(codes, len(distinct), dtype=np.int64)
         pairs += minor_codes
-        codes, _ = compact(pairs)
+        codes, _ = factorize(pairs)
     return codes
 
 
-def sorting(parts: Sequence[Integers]) -> Integers | None:
+def sort_order(parts: Sequence[Integers]) -> Integers | None:
     """Returns the rows' stable order by the first part's codes, then the second's, or None if they are sorted."""
     if len(parts) == 2 and _is_sorted(*parts):
         return None
@@ -88,13 +88,13 @@ def first_rows(codes: Integers, count: int) -> Integers:
     return first
 
 
-def groups(columns: Sequence[pa.Array]) -> tuple[Integers, list[SeriesKey]]:
+def group_rows_by_key(columns: Sequence[pa.Array]) -> tuple[Integers, list[SeriesKey]]:
     """Returns each row's group, numbered in order of first appearance, and each group's key as a Python tuple."""
-    codes, values = grouped(columns)
+    codes, values = group_rows(columns)
     return codes, series_keys(values)
 
 
-def grouped(columns: Sequence[pa.Array]) -> tuple[Integers, list[pa.Array]]:
+def group_rows(columns: Sequence[pa.Array]) -> tuple[Integers, list[pa.Array]]:
     """Returns each row's group, numbered in order of first appearance, and each column's values for the groups."""
     codes, distinct = _encode_key(columns[0])
     values = [distinct]
@@ -122,7 +122,7 @@ def _encode_key(column: pa.Array) -> tuple[Integers, pa.Array]:
 def series_keys(columns: Sequence[pa.Array]) -> list[SeriesKey]:
     """Returns a tuple of Python values for each row, with times as counts of their unit.
 
-    Python's own times have no nanoseconds, and equate the two hours when clocks go back.
+    Python's own times have no nanoseconds, and cannot tell apart the repeated hour when daylight saving ends.
     """
     parts = [cells.ticks(column) if cells.is_time(column.type) else column for column in columns]
     values = [part.to_pylist() for part in parts]

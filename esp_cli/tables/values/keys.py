@@ -18,7 +18,7 @@ from ...options import Reading
 from . import cells
 from .calendars import Calendar
 from .dates import NOT_A_DATE
-from .grouping import compact
+from .grouping import factorize
 
 _WORD, _WHOLE, _MOMENT = range(3)  # the categories
 _BLANK = 0  # the number of the empty word, and so also its code
@@ -194,7 +194,7 @@ def _split_groups_told_apart(groups: Integers, group_count: int, indices: pa.Arr
     `groups` is shaped [spelling]. `indices` has each line's spelling, and `files` has each line's file.
     """
     null = len(groups)  # A null counts as one more spelling.
-    _, file_spelling_pairs = compact(files * (null + 1) + indices.fill_null(null).to_numpy())
+    _, file_spelling_pairs = factorize(files * (null + 1) + indices.fill_null(null).to_numpy())
     pair_files, pair_spellings = np.divmod(file_spelling_pairs, null + 1)
     is_given = pair_spellings < null
     file_group_pairs = pair_files[is_given] * group_count + groups[pair_spellings[is_given]]
