@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..options import Options, Verbosity, Writing, command_options, converted, fields_of, shared_options
-from .messages import say, show_warnings
+from .messages import say, show_warnings, silence_libraries
 from .progress import Bar
 
 if TYPE_CHECKING:
@@ -38,6 +38,8 @@ def invoke(command: str, files: Sequence[str] | None, given: Mapping[str, Any]) 
     if not delivery.path:
         stop_waiting_once_closed(sys.stdout.fileno())
 
+    if options.scheduler or delivery.plot:
+        silence_libraries()
     bar = Bar(wanted=not verbosity.quiet and not delivery.streams_to_terminal)
     try:
         with resuming(options.resuming) as session:

@@ -1,6 +1,5 @@
 """Writes the program's errors, warnings and remarks to stderr."""
 
-import logging
 import sys
 import warnings
 
@@ -29,4 +28,10 @@ def show_warnings(quiet: bool) -> None:
 
     warnings.simplefilter("ignore" if quiet else "always", EspWarning)
     warnings.showwarning = show
-    logging.disable()  # Dask logs a traceback for a failure that then gets a plain message.
+
+
+def silence_libraries() -> None:
+    """Dask logs a traceback for a failure that then gets a plain message, and matplotlib logs its housekeeping."""
+    import logging  # It is slow to load, and only those two use it.
+
+    logging.disable()

@@ -16,7 +16,6 @@ from .checks.shape import amounts_advice, long_layout_advice
 from .formats.opening import check_settings, open_tables
 from .formats.table import joint_name
 from .layout import Layout
-from .long import Long
 from .rounds import with_known_at
 from .schema.hints import SchemaHints
 from .schema.roles import Roles, assign
@@ -46,9 +45,13 @@ class Log:
         check_options(self._sample, options)
 
         roles = assign(self._sample, options)
-        layout_class = Long if roles.names_from else Wide
+        layout_class: Callable[[Sample, Roles, Reading, bool], Layout] = Wide
+        if roles.names_from:
+            from .long import Long
+
+            layout_class = Long
         with self._advising(roles):
-            self.layout: Layout = layout_class(self._sample, roles, options, labelled)
+            self.layout = layout_class(self._sample, roles, options, labelled)
         self.roles = self.layout.roles
         self.experts = self.layout.experts
         self.rule = self.layout.rule

@@ -1,68 +1,20 @@
-"""--jobs: tasks on several threads, with the results that one thread would give. The kernel and Arrow release the GIL.
+"""The threads of --jobs.
 
 The caller is one of the jobs, and runs tasks whenever it would wait. With a thread more than there are cores,
 the one that holds the GIL would often be off its core, and all the others would wait for it.
 """
 
-import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from functools import cache, partial
 from itertools import count, islice
 from queue import Empty, PriorityQueue
-from typing import Any, Generic, NamedTuple, NoReturn, TypeVar
+from typing import Any, Generic, NamedTuple, NoReturn
 from weakref import WeakValueDictionary
 
-Result = TypeVar("Result")
-Tasks = Sequence[tuple[Any, ...]]
-
-_TASKS_AHEAD_PER_JOB = 8
-_ITEMS_AHEAD = 4
-
-
-class Stage(NamedTuple, Generic[Result]):
-    """Some calls of one function, which may run at the same time, and whose results are joined into one."""
-
-    work: Callable[..., Any]
-    tasks: Tasks  # the arguments of each call
-    join: Callable[[list[Any]], Result]  # takes the calls' results, in order
-
-
-def usable(jobs: int) -> int:
-    """Returns how many threads --jobs gets on this machine, which is at most two for each core."""
-    cores = os.cpu_count() or 1
-    return min(jobs, 2 * cores)
-
-
-def fills_every_core(jobs: int) -> bool:
-    """Whether there are several jobs, and they leave no core free."""
-    cores = os.cpu_count() or 1
-    return jobs > 1 and jobs >= cores
-
-
-def run_all(work: Callable[..., Result], tasks: Tasks, jobs: int) -> list[Result]:
-    """Calls `work` with each task's arguments, on so many threads, and returns the results in order."""
-    (results,) = in_order([Stage(work, tasks, list[Result])], jobs)
-    return results
-
-
-def in_order(stages: Iterable[Stage[Result]], jobs: int, early: bool = False) -> Iterator[Result]:
-    """Runs the stages on so many threads, and gives their results in order.
-
-    With `early`, a stage may start before the results of earlier ones are taken. Tasks whose first argument is the
-    same object always run one after another, in order.
-    """
-    if jobs == 1:
-        return (_run_on_this_thread(stage) for stage in stages)
-    pool = _shared_pool(usable(jobs))
-    tasks_ahead = _TASKS_AHEAD_PER_JOB * pool.jobs if early else 0
-    return pool.in_order(stages, tasks_ahead)
-
-
-def _run_on_this_thread(stage: Stage[Result]) -> Result:
-    return stage.join([stage.work(*task) for task in stage.tasks])
+from .stage import Result, Stage
 
 
 def _with_errors_in_turn(stages: Iterable[Stage[Result]]) -> Iterator[Stage[Result]]:
@@ -174,21 +126,4 @@ class OrderedPool:
                     future.set_exception(error)
 
 
-_shared_pool = cache(OrderedPool)  # Scoring and writing share one pool, so that together they keep to --jobs.
-
-
-def ahead(items: Iterator[Result]) -> Iterator[Result]:
-    """Makes the items on another thread, a few before they are needed. No item may be None."""
-    thread = ThreadPoolExecutor(1)
-    context = copy_context()  # Warnings on that thread belong with the caller.
-    next_item: Callable[[], Result | None] = partial(next, items, None)
-    try:
-        upcoming = deque(thread.submit(context.run, next_item) for _ in range(_ITEMS_AHEAD))
-        while True:
-            item = upcoming.popleft().result()
-            if item is None:
-                return
-            upcoming.append(thread.submit(context.run, next_item))
-            yield item
-    finally:
-        thread.shutdown(cancel_futures=True)
+shared_pool = cache(OrderedPool)  # Scoring and writing share one pool, so that together they keep to --jobs.
