@@ -83,7 +83,7 @@ class Combiner:
     def _start(self, model: Model, experts: tuple[str, ...]) -> None:
         """Makes a fresh cohort of one series, with these experts."""
         self._experts = experts
-        self._format = RowFormat(experts, self._rule.classes)
+        self._format = RowFormat(experts, self._rule.classes, are_levels=self._forecasts_amounts)
         names = experts or ("",)  # A model needs an expert, so an empty list gets a placeholder who never speaks.
         known = dict.fromkeys(names)
         if model.options.joining:  # The spec and the prior weights may name those who are still to come.
@@ -171,7 +171,8 @@ class Combiner:
         """Under joining, a copy that also has the row's new keys as experts, if the row has any."""
         if not (self._options.modelling.joining and hasattr(forecasts, "keys")):
             return None
-        newcomers = [name for name in map(str, forecasts.keys()) if name not in self._format.index_of_expert]
+        names = dict.fromkeys(map(str, forecasts.keys()))
+        newcomers = [name for name in names if name not in self._format.index_of_expert]
         if not newcomers:
             return None
         cohort = self._current_cohort()

@@ -10,7 +10,7 @@ import pyarrow as pa
 from ..engine.arrays import Integers
 from ..engine.decoding import segments
 from ..engine.ragged import Ragged
-from ..errors import UsageError
+from ..errors import UsageError, warn
 from ..hindsight.replay import Replay
 from ..hindsight.sequences import ExpertSequence, most_probable
 from ..online.panel import Part
@@ -26,6 +26,11 @@ from .recording import follow_rows, follow_series, record
 from .run import Run
 
 _LABELS_FOR_AN_AXIS = 2000
+_ABOUT_AUTO = (
+    "auto is a switch over four models, so its sequence names those and not the experts. To see which expert was "
+    "best when, use the model switch or run-length. For the expert with the most weight under auto, add "
+    "--marginal."
+)
 
 
 class _Decoding(NamedTuple):
@@ -44,6 +49,8 @@ def report(
         raise UsageError("give --per-row or --summary, not both.")
     options.refuse_online_options("map", "posterior --kind predictive")
     run = Run(data, [model], options, session, labelled=not summary, live=False)
+    if run.model.is_auto and not marginal:
+        warn(_ABOUT_AUTO)
     names_models = not (marginal or summary) and _has_inner_models(run)
 
     def decode(batch: Batch, block: Block) -> _Decoding:

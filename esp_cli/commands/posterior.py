@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..engine.arrays import Flags, Floats, Integers
-from ..errors import UsageError
+from ..errors import UsageError, warn
 from ..hindsight.replay import Replay
 from ..online.cohort import Cohort
 from ..online.panel import Membership, Part
@@ -24,6 +24,11 @@ _ABOUT_THE_ABSENT = (
     "goes to experts who did not speak on the latest row. An absent expert keeps its weight, in case it returns. "
     "For the weights among those who spoke, add --active."
 )
+_ABOUT_AUTO = (
+    "auto smooths only its choice among four inner models, so its smoothed weights are nearly the filtered ones. To "
+    "see who was best in hindsight, use the model switch or run-length. To keep these weights, add "
+    "--kind smoothed."
+)
 _TOO_LIGHT = (
     "some rows are left empty, because those who spoke on them have smoothed weights below 1e-280, where digits are "
     "lost. --kind filtered has no such limit."
@@ -33,9 +38,12 @@ _TOO_LIGHT = (
 def report(
     data: Any, options: Options, session: Session, *, model: str | None, kind: str | None, next: bool, active: bool
 ) -> Report:
+    smooths_by_default = kind is None and not next
     kind = _checked_kind(kind, next, options)
     smooths = kind == "smoothed"
     run = Run(data, model, options, session, labelled=not next, live=not (smooths or next))
+    if smooths_by_default and model is not None and run.model.is_auto:
+        warn(_ABOUT_AUTO)
     names = [free_name(name, run.columns) if name == "row" else name for name in run.columns]
     writer = _Weights(run, names, kind, active)
     if next:

@@ -78,11 +78,13 @@ class Tree:
         states: Sequence[ChainState],
         likelihoods: Likelihoods,
         timing: Timing,
+        learned_before: Integers,
         memories: Sequence[Stacks] | None,
         shared: dict[object, SubmodelPass],
     ) -> list[SubmodelPass]:
         """Advances every submodel. Snapshots are recorded only if there are `memories`, one for each submodel.
 
+        `learned_before` [series] counts each series' scored rows before this block.
         A submodel that another tree has left in `shared` is not run again, and so its own state falls behind.
         """
         learned = likelihoods.take(timing.learned)
@@ -93,7 +95,7 @@ class Tree:
                 continue
             seen = self.inputs(submodel, learned, [earlier.probability for earlier in passes])
             memory = memories[number] if memories else None
-            passes.append(_forward_pass(submodel.chain, states[number], seen, timing, memory))
+            passes.append(_forward_pass(submodel.chain, states[number], seen, timing, learned_before, memory))
         for submodel, forward_pass in zip(self.submodels, passes, strict=True):
             shared[submodel.key] = forward_pass
         return passes
@@ -191,14 +193,17 @@ def _give_entry_weights(weights: Floats, prior_weights: Floats) -> None:
 
 
 def _forward_pass(
-    chain: Chain, state: ChainState, likelihoods: Likelihoods, timing: Timing, memory: Stacks | None
+    chain: Chain,
+    state: ChainState,
+    likelihoods: Likelihoods,
+    timing: Timing,
+    learned_before: Integers,
+    memory: Stacks | None,
 ) -> SubmodelPass:
     if isinstance(timing, Rounds):
         assert memory
         return _forward_pass_in_rounds(chain, state, likelihoods, timing, memory)
     members = timing.members
-    steps_before = state.steps[members]
-    was_alive = state.alive[members]
     snapshots = None
     if memory is None:
         probability = chain.forward(state, members, timing.scored_by_series, likelihoods)
@@ -209,8 +214,8 @@ def _forward_pass(
     is_alive = state.alive[members]
     if is_alive.all():
         return SubmodelPass(probability, snapshots, None)
-    # A series that was ruled out in an earlier block has no slot here from which it can forecast.
-    fatal_slots = timing.first_slots + (state.steps[members] - steps_before) - (1 - was_alive)
+    # A submodel takes no step after a row of probability 0, which may have been in an earlier block.
+    fatal_slots = timing.first_slots + (state.steps[members] - learned_before)
     return SubmodelPass(probability, snapshots, np.where(is_alive, timing.last_slots, fatal_slots))
 
 

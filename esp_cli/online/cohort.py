@@ -92,7 +92,8 @@ class Cohort:
     def windows(self, block: Block) -> Iterator[Window]:
         """Parts of the block that can be learned one after another."""
         # A graph that grows with the rows is built once for the whole block, or refused before any work.
-        if self.model.wants_length or first_overtaking_row(block, self.is_scored(block.forecasts)) is not None:
+        # Overtaking is judged on every row that any model could score, because `compare` cuts a block once for all.
+        if self.model.wants_length or first_overtaking_row(block, block.forecasts.scored) is not None:
             return block.windows(block.forecasts.values.size)
         return block.windows(_CELLS_AT_ONCE // len(self.tree.submodels))
 
@@ -145,7 +146,9 @@ class Cohort:
         records_weights = needs_weights or timing.lags or self.rule.needs_weights
         memories = self._recent_weights if records_weights else None
         shared_passes = {} if shared is None else shared.passes.setdefault(self._key, {})
-        passes = self.tree.forward(self.chains, prepared.assessment.likelihoods, timing, memories, shared_passes)
+        likelihoods = prepared.assessment.likelihoods
+        learned_before = self.learned_rows[timing.members]
+        passes = self.tree.forward(self.chains, likelihoods, timing, learned_before, memories, shared_passes)
         self.learned_rows[timing.members] += timing.scored_by_series.lengths
         self._warn_of_limits(prepared)
 
@@ -206,11 +209,11 @@ class Cohort:
         block = Block(members, self.names, self.expert_indices, no_rows, slice(0, 0), self.rule.no_rows(self.experts))
         update = self.learn(self.prepare(members, block), needs_weights=True)
         slots = update.timing.last_slots - self.clock.lag_of_next_row()
-        weights = update.combination.predicted_weights(slots, update.model.weights_at(slots))
         if not latest_speakers_only:
-            return weights
+            return update.combination.predicted_weights(slots, update.model.weights_at(slots))
+        # Under --joining, a newcomer may have spoken only on a row that still waits for its outcome.
         speaks = self.speakers.spoke > 0
-        weights = among(weights, speaks)
+        weights = among(update.combination.predicted_weights(slots, update.model.weights_at(slots, speaks)), speaks)
         too_light = np.flatnonzero(np.isnan(weights[:, 0]) & speaks.any(axis=1))
         exact = self.tree.weights_among(update.model.passes, slots[too_light], speaks[too_light])
         weights[too_light] = among(exact, speaks[too_light])

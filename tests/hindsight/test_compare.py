@@ -83,6 +83,7 @@ def test_two_standard_errors_cover_the_truth_about_19_times_in_20(rows, memory, 
         assert np.mean(abs(terms.sum(axis=0)) <= 2 * terms.std(axis=0) * rows**0.5) < 0.88
 
 
+@pytest.mark.filterwarnings("ignore:auto is a switch over", "ignore:auto smooths only")
 def test_auto_is_its_recipe_and_is_bounded_against_each_child():
     log = random_log(3, 80, 4, hostile=True).clip(lower=-50)
     children = ["run-length", "decreasing-share", "past-share", "soft-bayes"]

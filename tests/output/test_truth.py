@@ -94,7 +94,7 @@ def test_one_segment_comes_with_its_evidence():
 
 
 def test_map_says_when_it_names_models_and_shows_the_experts_too(esp):
-    shown = esp.text("map", ROOT / "sample_data/elnino.csv", "-m", "auto", "--format", "table", env=ASCII)
+    shown = esp.text("map", ROOT / "sample_data/elnino.csv", "-m", "auto", "-q", "--format", "table", env=ASCII)
     assert "--marginal" in shown
     assert {"climatology", "last_month"} <= set(strips(shown))
 
@@ -205,6 +205,7 @@ def test_a_resumed_plot_knows_who_spoke_in_each_series_that_it_draws(how, titles
 
 
 @pytest.mark.parametrize(("model", "names_models"), [("auto", True), ("switch", False)])
+@pytest.mark.filterwarnings("ignore:auto is a switch over")
 def test_under_a_guard_map_still_says_whether_it_names_models(model, names_models):
     axes = esp_cli.plot(esp_cli.map({"A": [0.9] * 3, "B": [0.3] * 3}, model, guard="bayes", safe=0.5)).axes[0]
     assert ("--marginal" in caption(axes)) == names_models

@@ -54,8 +54,8 @@ def test_the_next_weights(kind, delay):
 def test_smoothing_runs_on_the_scaled_cells(kind):
     log = draw(kind)
     expected = log.solve()
-    smoothed = esp_cli.posterior(expected.logs, **expected.on_logs)[log.names]
-    assert_allclose(log.run("posterior")[log.names][expected.scored], smoothed, **CLOSE)
+    smoothed = esp_cli.posterior(expected.logs, kind="smoothed", **expected.on_logs)[log.names]
+    assert_allclose(log.run("posterior", kind="smoothed")[log.names][expected.scored], smoothed, **CLOSE)
 
 
 @each_kind
