@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from ..engine.arrays import Flags, Integers
-from ..errors import EspError, quoted
+from ..errors import EspError
 from .batches import Batch
 from .layout import Layout
 from .values import cells
 from .values.grouping import Keys, combined_codes
-from .values.times import on_one_scale
+from .values.times import on_one_scale, written
 
 
 def with_known_at(batch: Batch, layout: Layout, earlier: Sequence[pa.Array] = ()) -> tuple[Batch, Integers]:
@@ -80,9 +80,9 @@ def _refuse_impossible_times(batch: Batch, layout: Layout, is_too_early: Flags, 
         row = _first_in_files(batch, is_too_early)
         layout.locator.refuser(batch.locations(), roles.known_at[0])(
             row,
-            f"the outcome is known at {_written(batch, roles.known_at, row)}, before the forecast's own time "
-            f"{_written(batch, roles.time, row)}. Mend it, drop such rows with --where, or check that --time says "
-            "when each forecast was made.",
+            f"the outcome is known at {written(batch.labels, roles.known_at, row)}, before the forecast's own time "
+            f"{written(batch.labels, roles.time, row)}. Mend it, drop such rows with --where, or check that --time "
+            "says when each forecast was made, in the unit of --known-at.",
         )
     if not is_blank.any():
         return
@@ -108,9 +108,3 @@ def _first_in_files(batch: Batch, is_chosen: Flags) -> int:
     """Returns the chosen row that comes first in the input."""
     rows = np.flatnonzero(is_chosen)
     return int(rows[batch.locations()[rows].argmin()])
-
-
-def _written(batch: Batch, names: Sequence[str], row: int) -> str:
-    """Quotes a row's labels in these columns, for a message."""
-    texts = (cells.text(batch.labels[name][row : row + 1])[0].as_py() for name in names)
-    return quoted(", ".join(text or "" for text in texts))

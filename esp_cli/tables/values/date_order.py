@@ -37,10 +37,13 @@ def choose_reading(
     for alternative in alternatives.values():
         sorts_differently = ranks(alternative) != ranks(best)
         if sorts_differently.any():
+            # A date with one reading also changes its rank when others move past it, but is not to blame.
+            is_ambiguous = alternative != best
+            is_blamed = is_ambiguous & sorts_differently
             refuse(
-                sorts_differently,
+                is_blamed if is_blamed.any() else is_ambiguous,
                 "{} sorts differently day-first and month-first (or year-first), and nothing in the column "
-                f"decides. Give --date-format{time_forms.examples(values)}.",
+                f"decides. Give --date-format{time_forms.examples(values.filter(is_ambiguous))}.",
             )
     return best
 

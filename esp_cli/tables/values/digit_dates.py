@@ -67,6 +67,15 @@ def possible_dates(numbers: Integers) -> PossibleDates | None:
     return PossibleDates(reordering, order_keeping[0] if order_keeping else None)
 
 
+def end_in_years(numbers: Integers) -> bool:
+    """Says whether all the numbers may be a week and then a year, as 512019 may."""
+    for part in (numbers[:20], numbers):  # The first few usually settle it.
+        weeks, years = np.divmod(part.astype(np.int64), 10_000)
+        if not ((weeks >= 1) & (weeks <= 53) & (years >= 1900) & (years <= 2099)).all():
+            return False
+    return True
+
+
 def _rough_seconds(numbers: Integers, pattern: str) -> Integers | None:
     """Reads numbers as dates, in rough seconds, or returns None unless all fit. A leading zero may have been lost."""
     if not len(numbers) or numbers.min() < 0 or numbers.max() >= 10 ** width(pattern):

@@ -9,6 +9,7 @@ import pyarrow as pa
 from ...engine.arrays import Flags, Integers
 from ...errors import quoted, warn
 from . import cells, digit_dates
+from .grouping import Keys
 
 UNIX_EPOCH = 719_163  # the ordinal of 1 January 1970
 # This takes flags over a column's distinct values, and a message with a {} for the value. If any value is flagged, it
@@ -18,9 +19,9 @@ RefuseFirst = Callable[[Flags, str], None]
 # These are a year and a count within it, either way round. Such times sort among themselves, whatever is counted.
 _YEAR = r"(?P<year>\d{4})"
 _COUNT = r"(?P<count>\d\d?)"
-_WEEK = rf"(?:w|wk|week|cw|kw)\W?{_COUNT}"
+_WEEK = rf"(?:(?:e|c|k|epi|iso|mmwr)[\W_]?)?(?:w|wk|week)[\W_]?{_COUNT}"
 MONTHS_OR_WEEKS = (rf"{_YEAR}[\W_]+{_COUNT}", rf"{_COUNT}[\W_]+{_YEAR}")
-WEEKS = (rf"{_YEAR}[\W_]*{_WEEK}(?:-?(?P<day>\d))?", rf"{_WEEK}[\W_]+{_YEAR}")
+WEEKS = (rf"{_YEAR}[\W_]*{_WEEK}(?:-?(?P<day>\d))?", rf"{_WEEK}(?:[\W_]+| of ){_YEAR}")
 DAYS = (rf"{_YEAR}[-/ ](?P<count>[0-3]\d\d)", r"(?P<count>[0-3]\d\d)[-/ ](?P<year>(?:19|20)\d\d)")
 _FIELD_WEIGHTS = {"year": 10_000, "count": 10, "day": 1}
 
@@ -41,6 +42,8 @@ _UNSORTABLE_DATE = "(?i)" + "|".join(
 )
 _WITH_OFFSET = r"^\d{4}.*[t ]\d\d:?\d\d[\d:.,]* ?(?P<zone>z|[-+]\d\d:?\d*)$"
 _FULL_DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?(\D.*)?|\d\d?[-/.]\d\d?[-/.]\d{4}(\D.*)?"
+_YEAR_IN_TEXT = r"(?:^|\D)(?P<year>(?:19|20)\d\d)(?:\D|$)"
+_SHORT_YEAR_LAST = r"^\D*[0-5]?\d(?:[-/ ']+|[-/ ]?[fF][yY])(?P<year>\d\d)$"  # W51-19
 _SAMPLE_SIZE = 40
 
 
@@ -76,9 +79,8 @@ def examples(values: pa.Array) -> str:
 
 
 def _such_as(patterns: Sequence[str]) -> str:
-    """Lists a few patterns after "Give --date-format". Braces are doubled, as the message is a format string."""
+    """Lists a few patterns after "Give --date-format"."""
     shown = " or ".join(map(quoted, patterns[:3]))
-    shown = shown.replace("{", "{{").replace("}", "}}")
     return f", such as {shown}" if shown else " a strptime pattern"
 
 
@@ -95,6 +97,39 @@ def check_digits(numbers: Integers, refuse: RefuseFirst) -> None:
         )
     else:
         refuse(np.ones(len(numbers), bool), "{} and the others are dates that do not sort as numbers. " + remedy + ".")
+
+
+def years(values: pa.Array) -> Integers | None:
+    """Returns the year that each of these distinct strings names, in their order in the log, or None if some has none.
+
+    Two digits at the end pass for a year only if they never fall, since they may count anything.
+    """
+    import pyarrow.compute as pc
+
+    for pattern in (_YEAR_IN_TEXT, _SHORT_YEAR_LAST):
+        if pc.extract_regex(evenly_spaced(values), pattern).null_count:
+            continue
+        parts = pc.extract_regex(values, pattern)
+        if parts.null_count:
+            continue
+        found = np.asarray(parts.field("year").cast(pa.int64()).to_numpy())
+        if pattern == _YEAR_IN_TEXT or (np.diff(found) >= 0).all():
+            return found
+    return None
+
+
+def warn_if_years_fall(values: pa.Array, keys: Keys, named_years: Integers | None) -> None:
+    """Warns if these sort keys put a time before one of an earlier year, as when the year is written last."""
+    if named_years is None:
+        return
+    order = np.argsort(keys)
+    falls = np.flatnonzero(np.diff(named_years[order]) < 0)
+    if len(falls):
+        first, second = values.take(order[falls[0] : falls[0] + 2]).to_pylist()
+        warn(
+            f"the time {quoted(first)} is sorted before {quoted(second)}, which seems to be of an earlier year. Write "
+            "the year first, describe the times with --date-format, or leave out --time if the rows are in order."
+        )
 
 
 def check_for_dates(values: pa.Array, is_moved: Flags, refuse: RefuseFirst) -> None:

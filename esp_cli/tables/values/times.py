@@ -4,7 +4,7 @@ The modules that read dates load pyarrow.compute, so they are imported only once
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NoReturn
 
@@ -53,7 +53,7 @@ class TimeColumn:
             if is_blank.any():
                 refuse(int(is_blank.argmax()), "the time is missing. Fill it in, or drop the row.")
         may_be_dates = pa.types.is_integer(column.type) and (
-            digit_dates.width(self.date_format) or digit_dates.possible_dates(keys)
+            digit_dates.width(self.date_format) or digit_dates.possible_dates(keys) or digit_dates.end_in_years(keys)
         )
         return self._keys_from_text(column, refuse) if may_be_dates else keys
 
@@ -65,8 +65,8 @@ class TimeColumn:
         def refuse_first(is_wrong: Flags, problem: str) -> None:
             if is_wrong.any():
                 row = int(is_wrong[codes].argmax())
-                written = values[codes[row]].as_py() or ""
-                refuse(row, problem.format(quoted(written)))
+                value = values[codes[row]].as_py() or ""
+                refuse(row, problem.replace("{}", quoted(value), 1))
 
         refuse_first(cells.is_missing(values, ()), "the time is missing: {}. Fill it in, or drop the row.")
         if self.categories is not None:
@@ -120,8 +120,12 @@ def _text_keys(values: pa.Array, refuse: RefuseFirst, breaks_ties: bool) -> Keys
         numbers, is_not_number = cells.numbers(values, cells.Notation())
     else:
         time_forms.check_digits(integers, refuse)
+        if not breaks_ties and digit_dates.end_in_years(integers) and not digit_dates.possible_dates(integers):
+            time_forms.warn_if_years_fall(values, integers, integers % 10_000)
         return integers
     if is_not_number is None:
+        if not breaks_ties and cells.matches(time_forms.evenly_spaced(values), r"[0-5]?\d\.(19|20)\d\d").all():
+            time_forms.warn_if_years_fall(values, numbers, time_forms.years(values))
         return _exact_keys(values, numbers)
     are_mostly_numbers = is_not_number.mean() <= 0.5
     if are_mostly_numbers and not (breaks_ties and cells.matches(values, r"\d+|\D+").all()):
@@ -134,6 +138,8 @@ def _text_keys(values: pa.Array, refuse: RefuseFirst, breaks_ties: bool) -> Keys
     order = sorted(range(len(strings)), key=lambda index: natural_order(strings[index]))
     keys = np.argsort(order)
     time_forms.check_for_dates(values, keys != np.arange(len(keys)), refuse)
+    if not breaks_ties:
+        time_forms.warn_if_years_fall(values, keys, time_forms.years(values))
     return keys
 
 
@@ -155,15 +161,14 @@ def _exact_keys(values: pa.Array, numbers: Keys) -> Keys:
 def date_readings(values: pa.Array, date_format: str | None) -> Readings:
     """Returns each way to read distinct strings as dates. There is none if they are not dates."""
     from . import dates
-    from .date_patterns import formatted_moments
 
     def are_mostly_dates(moments: Integers) -> bool:
         return bool(len(moments) and (moments != dates.NOT_A_DATE).mean() >= 0.5)
 
     values = _with_leading_zeros(values, date_format)
     sampled = time_forms.evenly_spaced(values)
-    if date_format and are_mostly_dates(formatted_moments(sampled, date_format)):
-        return {_ONLY_READING: formatted_moments(values, date_format)}
+    if date_format and are_mostly_dates(_formatted_or_iso_moments(sampled, date_format)):
+        return {_ONLY_READING: _formatted_or_iso_moments(values, date_format)}
     month_dot_year = r"(0[1-9]|1[0-2])\.(19|20)\d\d"
     if cells.looks_numeric(sampled).all() and not cells.matches(sampled, month_dot_year).all():
         return {}
@@ -171,13 +176,33 @@ def date_readings(values: pa.Array, date_format: str | None) -> Readings:
     if count_keys is None and not any(are_mostly_dates(dates.moments(sampled, order)) for order in dates.ORDERS):
         return {}
     if date_format:  # They are dates, but not as the format describes them.
-        return {_ONLY_READING: formatted_moments(values, date_format)}
+        return {_ONLY_READING: _formatted_or_iso_moments(values, date_format)}
     if count_keys is not None:
         return {_ONLY_READING: count_keys}
     for iso_type in (pa.timestamp("ns"), pa.timestamp("ns", "UTC")):
         with suppress(pa.ArrowInvalid):
             return {_ONLY_READING: values.cast(iso_type).view(pa.int64()).to_numpy()}
     return {order: dates.moments(values, order) for order in dates.ORDERS}
+
+
+def _formatted_or_iso_moments(values: pa.Array, date_format: str) -> Integers:
+    """Reads strings by a --date-format, and also in ISO 8601 if the format has the year after the day and month.
+
+    One format serves --time and --known-at, of which only one may need it.
+    """
+    from . import dates
+    from .date_patterns import formatted_moments
+
+    moments = formatted_moments(values, date_format)
+    unread = np.flatnonzero(moments == dates.NOT_A_DATE)
+    if not (len(unread) and re.search("%[dmbB].*%[dmbB].*%[Yy]", date_format)):
+        return moments
+    iso_rows = unread[cells.matches(values.take(unread), r"\d{4}-\d\d-\d\d([ T].*)?")]
+    if len(iso_rows):
+        iso_moments = dates.moments(values.take(iso_rows), "year")
+        is_read = iso_moments != dates.NOT_A_DATE
+        moments[iso_rows[is_read]] = iso_moments[is_read] - time_forms.UNIX_EPOCH * 86_400 * 10**6
+    return moments
 
 
 def _with_leading_zeros(values: pa.Array, date_format: str | None) -> pa.Array:
@@ -231,6 +256,20 @@ def _first_fall(keys: Keys, series: Integers | None) -> int:
     is_same_series = np.diff(series[order]) == 0
     is_fall = is_same_series & (keys[1:] < keys[:-1])
     return int(order[1:][is_fall].min()) if is_fall.any() else -1
+
+
+def written(labels: Mapping[str, pa.Array], names: Sequence[str], row: int) -> str:
+    """Quotes a row's time in these columns, for a message."""
+    texts = (cells.text(labels[name][row : row + 1])[0].as_py() for name in names)
+    return quoted(", ".join(text or "" for text in texts))
+
+
+def concatenated(parts: Sequence[pa.Array]) -> pa.Array:
+    """Joins the parts of a column of times, as text if their types differ."""
+    parts = [cells.decoded(part) for part in parts]
+    if len({part.type for part in parts}) > 1:
+        parts = [cells.text(part) for part in parts]
+    return pa.concat_arrays(parts)
 
 
 def on_one_scale(columns: Sequence[pa.Array]) -> pa.Array:
