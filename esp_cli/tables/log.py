@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
+from itertools import takewhile
 from typing import Any, NoReturn
 
 import pyarrow as pa
@@ -11,8 +13,9 @@ from ..errors import EspError, listed, quoted
 from ..options import POINT_FORECASTS, Reading
 from .batches import Batch
 from .checks.check import LogEnd
+from .checks.foresight import Foresight
 from .checks.idle_options import check_options
-from .checks.shape import amounts_advice, long_layout_advice
+from .checks.shape import amounts_advice, is_time, long_layout_advice
 from .formats.opening import check_settings, open_tables
 from .formats.table import joint_name
 from .layout import Layout
@@ -169,15 +172,25 @@ class Log:
         raise EspError(f"{self.name} has no rows of data. {remedy}")
 
     def warn_of_tied_times(self) -> None:
-        """Warns of scored rows that share a time. A run calls this if each row learns from those before it."""
+        """Warns of rows that may learn from an outcome too soon. A run calls this for each batch that it learns from.
+
+        Labels may show that they do. Otherwise the sign is that scored rows share a time.
+        """
+        checks = self.layout.checks
+        for check in checks:
+            check.see_online_learning()
         location = self.layout.first_tie
-        if location is None:
+        if location is None or any(Foresight in check.warned for check in checks):
             return
         which = "a row" if self.layout.shard else self.locator.describe(location)
+        # Rows that differ only in a column that breaks ties, such as a league, must not learn from each other either.
+        first, *others = self.roles.time
+        known_at = [first, *takewhile(partial(is_time, self._sample), others)]
         self.account.warn_once(
             f"{which} has the same time as another scored row of its series, and learns from that one's outcome. "
-            f"If their outcomes come together, add --known-at {quoted(','.join(self.roles.time))}. If each is "
-            "known before the next forecast, add --delay 0."
+            f"If their outcomes come together, add --known-at {quoted(','.join(known_at))}, or the column that "
+            "says when they come if that is after the next time. If each is known before the next forecast, add "
+            "--delay 0."
         )
 
     def describe(self) -> str:

@@ -150,6 +150,9 @@ class Check:
     def see_batch(self, blocks: Sequence[Block], labels: Mapping[str, pa.Array]) -> None:
         """Sees each finished batch, with its series' ids and any --known-at ranks, before it is scored."""
 
+    def see_online_learning(self) -> None:
+        """Is called after `see_batch` if rows learn from earlier ones, on a state's first run and without --delay."""
+
     def finish(self, end: LogEnd) -> None:
         """Is called after the last batch."""
 

@@ -1,7 +1,5 @@
 """Dates that run backwards in a wide log which is scored in file order, for want of --time."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pyarrow as pa
 
@@ -9,8 +7,9 @@ from ...engine.arrays import Integers
 from ...errors import quoted
 from ..values import cells
 from ..values.grouping import group_rows_by_key, sort_order
-from ..values.times import first_step_back
+from ..values.times import concatenated, first_step_back
 from .check import KeptRows, LogEnd, LogFacts
+from .horizons import time_advice
 from .shape import long_layout_advice
 from .wide_rows import FEW_CELLS, WideRowsCheck, first_cells
 
@@ -60,7 +59,7 @@ class DateOrder(WideRowsCheck):
 
     def _look(self, name: str) -> None:
         """Looks for a step back in the held rows of a column, and then holds only each series' last row."""
-        dates, *keys = (_concatenated(parts) for parts in zip(*self._held[name], strict=True))
+        dates, *keys = (concatenated(parts) for parts in zip(*self._held[name], strict=True))
         if keys:
             series, distinct = group_rows_by_key(keys)
             last_rows = np.empty(len(distinct), np.int64)
@@ -83,15 +82,8 @@ class DateOrder(WideRowsCheck):
         name = next(iter(self._held))
         self.warn(
             f"the dates in column {quoted(name)} run backwards, first at {quoted(self._first_steps_back[name])}, and "
-            f"rows are scored in file order. To score them in date order, add --time {quoted(name)}."
+            f"rows are scored in file order. To score them in date order, add {time_advice(self.sample, name)}."
         )
-
-
-def _concatenated(parts: Sequence[pa.Array]) -> pa.Array:
-    """Joins the parts of a column, as text if their types differ."""
-    if len({part.type for part in parts}) > 1:
-        parts = [cells.text(part) for part in parts]
-    return pa.concat_arrays(parts)
 
 
 def _rises_as_iso_text(dates: pa.Array, series: Integers | None) -> bool:

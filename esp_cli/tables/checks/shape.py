@@ -15,6 +15,7 @@ from ..schema.sample import ColumnKind, Sample, has_fractions
 from ..values import cells, names
 from ..values.grouping import group_rows_by_key
 from .check import Check, LogFacts
+from .horizons import time_advice
 
 # What a column may be called if it holds the experts' names, the times, or the outcomes.
 _EXPERT_HEADER = re.compile(
@@ -112,10 +113,10 @@ def long_layout_advice(sample: Sample, roles: Roles, options: Reading) -> str | 
     ]
     name_columns = list(called_so)
     if has_one_value:
-        name_columns += [name for name in labels if not _is_time(sample, name) and name not in called_so]
+        name_columns += [name for name in labels if not is_time(sample, name) and name not in called_so]
     if not name_columns:
         return None
-    time_columns = roles.time or [name for name in sample.names if name in labels and _is_time(sample, name)] or labels
+    time_columns = roles.time or [name for name in sample.names if name in labels and is_time(sample, name)] or labels
 
     for name_column in name_columns[:5]:
         if name_column.lower() == "id" and not has_one_value:
@@ -123,13 +124,13 @@ def long_layout_advice(sample: Sample, roles: Roles, options: Reading) -> str | 
         for time_column in [name for name in time_columns if name != name_column][:3]:
             if _do_times_recur(sample, name_column, time_column, has_one_value):
                 values = quoted(value_columns[0]) if has_one_value else f"COL (one of {listed(value_columns, 4)})"
-                time = "" if roles.time else f" --time {quoted(time_column)}"
+                time = "" if roles.time else f" {time_advice(sample, time_column)}"
                 names_from = quoted(name_column)
                 return f"If each line is one expert's, add --names-from {names_from} --values-from {values}{time}."
     return None
 
 
-def _is_time(sample: Sample, name: str) -> bool:
+def is_time(sample: Sample, name: str) -> bool:
     """Guesses from a column's name and first cells whether it holds times."""
     if name.lower().endswith("id"):
         return False

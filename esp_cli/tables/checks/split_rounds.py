@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from ...engine.arrays import Integers
-from ...errors import listed, quoted
+from ...engine.arrays import Floats, Integers
+from ...errors import listed
+from ...scoring.forecasts import Block
 from ..values import cells
 from ..values.grouping import combined_codes
+from ..values.times import written
 from .check import Check, LogFacts, PivotedLines
 
 _FEW_ROUNDS = 2
@@ -25,6 +27,9 @@ class SplitRounds(Check):
         keys = set(roles.derived.keys)
         return keys.issuperset(roles.known_at) and keys.isdisjoint(roles.time)
 
+    def see_block(self, block: Block, values: Floats) -> None:
+        self._experts = block.names
+
     def see_pivot(self, lines: PivotedLines) -> None:
         known_at_codes = [cells.encode(lines.labels[name])[0] for name in self.roles.known_at]
         row_rounds = combined_codes([lines.series.owners, *known_at_codes])
@@ -36,12 +41,24 @@ class SplitRounds(Check):
         rows = lines.line_rows[examined_lines]
         experts = lines.line_columns[examined_lines] // lines.columns_per_expert
         if _count_pairs(rows, experts) <= _USUAL_REPEATS * _count_pairs(row_rounds[rows], experts):
-            self.warn(
-                f"experts who forecast the same outcome differ in {listed(self.roles.time)}, so they are on different "
-                "rows, are not combined, and the outcome is scored on each. To combine them, give --time "
-                f"{quoted(','.join(self.roles.known_at))}, and --delay N in place of --known-at if N more forecasts "
-                "are made before an outcome comes."
-            )
+            self._warn(lines, rows, experts, row_rounds)
+
+    def _warn(self, lines: PivotedLines, rows: Integers, experts: Integers, row_rounds: Integers) -> None:
+        """Names the experts of a round's emptiest row. `rows` and `experts` have an entry for each examined line.
+
+        Ordering by the outcome's time would join the rows, but would let them learn from outcomes still to come.
+        """
+        is_in_round = row_rounds[rows] == row_rounds[rows].min()
+        round_rows, line_counts = np.unique(rows[is_in_round], return_counts=True)
+        usual_row, *_, odd_row = round_rows[np.argsort(-line_counts, kind="stable")]
+        odd_experts = [self._experts[expert] for expert in np.unique(experts[rows == odd_row])]
+        odd_time, usual_time = (written(lines.labels, self.roles.time, row) for row in (odd_row, usual_row))
+        self.warn(
+            f"experts who forecast the same outcome differ in {listed(self.roles.time)}, so they are on different "
+            f"rows, are not combined, and the outcome is scored on each. The first is {odd_time} for "
+            f"{listed(odd_experts)}, where others have {usual_time}. Give each round's forecasts one time, such as "
+            "its deadline, or leave the odd ones out with --where or --exclude. Keep --known-at as it is."
+        )
 
 
 def _count_pairs(first: Integers, second: Integers) -> int:
