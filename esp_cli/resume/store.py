@@ -10,6 +10,8 @@ from ..files import inherit_access, replacing, writing
 from ..tables.formats.streams import reading
 from .format import Saved, decode, encode
 
+_PICKLE_START = b"\x80"
+
 
 class StateFiles(NamedTuple):
     """The paths of a state, and of the files that lie beside it."""
@@ -88,7 +90,14 @@ class Store:
         with reading(self.name), self.files.state.open("rb") as file:
             content = bytearray(os.fstat(file.fileno()).st_size)
             file.readinto(content)
-        return decode(content, self.name)
+        is_pickle = content.startswith(_PICKLE_START) and b"Combiner" in content[:100]
+        saved = None if is_pickle else decode(content, self.name)
+        if saved is None or "keywords" in saved.settings:  # Only a Combiner stores its keywords.
+            raise EspError(
+                f"the state {self.name} was saved by a Combiner, and only a Combiner can carry on from it. It is "
+                "left as it is. Give --state another file's name, and run on the whole log to begin a state there."
+            )
+        return saved
 
     def save(self, saved: Saved) -> None:
         """Replaces the state in one step, so that a run that is cut short leaves the old one."""
