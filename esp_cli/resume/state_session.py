@@ -31,11 +31,9 @@ class StateSession(Session):
         super().__init__(_saved_hints(self._saved, options))
 
     def reading(self, reading: Reading) -> Reading:
-        """Keeps the state's classes or levels in their order, which a few rows or reordered columns would not give."""
+        """Keeps the state's classes in their order, which a few rows or reordered columns would not give."""
         if self._saved is None:
             return reading
-        if reading.as_ == "quantile":
-            return _with_saved_levels(reading, self._saved, self._options)
         return _with_saved_classes(reading, self._saved, self._options)
 
     def attach(self, log: Log, panel: Panel) -> None:
@@ -57,18 +55,22 @@ class StateSession(Session):
 
 
 def _saved_hints(saved: Saved | None, options: Resuming) -> SchemaHints:
-    """Gives the columns their saved roles under --new-rows. A whole log shows its own roles, as it would in one run."""
-    if saved and options.new_rows and saved.scored_rows:
-        return SchemaHints(saved.experts, saved.numbers, saved.labels, saved.date_orders, is_binary=not saved.classes)
-    return SchemaHints()
-
-
-def _with_saved_levels(reading: Reading, saved: Saved, options: Resuming) -> Reading:
-    """Fills in --levels for the new rows of a long table, which may not have every level."""
-    saved_levels = saved.settings.get("levels")
-    if saved_levels and options.new_rows and reading.names_from and not reading.levels:
-        return reading._replace(levels=tuple(saved_levels))
-    return reading
+    """Tells the reader what the state knows. A whole log shows its own roles and levels, as it would in one run."""
+    if saved is None or options.rebuild:
+        return SchemaHints()
+    hints = SchemaHints(keys=saved.keys, state_experts=saved.experts)
+    if not options.new_rows:
+        return hints
+    hints = hints._replace(levels=saved.settings.get("levels") or ())
+    if not saved.scored_rows:
+        return hints
+    return hints._replace(
+        experts=saved.experts,
+        numbers=saved.numbers,
+        labels=saved.labels,
+        date_orders=saved.date_orders,
+        is_binary=not saved.classes,
+    )
 
 
 def _with_saved_classes(reading: Reading, saved: Saved, options: Resuming) -> Reading:

@@ -1,16 +1,49 @@
-"""The refusal of two lines of a long log that give different values for one cell, or different outcomes for one row."""
+"""Two lines of a long log that give different values for one cell, or different outcomes for one row."""
 
 from typing import NoReturn
 
 import numpy as np
 import pyarrow as pa
 
-from ..engine.arrays import Flags, Integers
+from ..engine.arrays import Flags, Floats, Integers
 from ..errors import EspError, listed, quoted
 from .formats.locations import Locator
 from .rows import Rows
 from .schema.roles import Roles
 from .values import cells
+
+# These say how a number may have been written: as a float32 in full, as a float32's shortest decimal, or neither.
+_SINGLE_IN_FULL, _SINGLE_IN_SHORT, _DOUBLE = range(3)
+_NINE_DIGITS = 5e-9  # the relative error of a number that is written with so many digits
+_FIFTEEN_DIGITS = 1e-14
+
+
+def most_exact_copies(outcomes: Floats, line_rows: Integers, row_lines: Integers) -> tuple[Integers, Flags]:
+    """Settles the rows whose lines have one amount in several precisions, as when a team has kept it as float32.
+
+    Returns `row_lines` with each row's most exact line, and flags the lines whose outcome is no copy of that one's.
+    """
+    is_known = ~np.isnan(outcomes)
+    with np.errstate(over="ignore"):
+        singles = outcomes.astype(np.float32)
+    precisions = _precisions(outcomes, singles)
+    row_lines = row_lines.copy()
+    for precision in (_SINGLE_IN_FULL, _SINGLE_IN_SHORT, _DOUBLE):
+        backwards = np.flatnonzero(is_known & (precisions == precision))[::-1]  # The last write wins.
+        row_lines[line_rows[backwards]] = backwards
+
+    best_lines = row_lines[line_rows]
+    is_rounded_copy = (precisions != _DOUBLE) & (singles == singles[best_lines]) & (singles != 0)
+    is_full_copy = np.isclose(outcomes, outcomes[best_lines], rtol=_FIFTEEN_DIGITS, atol=0)
+    return row_lines, is_known & ~is_rounded_copy & ~is_full_copy
+
+
+def _precisions(amounts: Floats, singles: np.ndarray) -> Integers:
+    """Says how each amount may have been written, given the nearest float32."""
+    distinct, codes = np.unique(singles, return_inverse=True)
+    shortest = pa.array(distinct).cast(pa.string()).cast(pa.float64()).to_numpy()[codes]
+    is_in_full = np.isclose(singles, amounts, rtol=_NINE_DIGITS, atol=0)
+    return np.select([amounts == shortest, is_in_full], [_SINGLE_IN_SHORT, _SINGLE_IN_FULL], _DOUBLE)
 
 
 def clashing_pair(targets: Integers, is_given: Flags, clashes: Flags) -> list[int]:

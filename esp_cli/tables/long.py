@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,19 +15,22 @@ from ..scoring.choice import choose_rule
 from ..scoring.forecasts import Block, is_unknown
 from .batches import Batch
 from .checks.check import LogFacts, PivotedLines
-from .clashes import clashing_pair, refuse_clash
+from .clashes import clashing_pair, most_exact_copies, refuse_clash
 from .formats.locations import LINE_BITS
 from .formats.mentions import has_authors
 from .layout import Layout, choose_experts, first_file_with, has_classes
+from .line_names import NameParts, cuts_before_last_part, may_be_a_name, name_parts, nameless_lines, with_borrowed_names
 from .pivot import Pivot
 from .rounds import blanks
 from .rows import AMOUNT, Rows
-from .schema.classes import find_outcomes, stated_outcomes
+from .schema.classes import Peek, find_outcomes, stated_outcomes
 from .schema.outcomes import dropping
 from .schema.roles import Roles, check_names
 from .schema.sample import Sample
 from .values import cells
-from .values.grouping import SeriesKey, combined_codes, first_rows, group_rows, group_rows_by_key
+from .values.grouping import combined_codes, first_rows, group_rows, group_rows_by_key
+
+_MANY_LINES = 100_000
 
 
 class Long(Layout):
@@ -43,14 +45,20 @@ class Long(Layout):
         self.is_live = False
         self._batches: list[Batch] = []
         self._first_locations: dict[str, int] = {}  # of each name, for messages about quantiles
+        self._levels = options.levels or tuple(sample.hints.levels)
 
         # These three stand only if there are no lines.
         self.outcomes = stated_outcomes(options) if has_classes(roles, options) else None
         self.experts = ()
-        self.rule = choose_rule(options, self.outcomes.classes if self.outcomes else options.levels)
+        self.rule = choose_rule(options, self.outcomes.classes if self.outcomes else self._levels)
 
         for all_lines in self.read(lambda: math.inf):
-            lines, line_columns = self._choose_experts(self._with_one_spelling(all_lines))
+            if len(all_lines.locations) > _MANY_LINES:
+                pa.default_memory_pool().release_unused()  # The pivot's arrays cannot reuse what the decoding took.
+            lines = self._with_names(self._with_one_spelling(all_lines))
+            if not len(lines.locations):
+                continue
+            lines, line_columns = self._choose_experts(lines)
             if len(line_columns):
                 self._batches.append(self._batch(lines, line_columns))
 
@@ -62,12 +70,13 @@ class Long(Layout):
         if all(table.is_typed for table in self.tables):  # Stored text is meant as it is.
             return lines
         join_keys = self.roles.derived.keys if self.roles.derived else []
+        saved_keys = dict(zip(self.roles.by, self.sample.hints.keys, strict=False))
         for name in self.roles.by:
             if name in join_keys or has_authors(self.options):
                 from .values.keys import one_spelling
 
                 find_files = None if name in join_keys else partial(np.right_shift, lines.locations, LINE_BITS)
-                column = one_spelling(lines.texts[name], find_files, self.options)
+                column = one_spelling(lines.texts[name], find_files, saved_keys.get(name, ()), self.options)
                 if column is not lines.texts[name]:
                     self.sample.account.note(
                         f"the column {quoted(name)}: values such as 1, 1.0 and 01 are read as one."
@@ -75,16 +84,32 @@ class Long(Layout):
                     lines = lines.with_texts({name: column})
         return lines
 
+    def _with_names(self, lines: Rows) -> Rows:
+        """Settles the lines that have neither a name nor a value. A whole log of them is left to be refused."""
+        hints = self.sample.hints
+        is_nameless = nameless_lines(lines, self.roles, self.options, hints.state_experts)
+        if is_nameless is None:
+            return lines
+        if is_nameless.all() and not (hints.experts or self.shard):
+            return lines
+        self.sample.account.note("lines with neither a name nor a value are read as no expert's.")
+        return with_borrowed_names(lines, is_nameless, self.roles, self.options)
+
     def _choose_experts(self, lines: Rows) -> tuple[Rows, Integers]:
         """Settles the outcomes, the experts and the rule.
 
         Returns the chosen experts' lines, and each one's column: expert · classes + class.
         """
-        name_codes, names, log_names = self._read_names(lines)
-        self._find_classes(lines, log_names)
+        name_codes, parts, log_parts = self._read_names(lines)
+        names = list(map("_".join, parts))
+        log_names = list(map("_".join, log_parts))
+        if self.options.as_ == "quantile":
+            names, log_names = self._with_one_level_spelling(lines, name_codes, names, log_names)
+        self._find_classes(lines, log_names, log_parts, lambda name: lines.values[name_codes == names.index(name), 0])
+        options = self.options._replace(levels=self._levels)
         earlier_experts = self.sample.hints.experts  # --experts may name one that these lines lack.
         expert_columns, self.rule = choose_experts(
-            log_names, earlier_experts, self.outcomes, self.sample, self.options, self._source_of
+            log_names, earlier_experts, self.outcomes, self.sample, options, self._source_of
         )
         self.experts = tuple(expert_columns)
 
@@ -96,10 +121,14 @@ class Long(Layout):
         line_columns = column_by_code[name_codes]
         if (column_by_code >= 0).all():
             return lines, line_columns
+        if self.options.as_ == "quantile" and self.sample.hints.levels:
+            from .checks.other_levels import warn_of_other_levels
+
+            warn_of_other_levels(names, self.experts, self._levels, self.options, self.sample.account, self._source_of)
         chosen = np.flatnonzero(line_columns >= 0)
         return self._with_shared_outcomes(lines).take(chosen), line_columns[chosen]
 
-    def _read_names(self, lines: Rows) -> tuple[Integers, list[str], list[str]]:
+    def _read_names(self, lines: Rows) -> tuple[Integers, list[NameParts], list[NameParts]]:
         """Returns a code for each line's name, each code's name, and the names of the whole log.
 
         On a cluster, the whole log has names that these lines lack.
@@ -107,35 +136,48 @@ class Long(Layout):
         names_from = self.roles.names_from
         codes, keys = group_rows_by_key([lines.texts[column] for column in names_from])
         types = [self.reader.types[column] for column in names_from]
-        names = _joined_names(keys, types)
-        for code, name in enumerate(names):
-            if not name.strip("_"):
+        names = name_parts(keys, types)
+        for code, parts in enumerate(names):
+            if not "".join(parts).strip("_"):
                 refuse = self.locator.refuser(lines.locations, names_from[0])
-                line = int((codes == code).argmax())
+                nameless = np.flatnonzero(codes == code)
+                line = int(nameless[np.isnan(lines.values[nameless, 0]).argmin()])  # One with a value is to blame.
                 refuse(line, f"the expert's name is missing. Fill it in, or add {dropping(names_from[0], '')}.")
-        log_names = _joined_names(self.shard.names, types) if self.shard else names
-        if self.options.as_ != "quantile":
-            return codes, names, log_names
+        if not self.shard:
+            return codes, names, names
+        own_names = set(names)
+        log_names = name_parts(self.shard.names, types)
+        return codes, names, [parts for parts in log_names if parts in own_names or may_be_a_name(parts, self.options)]
+
+    def _with_one_level_spelling(
+        self, lines: Rows, codes: Integers, names: Sequence[str], log_names: Sequence[str]
+    ) -> tuple[list[str], list[str]]:
+        """Returns each code's name and the names of the whole log, with one spelling for each quantile."""
         from .schema.levels import first_spellings
 
         spellings = first_spellings(log_names)
         first_lines = first_rows(codes, len(names))
         self._first_locations = dict(zip(names, lines.locations[first_lines], strict=True))
-        return codes, [spellings[name] for name in names], list(dict.fromkeys(spellings.values()))
+        return [spellings[name] for name in names], list(dict.fromkeys(spellings.values()))
 
     def _source_of(self, name: str) -> str:
         """Says for a message where a name is first found."""
         location = self._first_locations.get(name)
         return first_file_with(self.sample, name) if location is None else self.locator.describe(location)
 
-    def _find_classes(self, lines: Rows, log_names: Sequence[str]) -> None:
+    def _find_classes(self, lines: Rows, log_names: Sequence[str], log_parts: Sequence[NameParts], peek: Peek) -> None:
         """Settles `outcomes` from the outcomes and the names that occur, unless it is known to be binary."""
         column = self.roles.outcome
         if not self.outcomes or column is None or self.sample.hints.is_binary:
             return
         occurring = pa.array(self.shard.outcomes, pa.string()) if self.shard else lines.texts[column]
         source = f"{self.tables[0].name}, column {quoted(column)}"
-        self.outcomes = find_outcomes(occurring, log_names, None, self.options, source)
+        cuts = cuts_before_last_part(log_parts)
+        self.outcomes = find_outcomes(occurring, log_names, None, self.options, source, cuts)
+        # Before the first outcome, only the values' sums can show classes.
+        needs_sums = cuts and not (self.outcomes.classes or self.outcomes.event or self.shard)
+        if needs_sums and blanks([occurring], self.options.na).all():
+            self.outcomes = find_outcomes(occurring, log_names, peek, self.options, source, cuts)
 
     def _with_shared_outcomes(self, lines: Rows) -> Rows:
         """Copies each row's outcome to its lines that have none. Only an expert who is left out may have given it."""
@@ -247,6 +289,9 @@ class Long(Layout):
         row_lines[pivot.line_rows[backwards]] = backwards
         outcomes = line_outcomes[row_lines]
         clashes = is_known & (outcomes[pivot.line_rows] != line_outcomes)
+        if clashes.any() and self.options.is_amount:
+            row_lines, clashes = most_exact_copies(line_outcomes, pivot.line_rows, row_lines)
+            outcomes = line_outcomes[row_lines]
         if clashes.any():
             pair = clashing_pair(pivot.line_rows, is_known, clashes)
             refuse_clash(lines, pair, self.roles.outcome, self.roles, self.locator)
@@ -283,23 +328,3 @@ class Long(Layout):
                 sources[pivot.line_rows[given_lines]] = given_lines
                 labels[name] = cells.decoded(lines.texts[name].take(sources))
         return labels
-
-
-def _joined_names(keys: Sequence[SeriesKey], types: Sequence[pa.DataType]) -> list[str]:
-    """Joins each set of --names-from values with underscores. `types` has the type of each --names-from column."""
-    columns = zip(*keys, strict=True)
-    spelled_columns = [_spelled(values, arrow_type) for values, arrow_type in zip(columns, types, strict=False)]
-    return ["_".join(part or "" for part in parts) for parts in zip(*spelled_columns, strict=True)]
-
-
-def _spelled(values: Sequence[Any], arrow_type: pa.DataType) -> list[str | None]:
-    """Returns the values of one --names-from column as text."""
-    if cells.is_time(arrow_type):  # Keys hold times as counts, and a name should not depend on their unit.
-        times = pa.array(values, arrow_type)
-        try:
-            values = times.to_pylist()
-        except (ValueError, OverflowError):
-            return list(cells.text(times).to_pylist())
-    if all(type(value) is int for value in values):  # They may not fit the type that Arrow would guess.
-        return [str(value) for value in values]
-    return list(cells.text(pa.array(values)).to_pylist())

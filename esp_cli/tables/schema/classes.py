@@ -5,7 +5,7 @@ An expert on several classes has a column for each, named by a prefix and the cl
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -17,11 +17,13 @@ from ..values import cells, names
 from .outcomes import TRUTH, Outcomes, canonical
 
 _SEPARATORS = "_.:"
-# A name is cut into a prefix and a class after its last separator, or else before its last character.
-_PREFIX_AND_CLASS = (rf"(.*[{_SEPARATORS}])(.+)", r"(.+)(.)")
+# A name is cut into a prefix and a class after its last separator, before its last character, or after its first
+# separator.
+_PREFIX_AND_CLASS = (rf"(.*[{_SEPARATORS}])(.+)", r"(.+)(.)", rf"(.*?[{_SEPARATORS}])(.+)")
 _MOST_CLASSES = 2000  # No more distinct outcomes than this are looked for in the columns' names.
 
 Peek = Callable[[str], Floats]  # This gives the first values of a column.
+Cut = tuple[str, str]  # a name as a prefix and an ending
 
 
 def class_columns(columns: Collection[str], classes: Sequence[str]) -> dict[str, list[str]]:
@@ -74,10 +76,12 @@ def stated_outcomes(options: Reading) -> Outcomes:
     return outcomes
 
 
-def find_outcomes(seen: pa.Array, columns: Sequence[str], peek: Peek | None, options: Reading, source: str) -> Outcomes:
+def find_outcomes(
+    seen: pa.Array, columns: Sequence[str], peek: Peek | None, options: Reading, source: str, cuts: Sequence[Cut] = ()
+) -> Outcomes:
     """Settles the classes from the outcomes seen, the columns' names and, with `peek`, the columns' sums.
 
-    Messages begin with `source`.
+    Messages begin with `source`. Names that were joined from several values come with the `cuts` before their last.
     """
     stated = stated_outcomes(options)
     if stated.classes:
@@ -85,7 +89,7 @@ def find_outcomes(seen: pa.Array, columns: Sequence[str], peek: Peek | None, opt
         return stated
 
     values = _distinct_outcomes(seen, options)
-    shown_classes = _classes_shown_by_columns(columns, values, peek, options)
+    shown_classes = _classes_shown_by_columns(columns, cuts, values, peek, options)
     if options.event is not None:
         if shown_classes and _is_among(options.event, shown_classes):
             raise EspError(
@@ -131,13 +135,14 @@ def _are_categorical(
 
 
 def _classes_shown_by_columns(
-    columns: Sequence[str], values: Sequence[str], peek: Peek | None, options: Reading
+    columns: Sequence[str], cuts: Sequence[Cut], values: Sequence[str], peek: Peek | None, options: Reading
 ) -> tuple[str, ...]:
     """Returns the classes that the columns show by themselves, if at least half of the outcomes are among them."""
     if options.as_ == "odds" or _picks_single_columns(options, columns):
         return ()
-    for pattern in _PREFIX_AND_CLASS:
-        classes = _commonest_endings(columns, pattern)
+    guessed_cuts = [_cut_names(columns, pattern) for pattern in _PREFIX_AND_CLASS]
+    for cut_names in (cuts, *guessed_cuts):
+        classes = _commonest_endings(cut_names)
         if not classes or 2 * sum(_is_among(value, classes) for value in values) < len(values):
             continue
         if peek is not None:
@@ -160,15 +165,20 @@ def _picks_single_columns(options: Reading, columns: Sequence[str]) -> bool:
     return not are_all_prefixes and all(names.matching(item, columns) for item in items)
 
 
-def _commonest_endings(columns: Sequence[str], pattern: str) -> tuple[str, ...]:
-    """Cuts names into a prefix and an ending, and returns the two or more endings that most prefixes have."""
-    endings_by_prefix: dict[str, list[str]] = {}
+def _cut_names(columns: Sequence[str], pattern: str) -> Iterator[Cut]:
+    """Cuts the names that fit a pattern into its two groups."""
     for name in columns:
         match = re.fullmatch(pattern, name)
         # Without a header, columns 10 and 11 are not an expert's classes 0 and 1.
         if match and not name.isdigit():
-            prefix, ending = match.groups()
-            endings_by_prefix.setdefault(prefix, []).append(ending)
+            yield match[1], match[2]
+
+
+def _commonest_endings(cuts: Iterable[Cut]) -> tuple[str, ...]:
+    """Returns the two or more endings that most prefixes have."""
+    endings_by_prefix: dict[str, list[str]] = {}
+    for prefix, ending in cuts:
+        endings_by_prefix.setdefault(prefix, []).append(ending)
     counts = Counter(tuple(endings) for endings in endings_by_prefix.values() if len(endings) > 1)
     return max(counts, key=counts.__getitem__, default=())
 

@@ -22,6 +22,9 @@ class SchemaHints(NamedTuple):
     numbers: Sequence[str] = ()  # the columns that are known to hold experts' cells
     labels: Sequence[str] = ()  # the columns that are known to be read as text
     date_orders: Mapping[str, Sequence[str]] = {}  # for each --time column, the orders that fit its other dates
+    levels: Sequence[str] = ()  # a state's quantile levels, which the new rows of a long table may not all have
+    keys: Sequence[Sequence[str | None]] = ()  # [--by column][series]: a state's keys, as it spells them
+    state_experts: Sequence[str] = ()  # A state's experts. Unlike `experts`, they are also given for a whole log.
     is_binary: bool = False  # In a few rows, experts m0 and m1 may sum to 1 by chance, as two classes would.
     shard: Shard | None = None
     keeps_origins: bool = False  # whether the results will be put back in the input's order

@@ -170,20 +170,28 @@ class Key:
         return [numbers.get(word, -1) for word in words]
 
 
-def one_spelling(column: pa.Array, find_files: Callable[[], Integers] | None, options: Reading) -> pa.Array:
+def one_spelling(
+    column: pa.Array, find_files: Callable[[], Integers] | None, saved_keys: Sequence[str | None], options: Reading
+) -> pa.Array:
     """Spells a dictionary column's equal keys alike, as 01 rather than 1, and 1 rather than 1.0.
 
-    If `find_files` gives each line's file, spellings that one file tells apart are left as they are.
+    If `find_files` gives each line's file, spellings that one file tells apart are left as they are. A state's
+    `saved_keys` count as one more file, whose spellings are preferred.
     """
     if not (pa.types.is_dictionary(column.type) and cells.is_text(column.type)):
         return column
-    spellings = cells.text(column.dictionary)
+    saved = pa.array(saved_keys, pa.string()).drop_null().unique()
+    # The column's own spellings come first, so that its indices hold.
+    own = cells.text(column.dictionary).cast(pa.string())
+    spellings = pa.concat_arrays([own, saved.filter(pc.invert(pc.is_in(saved, own)))])
     groups, distinct = cells.encode(_standard_spellings(spellings, cells.Notation(options.na)))
     if len(distinct) == len(spellings):
         return column
     if find_files:
-        groups = _split_groups_told_apart(groups, len(distinct), column.indices, find_files())
-    preferred = _preferred_spellings(spellings.to_pylist(), groups)
+        indices = pa.concat_arrays([column.indices.cast(pa.int32()), pc.index_in(saved, spellings)])
+        files = np.append(find_files() + 1, np.zeros(len(saved), np.int64))
+        groups = _split_groups_told_apart(groups, len(distinct), indices, files)
+    preferred = _preferred_spellings(spellings.to_pylist(), groups, set(saved.to_pylist()))
     respelled = pa.DictionaryArray.from_arrays(column.indices, spellings.take(preferred))
     return cells.coded(respelled, column.type.value_type)
 
@@ -204,13 +212,16 @@ def _split_groups_told_apart(groups: Integers, group_count: int, indices: pa.Arr
     return np.where(np.isin(groups, told_apart), new_groups, groups)
 
 
-def _preferred_spellings(spellings: list[str], groups: Integers) -> Integers:
-    """Returns, for each spelling, the index of the best in its group: one with leading zeros, or else the shortest."""
+def _preferred_spellings(spellings: list[str], groups: Integers, saved: set[str]) -> Integers:
+    """Returns, for each spelling, the index of the best in its group.
 
-    # The choice must not depend on the order of the files, or a new team could rename a state's series.
-    def rank(index: int) -> tuple[bool, int, str]:
+    That is one that a state has `saved`, or else one with leading zeros, or else the shortest.
+    """
+
+    # The choice must not depend on the order of the files.
+    def rank(index: int) -> tuple[bool, bool, int, str]:
         spelling = spellings[index]
-        return not re.fullmatch(r"0\d+", spelling), len(spelling), spelling
+        return spelling not in saved, not re.fullmatch(r"0\d+", spelling), len(spelling), spelling
 
     preferred = np.arange(len(spellings))
     best_of_group: dict[int, int] = {}
