@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import islice, repeat
 from typing import NamedTuple
@@ -14,13 +14,16 @@ from ...errors import EspError, quoted
 from ...options import Reading
 from ..values.cells import NUMBER, missing_spellings
 from . import limits
+from .mentions import mentioned
 from .pieces import Piece
 from .records import DATE_LIKE, Record, records
+from .row_names import has_row_names, warn_of_possible_row_names
 from .titles import count_titles
 
 LINES_TO_JUDGE_BY = 200
 _CHARACTERS_TO_JUDGE_BY = 1 << 18
 _DELIMITERS = ("\t", ";", ",", "|")  # The first wins a tie. A space is tried only if these all fail.
+_LEVEL = re.compile(r"0[.,]\d+")
 # This matches a number whose point cannot be a separator of thousands.
 _SURE_POINT = re.compile(rb"[,\t\n]-?(0\.\d+|\d+\.(\d\d?|\d{4,}))(?![^,\t\r\n])")
 
@@ -94,9 +97,11 @@ def detect(
     if not first_records:
         return None
     limits.check_width(max(record.width for record in first_records), table_name)
-    if options.header is not False and _has_row_names(first_records, lines, delimiter):
+    if options.header is not False and has_row_names(first_records, lines, delimiter):
         header, row = first_records[:2]
         return Dialect(delimiter, ["", *header.cells], header.last_line + 1, fields=len(row.cells))
+    if options.header is None:
+        warn_of_possible_row_names(first_records, lines, table_name, options, account)
 
     title_count = count_titles(first_records)
     titles = first_records[:title_count]
@@ -171,23 +176,6 @@ def _score(text: str, delimiter: str) -> _Score:
     return _Score(characters, len(split))
 
 
-def _has_row_names(first_records: Sequence[Record], lines: Sequence[bytes], delimiter: str) -> bool:
-    """Whether each row begins with its name, for which the header has no cell. R's write.table does that."""
-    header, *rows = first_records
-    if not rows or any(len(row.cells) != len(header.cells) + 1 for row in rows):
-        return False
-    if not (all(header.cells) and rows[0].numbers and any(row.cells[-1] for row in rows)):
-        return False
-
-    are_first_cells_quoted = all(line.startswith(b'"') for line in lines if line.strip())
-    if are_first_cells_quoted and lines[0].rstrip().endswith(b'"'):
-        are_distinct = len({row.cells[0] for row in rows}) == len(rows)
-        return delimiter == " " or (header.width > 1 and are_distinct)
-    are_rows_counted = len(rows) > 1 and all(row.cells[0] == str(i) for i, row in enumerate(rows, 1))
-    is_header_of_words = header.width > 1 and not header.numbers and header.cells[0] != "#"
-    return are_rows_counted and delimiter in " \t" and is_header_of_words
-
-
 def header_names(header: Record, delimiter: str) -> list[str]:
     """The names in a header, without blank cells at its end, or a # that stands alone before them."""
     names = header.cells[: header.width]
@@ -244,11 +232,36 @@ def _is_header(first: Record, rows: Sequence[Record], table_name: str, options: 
             f"{table_name}, line {first.line}: {quoted(','.join(first.cells))} may be a header or the first row. "
             "Say which with --header or --no-header."
         )
+    if _are_surely_names(words, numbers, rows, options):
+        return True
     account.warn_once(
         f"{table_name}, line {first.line}: read as the header, although it holds numbers. If it is data, add "
         "--no-header; if not, --header."
     )
     return True
+
+
+def _are_surely_names(
+    words: Mapping[int, str], numbers: Sequence[str], rows: Sequence[Record], options: Reading
+) -> bool:
+    """Whether a first record's words, given by column, show it to be a header despite the numbers among them.
+
+    An option may name one, or they stand above numbers or dates. One such word could be a row's way to write a gap,
+    so it counts only beside the levels of quantiles.
+    """
+    if not set(mentioned(options, ())).isdisjoint(words.values()):
+        return True
+    missing = missing_spellings(options.na)
+    headings = {word for column, word in words.items() if word[0].isalpha() and _holds_values(rows, column, missing)}
+    are_levels = len(numbers) > 2 and numbers == sorted(set(numbers)) and all(map(_LEVEL.fullmatch, numbers))
+    return len(headings) >= (1 if are_levels else 2)
+
+
+def _holds_values(rows: Sequence[Record], column: int, missing: set[str]) -> bool:
+    """Whether a column has numbers or dates, and otherwise only gaps."""
+    written = [row.cells[column] for row in rows if column < len(row.cells)]
+    present = [cell for cell in written if cell.lower() not in missing]
+    return bool(present) and all(NUMBER.fullmatch(cell) or DATE_LIKE.fullmatch(cell) for cell in present)
 
 
 def _column_holds(rows: Sequence[Record], column: int, word: str) -> bool:
