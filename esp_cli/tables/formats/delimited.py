@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+import numpy as np
 import pyarrow as pa
 
 from ...account import Account
-from ...errors import listed, quoted
+from ...errors import EspError, listed, quoted
 from ...options import Reading
-from ..values import cells
+from ..values import cells, marks
 from . import limits
 from .comments import Comments, unmark_header
 from .dialect import Dialect, detect, plain_dialect
@@ -37,8 +38,10 @@ class Delimited(Table):
         self._options = options
         self._account = account
         self._text = Text(stream, options.encoding, account)
+        self.text = self._text
         self._comments: Comments | None = None
         self._has_doubted_row = False
+        self._is_mark_guessed = False  # whether no cell has yet shown the decimal mark to be one
 
         head = self._text.quick_head()
         plain = plain_dialect(head, options, is_whole=len(head.data) == stream.size) if head else None
@@ -52,13 +55,23 @@ class Delimited(Table):
             first_rows = self._first_rows(head, _HEAD_LINES)
             self._drop_margin(first_rows)
             if options.decimal is None:
-                mark = cells.decimal_mark(list(first_rows.values()), dialect.delimiter == ";")
-                self.notation = self.notation._replace(decimal=mark)
+                self._settle_mark(list(first_rows.values()))
 
         if stream.size is not None:
             self.size = stream.size * head.breaks // max(len(head.data), 1)
         encoding = self._text.encoding or "utf-8"
         self.description = f"{encoding} text, delimiter {self.dialect.delimiter!r}, data from line {self.first_line}"
+
+    def _settle_mark(self, first_columns: Sequence[pa.Array]) -> None:
+        """Sets the decimal mark from the first rows."""
+        self.notation = marks.with_evident_mark(self.notation, first_columns, self.dialect.delimiter == ";")
+        if "delimiter" in self.settings:
+            mark = self.notation.decimal or "."
+            # Between semicolons, a point may have been shown only by a label such as the month 01.2024.
+            is_unusual = mark == "." and self.dialect.delimiter == ";"
+            self._is_mark_guessed = is_unusual or not marks.is_shown_to_be_decimal(mark, first_columns)
+        else:  # A workbook's true numbers are written out with a point, whatever its text cells have.
+            self.notation = self.notation._replace(has_groups=False)
 
     def _find_dialect(self, earlier_header: Sequence[str]) -> tuple[Piece, Dialect]:
         """Gives the text's first lines, and the dialect that they show."""
@@ -74,8 +87,16 @@ class Delimited(Table):
                 break
             head = longer
         if dialect is None:
+            self._refuse_table_below_blank_lines(head)
             return head, Dialect(",", names=[], first_line=1, fields=0)
         return head, dialect._replace(names=self._unmarked(dialect.names))
+
+    def _refuse_table_below_blank_lines(self, head: Piece) -> None:
+        """Refuses a text that would be taken for empty, because all the lines that settle its columns are blank."""
+        if head.breaks < _HEAD_LINES or not head.is_blank():
+            return
+        if not all(piece.is_blank() for piece in self._text.pieces()):
+            raise EspError(f"{self.name} begins with {head.breaks:,} blank lines or more. Delete them.")
 
     def _without_comments_in_head(self, head: bytes) -> tuple[bytes, Reading]:
         """Gives the first lines with their comments emptied, and the options with any delimiter that this settled."""
@@ -152,7 +173,40 @@ class Delimited(Table):
         parser = self._new_parser()
         for piece in self._only_rows(self._text.pieces()):
             for part in self._text.split(piece, len(self.dialect.names)):
-                yield parser.parse(part, numbers, texts)
+                chunk = parser.parse(part, numbers, texts)
+                if self._is_mark_guessed:
+                    self._doubt_mark(parser, part, chunk, numbers)
+                yield chunk
+
+    def _doubt_mark(self, parser: PieceParser, piece: Piece, chunk: Chunk, numbers: Sequence[str]) -> None:
+        """Warns if the first amounts that have the guessed decimal mark look like whole thousands."""
+        options = self._options
+        mark = self.notation.decimal or "."
+        amounts = [name for name in chunk.columns if name in numbers or name in (options.outcome, options.values_from)]
+        if not amounts or mark.encode() not in piece.data:
+            return
+        if len(chunk.lines) <= _HEAD_LINES:
+            first_row = 0
+        else:  # Only the rows around the first fraction are judged, so that a long log stays quick.
+            values = [cells.numbers(chunk.columns[name], self.notation)[0] for name in amounts]
+            has_fraction = np.any([np.floor(column) < column for column in values], axis=0)
+            if not has_fraction.any():
+                return
+            first_row = max(int(has_fraction.argmax()) - _HEAD_LINES // 2, 0)
+        written = parser.parse(piece, numbers=(), texts=amounts).columns
+        judged = {name: column[first_row : first_row + _HEAD_LINES] for name, column in written.items()}
+        if marks.is_shown_to_be_decimal(mark, list(judged.values())):
+            self._is_mark_guessed = False
+            return
+        is_mark_unusual = options.is_amount and self.notation.decimal is None and self.dialect.delimiter == ";"
+        suspect = marks.likely_thousands(mark, judged, is_mark_unusual)
+        self._is_mark_guessed = suspect is None and len(chunk.lines) <= _HEAD_LINES
+        if suspect:
+            name, cell = suspect
+            self._account.warn_once(
+                f"{self.name}, column {quoted(name)}: {quoted(cell)} is read as a fraction, but its mark may separate "
+                "thousands. Say which mark is decimal, with --decimal . or --decimal ,"
+            )
 
     def _first_rows(self, head: Piece, rows: int) -> Mapping[str, pa.Array]:
         """Parses at most that many rows of the text's first lines, with every column as text."""

@@ -101,3 +101,4 @@ class JsonArray(JsonLines):
     description = "JSON array"
     _expected_form = "The array must hold an object for each row"
     _text_class = _ItemsAsLines
+    _is_written_by_lines = False

@@ -1,6 +1,7 @@
 """JSON Lines: an object per row. Pieces go through Arrow where they can, and through Python where not."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
@@ -15,9 +16,12 @@ from ...errors import EspError, listed, quoted
 from ...options import Reading
 from ..values.cells import Notation, as_one_array
 from . import limits
+from .mentions import mentioned
 from .pieces import Piece, Text
 from .streams import Stream
 from .table import Chunk, Table
+
+_SAVE_AS_RECORDS = 'Save an object for each row, as pandas does with to_json(orient="records").'
 
 
 class JsonLines(Table):
@@ -29,6 +33,7 @@ class JsonLines(Table):
     settings = ("encoding",)
     _expected_form = "JSON Lines has one whole object on each line"
     _text_class = Text
+    _is_written_by_lines = True
 
     def __init__(self, stream: Stream, options: Reading, account: Account) -> None:
         self.name = stream.name
@@ -36,6 +41,7 @@ class JsonLines(Table):
         self.is_live = stream.live
         self.notation = Notation.of(options)
         self._text = self._text_class(stream, options.encoding, account, separators=None)
+        self.text = self._text if self._is_written_by_lines else None
         self._decoder = json.JSONDecoder(parse_float=str, parse_int=str, object_pairs_hook=_refuse_duplicate_keys)
         self._key_types: dict[str, pa.DataType] = {}  # of every key so far, in order of first appearance
         self._keys_with_values: set[str] = set()  # those that have had a value other than null
@@ -44,6 +50,7 @@ class JsonLines(Table):
         first_rows = [row for _, row in islice(self._decode_rows(head), limits.SAMPLE_ROWS)]
         if not self.is_pipe:
             self._find_all_keys()
+        self._refuse_table_in_one_object(first_rows, options)
         self.set_names(list(self._key_types))
         self._sample = _as_text_columns(first_rows[: limits.sample_rows(len(self.names))], self.names)
 
@@ -55,10 +62,23 @@ class JsonLines(Table):
                 "option names as parent.child."
             )
 
+    def _refuse_table_in_one_object(self, first_rows: Sequence[Mapping[str, Any]], options: Reading) -> None:
+        """Refuses a lone object that holds only objects and arrays, unless an option may name their fields."""
+        if len(first_rows) != 1 or not first_rows[0] or len(first_rows[0]) < len(self._key_types):
+            return
+        has_only_containers = all(isinstance(value, dict | list) for value in first_rows[0].values())
+        names_fields = any("." in name or "*" in name for name in (*mentioned(options, ()), *options.experts))
+        if has_only_containers and not names_fields:
+            pattern = f"{next(iter(first_rows[0]))}.*"
+            raise EspError(
+                f"{self.name} is one JSON object, with only objects and arrays under {listed(first_rows[0], 3)}. "
+                f"{_SAVE_AS_RECORDS} If it is one row whose experts are {quoted(pattern)}, give that to --experts."
+            )
+
     def _find_all_keys(self) -> None:
         """Reads the whole file for its keys, since an expert may first appear anywhere."""
         for piece in self._text.pieces():
-            if _read_json(piece, self._key_types, other_keys="error") is None:
+            if not piece.is_blank() and _read_json(piece, self._key_types, other_keys="error") is None:
                 for _ in self._decode_rows(piece):  # Decoding the rows records their keys.
                     pass
 
@@ -108,9 +128,7 @@ class JsonLines(Table):
 
     def _decode_rows(self, piece: Piece) -> Iterator[tuple[int, dict[str, Any]]]:
         """Yields each row's line and its object, whose numbers stay as written. It records any new keys."""
-        for line, text in enumerate(piece.data.decode().split("\n"), piece.line):
-            if not text.strip():
-                continue
+        for line, text in _filled_lines(piece):
             try:
                 row = self._decoder.decode(text)
                 if not isinstance(row, dict):
@@ -118,12 +136,27 @@ class JsonLines(Table):
                 if not row.keys() <= self._keys_with_values:
                     self._record_keys(row, text)
             except (ValueError, RecursionError) as error:
-                problem = f"{error.msg} at column {error.colno}" if isinstance(error, json.JSONDecodeError) else error
-                raise EspError(
-                    f"{self.name}, {self.line_word} {line}: cannot read {quoted(text.strip())} ({problem}). "
-                    f"{self._expected_form}; mend this one, or copy the file again if it is truncated."
-                ) from None
+                raise self._unreadable(line, text, error) from None
             yield line, row
+
+    def _unreadable(self, line: int, text: str, error: Exception) -> EspError:
+        """The error for a line that is no JSON object."""
+        location = f"{self.name}, {self.line_word} {line}"
+        is_first_row = not self._key_types
+        if is_first_row and text.strip() == "{":
+            return EspError(
+                f"{location}: a JSON object is spread over several lines. {_SAVE_AS_RECORDS} "
+                "If each object is a row already, put it on one line, as jq -c does."
+            )
+        if is_first_row and text.lstrip().startswith("["):
+            return EspError(f"{location}: {quoted(text.strip())} is not an object. {_SAVE_AS_RECORDS}")
+        problem = str(error)
+        if isinstance(error, json.JSONDecodeError):
+            problem = f"{error.msg.removesuffix(' at')} at column {error.colno}"
+        return EspError(
+            f"{location}: cannot read {quoted(text.strip())} ({problem}). "
+            f"{self._expected_form}; mend this one, or copy the file again if it is truncated."
+        )
 
     def _record_keys(self, row: Mapping[str, Any], text: str) -> None:
         """Records the keys of a row that was decoded from `text`. A key takes the type of its first value."""
@@ -135,6 +168,17 @@ class JsonLines(Table):
             values = json.loads(text, parse_int=float)  # `row` has its numbers as text.
             self._key_types |= {key: _arrow_type(values[key]) for key in newly_filled}
             self._keys_with_values.update(newly_filled)
+
+
+def _filled_lines(piece: Piece) -> Iterator[tuple[int, str]]:
+    """Yields each line that is not blank, after its number. Millions of blank ones are passed over in one step."""
+    line = piece.line
+    for match in re.finditer(r"(\s*\n)?(.*)\n?", piece.data.decode()):
+        blank_lines, text = match.groups("")
+        line += blank_lines.count("\n")
+        if text.strip():
+            yield line, text
+        line += 1
 
 
 def _read_json(piece: Piece, types: Mapping[str, pa.DataType], other_keys: str) -> pa.Table | None:

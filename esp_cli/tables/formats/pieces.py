@@ -43,6 +43,11 @@ class Piece(NamedTuple):
     breaks: int  # how many line ends it holds
     has_quoted_breaks: bool = True  # False if it surely has none, which lets Arrow parse it faster
 
+    def is_blank(self, separators: bytes = b"") -> bool:
+        """Whether it has only spaces, line ends and these separators. The first bytes usually show that it has more."""
+        filler = b" \t\r\n" + separators
+        return not self.data[:64].translate(None, filler) and not self.data.translate(None, filler)
+
 
 class Text:
     """This class recodes a stream as UTF-8, and cuts it into pieces.
@@ -56,6 +61,8 @@ class Text:
     ) -> None:
         self.stream = stream
         self.encoding = encoding or _evident_encoding(stream.magic)
+        self.has_line_end: bool | None = None  # whether its last line does, once a text with lines is read to its end
+        self.last_line = 0  # the number of that line
         self._account = account
         self._separators = separators
         self._has_guessed_code_page = False
@@ -102,6 +109,10 @@ class Text:
 
         Short records under many columns take far more memory as a table than as text.
         """
+        if piece.is_blank(self._separators or b""):
+            # One line stands for them all. With none, a thread that reads ahead would never pause to be stopped.
+            yield Piece(b"\n", piece.line, breaks=1, has_quoted_breaks=False)
+            return
         rows_per_part = max(limits.PIECE_CELLS // max(columns, 1), 1)
         if piece.breaks <= rows_per_part:
             yield piece
@@ -140,8 +151,18 @@ class Text:
                     yield piece
                     line += piece.breaks
         self._refuse_open_quote(unfinished, line)
+        self._note_last_line(unfinished, line)
         if unfinished:
             yield self._piece(unfinished, line, record_count=0)
+
+    def _note_last_line(self, unfinished: bytes, line: int) -> None:
+        """Notes how the text ends. `unfinished` is what follows its last whole record, and begins on `line`."""
+        if unfinished.strip():
+            self.has_line_end = unfinished.endswith(b"\r")
+            self.last_line = line + unfinished.count(b"\n")
+        elif line > 1:
+            self.has_line_end = True
+            self.last_line = line - 1
 
     def _find_last_record_end(self, data: bytes, line: int) -> tuple[int, int | None]:
         """Gives the offset after the last whole record, and the number of records if quotes made it count them.

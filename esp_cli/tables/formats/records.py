@@ -48,12 +48,24 @@ class Record(NamedTuple):
 def records(text: str, delimiter: str, first_line: int = 1) -> Iterator[Record]:
     """Parses text into records, and passes over those whose cells are all blank."""
     csv.field_size_limit(max(csv.field_size_limit(), 2 * limits.MAX_LINE_BYTES))
-    lines = (re.sub(r"\r(?!\n)", "", line) for line in io.StringIO(text, newline="\n"))
+    text = re.sub(r"\r(?!\n)", "", text)
+    lines = io.StringIO(text, newline="\n")
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = first_line
+    skipped_lines = 0  # that the reader has not seen
     for cells in reader:
-        next_line = first_line + reader.line_num
         stripped = [cell.strip() for cell in cells]
         if any(stripped):
-            yield Record(line, next_line - 1, stripped)
-        line = next_line
+            yield Record(line, first_line + skipped_lines + reader.line_num - 1, stripped)
+        else:
+            skipped_lines += _skip_blank_lines(lines, text, delimiter)
+        line = first_line + skipped_lines + reader.line_num
+
+
+def _skip_blank_lines(lines: io.StringIO, text: str, delimiter: str) -> int:
+    """Moves a file of `text` past any blank lines that come next, and counts them. There may be millions."""
+    blank_lines = re.compile(rf"[ \t\r\n{re.escape(delimiter)}]*\n").match(text, lines.tell())
+    if blank_lines is None:
+        return 0
+    lines.seek(blank_lines.end())
+    return text.count("\n", *blank_lines.span())

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pyarrow as pa
 
@@ -10,6 +10,9 @@ from ...engine.arrays import Floats, Integers
 from ...errors import EspError, quoted
 from ..values.cells import Notation
 from . import limits
+
+if TYPE_CHECKING:
+    from .pieces import Text
 
 INDEX = "index"  # the name given to an unnamed pandas index
 
@@ -50,6 +53,7 @@ class Table:
     # How it is read.
     is_pipe = False  # whether it can be read only once, and may keep the reader waiting
     is_live = False  # whether its rows are passed on as they arrive
+    text: "Text | None" = None  # what it is read from, if its writer adds a line for each row
     settings: Sequence[str] = ()  # the options about a file's form that this format heeds
 
     def rename(self, name: str) -> None:

@@ -4,7 +4,7 @@ pyarrow.compute is imported inside the functions that need it: tidy Parquet runs
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -38,6 +38,7 @@ class Notation(NamedTuple):
     na: tuple[str, ...] = ()  # the spellings of a missing value, besides the usual ones
     decimal: str | None = None  # the decimal mark, or None while nothing has decided it
     is_stated: bool = False  # whether --decimal gave the mark, so that the other mark separates thousands
+    has_groups: bool = False  # whether a cell such as 1.234,5 has shown that the other mark does so
 
     @classmethod
     def of(cls, options: Reading) -> "Notation":
@@ -243,6 +244,8 @@ def _parse(strings: pa.Array, notation: Notation) -> tuple[Floats, Flags | None]
     if notation.decimal != ",":
         with suppress(pa.ArrowInvalid):
             return _floats(pc.if_else(is_gap, None, strings)), None
+    if notation.decimal is None:
+        notation = _with_evident_comma(notation, strings)
     strings, is_readable = _in_plain_notation(strings, notation)
     is_bad = ~is_gap & ~is_readable
     values = _floats(pc.if_else(is_gap | is_bad, None, strings))
@@ -262,7 +265,7 @@ def _in_plain_notation(strings: pa.Array, notation: Notation) -> tuple[pa.Array,
         has_separators = matches(strings, rf"{thousands}\{decimal}\d*")
         if decimal == (notation.decimal or "."):
             is_ambiguous = matches(strings, thousands)  # 1,234 may be either of two numbers.
-            if notation.is_stated:
+            if notation.is_stated or notation.has_groups:
                 has_separators |= is_ambiguous
             else:
                 is_readable &= ~is_ambiguous
@@ -292,21 +295,29 @@ def ambiguous_mark_complaint(written: str) -> str | None:
     )
 
 
-def decimal_mark(columns: Sequence[pa.Array], expects_commas: bool) -> str | None:
-    """Returns the mark that more of the first cells use in a way that cannot be a separator of thousands, if any."""
-    heads = [text(column[:1000]) for column in columns if is_text(column.type)]
-    strings = pa.concat_arrays(heads or [pa.array([""])])
-    commas = _count_decimals(strings, ",", counts_ambiguous=expects_commas)
-    points = _count_decimals(strings, ".", counts_ambiguous=False)
-    if commas > points:
-        return ","
-    return "." if points else None
+class MarkUse(NamedTuple):
+    """A mark's use says in how many numbers a point or a comma is the last mark, and what it can mean there."""
+
+    decimal: int  # as in 1,5 or 1.234,5
+    after_groups: int  # of those, the ones such as 1.234,5
+    ambiguous: int  # as in 1,234
 
 
-def _count_decimals(strings: pa.Array, mark: str, counts_ambiguous: bool) -> int:
-    """Counts the numbers that have this decimal mark. One such as 1,234 is ambiguous."""
-    has_mark = matches(strings, rf"\s*{_SIGN}\d*\{mark}\d+([eE][-+]?\d+)?\s?%?\s*")
-    if counts_ambiguous:
-        return int(has_mark.sum())
-    is_ambiguous = matches(strings, rf"\s*{_SIGN}[1-9]\d{{0,2}}\{mark}\d{{3}}\s*")
-    return int((has_mark & ~is_ambiguous).sum())
+def mark_use(strings: pa.Array, mark: str) -> MarkUse:
+    """Counts the ways in which these strings use a point or a comma."""
+    _, data = string_bytes(strings)
+    if mark.encode() not in data.to_pybytes():
+        return MarkUse(0, 0, 0)
+    other_mark = "," if mark == "." else "."
+    whole_part = rf"\d*|\d{{1,3}}({_DIGIT_GAP}\d{{3}})+"
+    plain = matches(strings, rf"\s*{_SIGN}({whole_part})\{mark}\d+([eE][-+]?\d+)?\s?%?\s*").sum()
+    after_groups = matches(strings, rf"\s*{_SIGN}[1-9]\d{{0,2}}(\{other_mark}\d{{3}})+\{mark}\d+\s*").sum()
+    ambiguous = matches(strings, rf"\s*{_SIGN}[1-9]\d{{0,2}}\{mark}\d{{3}}\s*").sum()
+    return MarkUse(int(plain - ambiguous + after_groups), int(after_groups), int(ambiguous))
+
+
+def _with_evident_comma(notation: Notation, strings: pa.Array) -> Notation:
+    """Takes the comma for the decimal mark, if these strings show it to be so and none has a decimal point."""
+    if mark_use(strings, ",").decimal and not mark_use(strings, ".").decimal:
+        return notation._replace(decimal=",")
+    return notation
