@@ -18,6 +18,7 @@ from ..tables.schema.hints import SchemaHints
 from ..tables.values import names
 from .checkpoint import Checkpoints
 from .format import AppendedOutput, PlainOutput, Saved, damaged
+from .line_ends import all_lines_are_ended, warn_of_unended_lines
 from .seen_rows import SeenRowFilter
 from .session import Work
 from .settings import differences, settings
@@ -54,6 +55,7 @@ class ResumedRun:
         self._panel = panel
         self._model = panel.model
         self._signature_on_disk = _signature(saved) if saved else None
+        self._had_line_ends = bool(saved and saved.has_line_ends)
         self._whole_log: list[Batch] | None = None
         self._start_afresh()
 
@@ -205,6 +207,9 @@ class ResumedRun:
             is_log_empty = False
             yield self._filter.take_new_rows(batch)
         self._filter.finish()
+        # A program that has never ended its last line is taken to write that way.
+        if self._had_line_ends or not self.scored_before:
+            warn_of_unended_lines(self.log)
         if is_log_empty:
             yield Work(self.log.empty_batch(), [])
 
@@ -257,6 +262,7 @@ class ResumedRun:
             rounds=self._filter.round_times.stored(cohorts),
             retired=self._retired_experts,
             date_orders={name: list(column.orders) for name, column in log.layout.time_columns.items()},
+            has_line_ends=self._had_line_ends or all_lines_are_ended(log),
         )
 
 
