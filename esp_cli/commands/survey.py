@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from ..account import Account
-from ..errors import EspError, UsageError, collected_warnings
+from ..errors import EspError, UsageError, collected_warnings, warn
 from ..options import Options
 from ..tables.formats.opening import open_tables
 from ..tables.rows import RowReader
@@ -32,7 +32,8 @@ class FileSurvey(NamedTuple):
     names: list[SeriesKey]  # the --names-from values
     outcomes: list[str]  # in the long layout only
     date_orders: DateOrders
-    mismatch: str | None  # why no row so far has found its outcome, or "" if there was no row, or else None
+    mismatch: str | None  # why no row so far has found its outcome, or "" if that is no fault, or else None
+    doubt: str  # the warning to give if the rows of all the other files wait too, or ""
 
 
 def survey_files(paths: list[str], options: Options, task: int, task_count: int) -> list[FileSurvey]:
@@ -60,6 +61,7 @@ def survey_files(paths: list[str], options: Options, task: int, task_count: int)
             outcomes=_distinct_texts(texts[outcome_columns[0]]).to_pylist() if outcome_columns else [],
             date_orders={name: _fitting_date_orders(texts[name]) for name in date_columns},
             mismatch=_outcome_mismatch(roles),
+            doubt=roles.join.matches.doubt_of_waiting() if roles.join and roles.join.matches.rows else "",
         )
         surveys.append(survey)
     return surveys
@@ -97,6 +99,8 @@ def check_outcomes_match(surveys: Sequence[FileSurvey]) -> None:
     for survey in surveys:
         if survey.mismatch:
             raise EspError(survey.mismatch)
+    for doubt in {survey.doubt for survey in surveys} - {""}:
+        warn(doubt)
 
 
 def common_date_orders(surveys: Sequence[FileSurvey]) -> DateOrders:

@@ -101,7 +101,7 @@ class RowReader:
 
     def _columns_wanted_as_text(self) -> dict[str, None]:
         names = list(self.types)
-        names += [condition.column for condition in self._filters]
+        names += [name for condition in self._filters for name in condition.columns]
         for check in self._checks:
             names += check.columns
         if self._derived:
@@ -125,8 +125,8 @@ class RowReader:
         if self._derived:
             sources = {name: columns.get(name) for name in self._derived.sources}
             refuser = partial(self.locator.refuser, columns.locations)
-            outcomes, matches = self._derived.outcomes(sources, table, refuser)
-            columns = columns._replace(arrays={**columns.arrays, self._derived.name: outcomes})
+            gained, matches = self._derived.columns(sources, table, refuser)
+            columns = columns._replace(arrays={**columns.arrays, **gained})
         values = self._values(columns)
         if len(values):
             kept = KeptRows(self.tables, columns.arrays, values, columns.locations, matches)
@@ -142,19 +142,25 @@ class RowReader:
         passes_all = np.ones(len(columns.locations), bool)
         verdicts = []
         incomparable = []
+        notation = columns.table.notation
+        borrowed = {}
+        if self._derived and self._derived.borrowed:
+            borrowed = self._derived.borrow({name: columns.get(name) for name in self._derived.keys}, notation)
         for condition in self._filters:
-            column = columns.get(condition.column)
-            passes, is_incomparable = condition.judge(column, columns.table.notation)
-            verdicts.append(Verdict(column, passes))
+            judged = [borrowed[name] if name in borrowed else columns.get(name) for name in condition.columns]
+            passes, is_incomparable = condition.judge(judged, notation)
+            for name in borrowed.keys() & condition.columns:  # A row that waits for that cell is kept.
+                passes = passes | cells.is_missing(borrowed[name], notation.na)
+            verdicts.append(Verdict(judged[0], passes))
             passes_all &= passes
             if is_incomparable is not None:
-                incomparable.append((condition, column, is_incomparable))
-        for condition, column, is_incomparable in incomparable:
+                incomparable.append((condition, judged, is_incomparable))
+        for condition, judged, is_incomparable in incomparable:
             is_refused = is_incomparable & passes_all
             if is_refused.any():
                 row = int(is_refused.argmax())
                 refuse = self.locator.refuser(columns.locations, condition.column)
-                refuse(row, condition.complaint(column[row : row + 1]))
+                refuse(row, condition.complaint([column[row : row + 1] for column in judged]))
         for check in self._checks:
             check.see_where(verdicts, passes_all)
         if passes_all.all():

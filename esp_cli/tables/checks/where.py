@@ -1,8 +1,11 @@
-"""--where conditions whose value never occurs. A value may rightly be absent, so only a near miss is doubted."""
+"""--where conditions whose value never occurs, or that leave no outcome to learn from.
+
+A value may rightly be absent, so only a near miss is doubted.
+"""
 
 import fnmatch
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NoReturn
 
 import numpy as np
@@ -10,7 +13,8 @@ import pyarrow as pa
 
 from ...engine.arrays import Flags
 from ...errors import EspError, listed, quoted
-from ..formats.table import joint_name
+from ...scoring.forecasts import Block
+from ..formats.table import Table, joint_name
 from ..schema.filters import Filter
 from ..values import cells
 from .check import Check, LogEnd, Verdict
@@ -24,11 +28,20 @@ class WhereConditions(Check):
     def start(self) -> None:
         self._searches = [_ValueSearch(condition, self.sample.names) for condition in self.roles.filters]
         self._dropped_rows = 0
+        self._has_outcome = False  # whether a row that was kept has one
+        self._kept_times: set[str] = set()  # for as long as none has
 
     def see_where(self, verdicts: Sequence[Verdict], passes: Flags) -> None:
         self._dropped_rows += len(passes) - int(np.count_nonzero(passes))
         for search, verdict in zip(self._searches, verdicts, strict=True):
             search.see(verdict.column, verdict.passes)
+
+    def see_batch(self, blocks: Sequence[Block], labels: Mapping[str, pa.Array]) -> None:
+        if self._has_outcome or not self._searches or self.roles.outcome is None:
+            return
+        self._has_outcome = not all(block.forecasts.waiting().all() for block in blocks)
+        if self.roles.time and not self._has_outcome:
+            self._kept_times.update(cells.text(labels[self.roles.time[0]]).unique().to_pylist())
 
     def finish(self, end: LogEnd) -> None:
         if end.lacks_rows and self._dropped_rows:
@@ -44,6 +57,42 @@ class WhereConditions(Check):
                 self.note(f"--where: {search.absence()}")
         if self._searches:
             self.note(f"dropped by --where: {self._dropped_rows:,}")
+        if self._dropped_rows and not (self._has_outcome or self.sample.hints.experts):
+            self._warn_of_dropped_history()
+
+    def _warn_of_dropped_history(self) -> None:
+        """Warns if the first rows have outcomes to learn from, although no row that was kept has one."""
+        if self.roles.outcome is None:
+            return
+        culprits: dict[str, None] = {}
+        for table, outcomes in self.sample.parts[self.roles.outcome]:
+            culprits |= dict.fromkeys(self._conditions_that_drop_history(table, outcomes))
+        if culprits:
+            self.warn(
+                f"--where {listed(culprits)} leaves no row with an outcome, so nothing is learned and the experts keep "
+                "their first weights. Leave it out, and give --pending to get only the rows that wait."
+            )
+
+    def _conditions_that_drop_history(self, table: Table, outcomes: pa.Array) -> list[str]:
+        """Returns the conditions that drop sampled rows of a table from which the kept rows would have learned."""
+        columns = {name: column for name, parts in self.sample.parts.items() for at, column in parts if at is table}
+        is_history = ~cells.is_missing(outcomes, self.options.na)
+        if self.roles.time and self.roles.time[0] in columns:  # A row of the same round teaches nothing.
+            codes, times = cells.encode(columns[self.roles.time[0]])
+            is_history &= np.array([time not in self._kept_times for time in cells.text(times).to_pylist()], bool)[
+                codes
+            ]
+        failing = {}
+        for condition in self.roles.filters:
+            if not columns.keys() >= set(condition.columns):
+                continue
+            passes, _ = condition.judge([columns[name] for name in condition.columns], table.notation)
+            if condition.column in self.roles.by:  # Nor does a row of another series.
+                is_history &= passes
+            failing[condition.spelled] = ~passes
+        # Rows that several conditions drop would not come back without one of them.
+        is_history &= np.sum(list(failing.values()), axis=0) == 1
+        return [spelled for spelled, fails in failing.items() if (fails & is_history).any()]
 
     def _refuse_no_rows(self) -> NoReturn:
         log_name = joint_name(self.sample.tables)
@@ -55,14 +104,16 @@ class WhereConditions(Check):
 
     def _searches_in_outcomes(self) -> list["_ValueSearch"]:
         """Searches the file of outcomes for the values of the conditions that apply only to it."""
-        if not self.roles.join:
+        if not self.roles.join or not self.roles.join.file.size:
             return []
         file = self.roles.join.file
         searches = []
         for condition in self.roles.all_filters[len(self.roles.filters) :]:
+            if condition.is_ordered:  # A threshold need not occur.
+                continue
             search = _ValueSearch(condition, file.names)
             for column, notation in file.parts(condition.column):
-                passes, _ = condition.judge(column, notation)
+                passes, _ = condition.judge([column], notation)
                 search.see(column, passes)
             searches.append(search)
         return searches
@@ -102,7 +153,7 @@ class _ValueSearch:
             return "It takes one exact value: give a --where COL!=VALUE for each value to drop."
         near_miss = _near_miss(value, self.other_values)
         if value in self._column_names and not (self.condition.is_equality or near_miss):
-            return "It compares a column with a value, and not with another column."
+            return "With = or != it compares a column with a value, and not with another column."
         return None if near_miss is None else f"Did you mean {quoted(near_miss)}?"
 
 

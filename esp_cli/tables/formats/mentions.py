@@ -24,6 +24,8 @@ def mentioned(options: Reading, known: Collection[str]) -> set[str]:
         single_names += re.split("[=<>]", comparison)
     for condition in options.where:
         single_names.append(re.split("[!=<>]", condition)[0])
+        if other_column := re.fullmatch(r"[^=<>]*[<>]=?\s*([^-+.\d=\s].*)", condition):
+            single_names.append(other_column[1])
 
     names = set(items(name_lists, known))
     names.update(name.strip(' "') for name in single_names)

@@ -21,6 +21,7 @@ from .outcomes import as_event
 from .sample import Sample
 
 _ABSENT = -(1 << 62)  # It keeps a combined code negative, and no negative code is ever found.
+_NO_TIME = np.iinfo(np.int64).max  # what `Key.find` gives for a cell that is no time
 _MOST_VERSIONS = 1000  # of an outcome, among which the newest is sought
 
 
@@ -41,13 +42,22 @@ class Join:
     """
 
     def __init__(
-        self, sample: Sample, file: OutcomeFile, pairs: Sequence[Pair], values: Mapping[str, Values], options: Reading
+        self,
+        sample: Sample,
+        file: OutcomeFile,
+        pairs: Sequence[Pair],
+        values: Mapping[str, Values],
+        known_at: Mapping[str, Values],
+        options: Reading,
     ) -> None:
-        """`pairs` are the key columns, and `values` the file's columns that the outcome is made from."""
+        """`pairs` are the key columns, and `values` the file's columns that the outcome is made from.
+
+        `known_at` has the file's columns that say when an outcome came.
+        """
         self.file = file
         self.pairs = pairs
         self.values = values
-        self.matches = Matches(file, pairs, sample.hints)
+        self.known_at = known_at
         self._options = options
         self._log_names = list(sample.names)
 
@@ -74,11 +84,19 @@ class Join:
         if self._time_index is not None:
             time_column = self._key_columns[self._time_index]
             self._latest_time = time_column.latest(time_column.codes[is_known])
+        time_indices = {*self._date_indices, self._time_index}
+        timeless = [pair for index, pair in enumerate(pairs) if index not in time_indices]
+        self._has_outcomes = bool(is_known.any())
+        self.matches = Matches(file, pairs, timeless, sample.hints, options)
 
     @property
     def knows_latest_time(self) -> bool:
         """Whether some key column is a time, so that `RowMatches.is_past` is given."""
         return self._latest_time is not None
+
+    def has_dropped_versions(self) -> bool:
+        """Says whether some key has both a line that --where keeps and one that it drops."""
+        return bool(self.has_line[self._line_keys[~self.file.kept]].any())
 
     def _number_keys(self) -> tuple[Integers, int]:
         """Fills `_lookups`. Returns the code of each line's key, and the number of such codes."""
@@ -101,7 +119,7 @@ class Join:
     def _find_faulty_lines(self, is_kept: Flags, is_known: Flags) -> Integers:
         """Returns for each key a line that cannot be read or that contradicts the key's own line, or -1."""
         faulty_lines = np.full(len(self._lines), -1)
-        for column in self.values.values():
+        for column in (*self.values.values(), *self.known_at.values()):
             contradicts = column.meanings != column.meanings[self._lines[self._line_keys]]
             self._record_first_lines(faulty_lines, (is_kept & column.is_bad) | (is_known & contradicts))
         return faulty_lines
@@ -118,24 +136,38 @@ class Join:
 
     def match(self, columns: Mapping[str, pa.Array], notation: cells.Notation, is_sample: bool) -> RowMatches:
         """Finds the lines for some rows of the log. The sample's rows are neither counted nor refused."""
-        key_cells = [
-            _KeyCells(*key_column.find(columns[pair.ours], notation))
-            for key_column, pair in zip(self._key_columns, self.pairs, strict=True)
-        ]
+        key_cells = self._key_cells(columns, notation)
         row_keys = self._row_keys(key_cells)
         if self._has_faults and not is_sample:
             faulty_keys = row_keys[self._faulty_lines[row_keys] >= 0]
             if len(faulty_keys):
                 self._refuse(int(self._lines[faulty_keys[0]]), int(self._faulty_lines[faulty_keys[0]]))
         is_past = None
+        is_newest = None
+        is_early = np.full(len(row_keys), not self._has_outcomes)
         if self._time_index is not None and self._latest_time is not None:
             time_cells = key_cells[self._time_index]
+            is_time = time_cells.times != _NO_TIME
             is_past = (time_cells.times < self._latest_time)[time_cells.value_indices]
+            is_newest = is_time[time_cells.value_indices] & ~is_past
+            is_early = (is_time & (time_cells.times > self._latest_time))[time_cells.value_indices]
         lines = self._lines[row_keys]
-        matches = RowMatches(columns, row_keys, lines, lines >= 0, ~self._is_listed[row_keys], is_past)
+        is_unlisted = ~self._is_listed[row_keys]
+        matches = RowMatches(columns, row_keys, lines, lines >= 0, is_unlisted, is_past, is_newest, is_early)
         overlapping = [pair for pair, column in zip(self.pairs, key_cells, strict=True) if (column.codes > 0).any()]
         self.matches.record(matches, overlapping, is_sample)
         return matches
+
+    def look_up(self, columns: Mapping[str, pa.Array], notation: cells.Notation) -> pa.Array:
+        """Returns the line of each of these rows, or null. The rows are neither counted nor refused."""
+        lines = self._lines[self._row_keys(self._key_cells(columns, notation))]
+        return pa.array(lines, mask=lines < 0)
+
+    def _key_cells(self, columns: Mapping[str, pa.Array], notation: cells.Notation) -> list[_KeyCells]:
+        return [
+            _KeyCells(*key_column.find(columns[pair.ours], notation))
+            for key_column, pair in zip(self._key_columns, self.pairs, strict=True)
+        ]
 
     def _row_keys(self, key_cells: Sequence[_KeyCells]) -> Integers:
         """Returns the code of each row's key, or -1, by the steps that numbered the lines' keys."""
@@ -153,7 +185,7 @@ class Join:
             if column.is_bad[second]:
                 raise EspError(f"{file.describe(second, name)}: {not_a_number(file.cell(second, name), name)}")
         key = ", ".join(f"{pair.theirs} {quoted(file.written(first, pair.theirs))}" for pair in self.pairs)
-        earlier, later = (quoted(self._written(line, list(self.values))) for line in (first, second))
+        earlier, later = (quoted(self._written(line, [*self.values, *self.known_at])) for line in (first, second))
         both_lines = "".join(
             f"\n  {file.describe(line)}: {quoted(self._written(line, file.names), 300)}" for line in (first, second)
         )

@@ -1,6 +1,7 @@
 """--outcomes-from: the lines of the file that has the outcomes, held in memory."""
 
-from collections.abc import Collection, Sequence
+import re
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,13 @@ from ...errors import EspError, UsageError, listed, quoted
 from ...options import Reading
 from ..formats.opening import check_settings, open_tables
 from ..formats.table import Chunk, Table, joint_name
-from ..values import cells, ordering
+from ..values import cells, names, ordering
 from ..values.calendars import Calendar
 from .filters import Filter
 from .outcomes import as_event, canonical
 from .sample import Sample
 from .thresholds import fitted
+from .two_columns import fitted_to_columns
 
 _SHARED_OPTIONS = ("na", "decimal", "encoding", "date_format", "outcome", "on")  # The last two may name nested fields.
 _FORM_OPTIONS = ("delimiter", "header", "sheet")
@@ -54,22 +56,35 @@ class OutcomeFile:
         ]
         self._chunk_starts = np.cumsum([0, *(len(chunk.lines) for _, chunk in self._chunks)])
         self.size = int(self._chunk_starts[-1])
-        if not self.size:
-            raise EspError(f"{self.name} has no outcomes. Give --outcomes-from a table with a line for each.")
+        if not self.names:
+            raise EspError(f"{self.name} is empty. Give --outcomes-from a table, which has at least a header.")
         self.kept = np.ones(self.size, bool)  # the lines that pass `filters`
         self.filters: list[Filter] = []
 
     def parts(self, name: str) -> list[tuple[pa.Array, cells.Notation]]:
         """Returns a column a chunk at a time, each part with the notation of its table."""
-        return [(_column(chunk, name), table.notation) for table, chunk in self._chunks]
+        parts = [(_column(chunk, name), table.notation) for table, chunk in self._chunks]
+        return parts or [(pa.array([], pa.string()), self.tables[0].notation)]
+
+    def read_column(self, name: str) -> Iterator[pa.Array]:
+        return (column for column, _ in self.parts(name))
+
+    def column(self, name: str) -> pa.Array:
+        """Returns a whole column, as text if its tables differ in its type."""
+        parts = [cells.decoded(column) for column in self.read_column(name)]
+        if len({part.type for part in parts}) > 1 or pa.types.is_null(parts[0].type):
+            parts = [cells.text(part) for part in parts]
+        return pa.concat_arrays(parts)
 
     def calendar(self, name: str) -> Calendar:
         """Returns a calendar that reads a column as dates."""
         source = f"{self.name}, column {quoted(name)}"
-        return Calendar(source, self.options.date_format, lambda: (column for column, _ in self.parts(name)))
+        return Calendar(source, self.options.date_format, lambda: self.read_column(name))
 
     def is_blank(self, name: str, lines: Flags) -> bool:
-        """Says whether a column is missing on all these lines."""
+        """Says whether a column is missing on all these lines. A file without lines does not show that."""
+        if not self.size:
+            return False
         for (column, notation), start in zip(self.parts(name), self._chunk_starts, strict=False):
             chosen = column.filter(lines[start : start + len(column)])
             first_cell = chosen[:1]  # It usually settles the matter.
@@ -87,28 +102,31 @@ class OutcomeFile:
         verdicts = [self._judge(condition) for condition in filters]
         for index, condition in enumerate(filters):
             other_verdicts = verdicts[:index] + verdicts[index + 1 :]
-            is_shared = condition.column in filtered_in_log
-            if is_shared and self.is_blank(condition.column, self._lines_kept_by(other_verdicts)):
+            shared = [name for name in condition.columns if name in filtered_in_log]
+            if any(self.is_blank(name, self._lines_kept_by(other_verdicts)) for name in shared):
                 continue
             self.filters.append(condition)
             self.kept &= verdicts[index].passes
-            if not self.kept.any():
+            if self.size and not self.kept.any():
                 raise EspError(self._none_passes(condition))
         for condition, verdict in zip(filters, verdicts, strict=True):
             is_refused = verdict.is_incomparable & self.kept
             if is_refused.any():
                 line = int(is_refused.argmax())
-                complaint = condition.complaint(self.cell(line, condition.column))
+                complaint = condition.complaint([self.cell(line, name) for name in condition.columns])
                 raise EspError(f"{self.describe(line, condition.column)}: {complaint}")
 
     def _fitted(self, condition: Filter) -> Filter:
+        if condition.other_column is not None:
+            return fitted_to_columns(condition, self.name, self.read_column, self.options.date_format)
         return fitted(condition, self.calendar(condition.column)) if condition.is_ordered else condition
 
     def _judge(self, condition: Filter) -> _Verdict:
         passing_parts = []
         incomparable_parts = []
-        for column, notation in self.parts(condition.column):
-            passes, is_incomparable = condition.judge(column, notation)
+        for parts in zip(*map(self.parts, condition.columns), strict=True):
+            _, notation = parts[0]
+            passes, is_incomparable = condition.judge([column for column, _ in parts], notation)
             passing_parts.append(passes)
             incomparable_parts.append(np.zeros(len(passes), bool) if is_incomparable is None else is_incomparable)
         return _Verdict(np.concatenate(passing_parts), np.concatenate(incomparable_parts))
@@ -144,17 +162,21 @@ class OutcomeFile:
 
     def classes(self, name: str) -> Values:
         """Reads a column as classes, in which spellings such as 1, 1.0 and yes mean the same."""
-        parts = [cells.decoded(column) for column, _ in self.parts(name)]
-        if len({part.type for part in parts}) > 1 or pa.types.is_null(parts[0].type):
-            parts = [cells.text(part) for part in parts]
-        column = pa.concat_arrays(parts)
+        column = self.column(name)
         codes, distinct = cells.encode(column)
         written = [value or "" for value in cells.text(distinct).to_pylist()]
         missing = set(map(canonical, cells.missing_spellings(self.options.na)))
         # Python writes a gap as None, but "none" may be a class.
-        is_known = np.array([canonical(value) not in missing or value == "none" for value in written])
+        is_known = np.array([canonical(value) not in missing or value == "none" for value in written], bool)
         _, meanings = np.unique([as_event(value) for value in written], return_inverse=True)
         return Values(column, meanings[codes], is_known[codes], is_bad=np.zeros(self.size, bool))
+
+    def times(self, name: str) -> Values:
+        """Reads a column of --known-at. Its cells stay as they are, to be read together with the log's times."""
+        column = self.column(name)
+        codes, distinct = cells.encode(column)
+        is_known = ~cells.is_missing(distinct, self.options.na)[codes]
+        return Values(column, np.where(is_known, codes, -1), is_known, is_bad=np.zeros(self.size, bool))
 
     def _locate(self, line: int) -> tuple[Table, Chunk, int]:
         """Returns a line's table and chunk, and its row in that chunk."""
@@ -188,8 +210,9 @@ def _options_for_outcomes(log: Sample, options: Reading) -> Reading:
     heeded_by_log = {setting for table in log.tables for setting in table.settings}
     form_options = [name for name in _FORM_OPTIONS if name not in heeded_by_log]
     settings = {name: getattr(options, name) for name in (*form_options, *_SHARED_OPTIONS)}
-    where = tuple(condition for condition in options.where if not condition.startswith("@"))
-    return Reading(where=where, **settings)
+    where = tuple(condition for condition in options.where if not re.match(r"([^=<>]*[<>]=?\s*)?@", condition))
+    known_at = tuple(name for name in names.items(options.known_at, log.names) if not names.same_name(name, log.names))
+    return Reading(where=where, known_at=known_at, **settings)
 
 
 def _open(log: Sample, log_options: Reading, file_options: Reading) -> Sequence[Table]:

@@ -1,9 +1,11 @@
 """Which columns are experts, which are labels, and which say where a row belongs."""
 
 import re
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from ...errors import EspError, UsageError, listed, quoted
 from ...options import Reading
@@ -57,7 +59,7 @@ def assign(sample: Sample, options: Reading) -> Roles:
     """Settles each column's role from the options and the first rows. A derived outcome is added to the sample."""
     by = names.columns("--by", options.by, sample.names)
     time = names.columns("--time", options.time, sample.names)
-    known_at = names.columns("--known-at", options.known_at, sample.names)
+    known_at = _known_at_in_log(sample, options)
     keep = names.columns("--keep", options.keep, sample.names)
     names_from = names.columns("--names-from", options.names_from, sample.names)
     values_from = _at_most_one_column("--values-from", options.values_from, sample)
@@ -66,6 +68,8 @@ def assign(sample: Sample, options: Reading) -> Roles:
     )
     outcome = [derived.name] if derived else _at_most_one_column("--outcome", options.outcome, sample)
     outcome_sources = derived.sources if derived else []
+    if derived:
+        known_at = names.columns("--known-at", options.known_at, [*sample.names, *derived.known_at])
 
     if len(known_at) > len(time):
         raise UsageError("--known-at has more columns than --time, with whose leading ones it is compared. Drop some.")
@@ -92,8 +96,10 @@ def assign(sample: Sample, options: Reading) -> Roles:
         labels.update(name for name in outcome_sources if name in free)
         candidates = [name for name in free if name not in labels]
 
-    filtered = [condition.column for condition in filters]
-    roles = Roles(
+    if derived:
+        derived.add_to(sample)
+    filtered = [name for condition in filters for name in condition.columns]
+    return Roles(
         by=by,
         time=time,
         known_at=known_at,
@@ -106,9 +112,14 @@ def assign(sample: Sample, options: Reading) -> Roles:
         named=frozenset([*structural, *keep, *outcome_sources, *filtered]),
         derived=derived,
     )
-    if derived:
-        derived.add_to(sample)
-    return roles
+
+
+def _known_at_in_log(sample: Sample, options: Reading) -> list[str]:
+    """Returns the log's columns of --known-at. With --outcomes-from, the others may be that file's."""
+    if options.outcomes_from is None:
+        return names.columns("--known-at", options.known_at, sample.names)
+    given = names.items(options.known_at, sample.names)
+    return [column for name in given for column in names.same_name(name, sample.names)]
 
 
 def _derived_outcome_and_filters(
@@ -125,16 +136,25 @@ def _derived_outcome_and_filters(
     else:
         derived = None
         filters = [parse_filter(condition, sample.names) for condition in options.where]
-    return derived, [_with_test(condition, sample, options) for condition in filters]
+    return derived, [_with_test(condition, sample, derived, options) for condition in filters]
 
 
-def _with_test(condition: Filter, sample: Sample, options: Reading) -> Filter:
+def _with_test(condition: Filter, sample: Sample, derived: "DerivedOutcome | None", options: Reading) -> Filter:
     """Gives a filter its test for the log's column, if it compares by size."""
     if not condition.is_ordered:
         return condition
-    from .thresholds import calendar_of, fitted
+    from .thresholds import calendar_of, fitted, read_log_column
 
-    return fitted(condition, calendar_of(condition.column, sample, options))
+    if condition.other_column is None:
+        return fitted(condition, calendar_of(condition.column, sample, options))
+    from .two_columns import fitted_to_columns
+
+    def read_column(name: str) -> Iterator[pa.Array]:
+        if derived and name in derived.borrowed:
+            return iter([derived.borrowed[name]])
+        return read_log_column(sample, name)
+
+    return fitted_to_columns(condition, sample.tables[0].name, read_column, options.date_format)
 
 
 def _at_most_one_column(option: str, name: str | None, sample: Sample) -> list[str]:
@@ -158,7 +178,7 @@ def _likely_labels(columns: list[str], filters: list[Filter], sample: Sample, op
     constant = {
         condition.column for condition in filters if condition.is_equality and condition.value.lower() not in missing
     }
-    possible_counters = {condition.column for condition in filters}
+    possible_counters = {name for condition in filters for name in condition.columns}
     if options.is_amount:
         possible_counters.update(name for name in columns if name.lower() in _TIMING_NAMES)
     return [name for name in columns if name in constant or _is_label(name, sample, name in possible_counters)]
@@ -206,7 +226,7 @@ def refuse_counts_among_forecasts(columns: list[str], sample: Sample, options: R
         values = sample.numbers(suspect)
         example = values[np.isfinite(values)][0]
         others = [name for name in suspects if name != suspect]
-        likewise = f" So do {listed(others)}." if others else ""
+        likewise = f" The same goes for {listed(others)}." if others else ""
         raise EspError(
             f"{_describe_column(suspect, sample)}: holds only whole numbers, such as '{example:.15g}', "
             f"so it may be an outcome or a counter.{likewise} If one of them is the outcome, give --outcome first. "

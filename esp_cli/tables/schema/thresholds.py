@@ -20,17 +20,19 @@ from .sample import Sample
 _INTEGER = r"-?\d+"
 
 
+def read_log_column(sample: Sample, name: str) -> Iterator[pa.Array]:
+    """Yields a column's first cells, and then all of it from the tables that can be read twice."""
+    for _, column in sample.parts[name]:
+        yield column
+    for table in sample.tables:
+        if name in table.names and not table.is_pipe:
+            for chunk in table.chunks([], [name]):
+                yield chunk.columns[name]
+
+
 def calendar_of(name: str, sample: Sample, options: Reading) -> Calendar:
     """Makes the calendar that reads the dates in a column of the log."""
-
-    def read_column() -> Iterator[pa.Array]:
-        for _, column in sample.parts[name]:
-            yield column
-        for table in sample.tables:
-            if name in table.names and not table.is_pipe:
-                for chunk in table.chunks([], [name]):
-                    yield chunk.columns[name]
-
+    read_column = partial(read_log_column, sample, name)
     first_table, _ = sample.parts[name][0]
     orders = sample.hints.date_orders.get(name) or ORDERS
     return Calendar(f"{first_table.name}, column {quoted(name)}", options.date_format, read_column, orders)
@@ -64,8 +66,8 @@ def _threshold_moment(condition: Filter, date_format: str | None) -> int:
         if moment != NOT_A_DATE:
             return moment
     raise UsageError(
-        f"{option}: {quoted(condition.value)} is not plainly a number or a date. Write it as in 1234.5 or "
-        "2024-01-31. A column can be compared only with a value, and text only with = or !=."
+        f"{option}: {quoted(condition.value)} is not plainly a number or a date, and is no column. Write it as in "
+        "1234.5 or 2024-01-31. Text can be compared only with = or !=."
     )
 
 
