@@ -1,5 +1,6 @@
 """A zip archive that holds one table."""
 
+import os
 import zipfile
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -8,7 +9,7 @@ from typing import IO
 
 from ...errors import EspError, listed
 from . import limits
-from .folders import is_passed_over
+from .folders import is_hidden, is_passed_over
 from .streams import MAGIC_BYTES, Stream, reading
 
 _WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml", "xl/workbook.bin"}
@@ -42,6 +43,7 @@ def zipped_table(source: str | IO[bytes], name: str) -> ZippedFile | None:
     if any(entry.filename in _WORKBOOK_PARTS for entry in entries):
         return None
     tables = [entry for entry in entries if _may_be_table(entry.filename)]
+    tables = _outside_hidden_folders(tables) or tables
     if len(tables) != 1:
         raise _not_one_table(name, [entry.filename for entry in tables])
     table = tables[0]
@@ -66,6 +68,15 @@ def _may_be_table(filename: str) -> bool:
     path = PurePosixPath(filename)
     is_folder = filename.endswith("/")
     return not (is_folder or "__MACOSX" in path.parts or is_passed_over(path.name))
+
+
+def _outside_hidden_folders(entries: Sequence[zipfile.ZipInfo]) -> list[zipfile.ZipInfo]:
+    """Drops the entries in hidden subfolders. The folder that holds them all may have any name, as one on disk may."""
+    folders = [PurePosixPath(entry.filename.replace("\\", "/")).parent.parts for entry in entries]
+    shared_depth = len(os.path.commonprefix(folders))  # noqa: RUF071 - these are tuples of names
+    return [
+        entry for entry, parts in zip(entries, folders, strict=True) if not any(map(is_hidden, parts[shared_depth:]))
+    ]
 
 
 @contextmanager

@@ -155,9 +155,25 @@ def unpacked_name(name: str) -> str:
     return re.sub(r"(?i)(?<=.)\.(gz|zst|zstd|bz2|xz|zip)$", "", name)
 
 
+def packed_twins(paths: Sequence[str]) -> list[tuple[str, str]]:
+    """Finds the pairs of files in one folder that are named as copies of each other, such as a.csv and a.csv.gz."""
+    # An archive is often named without its table's ending, as a.zip is for a.csv.
+    archives = {unpacked_name(path) for path in paths if path.lower().endswith(".zip")}
+    first_with_name: dict[str, str] = {}
+    twins = []
+    for path in paths:
+        name = unpacked_name(path)
+        stem = os.path.splitext(name)[0]  # noqa: PTH122 - a Path is slow to make
+        is_archived = stem in archives and _ending(name) in _DOUBT_BY_ENDING
+        first = first_with_name.setdefault(stem if is_archived else name, path)
+        if first != path:
+            twins.append((first, path))
+    return twins
+
+
 def is_passed_over(name: str) -> bool:
     """Whether a file is hidden, a checksum or a note such as a README, and so is left out without a warning."""
-    return _is_hidden(name) or _is_note(name) or name.endswith(".crc")
+    return is_hidden(name) or _is_note(name) or name.endswith(".crc")
 
 
 def _is_note(name: str) -> bool:
@@ -168,7 +184,8 @@ def _is_note(name: str) -> bool:
     return _doubt(name) != _SURE or lowered.partition(".")[0] in _NOTES
 
 
-def _is_hidden(name: str) -> bool:
+def is_hidden(name: str) -> bool:
+    """Whether a file or a subfolder is hidden, or is a program's own, as _temporary is."""
     return name.startswith((".", "~$")) or (name.startswith("_") and "=" not in name)
 
 
@@ -202,7 +219,7 @@ def _may_be_parquet(name: str) -> bool:
     ending = _ending(name)
     if ending and ending not in _PARQUET_ENDINGS:
         return False
-    return not (name.lower() in _NOTES or name.startswith("_") or _is_hidden(name))
+    return not (name.lower() in _NOTES or name.startswith("_") or is_hidden(name))
 
 
 def _has_parquet(folder: Path, names: Sequence[str]) -> bool:
@@ -236,7 +253,7 @@ def _walk(folder: str) -> Iterator[tuple[Path, list[str]]]:
 
     with reading(folder):
         for parent, subfolders, files in os.walk(folder, onerror=fail, followlinks=True):
-            subfolders[:] = [name for name in subfolders if not (_is_hidden(name) or _leads_back(Path(parent, name)))]
+            subfolders[:] = [name for name in subfolders if not (is_hidden(name) or _leads_back(Path(parent, name)))]
             yield Path(parent), files
 
 
