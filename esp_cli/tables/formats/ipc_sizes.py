@@ -1,7 +1,9 @@
-"""The sizes that Arrow IPC data declare. pyarrow does not show them, so they are read from the FlatBuffers metadata."""
+"""The extents and sizes of Arrow IPC data. pyarrow does not show them, so they are read from the metadata."""
 
+import mmap
 import struct
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import pyarrow as pa
 
@@ -24,6 +26,47 @@ _BATCH_MESSAGE = 3
 _BUFFER_LAYOUT = "<qq"  # offset and length
 _BLOCK_LAYOUT = "<qi4xq"  # offset, length of the metadata, and length of the body
 _TRAILER_BYTES = 10  # A file ends with its footer's length and the word ARROW1.
+_FILE_START = b"ARROW1\0\0"
+_FILE_END = b"ARROW1"
+_STREAM_START = b"\xff\xff\xff\xff"
+
+
+class Part(NamedTuple):
+    """A part is one of the streams or files that were joined, as by `cat`, to make an input. Most inputs have one."""
+
+    span: slice  # of the input's bytes
+    is_file: bool
+
+
+def find_parts(content: mmap.mmap) -> list[Part]:
+    """Cuts an input into its parts. Arrow itself would read one of them, and pass over the rest."""
+    parts = []
+    source = pa.BufferReader(pa.py_buffer(content))
+    start = 0
+    while content[start : start + len(_STREAM_START)] == _STREAM_START:
+        for _ in pa.ipc.MessageReader.open_stream(source):
+            pass
+        parts.append(Part(slice(start, source.tell()), is_file=False))
+        start = source.tell()
+    if content[start : start + len(_FILE_END)] == _FILE_END:
+        parts += _joined_files(content, start)
+    return parts
+
+
+def _joined_files(content: mmap.mmap, start: int) -> list[Part]:
+    """Finds the files that follow `start`. A file is read from its end, so the last is found first."""
+    seam = _FILE_END + _FILE_START
+    parts = []
+    end = len(content)
+    while end > start:
+        blocks = _blocks(pa.py_buffer(content)[start:end])
+        least_length = max(map(sum, blocks), default=len(_FILE_START))
+        # The search leaves out what the last file must take up, which is nearly all of an ordinary file.
+        seam_start = content.rfind(seam, start, max(end - least_length + len(_FILE_START), start))
+        file_start = start if seam_start < 0 else seam_start + len(_FILE_END)
+        parts.append(Part(slice(file_start, end), is_file=True))
+        end = file_start
+    return parts[::-1]
 
 
 def count_rows_within_limit(content: pa.Buffer, is_file: bool, table_name: str) -> int:
@@ -66,13 +109,17 @@ def _unpacked_size(batch: "_FlatTable", message: pa.Message) -> int:
 
 def _file_messages(content: pa.Buffer) -> Iterator[pa.Message]:
     """Yields a file's dictionaries and then its batches, as its footer lists them."""
+    for offset, _, _ in _blocks(content):
+        yield pa.ipc.read_message(content[offset:])
+
+
+def _blocks(content: pa.Buffer) -> list[tuple[int, ...]]:
+    """Where a file's footer says that its messages are: each one's offset, and the lengths of its two halves."""
     pa.ipc.open_file(content)  # This verifies the footer, and unpacks nothing.
     footer_end = len(content) - _TRAILER_BYTES
     (footer_length,) = struct.unpack_from("<i", content, footer_end)
     footer = _FlatTable.root(content[footer_end - footer_length :])
-    blocks = footer.structs(_FOOTER_DICTIONARIES, _BLOCK_LAYOUT) + footer.structs(_FOOTER_BATCHES, _BLOCK_LAYOUT)
-    for offset, _, _ in blocks:
-        yield pa.ipc.read_message(content[offset:])
+    return footer.structs(_FOOTER_DICTIONARIES, _BLOCK_LAYOUT) + footer.structs(_FOOTER_BATCHES, _BLOCK_LAYOUT)
 
 
 class _FlatTable:

@@ -6,6 +6,7 @@ MAX_COLUMNS = 50_000
 MAX_LINE_BYTES = 16 << 20
 MAX_WORKBOOK_BYTES = 512 << 20  # when unpacked
 MAX_UNPACKED_BYTES = 512 << 20  # of what is held or copied whole; text is read in pieces, and needs no limit
+MAX_NESTED_VALUES = (1 << 31) // 3  # in a chunk of one column; as text, more would not fit an Arrow array
 
 SAMPLE_ROWS = 10_000
 SAMPLE_CELLS = 5_000_000  # A very wide table's sample has fewer rows.

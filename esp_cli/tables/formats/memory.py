@@ -13,8 +13,11 @@ from ...errors import UsageError
 from ...options import Reading
 from ..values.cells import Notation, as_one_array
 from . import limits
+from .npy import in_plain_units
+from .periods import pandas_spellers
 from .table import Chunk, Table, name_index, stored_index
 
+_SPELLED_TYPES = ("period", "interval")  # Arrow would keep only their numbers.
 _NOT_A_TABLE = "the data must be a path, a DataFrame, a dict of columns, an Arrow table or a 2-D array of numbers."
 
 
@@ -27,7 +30,7 @@ def in_memory(data: Any, options: Reading) -> Table:
     if isinstance(data, Mapping):
         return _from_columns(dict(data), notation)
     if isinstance(data, np.ndarray) and data.dtype.names:
-        return _from_columns(data, notation)
+        return _from_columns({name: data[name] for name in data.dtype.names}, notation)
     is_series = pandas and isinstance(data, pandas.Series)
     if hasattr(data, "__arrow_c_stream__") and not is_series:
         return _from_arrow(data, notation)
@@ -35,15 +38,22 @@ def in_memory(data: Any, options: Reading) -> Table:
     return _Matrix(_as_matrix(data, keeps_single_floats=bool(options.na)), notation)
 
 
-def _from_columns(columns: Any, notation: Notation) -> Table:
-    """Makes a table of a dict of columns or an array of records, by way of a DataFrame."""
+def _from_columns(columns: Mapping[Any, Any], notation: Notation) -> Table:
+    """Makes a table of a dict of columns, by way of a DataFrame."""
     from pandas import DataFrame
 
     try:
-        frame = DataFrame(columns)
+        frame = DataFrame({name: _without_multiple_units(column) for name, column in columns.items()})
     except (TypeError, ValueError):
         raise UsageError("the columns must be flat sequences, all of one length.") from None
     return _from_frame(frame, notation)
+
+
+def _without_multiple_units(column: Any) -> Any:
+    """Converts an array of times that counts in steps such as 10s. Any other column is returned as it is."""
+    if isinstance(column, np.ndarray) and column.dtype.kind in "Mm" and np.datetime_data(column.dtype)[1] != 1:
+        return column.astype(in_plain_units(column.dtype))
+    return column
 
 
 def _from_arrow(data: Any, notation: Notation) -> Table:
@@ -51,7 +61,12 @@ def _from_arrow(data: Any, notation: Notation) -> Table:
         table = pa.table(data)
     except pa.ArrowInvalid:  # A single column offers the same interface.
         raise UsageError(_NOT_A_TABLE) from None
-    return _Columns("the table", table.column_names, table.columns, stored_index(table.schema), notation)
+    spellers = pandas_spellers(table.schema)
+    columns = [
+        spellers[name](as_one_array(column)) if name in spellers else column
+        for name, column in zip(table.column_names, table.columns, strict=True)
+    ]
+    return _Columns("the table", table.column_names, columns, stored_index(table.schema), notation)
 
 
 def _from_frame(frame: Any, notation: Notation) -> Table:
@@ -63,10 +78,12 @@ def _from_frame(frame: Any, notation: Notation) -> Table:
     columns = []
     only_counts_rows = index.name is None and type(index).__name__ == "RangeIndex"
     if not only_counts_rows:
+        # pandas would take a position for a name, if some level is named by that number.
+        unnamed_index = index.set_names([None] * index.nlevels)
         for index_level, name in enumerate(index.names):
             needs_name = name in (None, *frame.columns)
             index_names.append(f"__index_level_{index_level}__" if needs_name else str(name))
-            columns.append(index.get_level_values(index_level))
+            columns.append(unnamed_index.get_level_values(index_level))
     columns += [frame.iloc[:, column] for column in range(width)]
     names = [*index_names, *map(str, frame.columns)]
     arrays = [_to_arrow(column) for column in columns]
@@ -80,14 +97,23 @@ def _to_arrow(values: Any) -> pa.Array:
     if dtype_name.startswith("Sparse") or is_byte_swapped:
         values = np.asarray(values)
         values = values.astype(values.dtype.newbyteorder("="))
-    elif dtype_name.startswith(("period", "interval")):  # Arrow would keep only their numbers.
+    elif dtype_name.startswith(_SPELLED_TYPES):
         values = values.astype(str)
+    elif dtype_name == "category" and str(values.dtype.categories.dtype).startswith((*_SPELLED_TYPES, "object")):
+        return _from_categorical(values.array)
     with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError, TypeError, OverflowError, UnicodeError):
         return pa.array(values, from_pandas=True)
     # This is numbers mixed with text, which then meets the usual checks.
     texts = [str(value).encode(errors="replace") for value in values]
     is_missing = np.asarray(sys.modules["pandas"].isna(values))
     return pa.array(texts, pa.string(), mask=is_missing)
+
+
+def _from_categorical(values: Any) -> pa.Array:
+    """Converts a Categorical's categories as a column would be, and keeps their order."""
+    codes = pa.array(values.codes, mask=values.codes < 0)
+    categories = as_one_array(_to_arrow(values.categories))
+    return pa.DictionaryArray.from_arrays(codes, categories, ordered=bool(values.ordered))
 
 
 def _as_matrix(data: Any, keeps_single_floats: bool) -> Floats:

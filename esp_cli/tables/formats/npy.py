@@ -37,6 +37,7 @@ class Npy(Table):
     """This table is an array on disk. Its bytes are only ever viewed as cells, so nothing is unpickled."""
 
     description = "NumPy array"
+    has_exact_size = True
 
     def __init__(self, stream: Stream, options: Reading) -> None:
         self.name = stream.name
@@ -113,8 +114,8 @@ class Npy(Table):
         dtype = cells.dtype.newbyteorder("=")
         if dtype.kind == "f" and dtype.itemsize != 4:
             dtype = np.dtype(float)
-        elif dtype.kind in "Mm" and np.datetime_data(dtype)[0] in _UNITS_THAT_ARROW_LACKS:
-            dtype = np.dtype(f"{dtype.kind}8[s]")
+        elif dtype.kind in "Mm":
+            dtype = in_plain_units(dtype)
         arrow_type = pa.string() if dtype.kind == "S" else None
         try:
             return pa.array(cells.astype(dtype), arrow_type, from_pandas=True)
@@ -123,6 +124,14 @@ class Npy(Table):
                 f"{self.name}, column {quoted(name)}: cannot read cells of the type {quoted(cells.dtype)}. "
                 "Save them as floats, or as Unicode text."
             ) from None
+
+
+def in_plain_units(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The type in which Arrow and pandas read these times rightly. They would take a step of 10s for one second."""
+    unit, _ = np.datetime_data(dtype)
+    if unit in _UNITS_THAT_ARROW_LACKS or (unit == "D" and dtype.kind == "m"):
+        unit = "s"
+    return np.dtype(f"{dtype.kind}8[{unit}]")
 
 
 def _open_at_start(source: str | IO[bytes]) -> io.FileIO:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ...account import Account
-from ...errors import EspError, collected_warnings, listed
+from ...errors import EspError, collected_warnings, counted, listed
 from ...options import Reading
 from .mentions import has_authors, mentioned
 from .streams import MAGIC_BYTES, Stream, reading
@@ -160,7 +160,7 @@ def _open_stream(stream: Stream, options: Reading, account: Account, earlier_hea
         if magic.startswith(_IPC_MAGIC):
             from .ipc import Ipc
 
-            return Ipc(stream, options)
+            return Ipc(stream, options, account)
         if magic.startswith(_NPY_MAGIC):
             from .npy import Npy
 
@@ -205,6 +205,7 @@ def _account_for_files(tables: Sequence[Table], options: Reading, account: Accou
         if not table.names:
             account.note(f"{table.name} is empty.")
     _warn_of_repeated_files(tables, account)
+    _warn_of_packed_copies(tables, account)
     if options.header is None:
         _warn_of_missing_headers(tables, account)
 
@@ -224,6 +225,19 @@ def _warn_of_repeated_files(tables: Sequence[Table], account: Account) -> None:
     if repeated:
         account.warn_once(
             f"the same file is given more than once, and is scored each time: {listed(repeated)}. List it once."
+        )
+
+
+def _warn_of_packed_copies(tables: Sequence[Table], account: Account) -> None:
+    from .folders import packed_twins
+
+    twins = packed_twins([table.name for table in tables if table.names])
+    if twins:
+        first, second = twins[0]
+        others = f", as are {counted(len(twins) - 1, 'more such pair')}" if len(twins) > 1 else ""
+        account.warn_once(
+            f"{first} and {second} are both read{others}. If one is a packed copy of the other, its rows count twice. "
+            "Leave one out, or rename one if they hold different rows."
         )
 
 

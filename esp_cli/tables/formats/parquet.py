@@ -10,9 +10,9 @@ import pyarrow.parquet
 from ...options import Reading
 from ..values.cells import Notation
 from . import limits
-from .periods import period_fields, spelled_periods
+from .periods import pandas_spellers
 from .streams import reading
-from .table import Chunk, Table, name_index, stored_index
+from .table import Chunk, Table, name_index, pandas_metadata, stored_index
 
 _SMALL_DICTIONARY_BYTES = 100_000  # Arrow builds a column's dictionary again for each chunk.
 
@@ -21,6 +21,7 @@ class Parquet(Table):
     """This table is one Parquet file, with a constant column for each column=value in its folders' names."""
 
     description = "Parquet"
+    has_exact_size = True
 
     def __init__(
         self, source: str | IO[bytes], name: str, options: Reading, partition: Mapping[str, str | None]
@@ -32,17 +33,17 @@ class Parquet(Table):
         with reading(name), self._open() as file:
             schema = file.schema_arrow
             self._metadata = file.metadata
+            self._spellers = pandas_spellers(schema)
         self.size = self._metadata.num_rows
 
         # A column has the name of its field in the file, unless it is an unnamed pandas index.
         names, index_names = name_index(schema.names, stored_index(schema))
         self._field_of = dict(zip(names, schema.names, strict=True))
         self._text_fields = {field.name for field in schema if field.type in (pa.string(), pa.large_string())}
-        self._frequencies = period_fields(schema)
         self._constants = {column: value for column, value in partition.items() if column not in self._field_of}
 
-        types = dict(zip(names, schema.types, strict=True))
-        self.set_types({column: types[column] for column in names if column not in self._frequencies})
+        types = dict(zip(names, _declared_types(schema), strict=True))
+        self.set_types({column: types[column] for column in names if self._field_of[column] not in self._spellers})
         self.set_names([*self._constants, *names])
         self.index_names = [*self._constants, *index_names]
 
@@ -90,6 +91,17 @@ class Parquet(Table):
                 first_line += batch.num_rows
 
     def _column(self, batch: pa.RecordBatch, field: str) -> pa.Array:
-        if field in self._frequencies:
-            return spelled_periods(batch.column(field), self._frequencies[field])
+        if field in self._spellers:
+            return self._spellers[field](batch.column(field))
         return batch.column(field)
+
+
+def _declared_types(schema: pa.Schema) -> list[pa.DataType]:
+    """The fields' types as pandas had them. Ordered categories that are not text are stored as plain values."""
+    columns = pandas_metadata(schema).get("columns", ())
+    ordered = {column.get("field_name") for column in columns if (column.get("metadata") or {}).get("ordered")}
+    types = []
+    for field in schema:
+        has_lost_order = field.name in ordered and not pa.types.is_dictionary(field.type)
+        types.append(pa.dictionary(pa.int32(), field.type, ordered=True) if has_lost_order else field.type)
+    return types

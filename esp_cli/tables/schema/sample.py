@@ -1,5 +1,6 @@
 """The first rows of a log, and what each column holds in them."""
 
+import re
 from collections.abc import Sequence
 from enum import Enum
 from functools import cached_property
@@ -9,6 +10,7 @@ import pyarrow as pa
 
 from ...account import Account
 from ...engine.arrays import Floats
+from ...errors import quoted
 from ..formats import limits
 from ..formats.table import Table
 from ..values import cells
@@ -19,6 +21,7 @@ _FILES_JUDGED_APART = 50
 _PLACEHOLDER = r"[-–—.?*_ ]+"  # what people write for no value
 # A spreadsheet's error, or a number that was printed inside its container, stands where a number was meant.
 _FAILED_NUMBER = r"#(DIV/0|VALUE|NUM|REF)!|(tensor|array|np\.float\d+)?[\[(]+-?\d*\.\d+(e-?\d+)?[\])]+"
+_INTERVAL = r"[(\[].+, .+[)\]]"  # as pandas.cut names its bands
 
 Part = tuple[Table, pa.Array]  # a table, and its first cells of one column
 
@@ -47,6 +50,7 @@ class Sample:
         limits.check_width(len(self.names), "the log")
         self.index_names = {name for table in tables for name in table.index_names}
         self._kinds: dict[str, ColumnKind] = {}
+        self._ordered_categories: dict[str, list[pa.Array]] = {}  # of each column, from the tables that have some
 
     @cached_property
     def parts(self) -> dict[str, list[Part]]:
@@ -59,8 +63,11 @@ class Sample:
                 continue
             sampled = table.sample()
             for name in short_columns:
-                parts[name].append((table, cells.groupable(sampled[name])))
-                row_counts[name] += len(sampled[name])
+                column = sampled[name]
+                if _is_ordered(column.type):
+                    self._ordered_categories.setdefault(name, []).append(column.dictionary)
+                parts[name].append((table, cells.groupable(column)))
+                row_counts[name] += len(column)
         return parts
 
     @cached_property
@@ -87,14 +94,25 @@ class Sample:
         return pa.string() if pa.types.is_dictionary(only_type) else only_type
 
     def categories(self, name: str) -> list[str] | None:
-        """Returns the order that a column of text declares, as a pandas Categorical may. A sorted one says nothing."""
-        declared = []
-        for column in self._columns(name):
-            if pa.types.is_dictionary(column.type) and column.type.ordered and cells.is_text(column.type):
-                order = column.dictionary.to_pylist()
-                if order not in (sorted(order), sorted(order, key=natural_order)):
-                    declared.append(order)
-        return max(declared, key=len, default=None)
+        """Returns the order that a --time column declares, as a pandas Categorical or a Polars Enum may."""
+        for table, column in self.parts[name]:
+            self._doubt_lost_order(table, name, column)
+        orders = map(_telling_order, self._ordered_categories.get(name, ()))
+        return max(orders, key=len, default=None) or None
+
+    def _doubt_lost_order(self, table: Table, name: str, column: pa.Array) -> None:
+        """Warns if a file lost a column's declared order, unless its values first appear in rising order."""
+        is_plain_number = cells.is_number(column.type) and not pa.types.is_dictionary(column.type)
+        if not (is_plain_number and _is_ordered(table.types.get(name, column.type))):
+            return
+        _, distinct = cells.encode(column)
+        values = distinct.drop_null().to_pylist()
+        if values != sorted(values):
+            self.account.warn_once(
+                f"the column {quoted(name)} was saved as ordered categories, but Parquet does not keep the order of "
+                "categories that are numbers, so its times are sorted by size. If that is right, save it as plain "
+                "numbers. Otherwise save the categories as text, or the table as Feather."
+            )
 
     def texts(self, name: str) -> pa.Array:
         """Returns a column's first cells as strings."""
@@ -129,6 +147,26 @@ class Sample:
                 if has_fractions(values):
                     return True
         return False
+
+
+def _is_ordered(arrow_type: pa.DataType) -> bool:
+    return bool(pa.types.is_dictionary(arrow_type) and arrow_type.ordered)
+
+
+def _telling_order(categories: pa.Array) -> list[str]:
+    """Spells ordered categories. Gives none if they are merely sorted, since that is what they get by default."""
+    if pa.types.is_null(categories.type) or pa.types.is_nested(categories.type):
+        return []
+    order = [text for text in cells.text(categories).to_pylist() if text is not None]
+    if cells.is_number(categories.type) or cells.is_time(categories.type):
+        stored = cells.ticks(categories) if cells.is_time(categories.type) else categories
+        values = stored.drop_null().to_pylist()
+        is_sorted = values == sorted(values)
+    elif all(re.fullmatch(_INTERVAL, text) for text in order):
+        is_sorted = False  # Their text would be sorted without regard to signs and fractions.
+    else:
+        is_sorted = order in (sorted(order), sorted(order, key=natural_order))
+    return [] if is_sorted else order
 
 
 def _with_later_parts_joined(parts: list[Part]) -> list[Part]:
