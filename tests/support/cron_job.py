@@ -105,7 +105,9 @@ class Job:
     def written(self):
         """The rows of the output and of all its rotated files."""
         paths = [path for path in Path().rglob(f"{self.out}*") if path.stat().st_size]
-        return pd.concat(self.read(path) for path in paths)
+        tables = [self.read(path) for path in paths]
+        filled = [table for table in tables if len(table)]  # Older pandas warns if it joins an empty table to others.
+        return pd.concat(filled or tables)
 
     def one_run(self, batches, *flags, command="mix"):
         """The table that a single run gives for all these batches of rows."""
