@@ -14,11 +14,12 @@ from .commands.dispatch import make_report
 from .commands.overwriting import protect_inputs
 from .errors import UsageError
 from .keywords import Kind, StateKeywords, TableKeywords, documented, in_python_terms
-from .options import DEFAULT_MODEL, DEFAULT_SEGMENTS, collect, converted
+from .options import DEFAULT_MODEL, DEFAULT_SEGMENTS, Options, as_switch, collect, converted
 from .output.columns import LOCATION
 from .output.report import Report
 from .resume import Session, resuming, state_files
 from .tables.log import Log
+from .threads import has_room_for_a_thread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,8 +45,6 @@ def mix(
     **options: Unpack[StateKeywords],
 ) -> "DataFrame":
     """The combined forecast's loss and regret on each row, or with `summary` in total."""
-    if align and summary:
-        raise UsageError("align=True is for results per row, and summary=True gives totals. Leave one out.")
     return _run_command("mix", data, options, align, model=model, summary=summary, weights=weights, pending=pending)
 
 
@@ -61,8 +60,6 @@ def posterior(
     **options: Unpack[StateKeywords],
 ) -> "DataFrame":
     """Each expert's weight on each row."""
-    if align and next:
-        raise UsageError("align=True is for the data's rows, and next=True gives the row after them. Leave one out.")
     return _run_command("posterior", data, options, align, model=model, kind=kind, next=next, active=active)
 
 
@@ -78,9 +75,6 @@ def map(
     **options: Unpack[TableKeywords],
 ) -> "DataFrame":
     """The most probable sequence of experts, a row per segment."""
-    if align and not per_row:
-        remedy = "Give per_row=True in place of summary=True" if summary else "Add per_row=True"
-        raise UsageError(f"align=True is for results per row. {remedy}, or leave align out.")
     return _run_command("map", data, options, align, model=model, per_row=per_row, summary=summary, marginal=marginal)
 
 
@@ -136,10 +130,11 @@ def _run_command(
     with in_python_terms():
         if "align" in keywords:
             raise UsageError(f"{command} has no results per row, so it takes no align. Leave it out.")
-        options = collect(keywords)._replace(align=bool(align), plot_buffer_cells=_PLOT_BUFFER_CELLS)
-        if align and options.scheduler:
-            raise UsageError("align=True needs every row in one place. Use jobs= in place of scheduler=.")
+        align = as_switch("align", align)
         command_keywords = converted(command_keywords)
+        options = collect(keywords)._replace(align=align, plot_buffer_cells=_PLOT_BUFFER_CELLS)
+        if align:
+            _check_alignable(command, command_keywords, options)
         specs = options.specs(command_keywords["model"])
         protect_inputs(data, specs, state_files(options.resuming), options.reading.outcomes_from)
         with resuming(options.resuming) as session:
@@ -151,6 +146,19 @@ def _run_command(
         table = table.drop_columns(LOCATION)
     _remember_for_plot(frame, report, table)
     return frame
+
+
+def _check_alignable(command: str, command_keywords: Mapping[str, Any], options: Options) -> None:
+    """Refuses the keywords under which a result cannot have a row for each of the data's."""
+    if command == "map" and not command_keywords["per_row"]:
+        remedy = "Give per_row=True in place of summary=True" if command_keywords["summary"] else "Add per_row=True"
+        raise UsageError(f"align=True is for results per row. {remedy}, or leave align out.")
+    if command == "mix" and command_keywords["summary"]:
+        raise UsageError("align=True is for results per row, and summary=True gives totals. Leave one out.")
+    if command == "posterior" and command_keywords["next"]:
+        raise UsageError("align=True is for the data's rows, and next=True gives the row after them. Leave one out.")
+    if options.scheduler:
+        raise UsageError("align=True needs every row in one place. Use jobs= in place of scheduler=.")
 
 
 def _remember_for_plot(frame: "DataFrame", report: Report, table: pa.Table) -> None:
@@ -183,7 +191,8 @@ def _to_pandas(table: pa.Table, **conversion: Any) -> "DataFrame":
     for index, field in enumerate(table.schema):
         if field.type == pa.time64("ns") and _has_nanoseconds(table[index]):
             table = table.set_column(index, field.name, table[index].cast(pa.string()))
-    use_threads = table.nbytes > 1 << 20  # Threads are too slow to wake for a small table.
+    # Threads are too slow to wake for a small table.
+    use_threads = table.nbytes > 1 << 20 and has_room_for_a_thread()
     frame: DataFrame = table.to_pandas(use_threads=use_threads, **conversion)
     return frame
 

@@ -3,14 +3,20 @@
 Each message says what to do about the problem.
 """
 
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from types import FrameType
+
+# A warning is never blamed on these. contextlib's frames lie between the package's own.
+_INNER_PACKAGES = ("esp_cli", "contextlib")
 
 # These are context variables so that a run on one thread does not affect a run on another.
 _collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 _reword: ContextVar[Callable[[str], str]] = ContextVar("wording", default=str)
+_caller: ContextVar[FrameType | None] = ContextVar("caller", default=None)
 
 
 class EspError(Exception):
@@ -44,14 +50,25 @@ class EspWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Gives an EspWarning. Inside `collected_warnings`, it adds the message to that list instead."""
+    """Gives an EspWarning at the line that called the package. Inside `collected_warnings`, it goes to that list."""
     reword = _reword.get()
     message = reword(message)
     collected = _collected.get()
-    if collected is None:
-        warnings.warn(message, EspWarning, stacklevel=2)
-    else:
+    if collected is not None:
         collected.append(message)
+        return
+    caller = _caller.get() or _nearest_outer_frame()
+    module = caller.f_globals.get("__name__", "<string>")
+    already_shown = caller.f_globals.setdefault("__warningregistry__", {})
+    warnings.warn_explicit(message, EspWarning, caller.f_code.co_filename, caller.f_lineno, module, already_shown)
+
+
+def _nearest_outer_frame() -> FrameType:
+    """Returns the frame from which this thread entered the package."""
+    frame = sys._getframe(1)
+    while frame.f_back and str(frame.f_globals.get("__name__")).partition(".")[0] in _INNER_PACKAGES:
+        frame = frame.f_back
+    return frame
 
 
 @contextmanager
@@ -67,12 +84,17 @@ def collected_warnings() -> Iterator[list[str]]:
 
 @contextmanager
 def reworded_warnings(reword: Callable[[str], str]) -> Iterator[None]:
-    """Passes each of this thread's warnings through `reword`."""
-    token = _reword.set(reword)
+    """Passes each warning of one call from Python through `reword`, and points it at that call.
+
+    The caller is noted here, because it is not on the stack of a thread that works for the call.
+    """
+    reword_token = _reword.set(reword)
+    caller_token = _caller.set(_nearest_outer_frame())
     try:
         yield
     finally:
-        _reword.reset(token)
+        _caller.reset(caller_token)
+        _reword.reset(reword_token)
 
 
 def quoted(text: object, limit: int = 60) -> str:

@@ -1,6 +1,5 @@
 """The program's entry point, and the one place where failures become messages and exit codes."""
 
-import gc
 import os
 import sys
 from contextlib import suppress
@@ -19,12 +18,18 @@ _SIGNS_OF_NO_MEMORY = (
     "start new thread",
     "launch worker thread",
     "bad_alloc",
+    # Python says these when an extension fails to allocate while it is imported.
+    "without exception set",
+    "without setting an exception",
+)
+_OUT_OF_MEMORY = (
+    "esp: error: out of memory. Raise any limit that `ulimit -v` shows, or use a shorter log or a cheaper model; "
+    "`mix` without --time needs least."
 )
 
 
 def main() -> NoReturn:
     """Runs the program, and ends the process with its exit code."""
-    _tune_process()
     signals.end_on_signals()
     # With stdout closed, -o should work, and writing to stdout should fail as on any bad file.
     sys.stdout = sys.stdout or os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
@@ -37,6 +42,11 @@ def main() -> NoReturn:
         code = CLOSED_PIPE
     except SystemExit as stop:
         code = stop.code if isinstance(stop.code, int) else 1
+    except Exception as error:
+        if not _is_out_of_memory(error):
+            raise
+        print(_OUT_OF_MEMORY, file=sys.stderr)
+        code = 1
     # A library may have caught a signal's exception, or turned it into another.
     if signals.received:
         code = 128 + signals.received[0]
@@ -46,17 +56,11 @@ def main() -> NoReturn:
     os._exit(code)
 
 
-def _tune_process() -> None:
-    """Changes the defaults that would slow a run. It must come before NumPy is imported."""
-    # OpenBLAS's threads only slow the start, and so does collecting garbage during the imports.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(100_000)
-    # Once glibc has freed a block this large, it reuses each batch's memory instead of mapping more.
-    bytes(8 << 20)
-
-
 def _run() -> int:
-    """Runs the command in `sys.argv`, reports any failure that is not a bug, and returns the exit code."""
+    """Runs the command in `sys.argv`, reports bad input and failed files, and returns the exit code."""
+    from .libraries import tune_process
+
+    tune_process()
     # These imports come late so that the tuning and the signal handlers already apply to them.
     import click
     from click.shell_completion import shell_complete
@@ -82,13 +86,10 @@ def _run() -> int:
         return error.exit_code
     except BrokenPipeError:
         raise
-    except (MemoryError, OSError, ImportError, RuntimeError) as error:
+    except OSError as error:  # such as a full disk under --help, which click writes itself
         if _is_out_of_memory(error):
-            say("esp: error: out of memory. Use a shorter log or a cheaper model; `mix` without --time needs least.")
-        elif isinstance(error, OSError):  # such as a full disk under --help, which click writes itself
-            say(f"esp: error: {error}")
-        else:
             raise
+        say(f"esp: error: {error}")
         return 1
     return 0
 

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..options import Options, Verbosity, Writing, command_options, converted, fields_of, shared_options
-from .messages import say, show_warnings, silence_libraries
+from .libraries import start_arrow
+from .messages import say, silence_libraries
 from .progress import Bar
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 def invoke(command: str, files: Sequence[str] | None, given: Mapping[str, Any]) -> None:
     """Runs a command. `files` is None if it reads nothing, and `given` has click's value for each of its options."""
-    _start_arrow_without_pandas()
+    start_arrow()
     from ..commands.dispatch import make_report
     from ..output.deliver import Delivery
     from ..resume import resuming
@@ -28,7 +29,6 @@ def invoke(command: str, files: Sequence[str] | None, given: Mapping[str, Any]) 
 
     values = converted(given)
     verbosity = Verbosity(**fields_of(Verbosity, values))
-    show_warnings(verbosity.quiet)
     options = shared_options(values)
     delivery = Delivery(**fields_of(Writing, values), jobs=options.jobs)
     if delivery.plot or delivery.format_name == "table":
@@ -57,26 +57,6 @@ def invoke(command: str, files: Sequence[str] | None, given: Mapping[str, Any]) 
                 say(f"esp: lines read and kept: {report.overview().rows_read:,}")
     finally:
         bar.stop()
-
-
-class _NoPandas:
-    """An import hook that makes pandas look absent."""
-
-    def find_spec(self, name: str, path: object, target: object = None) -> None:
-        if name == "pandas":
-            raise ImportError(name)
-
-
-def _start_arrow_without_pandas() -> None:
-    """Has Arrow make its first array while pandas is hidden. It would import pandas then, which doubles start-up."""
-    import pyarrow as pa
-
-    hook = _NoPandas()
-    sys.meta_path.insert(0, hook)
-    try:
-        pa.array([0])
-    finally:
-        sys.meta_path.remove(hook)
 
 
 def _inputs(files: Sequence[str] | None) -> list[str] | None:

@@ -6,17 +6,30 @@ from typing import Any
 import click
 from click.shell_completion import CompletionItem
 
+from ..errors import warn
 from ..options import HINDSIGHT_COMMANDS, OPTIONS, CommandOptions, Heading, Option, Refers, options_of
+from .messages import show_warnings
+from .repeats import repeat_warnings
 
 _FILES_HELP = ("FILE", "CSV, Parquet, Arrow, JSON, npy, xlsx, or a folder. Default: stdin.")
 
 
 class Command(click.Command):
-    """A command whose --help lists its options under headings, and ends with examples."""
+    """A command that warns of repeated options. Its --help lists the options under headings, and ends with examples."""
 
     def __init__(self, *arguments: Any, examples: Sequence[str], **settings: Any) -> None:
         super().__init__(*arguments, **settings)
         self.examples = examples
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta["esp.arguments"] = tuple(args)  # Parsing empties the list.
+        return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        show_warnings(quiet=ctx.params.get("quiet", False))
+        for message in repeat_warnings(options_of(str(self.name)), ctx.meta["esp.arguments"]):
+            warn(message)
+        return super().invoke(ctx)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         records_by_title: dict[str, list[tuple[str, str]]] = {}

@@ -2,8 +2,10 @@
 
 import sys
 import threading
+from contextlib import suppress
 
 from ..progress import meter
+from ..threads import has_room_for_a_thread
 
 _SECONDS_BEFORE_SHOWING = 0.7
 _SECONDS_BETWEEN_UPDATES = 0.1
@@ -14,15 +16,21 @@ class Bar:
 
     def __init__(self, wanted: bool) -> None:
         self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._draw, daemon=True)
-        if wanted and sys.stderr.isatty():
-            self._thread.start()
+        self._thread = threading.Thread(target=self._draw_if_able, daemon=True)
+        if wanted and sys.stderr.isatty() and has_room_for_a_thread():
+            with suppress(RuntimeError):  # The run needs no bar, so it goes on if the thread cannot start.
+                self._thread.start()
 
     def stop(self) -> None:
         """Takes the bar off the screen, and returns once it is gone. It may be called more than once."""
         self._stopping.set()
         if self._thread.is_alive():
             self._thread.join()
+
+    def _draw_if_able(self) -> None:
+        # Under a limit on memory, loading rich or drawing may fail in any of these ways.
+        with suppress(MemoryError, ImportError, OSError, SystemError):
+            self._draw()
 
     def _draw(self) -> None:
         if self._stopping.wait(_SECONDS_BEFORE_SHOWING):
@@ -36,11 +44,13 @@ class Bar:
         if not is_ascii():
             columns.append(BarColumn())
         columns += [TaskProgressColumn(), TimeElapsedColumn()]
-        with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
+        console = Console(stderr=True)
+        # To refresh by itself, rich would start one more thread.
+        with Progress(*columns, console=console, auto_refresh=False, transient=True, redirect_stdout=False) as progress:
             task = progress.add_task("", total=None)
             while not self._stopping.is_set():
                 expected = meter.rows_expected
                 # The total is an estimate, so the bar stops short of the end.
                 completed = min(meter.rows_done, 0.99 * (expected or 0))
-                progress.update(task, total=expected, completed=completed)
+                progress.update(task, total=expected, completed=completed, refresh=True)
                 self._stopping.wait(_SECONDS_BETWEEN_UPDATES)

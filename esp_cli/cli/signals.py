@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import time
+from contextlib import suppress
 from typing import Any, NoReturn
 
 received: list[int] = []  # The numbers of the signals that have come, in order.
@@ -34,6 +35,7 @@ def _send_again(unraisable: Any) -> None:
         os.kill(os.getpid(), received[-1])
 
     if received and isinstance(unraisable.exc_value, SystemExit | KeyboardInterrupt):
-        _thread.start_new_thread(send_soon, ())
+        with suppress(RuntimeError):  # If no thread can start, the signal still sets the exit code.
+            _thread.start_new_thread(send_soon, ())
     else:
         sys.__unraisablehook__(unraisable)

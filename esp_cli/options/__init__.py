@@ -12,7 +12,7 @@ the type that Python callers may pass is written elsewhere, in `keywords/hints.p
 from .collecting import collect, command_options, converted, fields_of, shared_options
 from .commands import DEFAULT_SEGMENTS, KINDS, CommandOptions, Verbosity, Writing
 from .conflicts import POINT_FORECASTS
-from .converters import Names, as_level, as_names, as_whole, flag, one_of
+from .converters import Names, as_level, as_names, as_switch, as_whole, flag, one_of
 from .option import HINDSIGHT_COMMANDS, RESUMABLE_COMMANDS, Heading, Option, Refers
 from .reading import DEFAULT_MODEL, LOSSES, MISSING_POLICIES, SCALES, UNITS, Reading
 from .registry import OPTIONS, SHARED_KEYWORDS, options_of
@@ -44,6 +44,7 @@ __all__ = [
     "Writing",
     "as_level",
     "as_names",
+    "as_switch",
     "as_whole",
     "collect",
     "command_options",

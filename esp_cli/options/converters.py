@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..errors import UsageError, quoted, suggestion
+from ..errors import UsageError, quoted, suggestion, warn
 
 if TYPE_CHECKING:
     from decimal import Decimal
@@ -20,6 +20,9 @@ _JUST_ABOVE_ZERO = math.ulp(0)
 _JUST_BELOW_ONE = 1 - 1e-16
 _LONGEST_DELAY = 10**18  # No log is this long, and the number fits in 64 bits.
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
+_WORDS_FOR_TRUE = ("true", "t", "yes", "y", "on", "1", "1.0")
+_WORDS_FOR_FALSE = ("false", "f", "no", "n", "off", "0", "0.0", "none", "null", "")
+_SURROGATE = r"[\ud800-\udfff]"  # Python keeps each bad byte of an argument as one of these.
 _NAME_AND_WEIGHT = r"\s*(.+?)\s*=([^,=]*)(?:,|$)"
 
 
@@ -38,6 +41,42 @@ def one_of(name: str, value: Any, allowed: tuple[str, ...]) -> str:
     if value not in allowed:
         raise UsageError(f"{flag(name)} cannot be {quoted(value)}. {suggestion(str(value), allowed)}")
     return str(value)
+
+
+def as_switch(name: str, value: Any) -> bool:
+    """True or False. A word, such as "false" from a file of settings, means what it says."""
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    word = text.strip().lower()
+    if word in _WORDS_FOR_TRUE or word in _WORDS_FOR_FALSE:
+        return word in _WORDS_FOR_TRUE
+    # Only Python can give a switch a value, so these messages name the keyword.
+    try:
+        is_on = bool(value)
+    except (TypeError, ValueError):
+        raise UsageError(f"{name} must be True or False, not {quoted(value)}.") from None
+    if is_on:
+        warn(f"{name} is only on or off, so {quoted(value)} counts as True. Give {name}=True or {name}=False.")
+    return is_on
+
+
+def with_bad_bytes_decoded(name: str, value: Any) -> Any:
+    """Reads the bytes that are not UTF-8 as a log's would be read, in a text or in tuples of them, and warns."""
+    if isinstance(value, tuple):
+        return tuple(with_bad_bytes_decoded(name, item) for item in value)
+    if not isinstance(value, str) or value.isascii():
+        return value
+    text = re.sub(_SURROGATE, _as_windows_1252, value)
+    if text != value:
+        warn(
+            f"{flag(name)} is not UTF-8, so it is read as Windows-1252: {quoted(text)}. "
+            "Set the terminal to UTF-8, or save the script as UTF-8. The log may keep its own encoding."
+        )
+    return text
+
+
+def _as_windows_1252(surrogate: re.Match[str]) -> str:
+    byte = ord(surrogate[0]) & 0xFF
+    return bytes([byte]).decode("cp1252", errors="replace")
 
 
 def as_names(name: str, value: Any) -> Names:

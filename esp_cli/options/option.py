@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from enum import Enum
 from typing import Any, NamedTuple
 
-from .converters import as_names, flag, one_of
+from .converters import as_names, as_switch, flag, one_of, with_bad_bytes_decoded
 
 LOG_COMMANDS = ("mix", "posterior", "map", "bound", "compare")  # These read a log.
 ALL_COMMANDS = (*LOG_COMMANDS, "models")
@@ -81,12 +81,18 @@ class Option(NamedTuple):
 
     def checked(self, value: Any) -> Any:
         """A given value in the type that the field holds. Raises UsageError if the option cannot take it."""
+        converted = self._converted(value)
+        if self.refers_to in (Refers.PATH, Refers.MODEL):  # A file's name may have any bytes.
+            return converted
+        return with_bad_bytes_decoded(self.name, converted)
+
+    def _converted(self, value: Any) -> Any:
         if self.convert:
             return self.convert(self.name, value)
         if self.choices:
             return one_of(self.name, value, self.choices)
         if self.is_switch:
-            return bool(value)
+            return as_switch(self.name, value)
         if self.repeats:
             return as_names(self.name, value)
         return str(value)

@@ -8,10 +8,15 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextvars import copy_context
 from functools import partial
+from typing import TYPE_CHECKING
 
+from .room import has_room_for_a_thread
 from .stage import Result, Stage, Tasks
 
-__all__ = ["Stage", "Tasks", "ahead", "fills_every_core", "in_order", "run_all", "usable"]
+if TYPE_CHECKING:
+    from concurrent.futures import ThreadPoolExecutor
+
+__all__ = ["Stage", "Tasks", "ahead", "fills_every_core", "has_room_for_a_thread", "in_order", "run_all", "usable"]
 
 _TASKS_AHEAD_PER_JOB = 8
 _ITEMS_WITHOUT_A_THREAD = 2
@@ -63,9 +68,10 @@ def ahead(items: Iterator[Result]) -> Iterator[Result]:
         if item is None:
             return
         yield item
-    from concurrent.futures import ThreadPoolExecutor
-
-    thread = ThreadPoolExecutor(1)
+    thread = _started_thread()
+    if thread is None:
+        yield from items
+        return
     context = copy_context()  # Warnings on that thread belong with the caller.
     next_item: Callable[[], Result | None] = partial(next, items, None)
     try:
@@ -78,3 +84,17 @@ def ahead(items: Iterator[Result]) -> Iterator[Result]:
             yield item
     finally:
         thread.shutdown(cancel_futures=True)
+
+
+def _started_thread() -> "ThreadPoolExecutor | None":
+    """Returns an executor whose one thread is running, or None if a limit on memory or on processes forbids it."""
+    if not has_room_for_a_thread():
+        return None
+    from concurrent.futures import ThreadPoolExecutor
+
+    thread = ThreadPoolExecutor(1)
+    try:
+        thread.submit(lambda: None)  # The first task starts the thread.
+    except RuntimeError:
+        return None
+    return thread

@@ -7,6 +7,7 @@ the one that holds the GIL would often be off its core, and all the others would
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import copy_context
 from functools import cache, partial
 from itertools import count, islice
@@ -14,6 +15,7 @@ from queue import Empty, PriorityQueue
 from typing import Any, Generic, NamedTuple, NoReturn
 from weakref import WeakValueDictionary
 
+from .room import has_room_for_a_thread
 from .stage import Result, Stage
 
 
@@ -94,13 +96,19 @@ class OrderedPool:
                 return
             self._ready.put(entry)
             if self._ready.qsize() < self.jobs:  # Otherwise every helper has been called already.
-                self._helpers.submit(self._run_ready_tasks, until=lambda: False)
+                self._call_helper()
 
         if after is None:
             make_ready()
         else:
             after.add_done_callback(make_ready)
         return future
+
+    def _call_helper(self) -> None:
+        """Has another thread run the ready tasks. If none can start, the caller runs them when it waits."""
+        if has_room_for_a_thread():
+            with suppress(RuntimeError):
+                self._helpers.submit(self._run_ready_tasks, until=lambda: False)
 
     def _finish_oldest(self, started: deque[_StartedStage[Result]]) -> Result:
         """Removes the oldest stage and returns its result. This thread runs tasks while it waits."""
