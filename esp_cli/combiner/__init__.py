@@ -261,9 +261,10 @@ def _checked_options(experts: tuple[str, ...], keywords: dict[str, Any]) -> Opti
     for name in keywords:
         if name not in known:
             raise UsageError(f"a Combiner has no option {quoted(name)}. {suggestion(name, known)}")
-    lacks_experts = not experts and not keywords.get("joining")
-    if lacks_experts or len(set(experts)) < len(experts):
-        raise UsageError("give a list of the experts' names, with each one once.")
     # There is no column of outcomes, but the options are checked as if there were.
     outcome = "outcome" if keywords.get("as_") in _SCALES_WITH_OUTCOMES else None
-    return collect(keywords | {"outcome": outcome})
+    options = collect(keywords | {"outcome": outcome})
+    lacks_experts = not experts and not options.modelling.joining
+    if lacks_experts or len(set(experts)) < len(experts):
+        raise UsageError("give a list of the experts' names, with each one once.")
+    return options

@@ -69,6 +69,8 @@ def _as_arrow(column: Any) -> pa.Array:
 
 def named(names: Sequence[str], indices: Integers) -> pa.Array:
     """The names at these indices. The index -1 gives an empty cell."""
+    # A model's name may hold a file's, whose bytes need not be UTF-8.
+    names = [name.encode(errors="backslashreplace").decode() for name in names]
     return pa.array(np.array([*names, None], object)[indices], TEXT)  # Arrow's own `take` is slow to import.
 
 

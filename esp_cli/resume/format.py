@@ -67,6 +67,7 @@ class Saved(NamedTuple):
     output: AppendedOutput | None = None
     written: PlainOutput | None = None
     date_orders: Mapping[str, Sequence[str]] = {}  # per --time column, the orders of day, month and year that fit
+    has_line_ends: bool = False  # whether, in some run, every text input ended its last line
 
     @property
     def scored_rows(self) -> int:

@@ -298,7 +298,7 @@ def _column_roles(log: Log, hints: SchemaHints) -> tuple[list[str], list[str]]:
     """
     roles = log.roles
     reader = log.layout.reader
-    filtered_columns = [condition.column for condition in roles.filters]
+    filtered_columns = [name for condition in roles.filters for name in condition.columns]
     outcome_sources = roles.derived.sources if roles.derived else ()
     read_as_text = dict.fromkeys([*roles.labels, *reader.types, *filtered_columns, *outcome_sources])
     earlier_numbers = [name for name in hints.numbers if name not in read_as_text]

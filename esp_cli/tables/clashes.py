@@ -73,7 +73,8 @@ def refuse_clash(lines: Rows, pair: list[int], outcome: str | None, roles: Roles
         f"{locator.describe(later_location, outcome or roles.candidates[0])}: {later} differs from "
         f"{earlier}, the {what} at {locator.describe(earlier_location)}.{hint} Choose one kind of line, "
         "such as one horizon, with --where COL=VALUE, or score each kind apart with --by COL. Add a column to "
-        "--time only if it marks another outcome, and to --names-from only if it marks another expert or a class."
+        "--time only if it marks another outcome, and to --names-from only if it marks another expert or a class. "
+        "A column that says when the outcome comes belongs in --known-at."
     )
 
 

@@ -16,6 +16,7 @@ from .buffer import regrouped
 from .checks.check import LogFacts
 from .checks.registry import checks_for
 from .gathering import alike_runs, joined
+from .room import check_room
 from .rows import AMOUNT, NumberedChunk, RowReader, Rows
 from .schema.experts import pick_experts
 from .schema.outcomes import Outcomes
@@ -85,6 +86,8 @@ class Layout:
 
     def read(self, least_cells: Callable[[], float], has_spare_core: bool = True) -> Iterator[Rows]:
         """Yields the log's rows, in parts of at least `least_cells()` cells. That number may change between parts."""
+        if least_cells() == math.inf and not (self.roles.filters or self.shard):
+            check_room(self.tables, len(self.reader.numbers))
         chunks = self._chunks(uses_thread=has_spare_core or least_cells() == math.inf)
         for rows in regrouped(self._rows_of(chunks), least_cells, self.estimated_rows or 0):
             self.rows_read += len(rows.locations)

@@ -107,7 +107,7 @@ class Log:
             "time": roles.time,
             "--known-at": roles.known_at,
             "labels": [name for name in roles.labels if name not in roles.timing],
-            "--where": list(dict.fromkeys(condition.column for condition in roles.filters)),
+            "--where": list(dict.fromkeys(name for condition in roles.filters for name in condition.columns)),
         }
         used = {name for columns in columns_by_use.values() for name in columns}
         columns_by_use["nothing"] = [name for name in self._sample.names if name not in used]

@@ -121,7 +121,6 @@ def test_a_cell_that_cannot_be_compared_matters_only_if_it_is_kept(write):
 
 
 def test_where_does_not_compare_two_columns_in_silence(write):
-    assert "only with a value" in refusal(write(GAMES), outcome="home>away", where="home>away")
     with pytest.warns(EspWarning, match="not with another column"):
         average(write(GAMES), outcome="home>away", where="home!=away")
 

@@ -141,7 +141,7 @@ def test_what_is_no_table_gets_advice_that_works(write):
 
 def test_a_nixtla_frame_that_counts_its_times_has_no_expert_called_cutoff(write):
     log = write("unique_id,ds,cutoff,y,A,B\n1,11,10,3,2,4\n1,12,10,3,1,3\n")
-    assert list(esp_cli.mix(log, "fixed-mix", as_="point", outcome="y", time="ds").forecast) == [3, 2]
+    assert list(esp_cli.mix(log, "fixed-mix", as_="point", outcome="y", time="ds", delay=0).forecast) == [3, 2]
 
 
 def test_a_day_without_lines_keeps_the_keys_of_the_join(write):

@@ -9,6 +9,7 @@ from ...scoring.forecasts import Block
 from ..formats.locations import Locator
 from .check import Check, LogEnd, LogFacts
 from .headers import RenamedExperts
+from .split_rounds import SplitRounds
 
 _FEW_ROWS = 2  # a day's rows may all be gaps
 _USUAL_SHARE = {"abstain": 0.1, "drop": 0.5, "error": 0}  # of known outcomes, that may go unscored in silence
@@ -97,7 +98,7 @@ class ExpertsNeverOverlap(Check):
         self._scored += _count_scored(block)
 
     def finish(self, end: LogEnd) -> None:
-        if self._has_overlap or RenamedExperts in self.warned:
+        if self._has_overlap or self.warned & {RenamedExperts, SplitRounds}:
             return
         if len(self._speakers) > 1 and self._scored > _FEW_ROWS:
             self.warn(

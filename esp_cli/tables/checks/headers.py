@@ -51,7 +51,8 @@ class MissingColumns(Check):
         for condition in roles.filters:
             if condition.value.lower() not in cells.missing_spellings(()):
                 how_many = "every" if condition.operator == "!=" else "no"
-                needs[condition.column] = _Need("--where", f"{how_many} row there passes")
+                in_log = [name for name in condition.columns if not roles.derived or name not in roles.derived.borrowed]
+                needs |= dict.fromkeys(in_log, _Need("--where", f"{how_many} row there passes"))
         for_outcome = _Need("--outcome", "no row there is scored")
         if roles.derived:
             for_join = _Need("--outcomes-from", "no row there finds its outcome")

@@ -60,7 +60,7 @@ class IdleDateFormat(Check):
         return bool(log.options.date_format) and not has_other_uses
 
     def see_first_batch(self, blocks: Sequence[Block], experts: Sequence[str]) -> None:
-        if any(self._may_fit(name) for name in self.roles.time or self.roles.labels):
+        if any(self._may_fit(name) for name in self.roles.timing or self.roles.labels):
             return
         what = "--time column" if self.roles.time else "label"
         self.warn(

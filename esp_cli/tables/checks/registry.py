@@ -5,6 +5,7 @@ from .check import Check, LogFacts
 from .complements import ExpertsNamedAfterOutcomes, ExpertsSumToOne
 from .date_order import DateOrder
 from .events import EventOutcomes, OutcomeBlankedByNa
+from .foresight import Foresight
 from .headers import MissingColumns, RenamedExperts
 from .idle_options import IdleDateFormat
 from .late_columns import LateCounts, LateForecasts
@@ -12,6 +13,7 @@ from .lookalikes import LookalikeSeries
 from .non_forecasts import NonForecasts
 from .shape import LongReadAsWide, UnnamedOutcome
 from .split_rounds import SplitRounds
+from .time_scales import KnownAtInOtherUnits, YearAfterItsParts
 from .totals import TotalRows
 from .unmatched import UnmatchedRows
 from .where import WhereConditions
@@ -31,6 +33,9 @@ CHECKS: tuple[type[Check], ...] = (
     EventOutcomes,
     ExpertsSumToOne,
     SplitRounds,
+    Foresight,
+    KnownAtInOtherUnits,
+    YearAfterItsParts,
     NonForecasts,
     IdleDateFormat,
     LongReadAsWide,

@@ -48,6 +48,7 @@ class Table:
     is_typed = True  # whether strings are meant as strings
     first_line = 1  # of the data
     size: int | None = None  # in rows, where that is known or can be estimated
+    has_exact_size = False  # whether `size` is no estimate
     frame_index: Any = None  # of the DataFrame that this table was made from
 
     # How it is read.
