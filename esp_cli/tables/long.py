@@ -153,7 +153,7 @@ class Long(Layout):
         self, lines: Rows, codes: Integers, names: Sequence[str], log_names: Sequence[str]
     ) -> tuple[list[str], list[str]]:
         """Returns each code's name and the names of the whole log, with one spelling for each quantile."""
-        from .schema.levels import first_spellings
+        from .schema.level_names import first_spellings
 
         spellings = first_spellings(log_names)
         first_lines = first_rows(codes, len(names))

@@ -82,7 +82,7 @@ def test_an_expert_of_prior_weight_0_has_no_part(kind):
     check_rows(log, expected, prior_weights=given)
     assert_allclose(log.run("posterior", next=True, prior_weights=given)[log.names].iloc[0], expected.next, **CLOSE)
     log.x[:, 3] *= 1e6
-    assert_allclose(log.run("mix", prior_weights=given).loss, expected.loss, **CLOSE)
+    assert_allclose(log.run("mix", prior_weights=given, experts=log.names).loss, expected.loss, **CLOSE)
 
 
 @each_amount

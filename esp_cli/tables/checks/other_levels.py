@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from ...account import Account
 from ...errors import quoted
 from ...options import Reading
-from ..schema.levels import Source, _quantile_columns
+from ..schema.levels import Source, quantile_columns
 from ..values.names import excluded
 
 
@@ -23,7 +23,7 @@ def warn_of_other_levels(
     """
     unwanted = excluded(names, options.exclude)
     kept = [name for name in dict.fromkeys(names) if name not in unwanted]
-    for expert, name_by_level in _quantile_columns(kept).items():
+    for expert, name_by_level in quantile_columns(kept).items():
         others = sorted(name_by_level.keys() - set(levels), key=float)
         lacking = [level for level in levels if level not in name_by_level]
         if expert not in experts or not others or (options.levels and not lacking):

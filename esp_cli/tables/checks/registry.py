@@ -13,6 +13,7 @@ from .lookalikes import LookalikeSeries
 from .non_forecasts import NonForecasts
 from .shape import LongReadAsWide, UnnamedOutcome
 from .split_rounds import SplitRounds
+from .strays import StrayColumns
 from .time_scales import KnownAtInOtherUnits, YearAfterItsParts
 from .totals import TotalRows
 from .unmatched import UnmatchedRows
@@ -37,6 +38,7 @@ CHECKS: tuple[type[Check], ...] = (
     KnownAtInOtherUnits,
     YearAfterItsParts,
     NonForecasts,
+    StrayColumns,
     IdleDateFormat,
     LongReadAsWide,
     UnnamedOutcome,

@@ -7,7 +7,6 @@ from ...errors import EspError, listed, quoted
 from ...options import Reading, as_level
 from ..values import names
 from .experts import chosen_experts
-from .level_names import first_spellings as first_spellings
 from .level_names import meanings, quantiles_among
 from .sample import Sample
 
@@ -15,7 +14,7 @@ ColumnsByLevel = dict[str, str]  # one expert's columns
 Source = Callable[[str], str]  # This gives the name of the input that has a column, for a message.
 
 
-def _quantile_columns(columns: Sequence[str]) -> dict[str, ColumnsByLevel]:
+def quantile_columns(columns: Sequence[str]) -> dict[str, ColumnsByLevel]:
     """Returns the experts whose quantiles are among these columns, each with its column for each level."""
     experts: dict[str, ColumnsByLevel] = {}
     for column, meaning in meanings(dict.fromkeys(columns)).items():
@@ -62,12 +61,12 @@ def pick_quantiles(
     is_long = bool(options.names_from)
     unwanted = names.excluded(candidates, options.exclude)
     kept = [name for name in candidates if name not in unwanted]
-    default_experts = _quantile_columns(kept)
+    default_experts = quantile_columns(kept)
     if is_long:
         # In a long table the spare names are those of a state's experts, which these lines may lack.
         possible_experts = {name: ColumnsByLevel() for name in spare} | default_experts
     else:
-        possible_experts = _quantile_columns([*kept, *spare])
+        possible_experts = quantile_columns([*kept, *spare])
     if not (options.experts and default_experts):
         _check_all_are_quantiles(kept, options, sample, source)
 
@@ -92,7 +91,7 @@ def _check_all_are_quantiles(columns: Sequence[str], options: Reading, sample: S
         sample.account.note(f"point forecasts, which are no quantiles: {listed(points)}")
     extremes = [name for name, meaning in found.items() if meaning.level in (0, 1)]
     if extremes and not options.levels:
-        levels = ",".join(_common_levels(_quantile_columns(columns).values())) or "LEVELS"
+        levels = ",".join(_common_levels(quantile_columns(columns).values())) or "LEVELS"
         raise EspError(
             f"{source(extremes[0])}: {quoted(extremes[0])} shows no level between 0 and 1, but a minimum or a "
             f"maximum, which cannot be scored. Pick the other levels with --levels {levels}."
