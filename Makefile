@@ -3,7 +3,7 @@ PYTHON ?= python3
 ROUNDS ?= 1000
 BIN := .venv/bin
 PIP := -m pip --quiet --disable-pip-version-check
-BUILD_INPUTS := pyproject.toml setup.py $(wildcard esp_cli/*/*.pyx esp_cli/*/*/*.pyx esp_cli/engine/kernel/*)
+BUILD_INPUTS := pyproject.toml setup.py $(wildcard esp_cli/*/*.pyx esp_cli/*/*/*.pyx esp_cli/engine/kernel/* esp_cli/scoring/loops/*)
 
 .PHONY: demo install test lint docs bench soak wheel dist samples clean
 

@@ -7,6 +7,9 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 PARTS = Path("esp_cli/engine/kernel")
+SCORING_PARTS = Path("esp_cli/scoring/loops")
+# Without fused multiply-adds, the loops round alike on every processor.
+EXACT_ARITHMETIC = ["-O3", "-g0", "-ffp-contract=off", "-Wno-psabi", "-Wno-unused-function"]
 CHECKED = os.environ.get("ESP_CHECKED_BUILD") == "1"  # the tests run on a bounds-checked kernel
 
 kernel = Extension(
@@ -14,14 +17,17 @@ kernel = Extension(
     ["esp_cli/engine/_kernel.pyx"],
     include_dirs=[str(PARTS)],
     depends=sorted(map(str, PARTS.iterdir())),
-    # Without fused multiply-adds, the kernel rounds alike on every processor.
-    extra_compile_args=["-O3", "-g0", "-ffp-contract=off", "-Wno-psabi", "-Wno-unused-function"],
+    extra_compile_args=EXACT_ARITHMETIC,
 )
 scanner = Extension(
     "esp_cli.tables.formats._scan", ["esp_cli/tables/formats/_scan.pyx"], extra_compile_args=["-O3", "-g0"]
 )
-amounts = Extension(
-    "esp_cli.scoring._amounts", ["esp_cli/scoring/_amounts.pyx"], extra_compile_args=["-O3", "-g0", "-ffp-contract=off"]
+scoring = Extension(
+    "esp_cli.scoring._loops",
+    ["esp_cli/scoring/_loops.pyx"],
+    include_dirs=[str(PARTS), str(SCORING_PARTS)],
+    depends=sorted(map(str, SCORING_PARTS.iterdir())),
+    extra_compile_args=EXACT_ARITHMETIC,
 )
 directives = {
     "boundscheck": CHECKED,
@@ -30,4 +36,4 @@ directives = {
     "language_level": 3,
     "wraparound": False,
 }
-setup(ext_modules=cythonize([kernel, scanner, amounts], compiler_directives=directives, build_dir="build", force=True))
+setup(ext_modules=cythonize([kernel, scanner, scoring], compiler_directives=directives, build_dir="build", force=True))

@@ -100,23 +100,24 @@ def timed(rows: int, experts: int) -> Path:
     return _cached(f"timed-{rows}-{experts}.parquet", tables)
 
 
-def amounts(rows: int, levels: int = 0) -> Path:
-    """Ten experts' forecasts of a number, with its outcome: as points, or at so many levels."""
+def amounts(rows: int, levels: int = 0, experts: int = 10) -> Path:
+    """Forecasts of a number, with its outcome: as points, or at so many levels."""
     suffixes = [f"_{(rank + 1) / (levels + 1):g}" for rank in range(levels)] if levels else [""]
-    size = min(rows, _ROWS_AT_ONCE)
+    # Arrow holds a page of every column, so a very wide table gets short row groups.
+    size = min(rows, _ROWS_AT_ONCE if experts * len(suffixes) < 100 else 1000)
 
     def tables() -> Iterator[pa.Table]:
-        for start in range(0, rows, _ROWS_AT_ONCE):
+        for start in range(0, rows, size):
             random = np.random.default_rng(start)
             outcomes = random.normal(100, 10, size)
-            errors = (1 - probabilities(size, 10, start).T) * random.standard_t(5, (10, size))
+            errors = (1 - probabilities(size, experts, start).T) * random.standard_t(5, (experts, size))
             columns = {"y": outcomes}
             for expert, points in enumerate(outcomes + errors):
                 for rank, suffix in enumerate(suffixes):
                     columns[f"e{expert}{suffix}"] = points + rank
             yield pa.table(columns)
 
-    return _cached(f"amounts-{rows}-{levels}.parquet", tables)
+    return _cached(f"amounts-{rows}-{levels}-{experts}.parquet", tables)
 
 
 def varied_experts(series: int) -> Path:

@@ -284,6 +284,27 @@ def amounts(board: Scoreboard) -> None:
     board.within("as many cells of quantiles, against points", quantiles, points, 1)
 
 
+def calibrating(board: Scoreboard) -> None:
+    """The steps around the model, with --summary: those of auto on amounts, and --calibrate."""
+    points = (logs.amounts(10**6), "--outcome", "y", "--as", "point")
+    events = (logs.forecasts(10**6), "--outcome", "y", "--exclude", "date", "-m", "auto")
+    plain_points, calibrated_points, plain_events, calibrated_events = race(
+        summary(*points), summary(*points, "--calibrate"), summary(*events), summary(*events, "--calibrate"), rounds=7
+    )
+    board.within("points under auto, 10^6 x 10, against events (--summary)", plain_points, plain_events, 1.5)
+    board.within("--calibrate on those points, against without", calibrated_points, plain_points, 1.3)
+    board.memory("  its memory", calibrated_points, 300)
+    board.within("--calibrate on those events, against without", calibrated_events, plain_events, 2.5)
+    board.memory("  its memory", calibrated_events, 300)
+    tenfold = summary(logs.amounts(10**7), *points[1:], "--calibrate", "--levels", "0.05,0.95")
+    board.memory("  10^7 points, with intervals too", tenfold(), 300)
+
+    quantiles = (logs.amounts(50_000, levels=23, experts=40), "--outcome", "y", "--as", "quantile")
+    blended, averaged = race(summary(*quantiles), summary(*quantiles, "-m", "auto:version=1"))
+    board.within("quantiles, 50,000 x 40 x 23, against auto:version=1", blended, averaged, 1.5)
+    board.memory("  its memory", blended, 300)
+
+
 def timing(board: Scoreboard) -> None:
     """The options --known-at and --joining, against a run without them."""
 
@@ -315,6 +336,7 @@ GROUPS = [
     short_series,
     other_models,
     amounts,
+    calibrating,
     timing,
 ]
 

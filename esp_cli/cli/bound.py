@@ -15,10 +15,11 @@ from .parameters import esp_command
     ],
 )
 def command(files: Sequence[str], **given: Any) -> None:
-    """Regret beside its proven bound.
+    """Regret beside its bound.
 
     The regret is at most prior_cost, the price that the model's prior puts on the comparator's sequence of
-    experts, and that is at most the bound.
+    experts, and that is at most the bound. The bounds are proven, except that of auto on points and
+    quantiles, which is only checked by tests.
     """
     given["model"] = given["model"] or None
     reads_nothing = given["plan"] and not files

@@ -28,8 +28,6 @@ def tune_process() -> None:
     # OpenBLAS's threads only slow the start, and so does collecting garbage during the imports.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)
-    # Once glibc has freed a block this large, it reuses each batch's memory instead of mapping more.
-    bytes(8 << 20)
     if _is_memory_tight():
         _reserve_little()
 

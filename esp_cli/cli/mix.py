@@ -13,6 +13,7 @@ from .parameters import esp_command
         "esp mix sample_data/elnino.csv --summary",
         "esp mix sample_data/elnino.parquet -m fixed-share:alpha=0.05 --weights",
         "esp mix sample_data/seattle-high.csv --as point --outcome high --pending",
+        "esp mix sample_data/seattle-high.csv --as point --outcome high -m median",
         "esp mix sample_data/seattle-rain.csv --outcome rain -m auto --pending",
     ],
 )

@@ -11,7 +11,7 @@ from ..errors import EspError, UsageError, quoted, suggestion
 from ..keywords import CombinerKeywords, in_python_terms
 from ..online.cohort import Cohort
 from ..online.row_learner import RowLearner
-from ..online.settings import warn_of_idle_options, with_settled_safe
+from ..online.settings import fitted_to_rule, refuse_idle_rate, warn_of_idle_options
 from ..online.update import Update
 from ..online.widening import carry_over
 from ..options import Options, as_names, collect
@@ -50,6 +50,7 @@ class Combiner:
         """`model` is a spec, as for `mix`. The keywords are those of `mix` that make sense without a table."""
         with in_python_terms():
             self._set_up(as_names("experts", experts), model, dict(options), pins={})
+            refuse_idle_rate([self._cohort.model], self._rule)
             modelling = self._options.modelling
             if modelling.joining:  # A prior weight may be that of an expert who is still to come.
                 modelling = modelling._replace(prior_weights=())
@@ -64,7 +65,9 @@ class Combiner:
         self._outcomes = None  # The classes that an outcome may have, if it is a class.
         if reading.outcome and not self._forecasts_amounts:
             self._outcomes = stated_outcomes(reading)
-        classes = self._outcomes.classes if self._outcomes else reading.levels
+        classes = self._outcomes.classes if self._outcomes else ()
+        if reading.as_ == "quantile":
+            classes = reading.levels
         if reading.as_ == "quantile" and not classes:
             raise UsageError("--as quantile needs the quantiles' levels, as in --levels 0.1,0.5,0.9.")
         if reading.as_ == "odds" and len(classes) < 2:
@@ -73,12 +76,12 @@ class Combiner:
 
         self._rule = choose_rule(reading, classes)
         self._rule_without_outcome = None  # A single cell for each expert may also be a score already.
-        if not (classes or self._forecasts_amounts):
+        if not (classes or self._forecasts_amounts or self._options.modelling.calibrate):
             self._rule_without_outcome = choose_rule(reading._replace(outcome=None))
 
         model = Model(reading.default_model if spec is None else spec, self._options.modelling)
         model.pin(pins)
-        self._start(with_settled_safe(model, self._rule, experts), experts)
+        self._start(fitted_to_rule(model, self._rule, experts), experts)
 
     def _start(self, model: Model, experts: tuple[str, ...]) -> None:
         """Makes a fresh cohort of one series, with these experts."""
@@ -112,6 +115,20 @@ class Combiner:
         keys = map(float, self._rule.classes) if self._forecasts_amounts else self._rule.classes
         return dict(zip(keys, forecast, strict=True))
 
+    def interval(self, forecasts: Any) -> dict[float, float]:
+        """For points with `levels`: the quantiles around `predict`, by level. They are NaN until a row is learned."""
+        wider = self._with_newcomers(forecasts)
+        if wider:
+            return wider.interval(forecasts)
+        cells = self._format.cells(forecasts)
+        reading = self._options.reading
+        with in_python_terms():
+            if not reading.has_intervals:
+                raise UsageError("intervals need --as point and their levels, as in --levels 0.05,0.95.")
+            quantiles = self._take_row(cells, self._rule.unknown_outcome, self._rule).combination.intervals
+        assert quantiles is not None
+        return dict(zip(map(float, reading.levels), quantiles[0].tolist(), strict=True))
+
     def update(self, forecasts: Any, outcome: Any = None) -> float:
         """Learns from one row, and returns its loss: NaN if nobody spoke or the outcome is NaN.
 
@@ -144,6 +161,7 @@ class Combiner:
     def weights(self) -> dict[str, float]:
         """Each expert's weight for the next row, as if all will speak. One that has not joined has 0."""
         cohort = self._current_cohort()
+        cohort.model.refuse_median("weights", "Ask only for its forecasts")
         weights = dict(zip(cohort.binding.columns, cohort.next_weights()[0].tolist(), strict=True))
         if not self._experts:
             del weights[""]

@@ -22,7 +22,7 @@ from ..scoring.choice import choose_rule
 from ..scoring.forecasts import Block
 from ..scoring.rule import ScoringRule
 from ..tables.formats.limits import MAX_COLUMNS
-from .run import Run, model_specs
+from .run import Run, checked_models, model_specs
 
 MAX_SEGMENT_ROWS = 250_000_000  # The best partitions need 8 bytes for each segment and row.
 _SEGMENTS_ALWAYS_ALLOWED = 16
@@ -42,13 +42,17 @@ def report(
     data: Any, options: Options, session: Session, *, model: str | Sequence[str] | None, segments: Any, plan: Any
 ) -> Report:
     options.refuse_online_options("bound", "mix or compare")
+    options.refuse_forecast_options("bound")
     given_limits = ",".join(as_names("segments", segments)).split(",")
     limits = [as_whole("segments", limit, 1) for limit in given_limits]
     if (plan is None) == (data is None):
         raise UsageError("give either data or --plan ROWSxEXPERTS, which needs none.")
     if plan is not None:
         return _plan_report(plan, model, options, limits)
-    run = Run(data, model, options, session, labelled=False, live=False)
+    models = checked_models(model, options)
+    for bounded in models:
+        bounded.refuse_median("bound", "Use mix or compare")
+    run = Run(data, models, options, session, labelled=False, live=False)
     units = {run.rule.bound_labels(bounded.is_auto).unit_name for bounded in run.models}
     return run.report("bound", _tables(run, limits))._replace(unit=" or ".join(sorted(units)))
 
@@ -131,6 +135,7 @@ def _plan_report(plan: Any, models: str | Sequence[str] | None, options: Options
     lines = []
     for spec in model_specs(models, options):
         model = Model(spec, options.modelling._replace(safe=0.5))  # No bound depends on what the safe expert says.
+        model.refuse_median("bound", "Use mix or compare")
         if rule.bound_labels(model.is_auto).is_in_data_units:
             raise UsageError("the bound of auto on amounts depends on their size. Give data, or another --model.")
         named = model.named_experts()

@@ -24,10 +24,11 @@ from ..hindsight.standings import (
 from ..options import Options
 from ..output.columns import Columns, named, series_table
 from ..output.report import Report
+from ..priors.model import Model
 from ..progress import meter
 from ..resume import Session
 from ..scoring.forecasts import Block
-from .run import Run
+from .run import Run, checked_models, model_specs
 
 DEFAULT_MODELS = (
     "auto",
@@ -44,8 +45,19 @@ DEFAULT_MODELS = (
 
 
 def report(data: Any, options: Options, session: Session, *, model: str | Sequence[str], pool: bool) -> Report:
-    run = Run(data, model or DEFAULT_MODELS, options, session, labelled=False, live=False)
+    options.refuse_intervals("compare")
+    run = Run(data, _models(model, options), options, session, labelled=False, live=False)
     return run.report("pooled" if pool else "compare", _tables(run, pool))
+
+
+def _models(specs: str | Sequence[str], options: Options) -> list[Model]:
+    """The models as they are. Under --calibrate, those that were named, or else `auto`, come once more."""
+    uncalibrated = options._replace(modelling=options.modelling._replace(calibrate=False))
+    models = checked_models(specs or DEFAULT_MODELS, uncalibrated)
+    if options.modelling.calibrate:
+        calibrated_specs = dict.fromkeys(model_specs(specs or "auto", options))
+        models += [Model(spec, options.modelling, name_suffix="+calibrated") for spec in calibrated_specs]
+    return models
 
 
 def _tables(run: Run, pool: bool) -> Iterator[pa.RecordBatch]:
@@ -105,6 +117,8 @@ def _lines(run: Run, standings: Standings) -> tuple[Integers, Columns]:
     }
     names = [name for names_of_kind in names_by_kind.values() for name in names_of_kind]
     kinds = [kind for kind, names_of_kind in names_by_kind.items() for _ in names_of_kind]
+    if any(model.is_median for model in run.models):  # It is not ranked twice.
+        standings = standings.take(np.flatnonzero(np.array(kinds)[standings.entrants] != "baseline"))
     standings, ranks = ranked(standings, first_oracle=len(names) - len(ORACLES))
 
     summaries = standings.summaries.T

@@ -23,7 +23,7 @@ from ..resume import Session
 from ..scoring.forecasts import Block
 from ..tables.batches import Batch
 from .recording import follow_rows, follow_series, record
-from .run import Run
+from .run import Run, checked_models
 
 _LABELS_FOR_AN_AXIS = 2000
 _ABOUT_AUTO = (
@@ -48,7 +48,10 @@ def report(
     if per_row and summary:
         raise UsageError("give --per-row or --summary, not both.")
     options.refuse_online_options("map", "posterior --kind predictive")
-    run = Run(data, [model], options, session, labelled=not summary, live=False)
+    options.refuse_forecast_options("map")
+    models = checked_models([model], options)
+    models[0].refuse_median("sequence of experts", "Use mix or compare")
+    run = Run(data, models, options, session, labelled=not summary, live=False)
     if run.model.is_auto and not marginal:
         warn(_ABOUT_AUTO)
     names_models = not (marginal or summary) and _has_inner_models(run)

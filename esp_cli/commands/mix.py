@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from ..engine.arrays import Floats
 from ..errors import UsageError
+from ..online.cohort import Cohort
 from ..online.panel import Membership, Part
 from ..online.update import RunningTotals, Update
 from ..options import Options
@@ -17,7 +18,7 @@ from ..output.report import Report
 from ..resume import Session, Work
 from ..scoring.rule import ScoringRule
 from .recording import record
-from .run import Run
+from .run import Run, checked_models
 
 
 class RowColumns(NamedTuple):
@@ -39,24 +40,35 @@ def report(
         raise UsageError("--pending shows the rows whose outcome is blank, so it needs --outcome COL.")
     if options.resuming.append and (summary or pending):
         raise UsageError("--append adds scored rows. Run --summary or --pending by itself, with the same --state.")
-    run = Run(data, model, options, session, labelled=not summary, live=not summary)
+    run = Run(data, checked_models(model, options), options, session, labelled=not summary, live=not summary)
+    if weights:
+        run.model.refuse_median("weights", "Leave --weights out")
     if summary:
-        return run.report("mix summary", run.summary(partial(_totals, run), needs_weights=False))
+        totals = run.summary(partial(_totals, run), needs_weights=False)
+        return _with_forecast_options(run.report("mix summary", totals), options)
 
     weight_names = [f"w_{name}" for name in run.columns] if weights else []
     columns = _row_columns(run.rule, weight_names)
     names = [name for group in columns for name in group.names]
     work = map(_only_waiting, run.work()) if pending else run.work()
-    tables = run.row_tables(work, names, partial(_fill, run, columns, has_weights=weights, is_recorded=not pending))
-    return run.report("pending" if pending else "mix", tables, weight_names, row_names=names)
+    needs_weights = weights or bool(run.rule.forecast_names)
+    tables = run.row_tables(work, names, partial(_fill, run, columns, not pending), needs_weights)
+    shape = "pending" if pending else "mix"
+    return _with_forecast_options(run.report(shape, tables, weight_names, row_names=names), options)
+
+
+def _with_forecast_options(result: Report, options: Options) -> Report:
+    """Tells the views and plots what was done to the model's forecast."""
+    levels = options.reading.levels if options.reading.has_intervals else ()
+    return result._replace(is_calibrated=options.modelling.calibrate, interval_levels=levels)
 
 
 def _row_columns(rule: ScoringRule, weight_names: Sequence[str]) -> list[RowColumns]:
     """The columns that follow a row's number and labels, in order."""
 
-    def mix_loss(update: Update, running: RunningTotals) -> Floats:
-        assert update.combination.mix_loss is not None
-        return update.combination.mix_loss / rule.likelihood_unit
+    def intervals(update: Update, running: RunningTotals) -> Floats:
+        assert update.combination.intervals is not None
+        return update.combination.intervals
 
     columns = [
         RowColumns(["loss"], lambda update, running: update.loss / rule.unit),
@@ -64,9 +76,11 @@ def _row_columns(rule: ScoringRule, weight_names: Sequence[str]) -> list[RowColu
         RowColumns(["regret"], lambda update, running: running.regret / rule.unit),
     ]
     if rule.reports_mix_loss:
-        columns.append(RowColumns(["mix_loss"], mix_loss))
+        columns.append(RowColumns(["mix_loss"], lambda update, running: update.mix_loss / rule.likelihood_unit))
     if rule.forecast_names:
         columns.append(RowColumns(rule.forecast_names, lambda update, running: update.forecast))
+    if rule.interval_names:
+        columns.append(RowColumns(rule.interval_names, intervals))
     if weight_names:
         columns.append(RowColumns(weight_names, lambda update, running: update.weights, are_per_expert=True))
     return columns
@@ -80,29 +94,32 @@ def _only_waiting(work: Work) -> Work:
 
 
 def _fill(
-    run: Run, columns: list[RowColumns], table: RowTable, part: Part, *, has_weights: bool, is_recorded: bool
+    run: Run, columns: list[RowColumns], is_recorded: bool, table: RowTable, cohort: Cohort, update: Update
 ) -> None:
-    cohort = part.cohort
-    has_forecast = bool(run.rule.forecast_names)
-    for update in cohort.updates(part.members, part.block, needs_weights=has_weights or has_forecast):
-        block = update.block
-        members = update.timing.members
-        running = RunningTotals(*np.empty((2, block.series.rows)))
-        cohort.totals.add(update, running)
+    block = update.block
+    members = update.timing.members
+    running = RunningTotals(*np.empty((2, block.series.rows)))
+    cohort.totals.add(update, running)
 
-        table.put_row_numbers(block, update.row_numbers)
-        for group in columns:
-            values = group.values(update, running).reshape(block.series.rows, -1)
-            if group.are_per_expert:
-                table.put_by_series(block, group.names, run.column_indices(cohort, members), values)
-            else:
-                table.put(block, group.names, values)
+    table.put_row_numbers(block, update.row_numbers)
+    for group in columns:
+        values = group.values(update, running).reshape(block.series.rows, -1)
+        if group.are_per_expert:
+            table.put_by_series(block, group.names, run.column_indices(cohort, members), values)
+        else:
+            table.put(block, group.names, values)
 
-        if is_recorded:
-            forecast = update.forecast if has_forecast else None
-            weights = partial(np.asarray, update.weights) if has_weights else None
-            shown = Part(cohort, members, block)
-            record(run.recorder, shown, update.row_numbers, loss=update.loss, forecast=forecast, weights=weights)
+    if is_recorded:
+        has_weights = any(group.are_per_expert for group in columns)
+        record(
+            run.recorder,
+            Part(cohort, members, block),
+            update.row_numbers,
+            loss=update.loss,
+            forecast=update.forecast if run.rule.forecast_names else None,
+            intervals=update.combination.intervals,
+            weights=partial(np.asarray, update.weights) if has_weights else None,
+        )
 
 
 def _totals(run: Run, membership: Membership) -> Columns:
@@ -129,4 +146,6 @@ def _totals(run: Run, membership: Membership) -> Columns:
         columns["mix_loss"] = totals.mix_loss.values[members] / rule.likelihood_unit
     for score, total in zip(rule.scores, totals.scores, strict=True):
         columns[score.name] = score.from_mean(total.values[members] / rows_or_nan)
+    for step in cohort.steps:
+        columns |= {name: values[members] for name, values in step.summary_columns().items()}
     return columns

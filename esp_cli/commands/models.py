@@ -44,5 +44,6 @@ def _choices_or_default(parameter: Parameter[Any]) -> str:
 def example_components(spec: str) -> list[Component]:
     """Returns the submodels of a model, laid over the experts that it names, or else over two called A and B."""
     model = Model(spec, Modelling(safe=0.5))
+    model.refuse_median("HMM to draw", "Leave --dot out")
     experts = tuple(model.named_experts() or ["A", "B"])
     return model.bind(experts, experts, 1).components

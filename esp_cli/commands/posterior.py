@@ -1,23 +1,24 @@
 """`posterior`: each expert's weight on each row."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from ..engine.arrays import Flags, Floats, Integers
 from ..errors import UsageError, warn
-from ..hindsight.replay import Replay
 from ..online.cohort import Cohort
 from ..online.panel import Membership, Part
-from ..online.update import among
+from ..online.update import Update, among
 from ..options import KINDS, Options, one_of
 from ..output.columns import Columns, RowTable, free_name
 from ..output.report import Report
 from ..resume import Session
+from ..scoring.forecasts import Block
 from .recording import record
-from .run import Run
+from .run import Run, checked_models
 
 _MOST_WEIGHT_FOR_THE_ABSENT = 1 / 3 + 1e-9
 _ABOUT_THE_ABSENT = (
@@ -41,14 +42,18 @@ def report(
     smooths_by_default = kind is None and not next
     kind = _checked_kind(kind, next, options)
     smooths = kind == "smoothed"
-    run = Run(data, model, options, session, labelled=not next, live=not (smooths or next))
+    options.refuse_forecast_options("posterior")
+    options = session.with_saved_forecast_options(options)
+    models = checked_models(model, options)
+    models[0].refuse_median("weights", "Use mix or compare")
+    run = Run(data, models, options, session, labelled=not next, live=not (smooths or next))
     if smooths_by_default and model is not None and run.model.is_auto:
         warn(_ABOUT_AUTO)
     names = [free_name(name, run.columns) if name == "row" else name for name in run.columns]
     writer = _Weights(run, names, kind, active)
     if next:
         return run.report("next", run.summary(writer.after_last_row, needs_weights=True), names)
-    tables = run.row_tables(run.work(smooths), names, writer.fill_smoothed if smooths else writer.fill_online)
+    tables = writer.smoothed() if smooths else run.row_tables(run.work(), names, writer.fill_online, needs_weights=True)
     return run.report("posterior", tables, names, kind=f"active {kind}" if active else kind, row_names=names)
 
 
@@ -78,8 +83,16 @@ class _Weights:
         self._kind = kind
         self._active = active
 
-    def fill_smoothed(self, table: RowTable, part: Part) -> None:
-        replay = Replay(part.cohort, part.block)
+    def smoothed(self) -> Iterator[pa.RecordBatch]:
+        run = self._run
+        for batch, blocks in run.whole_series(passes=3):
+            table = run.new_row_table(batch, self._names)
+            run.in_parallel(self._fill_smoothed, [(table, block) for block in blocks])
+            yield table.finish()
+
+    def _fill_smoothed(self, table: RowTable, block: Block) -> None:
+        replay = self._run.replay(self._run.model, block)
+        part = Part(replay.cohort, replay.timing.members, block)
         weights = replay.smoothed()
         speaks = _speakers(part.cohort, replay.speaks)
         if self._active:
@@ -90,16 +103,14 @@ class _Weights:
                 self._run.log.account.warn_once(_TOO_LIGHT)
         self._put(table, part, part.block.series.positions + 1, weights, speaks)
 
-    def fill_online(self, table: RowTable, part: Part) -> None:
-        cohort = part.cohort
+    def fill_online(self, table: RowTable, cohort: Cohort, update: Update) -> None:
+        cohort.totals.add(update)
         is_filtered = self._kind == "filtered"
-        for update in cohort.updates(part.members, part.block, needs_weights=True):
-            cohort.totals.add(update)
-            weights = update.filtered() if is_filtered else update.predicted()
-            speaks = _speakers(cohort, update.model.speaks)
-            if self._active:
-                weights = update.among_speakers(weights, speaks, is_filtered)
-            self._put(table, Part(cohort, update.timing.members, update.block), update.row_numbers, weights, speaks)
+        weights = update.filtered() if is_filtered else update.predicted()
+        speaks = _speakers(cohort, update.model.speaks)
+        if self._active:
+            weights = update.among_speakers(weights, speaks, is_filtered)
+        self._put(table, Part(cohort, update.timing.members, update.block), update.row_numbers, weights, speaks)
 
     def _put(self, table: RowTable, part: Part, row_numbers: Integers, weights: Floats, speaks: Flags) -> None:
         table.put_row_numbers(part.block, row_numbers)

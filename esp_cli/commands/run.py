@@ -1,8 +1,9 @@
 """What every command does first: open the log, check the models against it, and share out the series."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
-from typing import Any, TypeVar
+from contextlib import suppress
+from functools import cache, partial
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +15,8 @@ from ..hindsight.replay import Replay
 from ..online.cohort import Cohort
 from ..online.panel import Membership, Panel, Part
 from ..online.planner import CohortPlanner
-from ..online.settings import warn_of_idle_options, with_settled_safe
+from ..online.settings import fitted_to_rule, refuse_idle_rate, warn_of_idle_options
+from ..online.update import ModelPass, Update
 from ..options import Options, as_names
 from ..output.columns import Columns, RowTable, series_table
 from ..output.recorder import Recorder
@@ -31,8 +33,12 @@ from .recording import follow_rows, follow_series
 Result = TypeVar("Result")
 
 
+def checked_models(models: str | Sequence[str] | None, options: Options) -> list[Model]:
+    """The models that --model gave, or else the default one."""
+    return [Model(spec, options.modelling) for spec in dict.fromkeys(model_specs(models, options))]
+
+
 def model_specs(models: str | Sequence[str] | None, options: Options) -> Sequence[str]:
-    """The specs that --model gave, or else the default one."""
     specs = as_names("model", options.reading.default_model if models is None else models)
     if not specs:
         raise UsageError("name at least one model.")
@@ -45,24 +51,23 @@ class Run:
     def __init__(
         self,
         data: Any,
-        models: str | Sequence[str] | None,
+        models: Sequence[Model],
         options: Options,
         session: Session,
         labelled: bool,
         live: bool,
     ) -> None:
         """`labelled` output carries the log's labels. `live` output keeps up with a pipe."""
+        _keep_freed_memory()
         self.options = options
         self._session = session
-        # A spec is checked before any input is opened.
-        checked_models = [Model(spec, options.modelling) for spec in dict.fromkeys(model_specs(models, options))]
-
         hints = session.hints()._replace(keeps_origins=options.align)
         is_live = live and not options.resuming.rebuild
         has_spare_core = not (session.may_run_ahead and threads.fills_every_core(options.jobs))
         self.log = Log(data, session.reading(options.reading), hints, labelled, is_live, has_spare_core)
         self.rule = self.log.rule
-        self.models = [with_settled_safe(model, self.rule, self.log.experts) for model in checked_models]
+        self.models = [fitted_to_rule(model, self.rule, self.log.experts) for model in models]
+        refuse_idle_rate(self.models, self.rule)
         self.model = self.models[0]
         self._planner = CohortPlanner(self.models, self.rule, threads.usable(options.jobs))
         self._panel = Panel(self._planner)
@@ -98,13 +103,12 @@ class Run:
 
     # Going through the log batch by batch.
 
-    def work(self, smooths: bool = False) -> Iterator[Work]:
+    def work(self) -> Iterator[Work]:
         """Each batch, shared out among the cohorts, which carry on from earlier batches and earlier runs."""
-        whole = smooths or (self.model.wants_length and not self.log.layout.is_live)
+        whole = self.model.wants_length and not self.log.layout.is_live
         for work in self._session.work(whole):
-            self._ready_progress_bar(work.batch, passes=3 if smooths else 1)
-            if not smooths:
-                self.warn_of_tied_times()
+            self._ready_progress_bar(work.batch, passes=1)
+            self.warn_of_tied_times()
             yield work
 
     def warn_of_tied_times(self) -> None:
@@ -123,15 +127,8 @@ class Run:
 
     def summary(self, describe: Callable[[Membership], Columns], needs_weights: bool) -> Iterator[pa.RecordBatch]:
         """Scores every row, and then gives a line for each series, whose columns come from `describe`."""
-
-        def learn(part: Part) -> None:
-            for update in part.cohort.updates(part.members, part.block):
-                part.cohort.totals.add(update)
-            if not needs_weights:
-                self._release(part.cohort)
-
-        stages = (_stage(learn, parts, finish=lambda: None) for _, parts in self.work())
-        for _ in self._in_order(stages):
+        only_totals = _Sink(lambda cohort, update: cohort.totals.add(update), finish=lambda: None)
+        for _ in self._learn(self.work(), lambda batch: only_totals, needs_weights=False, keeps_weights=needs_weights):
             pass
         memberships = list(self._panel.memberships()) or [self._no_series()]
         all_ids = np.concatenate([membership.ids for membership in memberships])
@@ -145,30 +142,50 @@ class Run:
         return Membership(cohort, np.zeros(0, int), np.zeros(0, int))
 
     def row_tables(
-        self, work: Iterable[Work], names: Sequence[str], fill: Callable[[RowTable, Part], None]
+        self,
+        work: Iterable[Work],
+        names: Sequence[str],
+        fill: Callable[[RowTable, Cohort, Update], None],
+        needs_weights: bool,
     ) -> Iterator[pa.RecordBatch]:
-        """For each batch, a table with a line per row and these columns, which `fill` fills in part by part."""
+        """For each batch, a table with a line per row and these columns, which `fill` fills in update by update."""
 
-        def stage(batch: Batch, parts: list[Part]) -> threads.Stage[pa.RecordBatch]:
-            follow_rows(self.recorder, self.log, batch)
-            table = RowTable(self.log, batch, names)
+        def new_sink(batch: Batch) -> _Sink[pa.RecordBatch]:
+            table = self.new_row_table(batch, names)
+            return _Sink(partial(fill, table), table.finish)
 
-            def fill_part(part: Part) -> None:
-                fill(table, part)
-                self._release(part.cohort)
+        return self._learn(work, new_sink, needs_weights)
 
-            return _stage(fill_part, parts, table.finish)
+    def new_row_table(self, batch: Batch, names: Sequence[str]) -> RowTable:
+        follow_rows(self.recorder, self.log, batch)
+        return RowTable(self.log, batch, names)
 
-        return self._in_order(stage(batch, parts) for batch, parts in work)
+    def _learn(
+        self,
+        work: Iterable[Work],
+        new_sink: Callable[[Batch], "_Sink[Result]"],
+        needs_weights: bool,
+        keeps_weights: bool = False,
+    ) -> Iterator[Result]:
+        """Learns from each batch, hands the updates to a sink of the batch's own, and gives the sinks' results."""
 
-    def _release(self, cohort: Cohort) -> None:
-        if self._has_one_batch and not self.options.resuming.state:
-            cohort.forget_weights()
+        def forward(part: Part) -> Iterator[ModelPass]:
+            yield from part.cohort.forward_passes(part.members, part.block, needs_weights)
+            if self._has_one_batch and not (keeps_weights or self.options.resuming.state):
+                part.cohort.forget_weights()
 
-    def _in_order(self, stages: Iterable[threads.Stage[Result]]) -> Iterator[Result]:
-        """Runs a stage for each batch. A batch may hold only one cohort, so other jobs start on later ones."""
+        sinks = ((new_sink(batch), parts) for batch, parts in work)
         with self.log.locator.naming_rows():
-            yield from threads.in_order(stages, self.options.jobs, early=self._may_run_ahead)
+            if self._can_overlap():
+                yield from _overlapped(sinks, forward)
+            else:
+                stages = (_stage(sink, parts, forward) for sink, parts in sinks)
+                yield from threads.in_order(stages, self.options.jobs, early=self._may_run_ahead)
+
+    def _can_overlap(self) -> bool:
+        """Whether a second thread may run the forward passes. It must never be busy for long, or Ctrl-C would wait."""
+        may_wait = self.model.wants_length or any(table.is_pipe for table in self.log.tables)
+        return self._may_run_ahead and threads.has_idle_core(self.options.jobs) and not may_wait
 
     # Looking at whole series.
 
@@ -221,6 +238,46 @@ class Run:
         )
 
 
-def _stage(task: Callable[[Part], None], parts: list[Part], finish: Callable[[], Result]) -> threads.Stage[Result]:
-    """Runs a task for each part, and then `finish`. Each task names its cohort, so that no two threads work on one."""
-    return threads.Stage(lambda _, part: task(part), [(part.cohort, part) for part in parts], lambda _: finish())
+class _Sink(NamedTuple, Generic[Result]):
+    """Takes the updates of one batch, and then gives a result."""
+
+    take: Callable[[Cohort, Update], None]
+    finish: Callable[[], Result]
+
+
+_Forward = Callable[[Part], Iterator[ModelPass]]
+
+
+def _stage(sink: _Sink[Result], parts: list[Part], forward: _Forward) -> threads.Stage[Result]:
+    """A task for each part. Its first argument is its cohort, so that no two threads work on one."""
+
+    def learn(cohort: Cohort, part: Part) -> None:
+        for model_pass in forward(part):
+            sink.take(cohort, cohort.combine(model_pass))
+
+    return threads.Stage(learn, [(part.cohort, part) for part in parts], lambda _: sink.finish())
+
+
+def _overlapped(sinks: Iterator[tuple[_Sink[Result], list[Part]]], forward: _Forward) -> Iterator[Result]:
+    """Runs the forward passes on another thread, while this one combines the forecasts and adds up the losses."""
+
+    def passes() -> Iterator[tuple[_Sink[Result], tuple[Cohort, ModelPass] | None]]:
+        for sink, parts in sinks:
+            for part in parts:
+                for model_pass in forward(part):
+                    yield sink, (part.cohort, model_pass)
+            yield sink, None
+
+    for sink, learned in threads.ahead(passes()):
+        if learned is None:
+            yield sink.finish()
+        else:
+            cohort, model_pass = learned
+            sink.take(cohort, cohort.combine(model_pass))
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Once glibc has freed a block this large, it reuses each batch's memory in place of mapping it afresh."""
+    with suppress(MemoryError):
+        bytes(30 << 20)

@@ -27,8 +27,8 @@ _ML_IS_RULED_OUT = (
 class ChainState(StateOwner):
     """The forward pass's state of one submodel, for each of `size` series."""
 
-    def __init__(self, size: int, number: int = 0, inputs: int = 0, joining: bool = False, rounds: bool = False):
-        """`number` is the submodel's own in its tree. It needs the number of its `inputs` for joining or rounds."""
+    def __init__(self, size: int, number: int | str = 0, inputs: int = 0, joining: bool = False, rounds: bool = False):
+        """Its arrays' names end with the submodel's `number`. Joining and rounds need the count of its `inputs`."""
         self.mass = np.zeros((size, 0, 2))  # [member, node]: xfloats, which mean nothing before the first step
         self.steps = np.zeros(size, np.int64)
         self.alive = np.ones(size, np.int64)  # This is 0 once a row had probability 0, after which all rows do.
@@ -75,12 +75,12 @@ class ChainState(StateOwner):
         return log(self.mass[..., 0]) + self.mass[..., 1] * (256 * math.log(2))
 
 
-def inputs_of(submodel: int) -> str:
+def inputs_of(submodel: int | str) -> str:
     """What an expert axis is over, if it has an entry for each input of this submodel."""
     return f"inputs{submodel}"
 
 
-def nodes_of(submodel: int) -> str:
+def nodes_of(submodel: int | str) -> str:
     """What an expert axis is over, if it has an entry for each node of this submodel's graph."""
     return f"nodes{submodel}"
 

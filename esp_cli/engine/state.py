@@ -166,12 +166,12 @@ def _check_fit(name: str, stored: Arrays, current: Array) -> None:
 
 
 def widened(arrays: Arrays, specs: Iterable[ArraySpec], moves: Mapping[str, Moves]) -> Arrays:
-    """A copy of a state with room for more experts. `moves` has a key for each value of `ExpertAxis.over`."""
+    """A copy of a state with room for more experts. `moves` says how they grow, by `ExpertAxis.over`."""
     wider: Arrays = {}
     for spec in specs:
         array = arrays[spec.name]
         expert_axis = spec.expert_axis
-        if expert_axis is None:
+        if expert_axis is None or expert_axis.over not in moves:
             wider[spec.name] = array.copy()
             continue
         move = moves[expert_axis.over]

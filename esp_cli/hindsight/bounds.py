@@ -194,8 +194,6 @@ def _peak(bound: Callable[[int], float], low: int, high: int) -> float:
 
 def hedge_bound(replay: Replay) -> tuple[RegretBound, Floats]:
     """The bound of `auto` on amounts, in the data's units, and each series' loss, which it is about."""
-    from ..scoring.hedging import Hedging  # Only points and quantiles need it.
-
     update = replay.update
     series = replay.block.series
     rule = replay.cohort.rule
@@ -207,7 +205,7 @@ def hedge_bound(replay: Replay) -> tuple[RegretBound, Floats]:
     best = np.where(has_answered, regrets, -np.inf).argmax(axis=1)
 
     loss = exact_sums(series, update.loss)
-    hedging = next(step for step in replay.cohort.steps if isinstance(step, Hedging))
-    bound = hedging.bound(best, replay.series.lengths)
+    bounds = [step.regret_bound(best, replay.series.lengths) for step in replay.cohort.steps]
+    (bound,) = (bound for bound in bounds if bound is not None)
     comparator = f"best clipped expert, in {rule.unit_name}"
     return RegretBound(comparator, 1, loss - along(regrets, best), math.nan, bound), loss

@@ -79,7 +79,7 @@ class ModelLosses:
             shared = SharedWork({}, {})
             for cohort, losses in zip(cohorts, self._losses, strict=True):
                 prepared = cohort.prepare(members[window.series], window.block, shared)
-                update = cohort.learn(prepared, strict=False, shared=shared)
+                update = cohort.combine(cohort.forward(prepared, strict=False, shared=shared))
                 losses[window.rows] = update.loss
                 cohort.totals.add_scores(update)
 

@@ -24,7 +24,10 @@ class CombinerKeywords(TypedDict, total=False):
     ]
     eta: Annotated[float | Literal["auto"] | None, 'The learning rate for as_="loss", or "auto" to need none.']
     loss: Annotated[Literal["squared", "absolute"] | None, 'Of point forecasts: "squared" (default) or "absolute".']
-    levels: Annotated[str | Sequence[float] | None, "The levels of the quantiles to use, such as [0.1, 0.5, 0.9]."]
+    levels: Annotated[
+        str | Sequence[float] | None,
+        "The levels of the quantiles to use, or to put around points, such as [0.1, 0.5, 0.9].",
+    ]
     classes: Annotated[str | Sequence[str | int] | None, "All the classes. With event, every outcome."]
     event: Annotated[str | int | None, "The outcome that the forecasts are about."]
     missing: Annotated[
@@ -38,6 +41,8 @@ class CombinerKeywords(TypedDict, total=False):
     guard: Annotated[str | None, "A model that first combines each expert with the safe one."]
     delay: Annotated[int | None, "Outcomes arrive this many scored rows late. Not for map, bound or smoothing."]
     joining: Annotated[bool | None, "Experts enter when they first speak. Not for map, bound or smoothing."]
+
+    calibrate: Annotated[bool | None, "Correct the combined forecast by its own past errors. For mix and compare."]
 
 
 class TableKeywords(CombinerKeywords, total=False):

@@ -15,7 +15,7 @@ from ..priors.binding import SAFE, Binding
 from ..priors.model import Model
 from ..scoring.forecasts import Block, Forecasts, Window
 from ..scoring.rule import ScoringRule
-from ..scoring.steps import Assessment, Setup
+from ..scoring.steps import Assessment, Combination, Setup
 from .clock import Clock, first_overtaking_row
 from .speakers import LatestSpeakers
 from .totals import Totals
@@ -66,12 +66,21 @@ class Cohort:
         self.totals = Totals(rule, self.size, len(binding.columns))
         self.learned_rows = np.zeros(self.size, np.int64)
 
-        setup = Setup(self.size, self.experts, binding.has_prior_weight(), model.is_auto, joining)
+        setup = Setup(
+            size=self.size,
+            experts=self.experts,
+            has_prior_weight=binding.has_prior_weight(),
+            auto_version=model.auto_version,
+            is_median=model.is_median,
+            joining=joining,
+            calibrates=model.options.calibrate,
+        )
         self.steps = rule.steps(setup)
+        self._needs_weights = rule.needs_weights or any(step.needs_weights for step in self.steps)
         can_be_scored = rule.scored_columns(setup)
         self._active_columns = tuple(column for column in self.tree.active_columns if can_be_scored[column])
         # This is equal for the cohorts of different models that would assess a block alike.
-        self._key = self.added_columns, self._active_columns, tuple(step.key for step in self.steps)
+        self._key = self.added_columns, self._active_columns, tuple(step.key for step in self.steps if step.key)
 
     def _constant_of(self, column: str) -> float:
         """What a column that these series lack says on every row. NaN means that it is silent."""
@@ -84,10 +93,10 @@ class Cohort:
 
     # Learning from a block.
 
-    def updates(self, members: Integers, block: Block, needs_weights: bool = False) -> Iterator[Update]:
-        """Learns from a block in parts of bounded size. The caller adds each to the `totals`."""
+    def forward_passes(self, members: Integers, block: Block, needs_weights: bool = False) -> Iterator[ModelPass]:
+        """Advances the model over a block, in parts of bounded size. Each must then go to `combine`, in order."""
         for window in self.windows(block):
-            yield self.learn(self.prepare(members[window.series], window.block), needs_weights)
+            yield self.forward(self.prepare(members[window.series], window.block), needs_weights)
 
     def windows(self, block: Block) -> Iterator[Window]:
         """Parts of the block that can be learned one after another."""
@@ -135,17 +144,22 @@ class Cohort:
             assessments[self._key] = assessment
         return Prepared(block, timing, assessments[self._key], self.clock.count(members, block))
 
-    def learn(
+    def learn(self, prepared: Prepared, needs_weights: bool = False) -> Update:
+        """Advances the model, and combines the forecasts."""
+        return self.combine(self.forward(prepared, needs_weights))
+
+    def forward(
         self, prepared: Prepared, needs_weights: bool = False, strict: bool = True, shared: SharedWork | None = None
-    ) -> Update:
-        """Advances the model and the rule's steps. The result knows its weights only if someone `needs_weights`.
+    ) -> ModelPass:
+        """Advances the model. The result knows its weights only if someone `needs_weights`.
 
         If the model gives a row probability 0, that is an error when `strict`, and otherwise an infinite loss.
         """
         timing = prepared.timing
-        records_weights = needs_weights or timing.lags or self.rule.needs_weights
+        records_weights = needs_weights or timing.lags or self._needs_weights
         memories = self._recent_weights if records_weights else None
-        shared_passes = {} if shared is None else shared.passes.setdefault(self._key, {})
+        # A pass that recorded no weights is of no use to a model whose steps need them.
+        shared_passes = {} if shared is None else shared.passes.setdefault((self._key, self._needs_weights), {})
         likelihoods = prepared.assessment.likelihoods
         learned_before = self.learned_rows[timing.members]
         passes = self.tree.forward(self.chains, likelihoods, timing, learned_before, memories, shared_passes)
@@ -155,10 +169,14 @@ class Cohort:
         model_pass = ModelPass(self.tree, prepared, passes)
         if strict and (timing.lags or passes[-1].fatal_slots is not None):
             self._refuse_zero_probability(model_pass)
-        combination = self.rule.combine(model_pass)
+        return model_pass
+
+    def combine(self, model_pass: ModelPass) -> Update:
+        """Takes the rule's steps after the model. It shares no state with `forward`, which may be a block ahead."""
+        combination = Combination()
         for step in self.steps:
             combination = step.after_model(combination, model_pass)
-        return Update(prepared, model_pass, combination)
+        return Update(model_pass, combination, self.rule.combined_loss(combination, model_pass))
 
     def count_learned_rows(self, rows: int) -> None:
         """Counts rows that a RowLearner has had the kernel learn from and add to the totals."""

@@ -10,8 +10,9 @@ from ..priors.model import Model
 from ..scoring.rule import ScoringRule
 
 
-def with_settled_safe(model: Model, rule: ScoringRule, experts: Collection[str]) -> Model:
-    """The model with its --safe as an expert's name, or else as the constant that the scoring rule takes it for."""
+def fitted_to_rule(model: Model, rule: ScoringRule, experts: Collection[str]) -> Model:
+    """The model, checked against the rule, with its --safe as an expert's name or as the constant that it means."""
+    rule.check_model(model)
     safe = model.options.safe
     if isinstance(safe, str) and safe not in experts:
         with suppress(ValueError):
@@ -19,6 +20,12 @@ def with_settled_safe(model: Model, rule: ScoringRule, experts: Collection[str])
     if not isinstance(safe, str):
         safe = rule.safe_constant(safe)
     return model.with_safe(safe)
+
+
+def refuse_idle_rate(models: Sequence[Model], rule: ScoringRule) -> None:
+    """Refuses --eta RATE if none of the models learns."""
+    if rule.options.rate is not None and all(model.is_median for model in models):
+        models[0].refuse_median("learning rate", "Leave --eta out")
 
 
 def warn_of_idle_options(options: Modelling, bindings: Sequence[Binding]) -> None:

@@ -24,10 +24,10 @@ class Totals:
         members = update.timing.members
         series = update.block.series
         self.loss.add(members, series, update.loss, None if running is None else running.loss)
-        if update.combination.mix_loss is not None:
-            self.mix_loss.add(members, series, update.combination.mix_loss)
+        if self._rule.reports_mix_loss:
+            self.mix_loss.add(members, series, update.mix_loss)
         self.add_scores(update)
-        expert_terms, model_terms = self._rule.regret_terms(update.model, update.loss)
+        expert_terms, model_terms = self._rule.regret_terms(update.combination, update.model, update.loss)
         self.regrets.add(members, series, expert_terms, model_terms, None if running is None else running.regret)
 
     def add_scores(self, update: Update) -> None:

@@ -45,11 +45,11 @@ class ModelPass:
         self.timing = prepared.timing
         self.assessment = prepared.assessment
         self.forecasts = prepared.block.forecasts
-        self._prepared = prepared
+        self.prepared = prepared
 
     @lazy
     def speaks(self) -> Flags:
-        return self._prepared.speaks
+        return self.prepared.speaks
 
     @lazy
     def _mixture(self) -> Mixture:
@@ -113,17 +113,16 @@ class RunningTotals(NamedTuple):
 class Update:
     """The combination's results on a block, after the rule's last step. Each has an entry per row."""
 
-    def __init__(self, prepared: Prepared, model: ModelPass, combination: Combination) -> None:
-        self.block = prepared.block
-        self.timing = prepared.timing
+    def __init__(self, model: ModelPass, combination: Combination, loss: Floats) -> None:
+        self.block = model.prepared.block
+        self.timing = model.timing
         self.model = model
         self.combination = combination
-        self.loss = combination.loss
-        self._rows_before = prepared.rows_before
+        self.loss = loss
 
     @lazy
     def row_numbers(self) -> Integers:
-        return self.block.row_numbers(self._rows_before)
+        return self.block.row_numbers(self.model.prepared.rows_before)
 
     @lazy
     def forecast(self) -> Floats:
@@ -133,12 +132,15 @@ class Update:
         assert self.model.assessment.forecasts is not None
         return _kernel.linear_pool(self.model.model_weights, self.model.assessment.forecasts)
 
-    @property
+    @lazy
+    def mix_loss(self) -> Floats:
+        """The loss that the model learns from: minus the logarithm of its likelihood."""
+        return self.model.assessment.likelihoods.losses(self.model.probability)
+
+    @lazy
     def weights(self) -> Floats:
-        """The weights [row, column] that made each row's forecast."""
-        if self.combination.weights is None:
-            return self.model.model_weights
-        return self.combination.weights
+        """The weights [row, column] that each row was forecast with, before any calibration."""
+        return self.combination.used_weights(self.model.model_weights)
 
     def predicted(self) -> Floats:
         """Predictive weights, P(expert at t given the rows known at t), shaped [row, column]."""

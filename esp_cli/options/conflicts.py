@@ -13,6 +13,7 @@ def check_together(reading: Reading, modelling: Modelling, resuming: Resuming) -
     _check_loss_options(reading)
     _check_scale_fits_outcome(reading)
     _check_amount_options(reading, modelling)
+    _check_calibration(reading, modelling)
     _check_outcome_options(reading)
     _check_layout(reading)
     _check_timing(reading, modelling)
@@ -52,8 +53,8 @@ def _check_scale_fits_outcome(reading: Reading) -> None:
 def _check_amount_options(reading: Reading, modelling: Modelling) -> None:
     if reading.loss and reading.as_ != "point":
         raise UsageError("--loss goes with --as point. Add that, or leave --loss out.")
-    if reading.levels and reading.as_ != "quantile":
-        raise UsageError("--levels goes with --as quantile. Add that, or leave it out.")
+    if reading.levels and not reading.is_amount:
+        raise UsageError("--levels goes with --as quantile or point. Add that, or leave it out.")
     if reading.is_amount and _names_classes(reading):
         raise UsageError(f"--event and --classes are for probabilities. Leave them out with --as {reading.as_}.")
     if reading.is_amount and modelling.guard:
@@ -61,6 +62,17 @@ def _check_amount_options(reading: Reading, modelling: Modelling) -> None:
             f"--guard is for probabilities. With --as {reading.as_}, the model auto clips absurd forecasts, so leave "
             "--guard out."
         )
+
+
+def _check_calibration(reading: Reading, modelling: Modelling) -> None:
+    if not modelling.calibrate or reading.outcome is not None:
+        return
+    if reading.as_ in (None, "prob"):
+        raise UsageError("--calibrate corrects forecasts, so it needs --outcome COL. Add that, or leave it out.")
+    raise UsageError(
+        f"--calibrate corrects forecasts, but with --as {reading.as_} the cells are scored already. "
+        "Leave --calibrate out."
+    )
 
 
 def _check_outcome_options(reading: Reading) -> None:

@@ -46,7 +46,7 @@ class Reading(NamedTuple):
         Names,
         Option(
             "0.1,0.5,...",
-            "For --as quantile: the levels to use. Default: all.",
+            "For --as quantile: the levels to use (default: all). For --as point: add quantiles at these levels.",
             Heading.CELLS,
             convert=as_levels,
             repeats=True,
@@ -242,6 +242,11 @@ class Reading(NamedTuple):
     def is_amount(self) -> bool:
         """Whether the cells forecast a number."""
         return self.as_ in ("point", "quantile")
+
+    @property
+    def has_intervals(self) -> bool:
+        """Whether quantiles are to be put around a point forecast."""
+        return self.as_ == "point" and bool(self.levels)
 
     @property
     def rate(self) -> float | None:

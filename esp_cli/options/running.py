@@ -39,6 +39,15 @@ class Modelling(NamedTuple):
     joining: Annotated[
         bool, Option(None, "Experts enter when they first speak.", Heading.MODEL, is_online_only=True)
     ] = False
+    calibrate: Annotated[
+        bool,
+        Option(
+            None,
+            "Correct the combined forecast for a bias that its own past errors show. For mix and compare.",
+            Heading.MODEL,
+            is_online_only=True,
+        ),
+    ] = False
 
 
 class Resuming(NamedTuple):
@@ -113,6 +122,22 @@ class Options(NamedTuple):
         if self.modelling.guard:
             specs.append(self.modelling.guard)
         return specs
+
+    def refuse_forecast_options(self, command: str) -> None:
+        """Refuses the options that change only the combined forecast, for a command that gives none."""
+        if self.modelling.calibrate:
+            raise UsageError(
+                f"--calibrate corrects the combined forecast and changes no weight, so {command} has no use for it. "
+                "Leave it out, or use mix or compare."
+            )
+        self.refuse_intervals(command)
+
+    def refuse_intervals(self, command: str) -> None:
+        if self.reading.has_intervals:
+            raise UsageError(
+                f"with --as point, --levels adds intervals to the forecasts of mix, and {command} gives none. "
+                "Leave --levels out. If the cells are quantiles, use --as quantile."
+            )
 
     def refuse_online_options(self, what: str, instead: str) -> None:
         """Refuses the options that have no meaning for `what`, which looks at a whole series in hindsight."""

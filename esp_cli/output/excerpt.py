@@ -155,6 +155,15 @@ class Excerpt:
             title = f"{title}, {start}" if title else start
         return SeriesExcerpt(title, sample.table(), history)
 
+    def summary_by_series(self, column: str, most_series: int) -> dict[str, float | None]:
+        """A summary's column for its first few series, each named by its --by values, or else by the model."""
+        key_names = self.column_names[: self.key_column_count] or ["model"]
+        values = {}
+        for row in self.head[:most_series].to_pylist():
+            name = ", ".join(str(row[key_name]) for key_name in key_names)
+            values[name] = row[column]
+        return values
+
     def overall_ranking(self) -> SeriesExcerpt | None:
         """The ranking over all the series, if the table is that of `compare --by` and so has one for each."""
         if not self.report.recorder or self.report.recorder.overall is None:

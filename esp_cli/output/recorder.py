@@ -14,6 +14,7 @@ import pyarrow as pa
 from ..engine.arrays import Flags, Floats, Integers, spans
 from ..scoring.forecasts import Block, Forecasts
 from ..scoring.rule import ScoringRule
+from ..scoring.scores import is_covered
 from ..tables.values.grouping import SeriesKey
 from .buckets import Buckets
 
@@ -43,6 +44,7 @@ class RecordedRows(NamedTuple):
     numbers: Integers  # [row]: its number in the series
     loss: Floats | None = None  # [row]: the combination's or the sequence's, with which the experts are compared
     forecast: Floats | None = None  # [row, class]: the combined forecast
+    intervals: Floats | None = None  # [row, level]: the quantiles around a point forecast
     weights: Callable[[], Floats] | None = None  # computes the weights among those who spoke, [row, column]
     chosen: Chosen | None = None
 
@@ -55,6 +57,7 @@ class RecordedRows(NamedTuple):
             numbers=self.numbers[rows],
             loss=None if self.loss is None else self.loss[rows],
             forecast=None if self.forecast is None else self.forecast[rows],
+            intervals=None if self.intervals is None else self.intervals[rows],
             weights=None if weights is None else lambda: weights()[rows],
             chosen=None if self.chosen is None else self.chosen.take(rows),
         )
@@ -81,6 +84,10 @@ class History(Buckets):
         outcome              [bucket, class]   the outcome; for probabilities, whether the class happened
         has_forecast         [bucket, 1]       the rows that have a combined forecast
         has_outcome          [bucket, 1]       the rows that have an outcome
+        intervals            [bucket, level]   the quantiles around a point forecast
+        has_intervals        [bucket, 1]       the rows that have those
+        covered              [bucket, 1]       the rows whose outcome lay between the outermost two
+        has_covered          [bucket, 1]       the rows that have both those quantiles and an outcome
         chosen               [bucket, name]    the rows on which `map` chose each of `sequence_names`
         chosen_and_answered  [bucket, name]    those of them on which it also spoke
     """
@@ -113,6 +120,8 @@ class History(Buckets):
                 terms |= _excess_terms(forecasts, rows.loss[span], rule)
             if rows.forecast is not None:
                 terms |= self._forecast_terms(forecasts, rows.forecast[span], rule)
+            if rows.intervals is not None:
+                terms |= _interval_terms(rows.intervals[span], forecasts.amounts)
             if rows.chosen:
                 terms |= _sequence_terms(rows.chosen.take(span), ever_chosen)
             self.add_terms(rows.numbers[span], terms)
@@ -173,7 +182,7 @@ class History(Buckets):
         return int((rows_spoken == 0).sum())
 
     def means(self, name: str) -> Floats:
-        """The mean "forecast" or "outcome" as [bucket, class], with NaN where a bucket has none."""
+        """The mean "forecast", "intervals" or "outcome" as [bucket, column], with NaN where a bucket has none."""
         counts = self.sums[f"has_{name}"]
         return np.asarray(self.sums[name] / np.where(counts, counts, np.nan))
 
@@ -184,6 +193,17 @@ def _excess_terms(forecasts: Forecasts, model_loss: Floats, rule: ScoringRule) -
         excess = (rule.expert_losses(forecasts) - model_loss[:, None]) / rule.unit
     is_missing = np.isnan(excess)
     return {"answered": ~is_missing, "excess": np.where(is_missing, 0, excess)}
+
+
+def _interval_terms(quantiles: Floats, outcomes: Floats) -> _Terms:
+    """The quantiles around a point forecast, which a series' first rows lack, and whether they held the outcome."""
+    covered = is_covered(quantiles, outcomes)[:, None]
+    return {
+        "intervals": np.nan_to_num(quantiles),
+        "has_intervals": ~np.isnan(quantiles[:, :1]),
+        "covered": covered == 1,
+        "has_covered": ~np.isnan(covered),
+    }
 
 
 def _sequence_terms(chosen: Chosen, ever_chosen: Integers) -> _Terms:

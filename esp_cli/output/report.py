@@ -56,6 +56,8 @@ class Report(NamedTuple):
     batches: Iterator[pa.RecordBatch]  # There is at least one.
     overview: Callable[[], Overview] | None = None  # How the log has been read so far. None if there is no log.
     model: str = ""
+    is_calibrated: bool = False  # Whether the model's forecast has been corrected by --calibrate.
+    interval_levels: Sequence[str] = ()  # The rising levels of any quantiles around a point forecast.
     unit: str = "nats"
     experts: Sequence[str] = ()  # The columns that hold weights.
     kind: str = ""  # The kind of those weights, such as "smoothed".
@@ -64,6 +66,11 @@ class Report(NamedTuple):
     remark: str = ""  # A note for a person who reads the table.
     recorder: "Recorder | None" = None  # None unless the result may be drawn.
     is_streaming: Callable[[], bool] = _never  # Whether the input has paused, and so may never end.
+
+    @property
+    def has_coverage(self) -> bool:
+        """Whether this is a summary with the coverage of intervals around points. A single level is no interval."""
+        return self.shape == "mix summary" and len(self.interval_levels) > 1
 
     def detached(self) -> "Report":
         """This report without its rows, or anything that refers to the open log."""

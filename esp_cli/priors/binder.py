@@ -13,11 +13,16 @@ from .prior import Prior
 from .registry import model_names
 from .spec import Spec, parse
 
+_MEDIAN = "median"
+_MEDIAN_IS_NOT_NESTED = "the median has no weights, so it cannot be nested. Use it alone, and pick its --experts."
+
 
 def may_be_model(child: Spec) -> bool:
     """Whether a child is a model, unless the log turns out to have an expert of that name."""
     if not child.is_bare:
         return True
+    if child.name.text == _MEDIAN:  # It is never a child, and many logs have an expert of that name.
+        return False
     return child.names_file or (not child.name.is_quoted and child.name.text in model_names())
 
 
@@ -91,6 +96,8 @@ class Binder:
     ) -> Component:
         """Adds the components of the spec's children, and then adds and returns the one for the spec itself."""
         prior = self._prior_of(spec).sized_for(self._rows)
+        if not prior.has_weights and (spec.children or is_guard):
+            spec.fail(_MEDIAN_IS_NOT_NESTED)
         children = self._children(spec, prior, inherited, is_guard)
         if recipe := prior.recipe():
             return self._add_component(parse(recipe), children, name or spec.text, is_guard)
@@ -123,7 +130,7 @@ class Binder:
         """Returns the children's prior weights, which sum to 1."""
         if not children:
             spec.fail("there is no expert to combine, besides the safe one.")
-        takes_prior_weights = not is_guard and prior.default_children() is None
+        takes_prior_weights = prior.has_weights and not is_guard and prior.default_children() is None
         if takes_prior_weights:
             names = [child_name(child) for child in children]
             self._weighted.update(names)
@@ -178,6 +185,8 @@ class Binder:
             if is_guard:
                 child.fail("--guard is applied to each expert and the safe one, so it names no experts.")
             return self._expert_or_its_guard(name)
+        if name == _MEDIAN:
+            child.fail(_MEDIAN_IS_NOT_NESTED)
         if not may_be_model(child):
             hint = suggestion(name, [*self._known, *model_names()])
             child.fail(f"there is no expert or model {quoted(name)}. {hint}")

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..engine.arrays import Integers
+from ..errors import UsageError
 from ..options import Modelling
 from .binder import Binder, may_be_model
 from .binding import SAFE, Binding
@@ -23,8 +24,8 @@ Pins = dict[str, dict[str, Any]]  # the values of `Prior.pinned` parameters, by 
 class Model:
     """A checked spec with the options that all models share. It can run once `bind` has given it experts."""
 
-    def __init__(self, source: str, options: Modelling) -> None:
-        self.name = source.strip()
+    def __init__(self, source: str, options: Modelling, name_suffix: str = "") -> None:
+        self.name = source.strip() + name_suffix
         self.options = options
         self.spec = parse(source)
         self.guard = None if options.guard is None else parse(options.guard)
@@ -35,18 +36,23 @@ class Model:
         model = copy.copy(self)
         model.options = self.options._replace(safe=safe)
         model._priors = dict(self._priors)
+        model._defaults_in_use = dict(self._defaults_in_use)
         model._bindings = {}
         return model
 
     def pin(self, pins: Pins) -> None:
         """Makes the priors afresh, giving their pinned parameters the defaults that they had when a state began."""
         self._pins = pins
+        self._defaults_in_use: Pins = {}  # A spec may have the same model elsewhere, with its version spelled out.
         self._priors: dict[tuple[str, int], Prior] = {}  # by `Spec.identity`
         self._bindings: dict[tuple[tuple[str, ...], int | None], Binding] = {}  # by experts and size class
         priors = self._make_priors(self.spec)
         if self.guard:
             priors += self._make_priors(self.guard)
-        self.is_auto = bool(self.prior(self.spec).recipe())
+        outermost = self.prior(self.spec)
+        self.is_auto = bool(outermost.recipe())
+        self.auto_version: int | None = getattr(outermost, "version", None)
+        self.is_median = not outermost.has_weights
         self.wants_length = any(prior.wants_length for prior in priors)
         self._depends_on_length = any(prior.sized_for(1) is not prior for prior in priors)
 
@@ -56,12 +62,20 @@ class Model:
         for prior in self._priors.values():
             if prior.pinned:
                 pins[model_name(type(prior))] = {name: getattr(prior, name) for name in prior.pinned}
-        return pins
+        return pins | self._defaults_in_use
+
+    def refuse_median(self, lacking: str, remedy: str) -> None:
+        """Refuses a result that the median does not have."""
+        if self.is_median:
+            raise UsageError(f"the median has no {lacking}. {remedy}, or use a model that learns, such as auto.")
 
     def prior(self, spec: Spec) -> Prior:
         """Returns the prior at the top of a part of the spec, which is made on first use."""
         if spec.identity not in self._priors:
-            self._priors[spec.identity] = make_prior(spec, self._pins.get(spec.name.text, {}))
+            prior = make_prior(spec, self._pins.get(spec.name.text, {}))
+            self._priors[spec.identity] = prior
+            if prior.pinned and not any(key.text in prior.pinned for key, _ in spec.settings):
+                self._defaults_in_use[spec.name.text] = {name: getattr(prior, name) for name in prior.pinned}
         return self._priors[spec.identity]
 
     def _make_priors(self, spec: Spec) -> list[Prior]:

@@ -35,6 +35,7 @@ class Prior:
     takes_safe: ClassVar[bool] = False  # whether the graph has a safe expert, after those that have weights
     has_sequence_prior: ClassVar[bool] = True  # whether the prior on expert sequences is independent of the data
     has_hidden_chain: ClassVar[bool] = True  # if not, smoothing is filtering, and MAP takes each row's best expert
+    has_weights: ClassVar[bool] = True  # False only for the median, which the scoring rule works out
     pinned: ClassVar[tuple[str, ...]] = ()  # parameters whose default may change in a release, but not within a state
 
     method = choice("exact", "trim", "ml")

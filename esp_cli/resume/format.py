@@ -13,7 +13,7 @@ from ..engine.state import Arrays
 from ..errors import EspError
 from .version_1 import upgraded
 
-VERSION = 2
+VERSION = 3
 _STORED_TYPES = {"f": "<f8", "i": "<i8", "u": "<u8"}  # by NumPy's letter for a kind of number
 _ALIGNMENT = 8
 _DIGEST_BYTES = 32

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..online.panel import Panel, Part
-from ..options import Reading
+from ..options import Options, Reading
 from ..output.report import Report
 from ..tables.batches import Batch
 from ..tables.log import Log
@@ -41,6 +41,10 @@ class Session:
     def reading(self, reading: Reading) -> Reading:
         """Returns the options with which to read the log, given those that the user chose."""
         return reading
+
+    def with_saved_forecast_options(self, options: Options) -> Options:
+        """Adds a state's --calibrate and intervals, for a command that shows neither but must keep them up to date."""
+        return options
 
     def attach(self, log: Log, panel: Panel) -> None:
         """Takes the opened log, and the panel that will follow its series."""

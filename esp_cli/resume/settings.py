@@ -62,7 +62,7 @@ def _special_settings(log: Log, model: Model) -> dict[str, Any]:
         "as": reading.as_ or "prob",
         "eta": reading.rate if reading.is_amount else reading.eta,
         "loss": None if reading.loss == "squared" else reading.loss,
-        "levels": list(log.rule.classes) if reading.is_amount else None,
+        "levels": list(log.rule.classes or reading.levels) if reading.is_amount else None,
         "floor": reading.floor or None,
         "missing": "drop" if reading.missing == "drop" else "abstain",
         "outcome": roles.outcome,

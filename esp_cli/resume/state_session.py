@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from ..online.panel import Panel
-from ..options import Reading, Resuming
+from ..options import Options, Reading, Resuming
 from ..output.report import Report
 from ..tables.log import Log
 from ..tables.schema.hints import SchemaHints
@@ -35,6 +35,15 @@ class StateSession(Session):
         if self._saved is None:
             return reading
         return _with_saved_classes(reading, self._saved, self._options)
+
+    def with_saved_forecast_options(self, options: Options) -> Options:
+        if self._saved is None or options.reading.outcome is None:
+            return options
+        settings = self._saved.settings
+        options = options._replace(modelling=options.modelling._replace(calibrate=bool(settings.get("calibrate"))))
+        if options.reading.as_ == settings.get("as") == "point":
+            return options._replace(reading=options.reading._replace(levels=tuple(settings["levels"])))
+        return options
 
     def attach(self, log: Log, panel: Panel) -> None:
         super().attach(log, panel)

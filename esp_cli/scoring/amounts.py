@@ -1,4 +1,4 @@
-"""Forecasts of an amount, as points or as quantiles. docs/forecasts.md describes the method's three steps."""
+"""Forecasts of an amount, as points or as quantiles. docs/forecasts.md describes the steps."""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,24 +8,28 @@ from ..engine import _kernel
 from ..engine.arrays import Floats
 from ..errors import UsageError, warn
 from ..options import Reading
-from . import _amounts, scores
+from ..priors.model import Model
+from . import _loops, scores
+from .calibration import Calibration, Intervals
 from .clipping import ClipCounter, Clipping
 from .forecasts import Forecasts
 from .hedging import Hedging
+from .hedging_version_1 import FirstHedging
 from .losses import ABSOLUTE_ERROR, SQUARED_ERROR, Loss
+from .pooling import Blend, Median, WeightedMean
 from .rule import LARGEST_AMOUNT, SCALED_LOSS_BOUNDS, BoundLabels, Entrant, Locate, Scale, ScoringRule, with_constants
 from .scaling import FixedRate, Scaling
 from .steps import Assessment, Combination, DropWeightless, Mixed, Setup, Step
 
 _MOST_LEVELS_SHOWN = 5
+_FEWEST_LEVELS_BLENDED = 3
 
 
 class Amounts(ScoringRule):
-    """What points and quantiles share. The combined forecast is a weighted mean, with one set of weights per row."""
+    """What points and quantiles share. A row has one set of weights for all its levels."""
 
     unknown_outcome = np.nan
     baseline_names = ("median",)
-    needs_weights = True
     scales_losses = True
 
     def __init__(self, options: Reading, loss: Loss, unit_name: str) -> None:
@@ -46,38 +50,56 @@ class Amounts(ScoringRule):
     def remarks(self) -> list[str]:
         return self._clip_counter.remarks()
 
+    def check_model(self, model: Model) -> None:
+        """Every model can combine amounts."""
+
     def steps(self, setup: Setup) -> list[Step]:
+        steps: list[Step] = [Median()] if setup.is_median else self._weighing_steps(setup)
+        if setup.calibrates:
+            steps.append(Calibration(setup.size, self.loss, np.array(self.classes, float)))
+        if self.interval_names:
+            steps.append(Intervals(setup.size, np.array(self.options.levels, float)))
+        return steps
+
+    def _weighing_steps(self, setup: Setup) -> list[Step]:
+        """Any model scales the losses and pools the forecasts. `auto` also clips before that, and hedges after."""
+        version = setup.auto_version or 0
         steps: list[Step] = [DropWeightless(setup.has_prior_weight)]
-        if setup.is_auto:
-            steps.append(Clipping(setup.size, len(self.classes) or 1, self.loss, self._clip_counter))
-        steps.append(Scaling(setup.size) if self.options.rate is None else FixedRate(setup.size, self.options.rate))
-        if setup.is_auto:
-            steps.append(Hedging(setup, self.loss))
+        if version:
+            steps.append(Clipping(setup.size, len(self.classes) or 1, version, self.loss, self._clip_counter))
+        if self.options.rate is None:
+            steps.append(Scaling(setup.size, has_record=version > 1))
+        else:
+            steps.append(FixedRate(setup.size, self.options.rate))
+        if version > 1 and len(self.classes) >= _FEWEST_LEVELS_BLENDED:
+            steps.append(Blend(self.loss.levels))
+        else:
+            steps.append(WeightedMean())
+        if version:
+            steps.append(Hedging(setup, self.loss) if version > 1 else FirstHedging(setup, self.loss))
         return steps
 
     def assess(self, forecasts: Forecasts, constants: Sequence[float]) -> Assessment:
-        tidy = _amounts.tidied(with_constants(forecasts.values, constants))
+        tidy = _loops.tidied(with_constants(forecasts.values, constants))
         losses = self.loss.of_experts(tidy, forecasts.amounts)
         return Assessment(forecasts=tidy, losses=losses, learning_losses=losses)
 
-    def combine(self, mixed: Mixed) -> Combination:
-        assert mixed.assessment.forecasts is not None
-        forecast = _kernel.linear_pool(mixed.model_weights, mixed.assessment.forecasts)
-        loss = self.loss.of(forecast, mixed.forecasts.amounts)
-        return Combination(mixed.timing.only_scored(loss), forecast)
+    def combined_loss(self, combination: Combination, mixed: Mixed) -> Floats:
+        assert combination.forecast is not None
+        return mixed.timing.only_scored(self.loss.of(combination.forecast, mixed.forecasts.amounts))
 
     def expert_losses(self, forecasts: Forecasts) -> Floats:
-        values = _amounts.tidied(forecasts.values) if self.classes else forecasts.values
+        values = _loops.tidied(forecasts.values) if self.classes else forecasts.values
         return self.loss.of_experts(values, forecasts.amounts)
 
     def entrants(self, forecasts: Forecasts, expert_losses: Floats) -> Iterator[Entrant]:
         outcomes = forecasts.amounts
         if forecasts.scored is not None:
             outcomes = np.where(forecasts.scored, outcomes, np.nan)
-        tidy = _amounts.tidied(forecasts.values)
+        tidy = _loops.tidied(forecasts.values)
         for expert, losses in enumerate(expert_losses.T):
             yield Entrant(losses, [score.term(tidy[:, expert], outcomes) for score in self.scores])
-        median = _amounts.medians(tidy)
+        median = _loops.medians(tidy)
         yield Entrant(self.loss.of(median, outcomes), [score.term(median, outcomes) for score in self.scores])
 
     def loss_under(self, weights: Floats, assessment: Assessment, forecasts: Forecasts) -> Floats:
@@ -100,6 +122,7 @@ class Points(Amounts):
             super().__init__(options, ABSOLUTE_ERROR, "the data's units")
         else:
             super().__init__(options, SQUARED_ERROR, "squared units")
+        self.interval_names = [f"forecast_{level}" for level in options.levels]
 
 
 class Quantiles(Amounts):

@@ -24,9 +24,9 @@ class _Losses(ScoringRule):
         self.unit_name = "cell units"
         self.likelihood_unit = options.rate or 1.0
 
-    def combine(self, mixed: Mixed) -> Combination:
+    def combined_loss(self, combination: Combination, mixed: Mixed) -> Floats:
         mean_loss = mixed.timing.only_scored(self.loss_under(mixed.model_weights, mixed.assessment, mixed.forecasts))
-        return Combination(np.where(mixed.probability == 0, np.inf, mean_loss))
+        return np.where(mixed.probability == 0, np.inf, mean_loss)
 
     def loss_under(self, weights: Floats, assessment: Assessment, forecasts: Forecasts) -> Floats:
         assert assessment.losses is not None
@@ -47,10 +47,6 @@ class GivenLosses(_Losses):
         with np.errstate(over="ignore"):
             logs = np.minimum(-self.likelihood_unit * losses, LARGEST)
             return Assessment(Likelihoods.of_logs(logs), losses=losses)
-
-    def combine(self, mixed: Mixed) -> Combination:
-        mix_loss = mixed.assessment.likelihoods.losses(mixed.probability)
-        return super().combine(mixed)._replace(mix_loss=mix_loss)
 
     def bound_labels(self, is_auto: bool) -> BoundLabels:
         return BoundLabels(self.unit_name, loss_name="mix_loss")

@@ -9,12 +9,14 @@ from ..engine.arrays import Floats, Integers, Likelihoods, log
 from ..engine.regret import LogRegrets
 from ..errors import EspError, UsageError
 from ..options import POINT_FORECASTS, Reading
+from ..priors.model import Model
 from .forecasts import UNKNOWN, Forecasts
 from .rule import LARGEST, Locate, Scale, ScoringRule, with_constants
-from .steps import Assessment, Combination, Mixed
+from .steps import Assessment, Combination, Mixed, Setup, Step
 
 _CLASS_SUM_TOLERANCE = 0.02 + 1e-12
 _MOST_CLASSES_SHOWN = 8
+_MOST_CLASSES_CALIBRATED = 100
 _SCALES = {
     "prob": Scale("probabilities", 0, 1, "a probability, from 0 to 1"),
     "density": Scale("densities", 0, LARGEST, "a density, finite and at least 0"),
@@ -77,8 +79,8 @@ class LogScore(ScoringRule):
         constant_logs = log(np.array(constants)).tolist()
         return Assessment(Likelihoods.of_logs(with_constants(logs, constant_logs)))
 
-    def combine(self, mixed: Mixed) -> Combination:
-        return Combination(mixed.assessment.likelihoods.losses(mixed.probability))
+    def combined_loss(self, combination: Combination, mixed: Mixed) -> Floats:
+        return mixed.assessment.likelihoods.losses(_probability(combination, mixed))
 
     def expert_losses(self, forecasts: Forecasts) -> Floats:
         logs = self.assess(forecasts, ()).likelihoods.logs()
@@ -87,8 +89,12 @@ class LogScore(ScoringRule):
     def new_regrets(self, size: int, columns: int) -> LogRegrets:
         return LogRegrets(size, columns)
 
-    def regret_terms(self, mixed: Mixed, loss: Floats) -> tuple[Floats, Floats]:
-        return mixed.assessment.likelihoods.cells, mixed.probability
+    def regret_terms(self, combination: Combination, mixed: Mixed, loss: Floats) -> tuple[Floats, Floats]:
+        return mixed.assessment.likelihoods.cells, _probability(combination, mixed)
+
+
+def _probability(combination: Combination, mixed: Mixed) -> Floats:
+    return mixed.probability if combination.probability is None else combination.probability
 
 
 class ProbabilityScore(LogScore):
@@ -135,6 +141,22 @@ class ProbabilityScore(LogScore):
         if given is not None and abs(given * len(self.classes) - 1) > _CLASS_SUM_TOLERANCE:
             raise UsageError("a constant safe expert is uniform over the classes. Leave --safe out, or name a column.")
         return 1 / len(self.classes)
+
+    def check_model(self, model: Model) -> None:
+        super().check_model(model)
+        if model.options.calibrate and len(self.classes) > _MOST_CLASSES_CALIBRATED:
+            raise UsageError(
+                f"--calibrate takes at most {_MOST_CLASSES_CALIBRATED} classes, since its work grows with their cube, "
+                f"and there are {len(self.classes):,}. Leave it out, or calibrate one class: name it in --event, and "
+                "pick its columns with --experts."
+            )
+
+    def steps(self, setup: Setup) -> list[Step]:
+        if not setup.calibrates:
+            return []
+        from .calibration_of_chances import ChanceCalibration
+
+        return [ChanceCalibration(setup.size, len(self.classes) or 2, has_rounds=bool(self.options.known_at))]
 
     def assess(self, forecasts: Forecasts, constants: Sequence[float]) -> Assessment:
         if forecasts.outcomes is None:  # A Combiner may be given scores on one row, and forecasts on the next.

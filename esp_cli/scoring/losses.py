@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine.arrays import Floats
-from . import _amounts
+from . import _loops
 
 
 class Loss(NamedTuple):
@@ -18,7 +18,7 @@ class Loss(NamedTuple):
 
     def of_experts(self, forecasts: Floats, outcomes: Floats) -> Floats:
         """The losses [row, expert] of forecasts [row, expert, level]."""
-        return _amounts.losses(forecasts, outcomes, self.levels)
+        return _loops.losses(np.ascontiguousarray(forecasts), outcomes, self.levels)
 
     def of(self, forecast: Floats, outcomes: Floats) -> Floats:
         """The losses [row] of one forecast [row, level]."""

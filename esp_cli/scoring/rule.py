@@ -9,8 +9,9 @@ import numpy as np
 from ..engine.arrays import Flags, Floats, Integers, all_between
 from ..engine.ragged import Array
 from ..engine.regret import Regrets
-from ..errors import EspError, quoted
+from ..errors import EspError, UsageError, quoted
 from ..options import Reading
+from ..priors.model import Model
 from .forecasts import UNKNOWN, Forecasts
 from .scores import Score
 from .steps import Assessment, Combination, Mixed, Setup, Step
@@ -59,7 +60,8 @@ class ScoringRule:
     forecast_names: Sequence[str] = ()  # The output columns of the combined forecast.
     scores: Sequence[Score] = ()  # The further columns of a summary.
     baseline_names: Sequence[str] = ()  # Simple combinations that `compare` ranks beside the models.
-    needs_weights = False  # Whether the loss depends on more than the model's likelihood.
+    interval_names: Sequence[str] = ()  # The output columns of the quantiles around a point forecast.
+    needs_weights = False  # Whether `combined_loss` asks for the model's weights.
     reports_mix_loss = False  # Whether `mix` also reports the loss that the model learns from.
     scales_losses = False  # Whether the likelihoods are only a means to weigh losses that have other units.
     has_best_mix = False  # Whether the best fixed mix in hindsight can be found exactly.
@@ -157,6 +159,13 @@ class ScoringRule:
         """What it does for a cohort before and after the model, in order."""
         return []
 
+    def check_model(self, model: Model) -> None:
+        """Refuses a model that has no meaning for these cells."""
+        if model.is_median:
+            raise UsageError(
+                "the median is for points and quantiles. For the plain average of other cells, use the model fixed-mix."
+            )
+
     def scored_columns(self, setup: Setup) -> Flags:
         """The columns whose forecasts can make a row scored."""
         if self.scales_losses:
@@ -170,14 +179,14 @@ class ScoringRule:
         """
         raise NotImplementedError
 
-    def combine(self, mixed: Mixed) -> Combination:
-        """Pools the forecasts of a block, after the model has learned from it."""
+    def combined_loss(self, combination: Combination, mixed: Mixed) -> Floats:
+        """What the combination lost on each row, or NaN if the row is not scored."""
         raise NotImplementedError
 
     def new_regrets(self, size: int, columns: int) -> Regrets:
         return Regrets(size, columns)
 
-    def regret_terms(self, mixed: Mixed, loss: Floats) -> tuple[Floats, Floats]:
+    def regret_terms(self, combination: Combination, mixed: Mixed, loss: Floats) -> tuple[Floats, Floats]:
         """What the regrets add up: the experts' side [row, column], and the model's [row]."""
         assert mixed.assessment.losses is not None
         return mixed.assessment.losses, loss
@@ -193,7 +202,7 @@ class ScoringRule:
         return (Entrant(losses) for losses in expert_losses.T)
 
     def loss_under(self, weights: Floats, assessment: Assessment, forecasts: Forecasts) -> Floats:
-        """For a rule that `needs_weights`: what each row loses under the weights [row, column]."""
+        """For a rule that `scales_losses`: what each row loses under the weights [row, column]."""
         raise NotImplementedError
 
     def bound_labels(self, is_auto: bool) -> BoundLabels:

@@ -2,6 +2,9 @@
 
 Let d(e) be expert e's loss above the row's least, and g the median of d, or its mean if the median is 0. If g > 0,
 then N ← N + 1 and s ← s + (g - s)/√N. The log likelihood of e is -d(e)/(2s).
+
+Under `auto:version=2`, g is first added to a record(4, 16), where it counts as x. Then s moves towards x and is kept
+below the record's top, and d is shrunk by x/g. So one wild row neither decides the weights nor inflates the scale.
 """
 
 import numpy as np
@@ -9,7 +12,7 @@ import numpy as np
 from ..engine.arrays import Floats, Likelihoods
 from ..engine.state import ArraySpec
 from ..engine.timing import Timing
-from . import _amounts
+from . import _loops
 from .forecasts import Forecasts
 from .steps import Assessment, Step
 
@@ -19,10 +22,14 @@ _LARGEST_LOG = 1e250  # No sum of these overflows.
 class Scaling(Step):
     """Gives the model likelihoods from the losses over their running scale."""
 
-    specs = (ArraySpec("scale", "_scale"),)
-
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, has_record: bool = False) -> None:
+        self.key = "scaling", has_record
         self._scale = np.zeros((size, 2))  # N and s
+        self.specs = [ArraySpec("scale", "_scale")]
+        self._records = None
+        if has_record:
+            self._records = np.zeros((size, _loops.RECORD_SIZE))
+            self.specs = [*self.specs, ArraySpec("scale.record", "_records")]
 
     def before_model(self, assessment: Assessment, forecasts: Forecasts, timing: Timing) -> Assessment:
         losses = assessment.learning_losses
@@ -34,7 +41,7 @@ class Scaling(Step):
 
     def _likelihoods(self, losses: Floats, timing: Timing, logs: Floats) -> Likelihoods:
         """Fills in the scored rows of `logs` [row, column], which has 0 for each speaker and NaN for each gap."""
-        _amounts.scale(timing, losses, self._scale, logs)
+        _loops.scale(timing, np.ascontiguousarray(losses), self._scale, self._records, logs)
         return Likelihoods.of_relative_logs(logs)
 
 

@@ -1,7 +1,7 @@
 """The steps that a scoring rule takes around the model, and what they pass to each other.
 
 For each block of rows, the rule makes an `Assessment` of the experts' forecasts, which each step may change. The
-model learns from its likelihoods. The rule then makes a `Combination`, which each step may change in turn.
+model learns from its likelihoods. Each step may then change the `Combination` in turn, and the rule scores it.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -21,8 +21,10 @@ class Setup(NamedTuple):
     size: int  # The number of series.
     experts: int  # How many of the columns are the series' own experts. The model may name more.
     has_prior_weight: Flags  # [column]
-    is_auto: bool
+    auto_version: int | None  # None unless the outermost model is `auto`.
+    is_median: bool
     joining: bool
+    calibrates: bool
 
 
 class Assessment(NamedTuple):
@@ -51,26 +53,31 @@ class Mixed(Protocol):
         """The weights [row, column] that the model forecast each row with, renormalised over the speakers."""
 
 
+def _unchanged(model_weights: Floats) -> Floats:
+    return model_weights
+
+
 class Combination(NamedTuple):
-    """The combined forecast of some rows, and what it lost.
+    """The combined forecast of some rows. Where a field is None, the model's own result stands.
 
     It must not refer back to those rows' `Mixed`, since a cycle would keep every block in memory.
     """
 
-    loss: Floats  # [row], with NaN if the row is not scored
-    forecast: Floats | None = None  # [row, class or level]. None for the plain pool, which is made only if wanted.
-    weights: Floats | None = None  # [row, column]: those that made the forecast. None for the model's own.
-    mix_loss: Floats | None = None  # [row]: the loss that the model learns from, if that is reported too
-    # These turn the model's weights into the combination's: those predicted at some slots, and the filtered ones.
+    forecast: Floats | None = None  # [row, class or level]. The plain pool of chances is made only if it is wanted.
+    probability: Floats | None = None  # [row]: under the log score, the packed probability given to what happened
+    intervals: Floats | None = None  # [row, level]: quantiles around a point forecast
+    # These turn the model's weights into the combination's: those used, those predicted at some slots, and filtered.
+    used_weights: Callable[[Floats], Floats] = _unchanged
     predicted_weights: Callable[[Integers, Floats], Floats] = lambda slots, model_weights: model_weights
-    filtered_weights: Callable[[Floats], Floats] = lambda model_weights: model_weights
+    filtered_weights: Callable[[Floats], Floats] = _unchanged
 
 
 class Step(StateOwner):
     """One thing that a rule does for the series of one cohort, before or after the model. It may learn as it goes."""
 
-    # Steps of different models that have equal keys assess a block alike, and so can share the work.
+    # A step that changes the assessment has a key. Models whose steps have equal keys can share that work.
     key: Hashable = None
+    needs_weights = False  # Whether it asks for the model's weights.
 
     def before_model(self, assessment: Assessment, forecasts: Forecasts, timing: Timing) -> Assessment:
         return assessment
@@ -81,6 +88,14 @@ class Step(StateOwner):
     def parts(self) -> Sequence[StateOwner]:
         """Any other owners of its state, such as its recent snapshots."""
         return ()
+
+    def summary_columns(self) -> dict[str, Floats]:
+        """Any columns [member] that it adds to a summary."""
+        return {}
+
+    def regret_bound(self, experts: Integers, rows: Integers) -> Floats | None:
+        """If it has a guarantee: the most that each member's regret against one expert can be after so many rows."""
+        return None
 
 
 class DropWeightless(Step):

@@ -16,7 +16,17 @@ from .stage import Result, Stage, Tasks
 if TYPE_CHECKING:
     from concurrent.futures import ThreadPoolExecutor
 
-__all__ = ["Stage", "Tasks", "ahead", "fills_every_core", "has_room_for_a_thread", "in_order", "run_all", "usable"]
+__all__ = [
+    "Stage",
+    "Tasks",
+    "ahead",
+    "fills_every_core",
+    "has_idle_core",
+    "has_room_for_a_thread",
+    "in_order",
+    "run_all",
+    "usable",
+]
 
 _TASKS_AHEAD_PER_JOB = 8
 _ITEMS_WITHOUT_A_THREAD = 2
@@ -33,6 +43,11 @@ def fills_every_core(jobs: int) -> bool:
     """Whether there are several jobs, and they leave no core free."""
     cores = os.cpu_count() or 1
     return jobs > 1 and jobs >= cores
+
+
+def has_idle_core(jobs: int) -> bool:
+    """Whether there is one job, and a second core that it could use."""
+    return jobs == 1 and (os.cpu_count() or 1) > 1
 
 
 def run_all(work: Callable[..., Result], tasks: Tasks, jobs: int) -> list[Result]:

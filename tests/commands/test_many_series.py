@@ -168,6 +168,8 @@ def test_a_cluster_changes_no_byte(esp, cluster, tmp_path, command):
         "mix --weights --as point --outcome C --delay 2",
         "compare -m auto --as quantile --outcome C",
         "bound --as point --outcome C",
+        "mix -m median --as point --outcome C --calibrate --levels 0.1,0.9",
+        "compare -m auto --as quantile --outcome C --calibrate",
         "mix --summary --as loss --eta auto",
     ],
 )

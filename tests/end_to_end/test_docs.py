@@ -16,7 +16,7 @@ from esp_cli.cli.group import COMMANDS
 from esp_cli.commands.compare import DEFAULT_MODELS
 from esp_cli.priors.registry import model_names
 
-PAGES = [ROOT / "README.md", ROOT / "sample_data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "sample_data" / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 ENV = os.environ | {"PATH": f"{Path(ESP).parent}:{os.environ['PATH']}", "LC_ALL": "C.UTF-8", "COLUMNS": "80"}
 
 
@@ -81,8 +81,11 @@ def test_the_python_pages(name):
 
 @pytest.mark.parametrize(("kind", "log"), [("point", "seattle-high.csv"), ("quantile", "seattle-high-quantiles.csv")])
 def test_the_samples_figures_are_what_compare_finds(kind, log):
-    loss = esp_cli.compare(f"sample_data/{log}", as_=kind, outcome="high").set_index("name").loss
-    figures = " | ".join(f"{loss[name] / loss['fixed-mix']:.3f}" for name in ("auto", "switch", "median", "yesterday"))
+    models = ["auto", "auto:version=1", "fixed-mix"]
+    ranking = esp_cli.compare(f"sample_data/{log}", models, as_=kind, outcome="high", calibrate=True)
+    loss = ranking.set_index("name").loss
+    names = ("auto", "auto+calibrated", "auto:version=1", "median", "yesterday")
+    figures = " | ".join(f"{loss[name] / loss['fixed-mix']:.3f}" for name in names)
     assert f"| Seattle {kind}s | 1,035 × 4 | | {figures} |" in (ROOT / "docs" / "forecasts.md").read_text()
 
 

@@ -18,6 +18,20 @@ TIMED_LOGS = [
     "temperature as one series",
     "hub",
 ]
+LEARNING_LOGS = [
+    "tiny",
+    "load",
+    "load, absolute",
+    "prices",
+    "polls",
+    "polls, joining",
+    "temperature",
+    "temperature as one series",
+    "hub",
+    "hub, joining",
+    "flares",
+    "baseball",
+]
 
 
 @pytest.mark.parametrize(("method", "tolerance"), [(":method=exact", 1e-10), ("", 1e-8)])
@@ -45,6 +59,11 @@ def test_real_logs(shared, esp, name):
         assert_allclose(np.sum(totals.loss), loss, rtol=0, atol=1e-6)
 
 
+def first_version(model):
+    """The totals in forecasts.json and time.json are those of version 1."""
+    return "auto:version=1" if model == "auto" else model
+
+
 def forecast_log(shared, name):
     entry = json.loads((shared / "reference/forecasts.json").read_text())[name]
     return entry, shared / "data" / entry["args"][0], entry["args"][1:]
@@ -54,7 +73,7 @@ def forecast_log(shared, name):
 def test_forecasts_of_amounts(shared, esp, name):
     entry, path, flags = forecast_log(shared, name)
     for model, loss in entry["loss"].items():
-        rows = esp.table("mix", path, *flags, "-m", model, "-q")
+        rows = esp.table("mix", path, *flags, "-m", first_version(model), "-q")
         assert rows.loss.count() == entry["rows"]
         assert_allclose(rows.loss.sum(), loss, rtol=1e-6, atol=0)
         if "forecast" in entry:
@@ -75,6 +94,26 @@ def test_late_outcomes_and_late_experts(shared, esp, name, monkeypatch):
     entry = json.loads((shared / "reference/time.json").read_text())[name]
     log, *flags = entry["args"]
     for model, loss in entry["loss"].items():
-        totals = esp.table("mix", shared / "data" / log, *flags, "-m", model, "--summary", "-q")
+        totals = esp.table("mix", shared / "data" / log, *flags, "-m", first_version(model), "--summary", "-q")
         assert totals.rows.sum() == entry["rows"]
         assert_allclose(totals.loss.sum(), loss, rtol=1e-6, atol=0)
+
+
+@pytest.mark.parametrize("name", LEARNING_LOGS)
+def test_version_2_the_median_calibration_and_intervals(shared, esp, name, monkeypatch):
+    monkeypatch.chdir(shared / "data")
+    entry = json.loads((shared / "reference/learning.json").read_text())[name]
+    levels = ["--levels", "0.05,0.5,0.95"] if "interval_rows" in entry else []
+    runs = {"auto": ["auto"], "median": ["median"], "calibrated": ["auto", "--calibrate", *levels]}
+    results = {key: esp.table("mix", *entry["args"], "-q", "-m", *run) for key, run in runs.items() if key in entry}
+    for key, rows in results.items():
+        assert_allclose(rows.loss.sum(), entry[key], rtol=1e-9, atol=0)
+    for key, expected in entry.get("first_rows", {}).items():
+        forecasts = results[key].filter(like="forecast").to_numpy()
+        assert_allclose(forecasts[: len(expected), : len(expected[0])], expected, rtol=0, atol=1e-7)
+    if levels:
+        rows = results["calibrated"].dropna(subset=["loss", "forecast_0.05"])
+        outcomes = rows[entry["args"][entry["args"].index("--outcome") + 1]]
+        hits = outcomes.between(rows["forecast_0.05"], rows["forecast_0.95"]).sum()
+        assert (len(rows), hits) == (entry["interval_rows"], entry["interval_hits"])
+        assert_allclose((rows["forecast_0.95"] - rows["forecast_0.05"]).sum(), entry["interval_width"], rtol=1e-9)

@@ -196,7 +196,8 @@ def test_a_drawing_has_the_models_arcs(write):
 
 
 @pytest.mark.parametrize(
-    "model", [*(f'{name}("a\\"" <b>&amp;")' for name in model_names()), "bayes(switch(A,B),run-length,C)"]
+    "model",
+    [*(f'{name}("a\\"" <b>&amp;")' for name in model_names() if name != "median"), "bayes(switch(A,B),run-length,C)"],
 )
 def test_every_model_can_be_drawn_and_names_stay_text(model):
     drawing = dot(example_components(model))

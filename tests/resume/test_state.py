@@ -14,6 +14,7 @@ from support.random_logs import random_log
 
 import esp_cli
 from esp_cli.priors.models import auto
+from esp_cli.resume.format import VERSION
 
 LONG = {"names_from": "model", "values_from": "p"}
 
@@ -278,7 +279,7 @@ def test_a_state_keeps_the_version_of_auto_that_it_began_with(monkeypatch):
 def test_a_damaged_or_newer_state_is_refused_and_left_alone():
     esp_cli.mix(BASE, state="s", **OPTIONS)
     good = Path("s").read_bytes()
-    newer = good[:-32].replace(b"esp-state 2", b"esp-state 3")
+    newer = good[:-32].replace(b"esp-state %d" % VERSION, b"esp-state %d" % (VERSION + 1))
     flipped = (good[:at] + bytes([good[at] ^ 1]) + good[at + 1 :] for at in range(0, len(good), 97))
     for content in (b"", good[:-1], good + b"\n", newer + hashlib.sha256(newer).digest(), *flipped):
         Path("s").write_bytes(content)

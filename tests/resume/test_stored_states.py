@@ -1,4 +1,4 @@
-"""Files in every released format resume to the rows of one run. support/stored_states.py wrote those of version 2."""
+"""Files in every released format resume to the rows of one run. support/stored_states.py wrote them from version 2."""
 
 import pickle
 import shutil
@@ -12,9 +12,23 @@ from support.paths import DATA
 from support.stored_states import APPENDED, COMBINERS, FAMILIES, STATES, STORED_ROWS, feed
 
 import esp_cli
+from esp_cli.resume.format import VERSION
 
-FOLDER = STATES / "2"
-LOG = pd.read_csv(FOLDER / "log.csv")
+FORMATS = range(2, VERSION + 1)
+
+
+def stored(names, suffix):
+    """Each format with each of the names that it has a file for. The latest format must have them all."""
+    pairs = [(number, name) for number in FORMATS for name in names]
+    return [
+        (number, name) for number, name in pairs if number == VERSION or (STATES / f"{number}/{name}{suffix}").exists()
+    ]
+
+
+def as_it_began(options, number):
+    """The options of one run that a file's rows must agree with. In format 2, `auto` was at version 1."""
+    is_auto = options.get("model", "auto" if options.get("as_") == "point" else None) == "auto"
+    return options | {"model": "auto:version=1"} if number == 2 and is_auto else options
 
 
 def assert_same_rows(*tables):
@@ -22,41 +36,61 @@ def assert_same_rows(*tables):
 
 
 @pytest.mark.parametrize("new_rows", [False, True])
-@pytest.mark.parametrize("family", FAMILIES)
-def test_a_version_2_state_still_resumes(tmp_path, family, new_rows):
-    state = shutil.copy(FOLDER / f"{family}.state", tmp_path)
+@pytest.mark.parametrize(("number", "family"), stored(FAMILIES, ".state"))
+def test_a_state_still_resumes(tmp_path, number, family, new_rows):
+    folder = STATES / str(number)
+    log = pd.read_csv(folder / "log.csv")
+    state = shutil.copy(folder / f"{family}.state", tmp_path)
+    assert Path(state).read_bytes().startswith(b"esp-state %d\n" % number)
     options = FAMILIES[family]
-    assert Path(state).read_bytes().startswith(b"esp-state 2\n")
-    log = LOG[STORED_ROWS if new_rows else 0 :].reset_index(drop=True)
-    resumed = esp_cli.mix(log, state=state, new_rows=new_rows, weights=True, **options)
-    assert_same_rows(resumed, esp_cli.mix(LOG, weights=True, **options).query(f"t >= {STORED_ROWS}"))
-    totals = esp_cli.mix(LOG, state=state, summary=True, **options), esp_cli.mix(LOG, summary=True, **options)
-    assert_frame_equal(*totals, rtol=1e-11, atol=1e-12)
+    one_run = as_it_began(options, number)
+    weights = options.get("model") != "median"
+    rest = log[STORED_ROWS if new_rows else 0 :].reset_index(drop=True)
+    resumed = esp_cli.mix(rest, state=state, new_rows=new_rows, weights=weights, **options)
+    assert_same_rows(resumed, esp_cli.mix(log, weights=weights, **one_run).query(f"t >= {STORED_ROWS}"))
+    totals = esp_cli.mix(log, state=state, summary=True, **options), esp_cli.mix(log, summary=True, **one_run)
+    assert_frame_equal(*(table.drop(columns="model") for table in totals), rtol=1e-11, atol=1e-12)
 
 
-def test_a_version_2_state_still_continues_its_appended_file(esp):
+@pytest.mark.parametrize("number", FORMATS)
+def test_a_state_still_continues_its_appended_file(esp, number):
+    folder = STATES / str(number)
     for name in ("appended.state", "appended.csv"):
-        shutil.copy(FOLDER / name, name)
-    esp.text("mix", FOLDER / "log.csv", *APPENDED, "--state", "appended.state", "-o", "appended.csv", "--append")
-    assert Path("appended.csv").read_bytes().startswith((FOLDER / "appended.csv").read_bytes())
-    assert_same_rows(pd.read_csv("appended.csv"), esp.table("mix", FOLDER / "log.csv", *APPENDED))
+        shutil.copy(folder / name, name)
+    esp.text("mix", folder / "log.csv", *APPENDED, "--state", "appended.state", "-o", "appended.csv", "--append")
+    assert Path("appended.csv").read_bytes().startswith((folder / "appended.csv").read_bytes())
+    assert_same_rows(pd.read_csv("appended.csv"), esp.table("mix", folder / "log.csv", *APPENDED))
 
 
-@pytest.mark.parametrize("name", COMBINERS)
-def test_a_version_2_pickle_still_opens(name):
+@pytest.mark.parametrize(("number", "name"), stored(COMBINERS, ".pickle"))
+def test_a_pickle_still_opens_and_keeps_its_version_when_pickled_again(number, name):
+    folder = STATES / str(number)
+    log = pd.read_csv(folder / "log.csv")
     outcome, options = COMBINERS[name]
-    stored = pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
-    fresh = esp_cli.Combiner(["e0", "e1", "e2"], **options)
-    expected = feed(fresh, LOG, outcome, "joining" in options)[STORED_ROWS:]
-    assert_allclose(feed(stored, LOG[STORED_ROWS:], outcome, "joining" in options), expected, rtol=1e-11)
-    assert (stored.loss, stored.regret) == pytest.approx((fresh.loss, fresh.regret), rel=1e-11)
-    assert stored.weights == pytest.approx(fresh.weights, rel=1e-11)
+    opened = pickle.loads((folder / f"{name}.pickle").read_bytes())
+    opened = pickle.loads(pickle.dumps(opened))
+    fresh = esp_cli.Combiner(["e0", "e1", "e2"], **as_it_began(options, number))
+    expected = feed(fresh, log, outcome, options)[STORED_ROWS:]
+    assert_allclose(feed(opened, log[STORED_ROWS:], outcome, options), expected, rtol=1e-11)
+    assert (opened.loss, opened.regret) == pytest.approx((fresh.loss, fresh.regret), rel=1e-11)
+    assert opened.weights == pytest.approx(fresh.weights, rel=1e-11)
+
+
+def test_a_state_of_autos_version_1_may_spell_that_out_but_not_change_it(tmp_path):
+    log = pd.read_csv(STATES / "2" / "log.csv")
+    state = shutil.copy(STATES / "2" / "points.state", tmp_path)
+    options = FAMILIES["points"] | {"summary": True}
+    with pytest.raises(esp_cli.EspError, match="the options have changed"):
+        esp_cli.mix(log, state=state, **options | {"model": "auto:version=2"})
+    expected = esp_cli.mix(log, **options | {"model": "auto:version=1"}).loss
+    esp_cli.mix(log[:30], state=state, **options | {"model": "auto:version=1"})
+    assert_allclose(esp_cli.mix(log, state=state, **options).loss, expected, rtol=1e-11)
 
 
 def test_a_version_1_state_is_upgraded_by_its_first_commit(tmp_path):
     state = Path(shutil.copy(STATES / "1" / "switch.state", tmp_path))
     esp_cli.mix(STATES / "log.csv", outcome="y", by="s", time="t", state=state)
-    assert state.read_bytes().startswith(b"esp-state 2\n")
+    assert state.read_bytes().startswith(b"esp-state %d\n" % VERSION)
 
 
 PLAIN_MODELS = """bayes fixed-mix fixed-share decreasing-share switch run-length universal-mix variable-share

@@ -22,7 +22,7 @@ def check_rows(log, expected, model="auto", **options):
 
 @each_kind
 @pytest.mark.parametrize("delay", [0, 3])
-@pytest.mark.parametrize("model", ["auto", "fixed-share:alpha=0.1"])
+@pytest.mark.parametrize("model", ["auto", "auto:version=1", "fixed-share:alpha=0.1"])
 def test_rows_totals_and_weights(kind, model, delay):
     log = draw(kind, seed=delay)
     expected = log.solve(model, delay=delay)
@@ -67,7 +67,7 @@ def test_many_experts_with_ties(kind, experts):
 
 
 @each_amount
-@pytest.mark.parametrize("model", ["auto", "bayes"])
+@pytest.mark.parametrize("model", ["auto", "auto:version=1", "bayes"])
 def test_a_given_rate(kind, model):
     log = draw(kind)
     check_rows(log, log.solve(model, eta=0.002), model, eta=0.002)
@@ -89,7 +89,7 @@ def test_an_expert_of_prior_weight_0_has_no_part(kind):
 def test_only_an_outermost_auto_clips_and_hedges(kind):
     log = draw(kind)
     check_rows(log, log.solve("bayes(auto,fixed-mix)"), "bayes(auto,fixed-mix)")
-    assert_array_equal(log.run("mix", "auto:version=1").loss, log.run("mix", None).loss)
+    assert_array_equal(log.run("mix", "auto:version=2").loss, log.run("mix", None).loss)
 
 
 def test_numbers_worked_by_hand():
@@ -123,7 +123,7 @@ def test_a_change_of_units_changes_no_weight(kind, factor, shift):
     assert_allclose((forecasts(after) - shift) / factor, forecasts(before), **CLOSE)
 
 
-@pytest.mark.parametrize("model", ["auto", "switch"])
+@pytest.mark.parametrize("model", ["auto", "auto:version=1", "switch"])
 def test_combined_quantiles_never_cross(model):
     random = np.random.default_rng(0)
     log = Log("quantile", random.standard_cauchy((500, 5, 3)).round(1) ** 3, random.normal(size=500))

@@ -13,30 +13,31 @@ import esp_cli
 
 @each_amount
 @pytest.mark.parametrize("prior", [None, [1, 3, 2, 0, 1]])
-def test_the_bound_of_auto(kind, prior):
+@pytest.mark.parametrize("model", ["auto", "auto:version=1"])
+def test_the_bound_of_auto(kind, prior, model):
     log = draw(kind, seed=2, experts=5)
-    expected = log.solve(prior=prior)
+    expected = log.solve(model, prior=prior)
     gains = amounts_oracle.regret(expected.loss, expected.clipped_losses)[-1]
     best = np.nanargmax(gains)
     loss = np.nansum(expected.loss)
-    bound = amounts_oracle.bound(expected.hedge_regrets, best, expected.scored.sum(), 4 if prior else 5)
-    actual = log.run("bound", None, prior_weights=expected.on_logs["prior_weights"])
+    actual = log.run("bound", model, prior_weights=expected.on_logs["prior_weights"])
     assert_allclose(
         actual[["loss", "comparator_loss", "regret", "bound"]],
-        [[loss, loss - gains[best], gains[best], bound]],
+        [[loss, loss - gains[best], gains[best], expected.bound(best)]],
         **CLOSE,
     )
     assert actual.comparator[0].startswith("best clipped expert, in ")
 
 
 @each_amount
-def test_the_bound_holds_on_heavy_tails(kind):
+@pytest.mark.parametrize("model", ["auto", "auto:version=1"])
+def test_the_bound_holds_on_heavy_tails(kind, model):
     random = np.random.default_rng(1)
     shape = (40 * 60, 3, 3 if kind == "quantile" else 1)
     x = np.sort(random.standard_cauchy(shape) ** 3)
     y = random.standard_cauchy(shape[0]) ** 3
     x[random.random(shape[:2]) < 0.1] = np.nan
-    actual = esp_cli.bound(Log(kind, x, y).frame.assign(s=np.arange(len(y)) // 60), by="s", **OPTIONS[kind])
+    actual = esp_cli.bound(Log(kind, x, y).frame.assign(s=np.arange(len(y)) // 60), model, by="s", **OPTIONS[kind])
     assert len(actual) == 40
     assert (actual.regret <= actual.bound).all()
     assert actual.holds.all(skipna=False)

@@ -6,6 +6,7 @@ squared error, and [0.5] for the absolute one. `rounds` and `known` are as time_
 Only the model's weights come from the package, on log likelihoods, where oracle.py covers it.
 Under --known-at and --joining they come from time_oracle.py.
 
+The steps here are those of version 1, and version_2_oracle.py has the others.
 The hedge weighs the experts and one more input, which comes last: the model's own forecast, f₀.
 """
 
@@ -15,7 +16,9 @@ import numpy as np
 
 import esp_cli
 
-from . import time_oracle
+from . import time_oracle, version_2_oracle
+
+VERSIONS = {"auto": 2, "auto:version=2": 2, "auto:version=1": 1}
 
 
 def loss(forecast, y, levels):
@@ -140,10 +143,15 @@ def hedged(x, y, levels, model_weights, rounds, start):
     return np.array(stages), np.array([filtered[t] for t in sorted(filtered)]), np.array(round_regrets)
 
 
+def _shares(hedge_weights, speaks):
+    """The hedge's weights [row, input] among f₀ and the experts who speak."""
+    input_speaks = np.column_stack([speaks, np.ones(len(speaks), bool)])
+    return np.array([_among_speakers(*row) for row in zip(hedge_weights, input_speaks, strict=True)])
+
+
 def _with_hedge(hedge_weights, model_weights, speaks):
     """On each row, an expert's weight in the hedge, plus f₀'s times the expert's weight in the model."""
-    input_speaks = np.column_stack([speaks, np.ones(len(speaks), bool)])
-    shares = np.array([_among_speakers(*row) for row in zip(hedge_weights, input_speaks, strict=True)])
+    shares = _shares(hedge_weights, speaks)
     return shares[:, :-1] + shares[:, -1:] * model_weights
 
 
@@ -201,8 +209,21 @@ def _weights_from_time_oracle(model, logs, scored, rounds, known, prior, joining
     )
 
 
-def _hedged_weights(x, y, levels, model_weights, rounds, known, has_prior_weight, joining):
-    """The Weights of `auto`, which hedges its model's, and the hedge's regrets [round, input]."""
+def _all_with_hedge(by_row, filtered, model_weights, speaks):
+    """The Weights of `auto`, from its model's and from the hedge's known and filtered weights [row, input]."""
+    return Weights(
+        used=_with_hedge(by_row[:-1], model_weights.used, speaks),
+        predictive=_with_hedge(by_row, model_weights.predictive, model_weights.predictive > 0),
+        filtered=_with_hedge(filtered, model_weights.filtered, model_weights.filtered > 0),
+    )
+
+
+def _mean_forecasts(weights, x):
+    return np.einsum("te,tel->tl", weights.used, np.nan_to_num(x))
+
+
+def _hedged_by_version_1(x, y, levels, model_weights, rounds, known, has_prior_weight, joining):
+    """The Weights, the forecasts, and a function from an expert to the bound on the regret against it."""
     speaks = ~np.isnan(x[:, :, 0])
     first_experts = speaks[rounds[0][0]] if joining else has_prior_weight
     start = np.append(has_prior_weight, first_experts.sum()).astype(float)
@@ -210,12 +231,25 @@ def _hedged_weights(x, y, levels, model_weights, rounds, known, has_prior_weight
     by_row = stages[known]
     if joining:  # Until a round is known, f₀ weighs as much as all who speak.
         by_row[:-1, -1] = np.where(known[:-1], by_row[:-1, -1], speaks.sum(axis=1))
-    weights = Weights(
-        used=_with_hedge(by_row[:-1], model_weights.used, speaks),
-        predictive=_with_hedge(by_row, model_weights.predictive, model_weights.predictive > 0),
-        filtered=_with_hedge(filtered, model_weights.filtered, model_weights.filtered > 0),
+    weights = _all_with_hedge(by_row, filtered, model_weights, speaks)
+    return weights, _mean_forecasts(weights, x), lambda expert: bound(regrets, expert, len(rounds), start[:-1].sum())
+
+
+def _hedged_by_version_2(x, y, levels, model_weights, rounds, known, has_prior_weight, joining):
+    """The Weights, the forecasts, and a function from an expert and some number of rounds to the bound."""
+    speaks = ~np.isnan(x[:, :, 0])
+    spoken_rows = np.flatnonzero(speaks.any(axis=1))
+    blends = np.full(x[:, :1].shape, np.nan)
+    blends[spoken_rows, 0] = [version_2_oracle.blend(model_weights.used[t], x[t], levels) for t in spoken_rows]
+    inputs = np.concatenate([x, blends], axis=1)
+    losses = loss(x, y[:, None], levels)
+    by_row, filtered, stages = version_2_oracle.hedged(
+        inputs, y, levels, losses, rounds, known, has_prior_weight, joining
     )
-    return weights, regrets
+    shares = _shares(by_row[:-1], speaks)
+    forecast = np.array([version_2_oracle.mean(*row) for row in zip(shares, inputs, strict=True)])
+    weights = _all_with_hedge(by_row, filtered, model_weights, speaks)
+    return weights, forecast, lambda expert, rounds=-1: stages[rounds].bound(expert, has_prior_weight.sum())
 
 
 class Solution(NamedTuple):
@@ -231,7 +265,7 @@ class Solution(NamedTuple):
     scored: Any  # [row]
     losses: Any  # [row, expert], of the forecasts as they were given.
     clipped_losses: Any  # [row, expert], of the forecasts that were combined.
-    hedge_regrets: Any  # [round, input], or None without a hedge.
+    bound: Any  # From an expert's index to the hedge's bound, or None without a hedge.
     logs: Any  # [scored row, expert], the log likelihoods that the model learned from.
     on_logs: dict  # The options that run the model on `logs`.
 
@@ -239,7 +273,7 @@ class Solution(NamedTuple):
 def solve(x, y, levels, model="auto", delay=0, prior=None, eta=None, times=None, known_at=None, joining=False):
     """Solves a log of amounts. With `y` None, `x` holds losses [row, expert]. Experts are called 1, 2, and so on."""
     holds_losses = y is None
-    clips_and_hedges = model == "auto" and not holds_losses
+    version = None if holds_losses else VERSIONS.get(model)
     experts = x.shape[1]
     has_prior_weight = np.array(prior or [1] * experts) > 0
     if holds_losses:
@@ -255,18 +289,17 @@ def solve(x, y, levels, model="auto", delay=0, prior=None, eta=None, times=None,
     speaks = ~np.isnan(x[:, :, 0])
     scored = speaks.any(axis=1) & ~np.isnan(y)
     waiting = speaks.any(axis=1) & np.isnan(y)
-    if known_at is None:
-        rounds, known = time_oracle.by_delay(scored, waiting, delay)
-    else:
-        rounds, known = time_oracle.by_time(times, known_at, scored)
+    rounds, known = time_oracle.schedule(scored, waiting, delay, times, known_at)
 
-    if clips_and_hedges:
-        x = clipped(x, y, rounds, known)
+    if version:
+        clip = version_2_oracle.clipped if version == 2 else clipped
+        x = clip(x, y, rounds, known)
     clipped_losses = loss_of(x, y[:, None])
     learning_order = np.concatenate(rounds)
     learning_losses = clipped_losses[learning_order]
     logs = np.where(speaks, 0.0, np.nan)
-    logs[learning_order] = scaled(learning_losses) if eta is None else -eta * learning_losses
+    scale = version_2_oracle.scaled if version == 2 else scaled
+    logs[learning_order] = scale(learning_losses) if eta is None else -eta * learning_losses
 
     prior_weights = dict(zip(expert_names(experts), prior, strict=True)) if prior else None
     options = {"model": model, "as_": "logprob", "prior_weights": prior_weights}
@@ -274,11 +307,12 @@ def solve(x, y, levels, model="auto", delay=0, prior=None, eta=None, times=None,
         weights = _weights_from_package(logs, scored, waiting, known, delay, options)
     else:
         weights = _weights_from_time_oracle(model, logs, scored, rounds, known, prior, joining)
-    hedge_regrets = None
-    if clips_and_hedges:
-        weights, hedge_regrets = _hedged_weights(x, y, levels, weights, rounds, known, has_prior_weight, joining)
+    forecast = _mean_forecasts(weights, x)
+    hedge_bound = None
+    if version:
+        hedge = _hedged_by_version_2 if version == 2 else _hedged_by_version_1
+        weights, forecast, hedge_bound = hedge(x, y, levels, weights, rounds, known, has_prior_weight, joining)
 
-    forecast = np.einsum("te,tel->tl", weights.used, np.nan_to_num(x))
     combined_loss = loss_of(forecast, y)
     losses = loss_of(given, y[:, None])
     return Solution(
@@ -292,7 +326,7 @@ def solve(x, y, levels, model="auto", delay=0, prior=None, eta=None, times=None,
         scored=scored,
         losses=losses,
         clipped_losses=clipped_losses,
-        hedge_regrets=hedge_regrets,
+        bound=hedge_bound,
         logs=logs[scored],
         on_logs=options,
     )

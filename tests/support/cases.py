@@ -67,7 +67,7 @@ CASES = [
 
 def _unlisted_cases():
     listed = {case.spec.split(":")[0] for case in CASES}
-    tested_elsewhere = {"expert", "auto"}  # One needs a child, and the other is a nested spec.
+    tested_elsewhere = {"expert", "auto", "median"}  # They need a child, are a nested spec, and have no weights.
     for name in sorted(set(model_names()) - listed - tested_elsewhere):
         model = model_class(name)
         yield chain(name, oracle.from_graph(model()), safe=model.takes_safe, tolerance=1e-8, is_listed=False)

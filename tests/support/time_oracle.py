@@ -174,7 +174,7 @@ class Submodel:
     """One HMM of a nested model, after some rounds. It is alive until it gives probability 0."""
 
     def __init__(self, model, prior, joining):
-        if model == "auto":
+        if isinstance(model, str) and model.startswith("auto"):
             model = AUTO
         if isinstance(model, str):
             model = (model, *range(len(prior)))
@@ -281,6 +281,13 @@ def by_delay(scored, waiting, delay):
         scored_so_far += is_scored
         queued += is_waiting
     return [[t] for t in np.flatnonzero(scored)], known
+
+
+def schedule(scored, waiting, delay, times, known_at):
+    """The result of by_time, or of by_delay if `known_at` is None."""
+    if known_at is None:
+        return by_delay(scored, waiting, delay)
+    return by_time(times, known_at, scored)
 
 
 class Solution(NamedTuple):

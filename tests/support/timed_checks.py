@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 import esp_cli
 
 from . import amounts_oracle, time_oracle
-from .timed_logs import AMOUNTS, LEVELS, expert_columns
+from .timed_logs import AMOUNTS, expert_columns
 
 CLOSE = {"rtol": 1e-10, "atol": 1e-12}
 _ON_A_GRID = {"rtol": 2e-8, "atol": 2e-8}
@@ -21,16 +21,11 @@ def _solve_amounts(log, model, prior, joining, delay):
     timing = {"delay": delay, "times": log.times, "known_at": log.known_at, "joining": joining}
     if log.kind == "loss":
         return amounts_oracle.solve(log.x[:, :, 0], None, None, model, prior=prior, **timing)
-    levels = LEVELS if log.kind == "quantile" else None
-    return amounts_oracle.solve(log.x, log.y, levels, model, prior=prior, **timing)
+    return amounts_oracle.solve(log.x, log.y, log.loss_levels, model, prior=prior, **timing)
 
 
 def _solve_probabilities(log, model, prior, joining, delay):
-    if log.known_at is None:
-        waiting = log.speaks.any(axis=1) & ~log.scored
-        rounds, known = time_oracle.by_delay(log.scored, waiting, delay)
-    else:
-        rounds, known = time_oracle.by_time(log.times, log.known_at, log.scored)
+    rounds, known = log.schedule(delay)
     return time_oracle.solve(model, log.log_likelihoods(), rounds, known, prior, joining)
 
 
@@ -38,7 +33,7 @@ def check(log, model, prior=None, joining=False, delay=0):
     """Holds every online result to the oracle. Returns False if the log is rightly refused, and otherwise True."""
     prior_weights = dict(zip(log.names, prior, strict=True)) if prior else None
     options = {"joining": joining, "delay": delay, "prior_weights": prior_weights}
-    close = _ON_A_GRID if model in ("auto", "run-length", "universal-share") else CLOSE
+    close = _ON_A_GRID if model in (*amounts_oracle.VERSIONS, "run-length", "universal-share") else CLOSE
 
     if log.kind in AMOUNTS:
         expected = _solve_amounts(log, model, prior, joining, delay)

@@ -31,12 +31,12 @@ LEVELS = np.array([0.1, 0.5, 0.75])
 LONG = {"names_from": "expert", "values_from": "value"}  # The options that read long_form's result.
 
 
-def _suffixes(kind):
+def _suffixes(kind, levels=LEVELS):
     """What follows an expert's name in each of its columns."""
     if kind == "classes":
         return ["_a", "_b", "_c"]
     if kind == "quantile":
-        return [f"_{level}" for level in LEVELS]
+        return [f"_{level}" for level in levels]
     return [""]
 
 
@@ -48,6 +48,8 @@ class Log(NamedTuple):
     y: Any  # The outcomes, with NaN where the row waits.
     times: Any
     known_at: Any  # None for a log without --known-at.
+    levels: Any = LEVELS  # Those of quantiles.
+    loss: Any = None  # --loss, for points.
 
     @property
     def names(self):
@@ -62,9 +64,21 @@ class Log(NamedTuple):
         return self.speaks.any(axis=1) & ~np.isnan(self.y)
 
     @property
+    def loss_levels(self):
+        """The `levels` with which amounts_oracle.py scores this log."""
+        if self.kind == "quantile":
+            return self.levels
+        return np.array([0.5]) if self.loss == "absolute" else None
+
+    def schedule(self, delay=0):
+        """The rounds, as lists of rows, and how many of them each row knows."""
+        waiting = self.speaks.any(axis=1) & ~self.scored
+        return time_oracle.schedule(self.scored, waiting, delay, self.times, self.known_at)
+
+    @property
     def frame(self):
         """The wide table. Column t is the time, i numbers the rows and so breaks ties, and k is the known-at."""
-        columns = [name + suffix for name in self.names for suffix in _suffixes(self.kind)]
+        columns = [name + suffix for name in self.names for suffix in _suffixes(self.kind, self.levels)]
         frame = pd.DataFrame(self.x.reshape(len(self.x), -1), columns=columns)
         if self.kind == "classes":
             frame["y"] = pd.Series(self.y).map({0: "a", 1: "b", 2: "c"})
@@ -82,6 +96,8 @@ class Log(NamedTuple):
         options = KINDS[self.kind] | {"time": ["t", "i"]}
         if self.known_at is not None:
             options["known_at"] = "k"
+        if self.loss is not None:
+            options["loss"] = self.loss
         return options
 
     def run(self, command, model, **options):

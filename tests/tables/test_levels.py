@@ -290,7 +290,7 @@ def test_options_that_have_no_meaning_for_amounts(data, kind, options, message):
         (QUANTILE | {"loss": "absolute"}, 'goes with as_="point"'),
         ({"loss": "absolute"}, 'goes with as_="point"'),
         (POINT | {"loss": "absolut"}, "Did you mean 'absolute'"),
-        (POINT | {"levels": 0.5}, 'goes with as_="quantile"'),
+        ({"levels": 0.5}, 'as_="quantile"'),
         *((QUANTILE | {"levels": level}, "between 0 and 1") for level in (0, 1, "10,90", "low")),
         ({"eta": "auto"}, 'goes with as_="loss"'),
         ({"as_": "loss", "eta": "auto", "units": "bits"}, "Leave units= out"),

@@ -14,6 +14,7 @@ from matplotlib.colors import ListedColormap, PowerNorm
 from ...engine.arrays import Floats
 from ...errors import counted
 from ..bound_rows import BoundRow, bound_names, bound_scales, has_mixed_units
+from ..coverage import intended_coverage, interval_name, percentage
 from ..excerpt import Excerpt, SeriesExcerpt
 from ..grids import Grid, sequence_grid, weight_grid
 from ..next_weights import active_weights
@@ -119,23 +120,34 @@ def next_weights(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
 
 def totals(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
     """Draws a summary's losses as bars. A summary has one row for each series, so this one chart has them all."""
-    key_names = excerpt.column_names[: excerpt.key_column_count] or ["model"]
-    rows = excerpt.head[:_MOST_LINES].to_pylist()
-    losses = {}
-    for row in rows:
-        name = ", ".join(str(row[key_name]) for key_name in key_names)
-        losses[name] = row["loss"]
-    axis_label = f"loss ({excerpt.report.unit})"
-    if len(rows) < excerpt.row_count:
-        axis_label += f", for {len(rows)} of {excerpt.row_count:,} series"
-    return _draw_bars(axes, losses, axis_label)
+    return _draw_summary(axes, excerpt, "loss", f"loss ({excerpt.report.unit})")
 
 
-def _draw_bars(axes: Axes, amounts: Mapping[str, float | None], axis_label: str) -> float:
+def coverage(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
+    """Draws the coverage of a summary's intervals as bars, with a line at their aim."""
+    levels = excerpt.report.interval_levels
+    axis_label = f"share of outcomes in the interval from {interval_name(levels)}"
+    height = _draw_summary(axes, excerpt, "coverage", axis_label, number_format=".3f")
+    aim = intended_coverage(levels)
+    axes.axvline(aim, color=ORANGE, lw=1.2, label=f"the aim, {percentage(aim)}")
+    for label in axes.texts:  # The line runs through the numbers, which must stay legible.
+        label.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 0.5})
+    axes.set_xlim(0, 1.08)
+    add_legend(axes)
+    return height
+
+
+def _draw_summary(axes: Axes, excerpt: Excerpt, column: str, axis_label: str, number_format: str = ".6g") -> float:
+    if excerpt.row_count > _MOST_LINES:
+        axis_label += f", for {_MOST_LINES} of {excerpt.row_count:,} series"
+    return _draw_bars(axes, excerpt.summary_by_series(column, _MOST_LINES), axis_label, number_format)
+
+
+def _draw_bars(axes: Axes, amounts: Mapping[str, float | None], axis_label: str, number_format: str = ".6g") -> float:
     """Draws a bar for each name, with its amount written after it. An infinite amount has no bar."""
     lengths = np.nan_to_num(_finite_or_nan(amounts.values()))
     bars = axes.barh(range(len(amounts)), lengths, height=0.7, color=BLUE)
-    texts = ["" if amount is None else f"{amount:.6g}" for amount in amounts.values()]
+    texts = ["" if amount is None else format(amount, number_format) for amount in amounts.values()]
     axes.bar_label(bars, texts, padding=3)
     axes.margins(x=0.12)
     axes.set_xlabel(axis_label)

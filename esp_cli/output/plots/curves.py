@@ -10,9 +10,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...engine.arrays import Floats
+from ..coverage import coverage_remark, interval_name
 from ..excerpt import Excerpt, SeriesExcerpt
 from ..excess import ExcessLosses, excess_losses
-from .style import BLUE, COLOURS, GREY, ORANGE, add_legend, shorten
+from .style import BLUE, COLOURS, GREEN, GREY, ORANGE, add_legend, shorten
 from .time_axis import TimeAxis
 
 _LIGHT_GREY = "#BBBBBB"
@@ -83,12 +84,19 @@ def forecasts(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
         _draw_amounts(axes, x, forecast, rule.classes, marker)
     else:
         _draw_probabilities(axes, x, forecast, rule.classes, marker)
+    interval_levels = excerpt.report.interval_levels
+    if interval_levels:
+        _draw_intervals(axes, x, history.means("intervals"), interval_levels, is_short)
     outcome = history.means("outcome")
     if outcome.shape[1] == 1:
         marker_size = 5 if history.row_count < 200 else 1.8
         axes.plot(x, outcome[:, 0], ".", color=ORANGE, ms=marker_size, label="outcome")
     legend_title = f"means of {history.stride:,} rows" if history.stride > 1 else None
-    return _finish_time_chart(axes, time_axis, is_short, legend_title)
+    height = _finish_time_chart(axes, time_axis, is_short, legend_title)
+    remark = coverage_remark(history, interval_levels)
+    if remark:
+        axes.set_xlabel(f"{axes.get_xlabel()}\n{remark}")
+    return height
 
 
 def _draw_probabilities(axes: Axes, x: Floats, forecast: Floats, classes: Sequence[str], marker: str) -> None:
@@ -108,15 +116,33 @@ def _draw_amounts(axes: Axes, x: Floats, forecast: Floats, levels: Sequence[str]
     if not levels:
         axes.plot(x, forecast[:, 0], color=BLUE, lw=0.9, marker=marker, label="forecast")
         return
+    _draw_bands(axes, x, forecast, levels, as_bars=False)
+    if len(levels) % 2:
+        middle = len(levels) // 2
+        axes.plot(x, forecast[:, middle], color=BLUE, lw=0.9, marker=marker, label=f"level {levels[middle]}")
+
+
+def _draw_intervals(axes: Axes, x: Floats, quantiles: Floats, levels: Sequence[str], is_short: bool) -> None:
+    """Draws the quantiles [row, level] around a point forecast. A single level is a curve, and more are bands."""
+    if len(levels) > 1:
+        _draw_bands(axes, x, quantiles, levels, as_bars=is_short)
+    else:
+        axes.plot(x, quantiles[:, 0], color=GREEN, lw=0.9, marker="_" if is_short else "", label=interval_name(levels))
+
+
+def _draw_bands(axes: Axes, x: Floats, quantiles: Floats, levels: Sequence[str], as_bars: bool) -> None:
+    """Shades at most two intervals, the outermost first. Bars suit a few rows, since a band over one has no width."""
     lower_indices = [0, len(levels) // 4] if len(levels) > 4 else range(len(levels) // 2)
     for lower in lower_indices:
         upper = len(levels) - 1 - lower
         label = f"{levels[lower]} to {levels[upper]}"
         opacity = 0.2 if lower == 0 else 0.3
-        axes.fill_between(x, forecast[:, lower], forecast[:, upper], color=BLUE, alpha=opacity, lw=0, label=label)
-    if len(levels) % 2:
-        middle = len(levels) // 2
-        axes.plot(x, forecast[:, middle], color=BLUE, lw=0.9, marker=marker, label=f"level {levels[middle]}")
+        lows = quantiles[:, lower]
+        highs = quantiles[:, upper]
+        if as_bars:
+            axes.vlines(x, lows, highs, color=BLUE, alpha=opacity, lw=10, label=label)
+        else:
+            axes.fill_between(x, lows, highs, color=BLUE, alpha=opacity, lw=0, label=label)
 
 
 def reliability(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
@@ -152,6 +178,9 @@ def pending_forecasts(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> fl
     marker = "o" if is_short else ""
     for name, colour in zip(names, COLOURS, strict=False):
         axes.plot(x, series.numbers(name), color=colour, lw=1.2, marker=marker, label=shorten(name))
+    if excerpt.report.interval_levels:
+        quantiles = np.column_stack([series.numbers(name) for name in recorder.rule.interval_names])
+        _draw_intervals(axes, x, quantiles, excerpt.report.interval_levels, is_short)
     return _finish_time_chart(axes, time_axis, is_short)
 
 

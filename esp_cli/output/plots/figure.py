@@ -80,6 +80,8 @@ def figure(excerpt: Excerpt) -> Figure:
     """Draws the charts that suit the report's shape, for as many series as there is room for."""
     layout = _LAYOUTS[excerpt.report.shape]
     title = shorten(layout.title.format(excerpt.report.model), 90)
+    if excerpt.report.is_calibrated:
+        title += ", calibrated"
     if layout.charts == [charts.totals]:
         subplots = _summary_subplots(excerpt)
     else:
@@ -93,9 +95,10 @@ def figure(excerpt: Excerpt) -> Figure:
 
 
 def _summary_subplots(excerpt: Excerpt) -> list[_Subplot]:
-    """The one chart of a summary, which covers all the series. It is left out if there are none."""
+    """The charts of a summary, each of which covers all the series. They are left out if there are none."""
     shown = excerpt.shown_series()
-    return [_Subplot(charts.totals, shown[0], title="")] if shown else []
+    wanted = [charts.totals, charts.coverage] if excerpt.report.has_coverage else [charts.totals]
+    return [_Subplot(chart, shown[0], title="") for chart in wanted] if shown else []
 
 
 def _series_subplots(excerpt: Excerpt, wanted: list[Chart]) -> tuple[list[_Subplot], int]:

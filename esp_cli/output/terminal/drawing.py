@@ -1,4 +1,4 @@
-"""The three kinds of chart that are drawn in characters: shaded strips, curves and bars."""
+"""The kinds of chart that are drawn in characters: shaded strips, curves, bars and ranges."""
 
 import math
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...engine.arrays import Floats
+from ...engine.arrays import Floats, Integers
 from ...errors import counted
 from ..grids import Grid
 from .screen import Screen
@@ -35,9 +35,28 @@ class Bar(NamedTuple):
     note: str  # printed after the bar
 
 
+class Range(NamedTuple):
+    """One line of a chart of intervals."""
+
+    name: str
+    low: float
+    point: float  # It need not lie between the ends.
+    high: float
+
+
 def silence_mark(screen: Screen) -> str:
     """The character that a strip has where its expert is silent."""
     return "-" if screen.is_ascii else "·"
+
+
+def band_mark(screen: Screen) -> str:
+    """The character that fills an interval."""
+    return ":" if screen.is_ascii else "░"
+
+
+def point_mark(screen: Screen) -> str:
+    """The character for the forecast in a chart of intervals."""
+    return "#" if screen.is_ascii else "█"
 
 
 def shade_key(screen: Screen) -> str:
@@ -81,18 +100,24 @@ def draw_curve(screen: Screen, row_numbers: Floats, values: Floats, name: str, l
 
 
 def draw_curves_and_points(
-    screen: Screen, row_numbers: Floats, curves: list[Floats], points: Floats, labels: AxisLabels
+    screen: Screen, row_numbers: Floats, curves: list[Floats], points: Floats, band: list[Floats], labels: AxisLabels
 ) -> None:
-    """Draws forecasts as curves and outcomes as points. Each column shows the means over its rows."""
+    """Draws forecasts as curves and outcomes as points. Each column shows the means over its rows.
+
+    The `band` is empty, or has the lower and upper edges of an area that is shaded behind them.
+    """
     width = _chart_width(screen, _TICK_WIDTH)
     # With few rows, a curve is joined up. The points never are, because nothing happened between two outcomes.
     resample = _interpolated if len(row_numbers) <= width else _column_means
     curves = [resample(row_numbers, curve, width) for curve in curves]
     points = _column_means(row_numbers, points, width)
-    all_values = np.array([*curves, points])
+    band = [resample(row_numbers, edge, width) for edge in band]
+    all_values = np.array([*curves, points, *band])
     if np.isnan(all_values).all():
         return
     canvas = _Canvas(screen, height=8, values_in_range=all_values)
+    if band:
+        canvas.add_band(*band)
     canvas.add_points(points)
     for curve in reversed(curves):  # the first is drawn last, and so lies on top
         canvas.add_curve(curve)
@@ -133,13 +158,22 @@ class _Canvas:
     def add_points(self, values: Floats) -> None:
         self._add(values, "o" * len(self._curve_marks))
 
+    def add_band(self, lows: Floats, highs: Floats) -> None:
+        for column in np.flatnonzero(~np.isnan(lows + highs)):
+            (lowest, highest), _ = self._places(np.array([lows[column], highs[column]]))
+            self._characters[lowest : highest + 1, column] = band_mark(self._screen)
+
     def _add(self, values: Floats, marks: str) -> None:
         columns = np.flatnonzero(~np.isnan(values))
-        shares_of_range = (values[columns] - self._low) / ((self._high - self._low) or 1)
-        top_step = self._height * len(marks) - 1
-        steps = np.round(shares_of_range * top_step).astype(int)
-        lines, mark_indices = np.divmod(steps, len(marks))
+        lines, mark_indices = self._places(values[columns])
         self._characters[lines, columns] = np.array(list(marks))[mark_indices]
+
+    def _places(self, values: Floats) -> tuple[Integers, Integers]:
+        """Each value's line, and its height within that line."""
+        shares_of_range = (values - self._low) / ((self._high - self._low) or 1)
+        top_step = self._height * len(self._curve_marks) - 1
+        steps = np.round(shares_of_range * top_step).astype(int)
+        return np.divmod(steps, len(self._curve_marks))
 
     def print(self, name: str, labels: AxisLabels) -> None:
         """Prints the canvas, with its range and its name down the left side."""
@@ -190,3 +224,19 @@ def draw_bars(screen: Screen, bars: list[Bar]) -> None:
         hollow = hollow_mark * (column_of(bar.reach) - stop)
         hollow = hollow.ljust(width - stop)
         screen.line(screen.fit(bar.name, margin), " ", (solid, _COLOUR), (hollow, "dim"), " " + bar.note)
+
+
+def draw_ranges(screen: Screen, ranges: list[Range]) -> None:
+    """Draws intervals on one scale, each with a mark at its point."""
+    longest_name = max(screen.width_of(line.name) for line in ranges)
+    margin = min(longest_name, _WIDEST_NAME, screen.width // 3)
+    width = _chart_width(screen, margin)
+    values = np.array([(line.low, line.point, line.high) for line in ranges])
+    shares_of_range = (values - values.min()) / (np.ptp(values) or 1)
+    columns = np.round(shares_of_range * (width - 1)).astype(int)
+    for line, (low, point, high) in zip(ranges, columns, strict=True):
+        marks = np.full(width, " ")
+        marks[low : high + 1] = band_mark(screen)
+        marks[point] = point_mark(screen)
+        _print_framed(screen, screen.fit(line.name, margin), "".join(marks))
+    _print_axis(screen, margin, AxisLabels(f"{values.min():.6g}", f"{values.max():.6g}"))

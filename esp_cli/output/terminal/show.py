@@ -8,7 +8,7 @@ from ..ranking import verdict
 from ..report import Overview, Report
 from .screen import Screen
 from .table import print_live_table, print_models, print_ranking, print_table
-from .views import VIEWS
+from .views import VIEWS, View, draw_coverage, draw_waiting_intervals
 
 _SERIES_DRAWN = 3
 _RANKING_SHAPES = ("compare", "pooled")
@@ -28,7 +28,12 @@ def show(report: Report, sink: IO[bytes]) -> None:
         VIEWS[report.shape](screen, excerpt, overall)
         screen.paragraph("Pipe or use -o for each series' own ranking, or pick one with --where.", "dim")
     elif report.shape in VIEWS:
-        _draw_first_series(screen, excerpt, shown)
+        _draw_first_series(screen, excerpt, shown, VIEWS[report.shape])
+    elif report.shape == "pending" and report.interval_levels:
+        _draw_first_series(screen, excerpt, shown, draw_waiting_intervals)
+    elif report.has_coverage and shown:
+        screen.line()
+        draw_coverage(screen, excerpt)
 
     if report.overview:
         screen.line()
@@ -65,8 +70,7 @@ def _main_ranking(excerpt: Excerpt) -> SeriesExcerpt | None:
     return excerpt.shown_series()[0] if excerpt.series_count == 1 else None
 
 
-def _draw_first_series(screen: Screen, excerpt: Excerpt, shown: list[SeriesExcerpt]) -> None:
-    draw_view = VIEWS[excerpt.report.shape]
+def _draw_first_series(screen: Screen, excerpt: Excerpt, shown: list[SeriesExcerpt], draw_view: View) -> None:
     for series in shown[:_SERIES_DRAWN]:
         screen.line()
         screen.paragraph(series.title, "bold")
@@ -84,6 +88,10 @@ def _how_it_was_read(report: Report, overview: Overview) -> str:
     text = f"{', '.join(sizes)}; cells read as {overview.cells}. Losses in {report.unit}."
     if report.shape in _SHAPES_THAT_NAME_THE_MODEL:
         text += f" Model: {report.model}."
+    if report.is_calibrated:
+        text += " The forecast is calibrated."
+    if report.interval_levels:
+        text += " Intervals are approximate."
     return text
 
 

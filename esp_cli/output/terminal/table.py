@@ -107,6 +107,8 @@ def _columns_to_hide(excerpt: Excerpt) -> list[str]:
 
     hiding_order = list(reversed(other_labels))
     hiding_order += lightest_first[:-3]  # all but the three heaviest
+    if report.interval_levels and report.shape in PER_ROW_SHAPES:
+        hiding_order += ["cum_loss", "regret"]  # Otherwise the intervals would go, as the last columns.
     if outcome is not None:
         hiding_order.append(outcome)
     hiding_order += main_label

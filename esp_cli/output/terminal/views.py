@@ -1,13 +1,14 @@
 """The view of one series that is drawn in characters below each command's table."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
 from ...errors import counted
 from ..bound_rows import BoundRow, bound_names, bound_scales
+from ..coverage import coverage_remark, intended_coverage, interval_name, percentage
 from ..excerpt import Excerpt, SeriesExcerpt
 from ..excess import excess_losses
 from ..grids import sequence_grid, weight_grid
@@ -18,10 +19,14 @@ from .drawing import (
     MOST_LINES,
     AxisLabels,
     Bar,
+    Range,
+    band_mark,
     draw_bars,
     draw_curve,
     draw_curves_and_points,
+    draw_ranges,
     draw_strips,
+    point_mark,
     shade_key,
     silence_mark,
 )
@@ -35,11 +40,15 @@ _MOST_BOUNDS = 3 * MOST_LINES
 _LEAST_WEIGHT_SHOWN = 0.0005  # less would be printed as 0.0%
 
 
-def _axis_labels(excerpt: Excerpt, series: SeriesExcerpt) -> AxisLabels:
-    """The series' first and last time or other label. If it has no labels, its first and last row numbers."""
+def _row_labels(excerpt: Excerpt, series: SeriesExcerpt) -> list[str]:
+    """The time or other label of the series' rows. If it has no labels, their numbers."""
     label_names = excerpt.label_names()
     name = label_names[0] if label_names else "row"
-    texts = excerpt.labelled_rows(series).texts(name)
+    return excerpt.labelled_rows(series).texts(name)
+
+
+def _axis_labels(excerpt: Excerpt, series: SeriesExcerpt) -> AxisLabels:
+    texts = _row_labels(excerpt, series)
     return AxisLabels(texts[0], texts[-1])
 
 
@@ -49,7 +58,7 @@ def _draw_mix(screen: Screen, excerpt: Excerpt, series: SeriesExcerpt) -> None:
     if history and history.has_reliability:
         _draw_reliability(screen, history.reliability())
     elif history and history.forecasts_are_amounts and series.has_recorded("forecast"):
-        _draw_forecasts(screen, history, _axis_labels(excerpt, series))
+        _draw_forecasts(screen, history, excerpt.report.interval_levels, _axis_labels(excerpt, series))
     _draw_regret(screen, excerpt, series)
     _draw_excess_losses(screen, series, against="combination")
     _draw_weights(screen, excerpt, series)
@@ -65,8 +74,8 @@ def _draw_reliability(screen: Screen, reliability: Reliability) -> None:
     draw_bars(screen, bars)
 
 
-def _draw_forecasts(screen: Screen, history: History, labels: AxisLabels) -> None:
-    """Draws a combined point forecast, or the lowest and highest quantiles, with the outcomes."""
+def _draw_forecasts(screen: Screen, history: History, interval_levels: Sequence[str], labels: AxisLabels) -> None:
+    """Draws a combined point forecast in any interval, or the lowest and highest quantiles, with the outcomes."""
     forecast = history.means("forecast")
     if forecast.shape[1] > 1:
         subject = "The outermost quantiles"
@@ -74,9 +83,52 @@ def _draw_forecasts(screen: Screen, history: History, labels: AxisLabels) -> Non
     else:
         subject = "The forecast"
         curves = [forecast[:, 0]]
+    band = []
+    if interval_levels:
+        subject += f", its {_quantiles_name(screen, interval_levels)}"
+        intervals = history.means("intervals")
+        band = [intervals[:, 0], intervals[:, -1]]
     outcomes = history.means("outcome")[:, 0]
     screen.paragraph(f"{subject}, and outcomes (o), as means over each column's rows:", "dim")
-    draw_curves_and_points(screen, history.first_rows, curves, outcomes, labels)
+    draw_curves_and_points(screen, history.first_rows, curves, outcomes, band, labels)
+    screen.paragraph(coverage_remark(history, interval_levels), "dim")
+
+
+def _quantiles_name(screen: Screen, levels: Sequence[str]) -> str:
+    """Words for the shaded quantiles around a point, with their mark."""
+    kind = "interval from" if len(levels) > 1 else "quantile at"
+    return f"{kind} {interval_name(levels)} ({band_mark(screen)})"
+
+
+def draw_waiting_intervals(screen: Screen, excerpt: Excerpt, series: SeriesExcerpt) -> None:
+    """Draws the latest waiting rows' point forecasts, each in its interval."""
+    levels = excerpt.report.interval_levels
+    lows = series.numbers(f"forecast_{levels[0]}")
+    points = series.numbers("forecast")
+    highs = series.numbers(f"forecast_{levels[-1]}")
+    labels = _row_labels(excerpt, series)
+    rows = np.flatnonzero(~np.isnan(lows))
+    if not len(rows):
+        screen.paragraph("There is no interval yet. It needs a forecast, and the error of an earlier one.", "dim")
+        return
+    screen.paragraph(f"The forecast ({point_mark(screen)}) and its {_quantiles_name(screen, levels)}:", "dim")
+    draw_ranges(screen, [Range(labels[row], lows[row], points[row], highs[row]) for row in rows[-MOST_LINES:]])
+    if len(rows) > MOST_LINES:
+        screen.paragraph(f"Those are the last {MOST_LINES} that have one.", "dim")
+
+
+def draw_coverage(screen: Screen, excerpt: Excerpt) -> None:
+    """Draws the coverage of a summary's intervals as a bar for each series, below a bar for their aim."""
+    levels = excerpt.report.interval_levels
+    aim = intended_coverage(levels)
+    bars = [Bar("the aim", length=aim, reach=1, note=percentage(aim))]
+    for name, coverage in excerpt.summary_by_series("coverage", MOST_LINES).items():
+        note = "none yet" if coverage is None else percentage(coverage)
+        bars.append(Bar(name, length=coverage or 0, reach=1, note=note))
+    screen.paragraph(f"The share of outcomes in the interval from {interval_name(levels)}:", "dim")
+    draw_bars(screen, bars)
+    if excerpt.row_count > MOST_LINES:
+        screen.paragraph(f"and {excerpt.row_count - MOST_LINES:,} more", "dim")
 
 
 def _draw_regret(screen: Screen, excerpt: Excerpt, series: SeriesExcerpt) -> None:

@@ -6,7 +6,8 @@ from ..parameters import Parameter, choice, count
 from ..prior import Prior
 
 # A released recipe never changes. A better one gets the next number.
-RECIPES = {1: "switch(run-length(),decreasing-share(),past-share(),soft-bayes())"}
+# Version 2 differs only in the steps that the rules for points and quantiles take around the model.
+RECIPES = dict.fromkeys((1, 2), "switch(run-length(),decreasing-share(),past-share(),soft-bayes())")
 
 
 class Auto(Prior):
