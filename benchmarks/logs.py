@@ -154,6 +154,18 @@ def long(lines: int, extension: str) -> Path:
     return _cached(f"long-{lines}.{extension}", tables)
 
 
+def long_quantiles(lines: int) -> Path:
+    """One team's quantiles as a hub has them, with their outcomes. A combination of them has as many lines."""
+
+    def tables() -> Iterator[pa.Table]:
+        for week in range(100):
+            table = _hub_forecasts(_FIRST_WEEK + 7 * week, lines // 100, seed=week)
+            observed = 100.0 + np.arange(len(table)) // _LINES_PER_SITE
+            yield table.append_column("model", pa.repeat("team", len(table))).append_column("observed", [observed])
+
+    return _cached(f"long-quantiles-{lines}.parquet", tables)
+
+
 def _hub_forecasts(day: np.datetime64, lines: int, seed: int) -> pa.Table:
     """One team's file for one week. Each site has four horizons of 20 quantiles."""
     line = np.arange(lines)

@@ -146,6 +146,18 @@ def hubs(board: Scoreboard) -> None:
     board.check("2,000 small files, against the same lines in 20", result, milliseconds_per_file < 1.5, "< 1.5 ms")
 
 
+def publishing(board: Scoreboard) -> None:
+    """The combination as one more expert, against the same run without that."""
+    hub = logs.hub(1000, 10**7)
+    log = (hub / "model-output", "--outcomes-from", hub / "outcomes.csv", *HUB)
+    ours, theirs = race(esp("mix", *log, "--latest", "--as-expert", "ours"), summary(*log))
+    board.within("the hub with --latest --as-expert, against its summary", ours, theirs, 1.15)
+
+    plain = ("mix", logs.long_quantiles(10**7), *(word.replace("@folder", "model") for word in HUB))
+    limit = esp(*plain)().megabytes + 100
+    board.memory("10^7 lines of long output: within 100 MB of a plain run", esp(*plain, "--as-expert", "ours")(), limit)
+
+
 def automatic(board: Scoreboard) -> None:
     """The model auto, against switch."""
     log = logs.wide(10**6)
@@ -329,6 +341,7 @@ GROUPS = [
     reading,
     pivoting,
     hubs,
+    publishing,
     automatic,
     resuming,
     jobs,

@@ -3,10 +3,12 @@
 `data` is a path, a list of paths, a pandas or Polars DataFrame, a dict of columns, an Arrow table or a 2-D array.
 """
 
+import functools
 import importlib.util
+import inspect
 import weakref
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack, cast
 
 import pyarrow as pa
 
@@ -14,7 +16,7 @@ from .commands.dispatch import make_report
 from .commands.overwriting import protect_inputs
 from .errors import UsageError
 from .keywords import Kind, StateKeywords, TableKeywords, documented, in_python_terms
-from .options import DEFAULT_MODEL, DEFAULT_SEGMENTS, Options, as_switch, collect, converted
+from .options import DEFAULT_MODEL, DEFAULT_SEGMENTS, OPTIONS, Options, as_switch, collect, converted
 from .output.columns import LOCATION
 from .output.report import Report
 from .resume import Session, resuming, state_files
@@ -32,25 +34,66 @@ _PLOT_BUFFER_CELLS = 1 << 24
 # For the id() of each result that is alive, a function that gives the excerpt to plot it from.
 _excerpts: dict[int, Callable[[], "Excerpt"]] = {}
 
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _configurable(function: Function) -> Function:
+    """Fills in a command's arguments from `config=`. Only a wrapper can tell a given False from a default one."""
+
+    @functools.wraps(function)
+    def configured(*arguments: Any, **keywords: Any) -> Any:
+        if keywords.get("config") is None:
+            return function(*arguments, **keywords)
+        from .commands.config import Config
+
+        call = inspect.signature(function).bind(*arguments, **keywords).arguments
+        call |= call.pop("options")
+        data = call.pop("data", None)
+        given = {name: value for name, value in call.items() if value is not None}
+        with in_python_terms():
+            config = Config(str(given["config"]), function.__name__, given, has_inputs=data is not None)
+        values = {name: value for name, value in config.values.items() if name in given or OPTIONS[name].in_python}
+        with config.naming_its_keys():
+            return function(config.inputs or data, **values)
+
+    return cast(Function, configured)
+
 
 @documented
+@_configurable
 def mix(
-    data: Any,
+    data: Any = None,
     model: str | None = None,
     *,
     summary: bool = False,
     weights: bool = False,
     pending: bool = False,
+    latest: bool = False,
+    predict: Any = None,
+    as_expert: str | None = None,
     align: bool = False,
     **options: Unpack[StateKeywords],
 ) -> "DataFrame":
     """The combined forecast's loss and regret on each row, or with `summary` in total."""
-    return _run_command("mix", data, options, align, model=model, summary=summary, weights=weights, pending=pending)
+    return _run_command(
+        "mix",
+        data,
+        options,
+        align,
+        model=model,
+        summary=summary,
+        weights=weights,
+        pending=pending,
+        latest=latest,
+        predict=predict,
+        as_expert=as_expert,
+    )
 
 
 @documented
+@_configurable
 def posterior(
-    data: Any,
+    data: Any = None,
     model: str | None = None,
     *,
     kind: Kind | None = None,
@@ -64,8 +107,9 @@ def posterior(
 
 
 @documented
+@_configurable
 def map(
-    data: Any,
+    data: Any = None,
     model: str = DEFAULT_MODEL,
     *,
     per_row: bool = False,
@@ -79,6 +123,7 @@ def map(
 
 
 @documented
+@_configurable
 def bound(
     data: Any = None,
     model: str | Sequence[str] | None = None,
@@ -92,8 +137,9 @@ def bound(
 
 
 @documented
+@_configurable
 def compare(
-    data: Any, model: str | Sequence[str] = (), *, pool: bool = False, **options: Unpack[TableKeywords]
+    data: Any = None, model: str | Sequence[str] = (), *, pool: bool = False, **options: Unpack[TableKeywords]
 ) -> "DataFrame":
     """Models and experts ranked by loss, beside oracles that use hindsight."""
     return _run_command("compare", data, options, model=model, pool=pool)
@@ -128,6 +174,8 @@ def _run_command(
 ) -> "DataFrame":
     """Runs a command, and returns its table. `keywords` are the shared options, as the caller gave them."""
     with in_python_terms():
+        if data is None and command != "bound":
+            raise UsageError(f"{command} needs data: a path or a table, or config= with a file that has input.")
         if "align" in keywords:
             raise UsageError(f"{command} has no results per row, so it takes no align. Leave it out.")
         align = as_switch("align", align)
@@ -136,7 +184,8 @@ def _run_command(
         if align:
             _check_alignable(command, command_keywords, options)
         specs = options.specs(command_keywords["model"])
-        protect_inputs(data, specs, state_files(options.resuming), options.reading.outcomes_from)
+        other_inputs = options.reading.outcomes_from, command_keywords.get("predict"), options.config
+        protect_inputs(data, specs, state_files(options.resuming), *other_inputs)
         with resuming(options.resuming) as session:
             report = make_report(command, data, options, session, **command_keywords)
             table = pa.Table.from_batches(list(report.batches))
@@ -232,5 +281,5 @@ def _with_input_index(frame: "DataFrame", log: Log) -> "DataFrame":
     index_levels = set(source.names[: index.nlevels]) & set(source.index_names)
     carried_index_levels = index_levels & set(log.layout.carried)
     # A label that gave way to a result of the same name is called in_<name>. That result must stay.
-    repeated = [name for name in carried_index_levels if f"in_{name}" not in frame]
+    repeated = [name for name in carried_index_levels if name in frame and f"in_{name}" not in frame]
     return frame.drop(columns=repeated)

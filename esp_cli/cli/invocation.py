@@ -33,8 +33,11 @@ def invoke(command: str, files: Sequence[str] | None, given: Mapping[str, Any]) 
     delivery = Delivery(**fields_of(Writing, values), jobs=options.jobs)
     if delivery.plot or delivery.format_name == "table":
         options = options._replace(plot_buffer_cells=0)
+    is_expert = values.get("as_expert") is not None
+    if is_expert and delivery.plot:
+        raise click.UsageError("--as-expert leaves out the losses that --plot draws. Plot in a run without it.")
     inputs = _inputs(files)
-    _check_outputs(delivery, inputs, options, values.get("model"))
+    _check_outputs(delivery, inputs, options, values.get("model"), values.get("predict"))
     if not delivery.path:
         stop_waiting_once_closed(sys.stdout.fileno())
 
@@ -50,6 +53,10 @@ def invoke(command: str, files: Sequence[str] | None, given: Mapping[str, Any]) 
             if verbosity.verbose:
                 # A pipe may never end, so what is known at the start does not wait for the rest.
                 _say_how_input_was_read(report, said)
+            if is_expert and delivery.format_name in ("csv", "tsv") and not delivery.raw_text:
+                from ..output.apostrophes import warning_of_apostrophes
+
+                report = report._replace(batches=warning_of_apostrophes(report.batches))
             report = report._replace(batches=_batches_under_bar(report, bar))
             session.deliver(report, delivery)
             if verbosity.verbose and report.overview:
@@ -71,7 +78,7 @@ def _inputs(files: Sequence[str] | None) -> list[str] | None:
 
 
 def _check_outputs(
-    delivery: "Delivery", inputs: list[str] | None, options: Options, models: str | Sequence[str] | None
+    delivery: "Delivery", inputs: list[str] | None, options: Options, models: str | Sequence[str] | None, predict: Any
 ) -> None:
     """Refuses, before any work, an output that cannot be written as asked or that would replace an input."""
     from ..commands.overwriting import protect_inputs
@@ -80,7 +87,7 @@ def _check_outputs(
     state_paths = state_files(options.resuming)
     delivery.check(state_paths, options.resuming.append)
     written = [*delivery.files, *state_paths]
-    protect_inputs(inputs, options.specs(models), written, options.reading.outcomes_from)
+    protect_inputs(inputs, options.specs(models), written, options.reading.outcomes_from, predict, options.config)
 
 
 def _say_how_input_was_read(report: "Report", said: set[str]) -> None:

@@ -26,6 +26,14 @@ class Command(click.Command):
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
+        if ctx.params.get("config") is None:
+            return self._run(ctx)
+        from .config import configured
+
+        with configured(ctx):
+            return self._run(ctx)
+
+    def _run(self, ctx: click.Context) -> Any:
         show_warnings(quiet=ctx.params.get("quiet", False))
         for message in repeat_warnings(options_of(str(self.name)), ctx.meta["esp.arguments"]):
             warn(message)

@@ -60,7 +60,8 @@ class Combiner:
         self, experts: tuple[str, ...], spec: str | None, keywords: dict[str, Any], pins: dict[str, Any]
     ) -> None:
         self._options = _checked_options(experts, keywords)
-        reading = self._options.reading
+        reading = self._options.reading.with_rising_levels()
+        self._options = self._options._replace(reading=reading)
         self._forecasts_amounts = reading.is_amount
         self._outcomes = None  # The classes that an outcome may have, if it is a class.
         if reading.outcome and not self._forecasts_amounts:

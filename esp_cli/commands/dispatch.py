@@ -14,6 +14,8 @@ def make_report(command: str, data: Any, options: Options, session: Session, **c
     """Calls the `report` function of the command's module. `data` is None for a command that reads no log."""
     module = importlib.import_module(f"{__package__}.{command}")
     run_command = partial(module.report, **command_options)
+    if command_options.get("predict") is not None:
+        _check_prediction(data, command_options["predict"], options)
     if options.scheduler and data is not None:
         if options.resuming.state or command_options.get("pool"):
             raise UsageError("--scheduler cannot go with --state or --pool, which span the series. Use --jobs.")
@@ -24,3 +26,14 @@ def make_report(command: str, data: Any, options: Options, session: Session, **c
         raise UsageError(f"{command} looks at the whole log at once, so it takes no --state.")
     report: Report = run_command(data, options, session)
     return report
+
+
+def _check_prediction(data: Any, predict: Any, options: Options) -> None:
+    """Refuses what cannot go with --predict."""
+    if options.scheduler:
+        raise UsageError("--predict needs every series in one place. Use --jobs in place of --scheduler.")
+    if options.resuming.append:
+        raise UsageError("--append adds scored rows. Run --predict by itself, with the same --state.")
+    sources = data if isinstance(data, list | tuple) else [data]
+    if isinstance(predict, str) and predict == "-" and any(isinstance(name, str) and name == "-" for name in sources):
+        raise UsageError("the log and --predict cannot both be piped in. Give one of them as a file.")

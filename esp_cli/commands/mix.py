@@ -1,13 +1,13 @@
 """`mix`: the combined forecast's loss on each row, or in total."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from ..engine.arrays import Floats
+from ..engine.arrays import Flags, Floats
 from ..errors import UsageError
 from ..online.cohort import Cohort
 from ..online.panel import Membership, Part
@@ -30,7 +30,17 @@ class RowColumns(NamedTuple):
 
 
 def report(
-    data: Any, options: Options, session: Session, *, model: str | None, summary: bool, weights: bool, pending: bool
+    data: Any,
+    options: Options,
+    session: Session,
+    *,
+    model: str | None,
+    summary: bool,
+    weights: bool,
+    pending: bool,
+    latest: bool,
+    predict: Any,
+    as_expert: str | None,
 ) -> Report:
     if summary and (weights or pending):
         raise UsageError(
@@ -40,27 +50,98 @@ def report(
         raise UsageError("--pending shows the rows whose outcome is blank, so it needs --outcome COL.")
     if options.resuming.append and (summary or pending):
         raise UsageError("--append adds scored rows. Run --summary or --pending by itself, with the same --state.")
-    run = Run(data, checked_models(model, options), options, session, labelled=not summary, live=not summary)
+    if latest:
+        _check_latest(options, summary)
+    if as_expert is not None:
+        _check_as_expert(as_expert, summary, weights)
+    if predict is not None and (summary or pending or latest):
+        raise UsageError("--predict gives that file's rows, so it cannot go with --summary, --pending or --latest.")
+
+    writes_log = not summary and predict is None
+    is_copied = writes_log and as_expert is not None
+    models = checked_models(model, options)
+    run = Run(data, models, options, session, labelled=writes_log, live=writes_log, is_copied=is_copied)
     if weights:
         run.model.refuse_median("weights", "Leave --weights out")
     if summary:
-        totals = run.summary(partial(_totals, run), needs_weights=False)
-        return _with_forecast_options(run.report("mix summary", totals), options)
+        result = run.report("mix summary", run.summary(partial(_totals, run), needs_weights=False))
+    elif predict is not None:
+        result = _predicted_rows(run, session, predict, weights, as_expert)
+    else:
+        result = _logged_rows(run, weights, pending, latest, as_expert)
+    return _with_forecast_options(result, options)
 
-    weight_names = [f"w_{name}" for name in run.columns] if weights else []
+
+def _logged_rows(run: Run, weights: bool, pending: bool, latest: bool, as_expert: str | None) -> Report:
+    shape = "mix"
+    work = run.work()
+    if latest:
+        shape = "latest"
+        work = map(partial(_only_latest, run), work)
+    if pending:
+        shape = "pending"
+        work = map(_only_waiting, work)
+    if as_expert is not None:
+        return _expert_report(run, work, as_expert)
+
+    weight_names = _weight_names(run) if weights else []
     columns = _row_columns(run.rule, weight_names)
     names = [name for group in columns for name in group.names]
-    work = map(_only_waiting, run.work()) if pending else run.work()
     needs_weights = weights or bool(run.rule.forecast_names)
-    tables = run.row_tables(work, names, partial(_fill, run, columns, not pending), needs_weights)
-    shape = "pending" if pending else "mix"
-    return _with_forecast_options(run.report(shape, tables, weight_names, row_names=names), options)
+    tables = run.row_tables(work, names, partial(_fill, run, columns, shape == "mix"), needs_weights)
+    return run.report(shape, tables, weight_names, row_names=names)
+
+
+def _predicted_rows(run: Run, session: Session, future: Any, weights: bool, as_expert: str | None) -> Report:
+    from .predict import Prediction
+
+    prediction = Prediction(run, session, future, is_copied=as_expert is not None)  # This may add to the run's columns.
+    if as_expert is not None:
+        return prediction.expert_report(as_expert)
+    weight_names = _weight_names(run) if weights else []
+    columns = _row_columns(run.rule, weight_names)
+    names = [name for group in columns for name in group.names]
+    return prediction.report(names, partial(_fill, run, columns, False), weight_names)
+
+
+def _weight_names(run: Run) -> list[str]:
+    return [f"w_{name}" for name in run.columns]
 
 
 def _with_forecast_options(result: Report, options: Options) -> Report:
     """Tells the views and plots what was done to the model's forecast."""
     levels = options.reading.levels if options.reading.has_intervals else ()
     return result._replace(is_calibrated=options.modelling.calibrate, interval_levels=levels)
+
+
+def _check_latest(options: Options, summary: bool) -> None:
+    if summary:
+        raise UsageError("--summary has no rows for --latest to pick. Leave one out.")
+    if not options.reading.time:
+        raise UsageError("--latest writes the rows at the log's last time, so it needs --time COL.")
+    if options.resuming.state:
+        raise UsageError(
+            "--latest cannot go with --state, which writes no row that it has scored before. Leave --state out, or "
+            "use --pending for the rows that wait."
+        )
+    if options.scheduler:
+        raise UsageError("--latest needs the last time of all series, and --scheduler shares them out. Use --jobs.")
+
+
+def _check_as_expert(name: str, summary: bool, weights: bool) -> None:
+    if not name.strip():
+        raise UsageError("--as-expert needs a name for the combination, such as ensemble.")
+    if summary or weights:
+        other = "--summary" if summary else "--weights"
+        raise UsageError(f"--as-expert writes only what an expert would, so it cannot go with {other}. Leave one out.")
+
+
+def _expert_report(run: Run, work: Iterable[Work], name: str) -> Report:
+    from ..output.as_expert import expert_shape
+
+    shape = expert_shape(run.log, name)
+    # As the report's kind, the name is saved with a state, which then appends no other expert to the same file.
+    return run.report("expert", run.expert_tables(work, shape), kind=name)._replace(columns=shape.written_names())
 
 
 def _row_columns(rule: ScoringRule, weight_names: Sequence[str]) -> list[RowColumns]:
@@ -90,7 +171,18 @@ def _only_waiting(work: Work) -> Work:
     is_waiting = np.zeros(work.batch.size, bool)
     for part in work.parts:
         is_waiting[part.block.rows] = part.block.forecasts.waiting()
-    return work._replace(batch=work.batch._replace(written=is_waiting))
+    return _only(work, is_waiting)
+
+
+def _only_latest(run: Run, work: Work) -> Work:
+    """Under --time, a batch is the whole log."""
+    return _only(work, run.log.layout.at_last_time(work.batch))
+
+
+def _only(work: Work, is_wanted: Flags) -> Work:
+    """Leaves the other rows out of the output. They are still learned from."""
+    written = work.batch.written
+    return work._replace(batch=work.batch._replace(written=is_wanted if written is None else written & is_wanted))
 
 
 def _fill(

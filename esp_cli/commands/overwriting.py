@@ -2,21 +2,21 @@
 
 import os
 import stat
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from ..errors import UsageError, warn
-from ..priors.spec import Spec, parse
+from ..priors.spec import file_words, parse
 
 Identity = tuple[int, int]  # a file's device and inode, which all its names and links share
 
 
-def protect_inputs(data: Any, specs: Iterable[str], output_paths: Sequence[Path], outcomes: Any = None) -> None:
-    """Refuses to write over a log, its outcomes, a folder's file, or a model's file. Call it before any writing."""
+def protect_inputs(data: Any, specs: Iterable[str], output_paths: Sequence[Path], *other_inputs: Any) -> None:
+    """Refuses to write over a log, another input, a folder's file, or a model's file. Call it before any writing."""
     if not output_paths:
         return
-    input_paths = [*_paths_in(data), *_paths_in(outcomes)]
+    input_paths = [path for source in (data, *other_inputs) for path in _paths_in(source)]
     outputs_by_identity = {_identity(path): path for path in output_paths}
     # Unlike those of Path, the tests of os.path never raise.
     new_files = [path.resolve() for path in output_paths if not os.path.exists(path)]  # noqa: PTH110
@@ -28,7 +28,7 @@ def protect_inputs(data: Any, specs: Iterable[str], output_paths: Sequence[Path]
         else:
             input_files.append(path)
     for spec in specs:
-        input_files += _model_files(parse(spec))
+        input_files += [Path(word.text.removeprefix("@")) for word in file_words(parse(spec))]
 
     for input_file in input_files:
         identity = _identity(input_file)
@@ -67,13 +67,3 @@ def _files_in_folder(path: Path, new_files: Sequence[Path]) -> list[Path]:
             if new_file.parent == parent.resolve() and folder.may_read(new_file.name):
                 warn(f"the next run would read {parent / new_file.name} as part of {path}. Write it somewhere else.")
     return files
-
-
-def _model_files(spec: Spec) -> Iterator[Path]:
-    """Gives the files that a model, or any model nested in it, names as @FILE."""
-    setting_values = [value for _, value in spec.settings]
-    for word in [spec.name, *setting_values]:
-        if word.text.startswith("@"):
-            yield Path(word.text.removeprefix("@"))
-    for child in spec.children or ():
-        yield from _model_files(child)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache, partial
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -29,6 +29,9 @@ from ..scoring.forecasts import Block
 from ..tables.batches import Batch
 from ..tables.log import Log
 from .recording import follow_rows, follow_series
+
+if TYPE_CHECKING:
+    from ..output.as_expert import ExpertShape
 
 Result = TypeVar("Result")
 
@@ -56,15 +59,20 @@ class Run:
         session: Session,
         labelled: bool,
         live: bool,
+        is_copied: bool = False,
     ) -> None:
-        """`labelled` output carries the log's labels. `live` output keeps up with a pipe."""
+        """`labelled` output carries the log's labels, and `live` output keeps up with a pipe.
+
+        If the input's shape `is_copied` for the output, the log is read with all its columns.
+        """
         _keep_freed_memory()
         self.options = options
         self._session = session
         hints = session.hints()._replace(keeps_origins=options.align)
         is_live = live and not options.resuming.rebuild
         has_spare_core = not (session.may_run_ahead and threads.fills_every_core(options.jobs))
-        self.log = Log(data, session.reading(options.reading), hints, labelled, is_live, has_spare_core)
+        hints = hints._replace(given_classes=options.reading.classes)
+        self.log = Log(data, session.reading(options.reading), hints, labelled, is_live, has_spare_core, is_copied)
         self.rule = self.log.rule
         self.models = [fitted_to_rule(model, self.rule, self.log.experts) for model in models]
         refuse_idle_rate(self.models, self.rule)
@@ -73,14 +81,17 @@ class Run:
         self._panel = Panel(self._planner)
         session.attach(self.log, self._panel)
         self._may_run_ahead = session.may_run_ahead and not self.log.layout.is_live  # A pipe's next batch may not come.
+        self.recorder = None if options.plot_buffer_cells is None else Recorder(self.rule, options.plot_buffer_cells)
+        self.settle_columns()
 
+    def settle_columns(self) -> None:
+        """Lays the models over the log's experts. Call it again if the log gains some."""
         self.bindings = self._bind_to_all_experts()
         self.submodel_count = sum(len(binding.components) for binding in self.bindings)
         # These are the experts, and then any others that the model names. A log without experts has none.
         self.columns = self.bindings[0].columns if self.bindings else ()
         self._index_of_column = {name: index for index, name in enumerate(self.columns)}
         self._columns_of_experts = self._find_columns(self.log.experts)
-        self.recorder = None if options.plot_buffer_cells is None else Recorder(self.rule, options.plot_buffer_cells)
 
     def _bind_to_all_experts(self) -> list[Binding]:
         """This finds a bad name in a spec before any work is done."""
@@ -125,11 +136,15 @@ class Run:
     def _has_one_batch(self) -> bool:
         return self._planner.knows_lengths or bool(self.log.roles.time)
 
+    def learn_all(self, keeps_weights: bool) -> None:
+        """Scores every row, and adds it to its series' totals."""
+        only_totals = _Sink(lambda cohort, update: cohort.totals.add(update), finish=lambda: None)
+        for _ in self._learn(self.work(), lambda batch: only_totals, needs_weights=False, keeps_weights=keeps_weights):
+            pass
+
     def summary(self, describe: Callable[[Membership], Columns], needs_weights: bool) -> Iterator[pa.RecordBatch]:
         """Scores every row, and then gives a line for each series, whose columns come from `describe`."""
-        only_totals = _Sink(lambda cohort, update: cohort.totals.add(update), finish=lambda: None)
-        for _ in self._learn(self.work(), lambda batch: only_totals, needs_weights=False, keeps_weights=needs_weights):
-            pass
+        self.learn_all(keeps_weights=needs_weights)
         memberships = list(self._panel.memberships()) or [self._no_series()]
         all_ids = np.concatenate([membership.ids for membership in memberships])
         follow_series(self.recorder, self.log, np.sort(all_ids))
@@ -155,6 +170,22 @@ class Run:
             return _Sink(partial(fill, table), table.finish)
 
         return self._learn(work, new_sink, needs_weights)
+
+    def expert_tables(self, work: Iterable[Work], shape: "ExpertShape") -> Iterator[pa.RecordBatch]:
+        """The combination as one more expert of this shape, in one or more tables for each batch."""
+        from ..output.as_expert import ExpertTable
+
+        def new_sink(batch: Batch) -> _Sink[Iterator[pa.RecordBatch]]:
+            table = ExpertTable(shape, batch)
+
+            def take(cohort: Cohort, update: Update) -> None:
+                cohort.totals.add(update)
+                table.put(update)
+
+            return _Sink(take, table.finish)
+
+        for pieces in self._learn(work, new_sink, needs_weights=bool(self.rule.forecast_names)):
+            yield from pieces
 
     def new_row_table(self, batch: Batch, names: Sequence[str]) -> RowTable:
         follow_rows(self.recorder, self.log, batch)

@@ -13,6 +13,7 @@ from ..account import Account
 from ..errors import EspError, UsageError, collected_warnings, warn
 from ..options import Options
 from ..tables.formats.opening import open_tables
+from ..tables.formats.several_cells import Known, with_single_cells
 from ..tables.rows import RowReader
 from ..tables.schema.hints import SchemaHints, Shard
 from ..tables.schema.roles import Roles, assign
@@ -40,10 +41,11 @@ def survey_files(paths: list[str], options: Options, task: int, task_count: int)
     """Surveys, on a worker, this task's share of the files: every `task_count`-th one, starting with number `task`."""
     with collected_warnings():  # They are dropped, because the tasks that follow give the same ones.
         tables = open_tables(paths, options.reading, live=False, account=Account())
+        tables, reading = with_single_cells(tables, options.reading, Known())
         sample = Sample(tables, SchemaHints())
         if any(table.description != "Parquet" for table in sample.tables):
             raise UsageError("--scheduler reads Parquet only. Convert the log, or use --jobs.")
-        roles = assign(sample, options.reading)
+        roles = assign(sample, reading)
     outcome_columns = [roles.outcome] if roles.outcome and roles.names_from else []
     date_columns = []
     if not options.reading.date_format:

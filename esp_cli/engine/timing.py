@@ -95,6 +95,21 @@ class Timing:
         return self.recent
 
 
+class Unlearned(Timing):
+    """The timing of rows that get a loss, although the forward pass has passed over them."""
+
+    lags = True
+
+    def __init__(self, passed_over: Timing, scored: Flags | None) -> None:
+        """`passed_over` is the timing that the forward pass had, in which no row was scored."""
+        super().__init__(passed_over.members, passed_over.series, scored)
+        self._slots = passed_over.slots
+
+    @property
+    def slots(self) -> Integers:
+        return self._slots
+
+
 class Delayed(Timing):
     """The timing under --delay: each row is forecast with the weights from some scored rows before it."""
 

@@ -48,6 +48,7 @@ class CombinerKeywords(TypedDict, total=False):
 class TableKeywords(CombinerKeywords, total=False):
     """The keywords of every function that reads a table. They add how it is read, and how its series are shared out."""
 
+    config: Annotated[str | os.PathLike[str] | None, "A TOML file of options. If it has input, leave the data out."]
     outcome: Annotated[
         str | None,
         'The column of what happened, or a comparison such as "rain>0" or "home>away". Cells are then forecasts: '
@@ -58,7 +59,7 @@ class TableKeywords(CombinerKeywords, total=False):
     experts: Annotated[Texts | None, "The experts, by name or by pattern (* and ?)."]
     exclude: Annotated[Texts | None, "Columns or experts to leave out, by name or by pattern."]
     names_from: Annotated[Texts | None, "Long layout: the columns that name the expert on each line."]
-    values_from: Annotated[str | None, "Long layout: the column that has the cell on each line."]
+    values_from: Annotated[Texts | None, "Long layout: the column of the cell on each line, or one per class or level."]
     time: Annotated[Texts | None, "Score the rows in the order of these columns."]
     known_at: Annotated[Texts | None, "The columns that say when each outcome came, to be compared with time."]
     by: Annotated[Texts | None, "Columns that tell independent series apart."]
@@ -90,6 +91,9 @@ class CommandKeywords(TypedDict, total=False):
     summary: Annotated[bool, "Give one row of totals for each series."]
     weights: Annotated[bool, "Add the weights that made each forecast, as w_<expert>."]
     pending: Annotated[bool, "Give only the rows whose outcome is still blank, with their forecasts."]
+    latest: Annotated[bool, "Give only the rows at the log's last time."]
+    predict: Annotated[Any, "A path or a table. Give only its rows, each forecast from all the log's outcomes."]
+    as_expert: Annotated[str | None, "Give the combination as one more expert of this name, in the input's layout."]
     kind: Annotated[
         Kind | None,
         'The weights given every row ("smoothed", the default), the rows up to this one ("filtered"), or those '

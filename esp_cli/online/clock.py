@@ -57,6 +57,15 @@ class Clock(StateOwner):
     def forget_waiting_rows(self) -> None:
         self.waiting[:] = 0
 
+    def catch_up(self, members: Integers, block: Block) -> Block:
+        """Takes every outcome so far to be known, and returns the block with all its rows unscored and after those."""
+        self._delay = 0
+        forecasts = block.forecasts._replace(scored=np.zeros(block.series.rows, bool))
+        if self._has_rounds:
+            ranks = block.series.repeat(self.latest_rounds(members) + 1)
+            forecasts = forecasts._replace(times=ranks, known_at=ranks)
+        return block._replace(forecasts=forecasts)
+
     def lag_of_next_row(self) -> Integers:
         """For each series, by how many snapshots the forecast of one more row would lag."""
         return np.asarray(np.clip(self._delay - self.waiting, 0, self.recent))

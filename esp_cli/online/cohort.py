@@ -9,6 +9,7 @@ from ..engine.arrays import Flags, Floats, Integers
 from ..engine.chain import ChainState, inputs_of
 from ..engine.ragged import Ragged
 from ..engine.state import Arrays, ExpertAxis, RecentSlots, StateOwner, checked_arrays
+from ..engine.timing import Unlearned
 from ..engine.tree import SubmodelPass
 from ..errors import RowError, listed, quoted, warn
 from ..priors.binding import SAFE, Binding
@@ -218,6 +219,17 @@ class Cohort:
         rows_that_could_be_scored = prepared.block.series.rows if scored is None else np.count_nonzero(scored)
         if prepared.timing.scored_by_series.rows < rows_that_could_be_scored:
             warn(f"rows on which none of the experts in {quoted(self.model.name)} spoke are not scored.")
+
+    def predict(self, members: Integers, block: Block) -> Iterator[Update]:
+        """Forecasts a block's rows from all the outcomes so far, and learns nothing. No row may be learned after it."""
+        for window in self.windows(block):
+            window_members = members[window.series]
+            prepared = self.prepare(window_members, self.clock.catch_up(window_members, window.block))
+            model_pass = self.forward(prepared, needs_weights=True)
+            if block.forecasts.outcomes is None:  # The cells are scores, so their combination is the row's loss.
+                timing = Unlearned(prepared.timing, self.is_scored(window.block.forecasts))
+                model_pass = ModelPass(self.tree, prepared._replace(timing=timing), model_pass.passes)
+            yield self.combine(model_pass)
 
     def next_weights(self, latest_speakers_only: bool = False) -> Floats:
         """The weights [member, column] for the row after each series' last."""

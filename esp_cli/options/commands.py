@@ -1,6 +1,6 @@
 """The options that a run's `Options` does not hold: the commands' own, and those for the program's output."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from .converters import as_given
 from .option import ALL_COMMANDS, Heading, Option, Refers
@@ -46,6 +46,29 @@ class CommandOptions(NamedTuple):
     pending: Annotated[
         bool, Option(None, "Only the rows that wait for their outcome.", Heading.COMMAND, commands=("mix",))
     ] = False
+    latest: Annotated[
+        bool, Option(None, "Only the rows at the log's last --time.", Heading.COMMAND, commands=("mix",))
+    ] = False
+    predict: Annotated[
+        Any,  # a path, or a table in memory
+        Option(
+            "FILE",
+            "Only this file's rows, each forecast from all the log's outcomes.",
+            Heading.COMMAND,
+            convert=as_given,
+            refers_to=Refers.PATH,
+            commands=("mix",),
+        ),
+    ] = None
+    as_expert: Annotated[
+        str | None,
+        Option(
+            "NAME",
+            "Write the combination as one more expert, in the input's own layout and scale.",
+            Heading.COMMAND,
+            commands=("mix",),
+        ),
+    ] = None
     marginal: Annotated[
         bool,
         Option(

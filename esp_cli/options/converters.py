@@ -86,6 +86,14 @@ def as_names(name: str, value: Any) -> Names:
     return (str(value),)
 
 
+def as_column_list(name: str, value: Any) -> str:
+    """One column's name, or several with commas between them. Among several, a name with a comma is quoted."""
+    columns = as_names(name, value)
+    if len(columns) == 1:
+        return columns[0]
+    return ",".join(f'"{column}"' if "," in column else column for column in columns)
+
+
 def as_whole(name: str, value: Any, low: int) -> int:
     """A whole number of at least `low`."""
     expected = f"a whole number of at least {low}"
@@ -134,14 +142,14 @@ def as_level(number: "Decimal") -> str:
 
 
 def as_levels(name: str, value: Any) -> Names:
-    """Quantiles' levels in rising order, each once and in its shortest decimal form."""
+    """Quantiles' levels in the order given, each once and in its shortest decimal form."""
     from decimal import Decimal
 
-    levels = set()
+    levels = []
     for text in ",".join(as_names(name, value)).split(","):
         if text:
-            levels.add(_as_number(name, text, "numbers between 0 and 1", _JUST_ABOVE_ZERO, _JUST_BELOW_ONE))
-    return tuple(as_level(Decimal(f"{level:.15g}")) for level in sorted(levels))
+            levels.append(_as_number(name, text, "numbers between 0 and 1", _JUST_ABOVE_ZERO, _JUST_BELOW_ONE))
+    return tuple(as_level(Decimal(f"{level:.15g}")) for level in dict.fromkeys(levels))
 
 
 def as_weights(name: str, value: Any) -> Weights:

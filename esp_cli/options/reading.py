@@ -2,7 +2,16 @@
 
 from typing import Annotated, Any, NamedTuple
 
-from .converters import Names, as_decimal_mark, as_delimiter, as_given, as_learning_rate, as_levels, as_probability
+from .converters import (
+    Names,
+    as_column_list,
+    as_decimal_mark,
+    as_delimiter,
+    as_given,
+    as_learning_rate,
+    as_levels,
+    as_probability,
+)
 from .option import Heading, Option, Refers
 
 SCALES = ("prob", "density", "logprob", "logloss", "logloss2", "loss", "odds", "point", "quantile")
@@ -104,9 +113,10 @@ class Reading(NamedTuple):
     values_from: Annotated[
         str | None,
         Option(
-            "COL",
-            "Long layout: the cell on each line.",
+            "COL[,COL]",
+            "Long layout: the cell on each line, or a column per class or level.",
             Heading.COLUMNS,
+            convert=as_column_list,
             listed_after="names_from",
             refers_to=Refers.COLUMNS,
         ),
@@ -237,6 +247,10 @@ class Reading(NamedTuple):
             refers_to=Refers.COLUMNS,
         ),
     ] = ()
+
+    def with_rising_levels(self) -> "Reading":
+        """The same options with the levels sorted. Their given order matters only for reading lists."""
+        return self._replace(levels=tuple(sorted(self.levels, key=float)))
 
     @property
     def is_amount(self) -> bool:

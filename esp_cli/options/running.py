@@ -106,6 +106,12 @@ class Options(NamedTuple):
     reading: Reading
     modelling: Modelling
     resuming: Resuming
+    config: Annotated[
+        str | None,
+        Option(
+            "FILE", "Take options, and the log's files, from this TOML file.", Heading.COMMAND, refers_to=Refers.PATH
+        ),
+    ] = None
     jobs: Annotated[int, Option("N", "Spread the series over this many cores.", Heading.SERIES, convert=as_count)] = 1
     scheduler: Annotated[
         str | None, Option("ADDRESS", "Spread a Parquet folder's series over a Dask cluster.", Heading.SERIES)

@@ -78,6 +78,11 @@ def repeated(name: str, rows: int) -> pa.Array:
     return named([name], np.zeros(rows, int))
 
 
+def has_locations(log: Log) -> bool:
+    """Says whether results per row need the hidden column LOCATION."""
+    return bool(log.layout.reader.origins or (log.layout.shard and not log.roles.time))
+
+
 class RowTable:
     """Collects named columns of numbers for the rows of a batch, block by block, and sets them beside the labels."""
 
@@ -110,7 +115,7 @@ class RowTable:
         keys = {name: cells.decoded(labels.pop(name)) for name in log.roles.by}
         results = {name: _as_arrow(self._values[:, index]) for name, index in self._index_of.items()}
         results |= further_columns or {}
-        if log.layout.reader.origins or (log.layout.shard and not log.roles.time):
+        if has_locations(log):
             results[LOCATION] = pa.array(self._batch.locations())
         table = _assemble(keys, {"row": pa.array(self._row_numbers)}, labels, results)
         if self._batch.written is None:

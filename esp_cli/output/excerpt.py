@@ -12,7 +12,7 @@ from ..tables.values.grouping import SeriesKey, group_rows, series_keys
 from .recorder import SERIES_SHOWN, History
 from .report import Report
 
-PER_ROW_SHAPES = ("mix", "pending", "posterior", "map rows")  # the reports whose rows are rows of the log
+PER_ROW_SHAPES = ("mix", "pending", "latest", "expert", "posterior", "map rows")  # their rows are rows of the log
 _ROWS_AT_EACH_END = 200
 _MOST_SAMPLED_ROWS = 8192  # for each series
 
@@ -84,7 +84,7 @@ class Excerpt:
         self.report = report
         self.row_count = 0
         self.key_column_count = 0  # of the --by columns, with which the table begins
-        if report.overview and report.shape != "pooled":
+        if report.overview and report.shape not in ("pooled", "expert"):
             self.key_column_count = len(report.overview().by)
         self._samples: dict[SeriesKey, _RowSample | None] = {}  # None for a series that is only counted
 
@@ -186,7 +186,9 @@ class Excerpt:
         if not self.report.overview:
             return []
         overview = self.report.overview()
-        if self.report.shape == "map":
+        if self.report.shape == "expert":
+            table_names = overview.labels
+        elif self.report.shape == "map":
             table_names = [f"start_{name}" for name in overview.labels]
         else:
             table_names = self.column_names[self.key_column_count + 1 :]  # the labels follow the keys and "row"

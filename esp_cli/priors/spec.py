@@ -1,6 +1,8 @@
 """Parses NAME[:key=value]...[(child,child,...)]. What the names mean is decided in factory.py and binder.py."""
 
 import re
+from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 from ..errors import UsageError
@@ -67,6 +69,33 @@ def parse(source: str) -> Spec:
     if not parser.is_at_end:
         parser.fail_expecting("the end of the model (to combine several, write bayes(first,second))")
     return spec
+
+
+def file_words(spec: Spec) -> Iterator[Word]:
+    """Yields the words that have the form @FILE, from left to right, in a model and those nested in it."""
+    setting_values = [value for _, value in spec.settings]
+    yield from (word for word in [spec.name, *setting_values] if word.text.startswith("@"))
+    for child in spec.children or ():
+        yield from file_words(child)
+
+
+def with_files_in(source: str, folder: Path) -> str:
+    """Returns a spec whose relative @FILE paths begin at this folder."""
+    if folder == Path():
+        return source
+    for word in reversed(list(file_words(parse(source)))):
+        path = folder / word.text.removeprefix("@")
+        is_in_parentheses = source[: word.position].rstrip().endswith(("(", ","))
+        may_be_expert = is_in_parentheses and (word.is_quoted or not (path.suffix == ".toml" or path.exists()))
+        if may_be_expert:
+            continue
+        match = _WORD.match(source, word.position)
+        assert match, "the pattern matches the empty string"
+        text = str(path)
+        if re.search(r'[:(),="]', text):
+            text = '"' + text.replace('"', '""') + '"'
+        source = f"{source[: word.position]}@{text}{source[match.end() :]}"
+    return source
 
 
 class _Parser:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..engine.arrays import Flags, Integers
 from ..errors import EspError, listed
-from ..online.panel import Part
+from ..online.panel import Panel, Part
 from ..online.planner import equal_groups
 from ..online.widening import carry_over
 from ..scoring.forecasts import Block
@@ -75,7 +75,7 @@ class ExpertMatcher:
             return 0
         is_newcomer = _find(block.expert_indices, saved_experts) == _ABSENT
         newcomers = is_newcomer.sum(axis=1)
-        has_history = self._checkpoints[cohort].rows[members] > 0
+        has_history = self._has_history(part)
 
         restarting = np.flatnonzero((newcomers > 0) & ~has_history)
         if len(restarting):
@@ -86,12 +86,20 @@ class ExpertMatcher:
             self._widen(part, growing[group], is_newcomer)
         return len(restarting) + len(growing)
 
+    def _has_history(self, part: Part) -> Flags:
+        """Which of a part's series cannot simply start afresh with other experts."""
+        return self._checkpoints[part.cohort].rows[part.members] > 0
+
+    def _lengths(self, part: Part) -> Integers:
+        """The numbers of rows for which a part's series get their graphs, if they move to a wider cohort."""
+        return part.block.series.lengths
+
     def _widen(self, part: Part, series: Integers, is_newcomer: Flags) -> None:
         """Moves some of a part's series, which gain equally many experts, to wider cohorts."""
         cohort, members, block = part
         newcomers = block.expert_indices[series][is_newcomer[series]].reshape(len(series), -1)
         expert_indices = np.hstack([cohort.expert_indices[members[series]], newcomers])
-        lengths = block.series.lengths[series]
+        lengths = self._lengths(part)[series]
         for wider, group in self._panel.start_series(block.ids[series], block.names, expert_indices, lengths):
             moved_members = members[series[group]]
             carry_over(cohort, moved_members, wider)
@@ -105,7 +113,7 @@ class ExpertMatcher:
             return part
         has_newcomer = (_find(block.expert_indices, saved_experts) == _ABSENT).any(axis=1)
         lacks_expert = (_find(saved_experts, block.expert_indices) == _ABSENT).any(axis=1)
-        may_lack = self.may_lack | (self._checkpoints[cohort].rows[members] == 0)
+        may_lack = self.may_lack | ~self._has_history(part)
         has_changed = has_newcomer | (lacks_expert & ~may_lack)
         if has_changed.any():
             series = int(has_changed.argmax())
@@ -126,6 +134,36 @@ class ExpertMatcher:
         if block.forecasts.scored is not None:
             scored &= block.forecasts.scored
         return block._replace(forecasts=block.forecasts._replace(scored=scored))
+
+
+class FutureMatcher(ExpertMatcher):
+    """Shares out the blocks of --predict among the cohorts that have learned the log. Those may lack any expert."""
+
+    def __init__(self, log: Log, panel: Panel, refuse_change: OnChange) -> None:
+        super().__init__(log, Checkpoints(panel), new_rows=True, refuse_change=refuse_change)
+
+    def _remedy_for_newcomers(self) -> str:
+        if self._panel.model.can_join(self._log.experts):
+            return "Add --joining to let newcomers in, or name the log's experts in --experts"
+        return "Name the log's experts in --experts, which leaves the newcomers out"
+
+    def _in_saved_order(self, block: Block) -> Block:
+        block = super()._in_saved_order(block)
+        if self._log.roles.names_from:
+            return block
+        # In the wide layout every series has every expert, even one that starts here.
+        return _with_experts(block, np.tile(np.arange(len(block.names)), (len(block.ids), 1)))
+
+    def _has_history(self, part: Part) -> Flags:
+        rows = part.cohort.clock.rows if self._is_joining else part.cohort.learned_rows
+        return rows[part.members] > 0
+
+    def _lengths(self, part: Part) -> Integers:
+        return part.cohort.clock.rows[part.members]
+
+    def _under_missing_policy(self, block: Block, lacks_expert: Flags) -> Block:
+        """--missing says which rows are scored, and none of these is."""
+        return block
 
 
 def _find(wanted: Integers, expert_indices: Integers) -> Integers:

@@ -33,6 +33,7 @@ class Session:
 
     def __init__(self, hints: SchemaHints | None = None) -> None:
         self._hints = hints or SchemaHints()
+        self._saves = True
 
     def hints(self) -> SchemaHints:
         """Returns what is known about the log's columns before the log is opened."""
@@ -55,6 +56,11 @@ class Session:
         """Gives the rows that are still to be scored. With `whole`, they come in one batch."""
         self.panel.planner.expect_whole_series(whole)
         return (Work(batch, self.panel.parts(batch.blocks)) for batch in self.log.batches(whole))
+
+    def turn_to(self, future: Log) -> None:
+        """Takes the file of --predict, whose rows the report has in place of the log's. Nothing is saved after that."""
+        self.log = future
+        self._saves = False
 
     def deliver(self, report: Report, delivery: "Delivery") -> None:
         """Writes the report's rows, and records them as scored."""

@@ -55,12 +55,16 @@ class StateSession(Session):
         return self._run.work(whole)
 
     def deliver(self, report: Report, delivery: "Delivery") -> None:
+        if not self._saves:
+            super().deliver(report, delivery)
+            return
         from .committing import deliver_and_commit  # The Python functions write nothing, and need not load the writers.
 
         deliver_and_commit(report, delivery, self._run)
 
     def commit(self) -> None:
-        self._run.commit()
+        if self._saves:
+            self._run.commit()
 
 
 def _saved_hints(saved: Saved | None, options: Resuming) -> SchemaHints:

@@ -88,10 +88,11 @@ class _ColumnBuffer:
         numbers = (column.indices if is_coded else column).to_numpy()
         span = slice(self._copied_rows, self._copied_rows + len(column))
         if span.stop > len(self._copied):
-            larger = np.empty(room, numbers.dtype)
+            larger = np.zeros(room, numbers.dtype) if is_coded else np.empty(room, numbers.dtype)
             larger[: span.start] = self._copied[: span.start]
             self._copied = larger
-        self._copied[span] = numbers
+        if not is_coded or numbers.any():  # So a column that has one value throughout touches no memory.
+            self._copied[span] = numbers
         self._copied_rows = span.stop
         if is_coded:
             self._dictionaries.append((span, column.dictionary))

@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
+import pyarrow as pa
 
-from ..engine.arrays import Integers
+from ..engine.arrays import Flags, Integers
 from ..engine.ragged import Array
 from ..options import Reading
 from ..scoring.choice import choose_rule
@@ -16,11 +17,11 @@ from .buffer import regrouped
 from .checks.check import LogFacts
 from .checks.registry import checks_for
 from .gathering import alike_runs, joined
+from .own_columns import descriptive_columns
 from .room import check_room
 from .rows import AMOUNT, NumberedChunk, RowReader, Rows
 from .schema.experts import pick_experts
 from .schema.outcomes import Outcomes
-from .schema.roles import Roles
 from .schema.sample import Sample
 from .values.grouping import combined_codes, group_rows_by_key
 from .values.times import TimeColumn
@@ -32,12 +33,17 @@ class Layout:
     """A layout turns a log's rows or lines into batches. A subclass sets `experts`, `rule` and `outcomes`."""
 
     experts: tuple[str, ...]
+    expert_columns: Mapping[str, Sequence[str]] = {}  # each expert's columns, or in the long layout its lines' names
+    parts_of_name: Mapping[str, tuple[str, ...]] = {}  # in the long layout, the --names-from values of each name
     rule: ScoringRule
     outcomes: Outcomes | None  # None unless the log has an outcome column of classes
     first_tie: int | None = None  # the location of a scored row that has the same time as the one before it
 
-    def __init__(self, log: LogFacts, labelled: bool) -> None:
-        """Without `labelled`, the labels that only the output would use are not even decoded."""
+    def __init__(self, log: LogFacts, labelled: bool, is_copied: bool = False) -> None:
+        """Without `labelled`, the labels that only the output would use are not even decoded.
+
+        If the input's shape `is_copied`, a long log's other columns are carried too.
+        """
         sample = log.sample
         roles = log.roles
         self.sample = sample
@@ -52,6 +58,9 @@ class Layout:
         outcome = [] if roles.outcome is None else [roles.outcome]
         # A batch carries these columns beside its forecasts.
         self.carried = [*roles.by, *roles.labels, *outcome] if labelled else [*roles.by, *roles.timing]
+        # These have a value only on a row whose lines agree.
+        self.agreed = descriptive_columns(sample, roles) if is_copied and roles.names_from else []
+        self.carried += [name for name in self.agreed if name not in self.carried]
         texts = [*self.carried, *outcome, *roles.names_from]
         self.reader = RowReader(
             sample,
@@ -60,7 +69,7 @@ class Layout:
             roles.filters,
             repeating=texts if roles.names_from else roles.by,
             derived=roles.derived,
-            amount_column=None if has_classes(roles, log.options) else roles.outcome,
+            amount_column=None if has_classes(log.options) else roles.outcome,
             checks=self.checks,
         )
         self.locator = self.reader.locator
@@ -120,14 +129,24 @@ class Layout:
 
     def times(self, rows: Rows) -> Integers:
         """Returns a code for each row, ordered and equal as the --time columns are."""
-        keys = [
-            column.keys(rows.texts[name], self.locator.refuser(rows.locations, name))
-            for name, column in self.time_columns.items()
-        ]
+        if not self.time_columns:  # The file of --predict may have none.
+            return np.zeros(len(rows.locations), np.int64)
+        return self._time_codes(list(self.time_columns), rows.texts, rows.locations)
+
+    def at_last_time(self, batch: Batch) -> Flags:
+        """Flags a batch's rows at its last time. Under --known-at, only the columns compared with that count."""
+        names = self.roles.time[: len(self.roles.known_at)] or self.roles.time
+        times = self._time_codes(names, batch.labels, batch.locations())
+        return np.asarray(times == times.max())
+
+    def _time_codes(self, names: Sequence[str], texts: Mapping[str, pa.Array], locations: Integers) -> Integers:
+        keys = [self.time_columns[name].keys(texts[name], self.locator.refuser(locations, name)) for name in names]
         return combined_codes(keys)
 
     def decode_outcomes(self, rows: Rows) -> Array | None:
         """Returns each row's class or amount, or None if the log has no outcome column."""
+        if self.sample.hints.is_future and self.options.outcome is not None:
+            return np.full(len(rows.locations), self.rule.unknown_outcome)
         if AMOUNT in rows.texts:
             return np.asarray(rows.texts[AMOUNT].to_numpy())
         name = self.roles.outcome
@@ -143,9 +162,9 @@ class Layout:
             check.see_outcomes(classes, self.experts)
 
 
-def has_classes(roles: Roles, options: Reading) -> bool:
-    """Says whether the log has an outcome column that holds classes, as opposed to amounts."""
-    return roles.outcome is not None and not options.is_amount
+def has_classes(options: Reading) -> bool:
+    """Says whether the log has outcomes that are classes, as opposed to amounts."""
+    return options.outcome is not None and not options.is_amount
 
 
 def choose_experts(

@@ -17,7 +17,8 @@ from .checks.foresight import Foresight
 from .checks.idle_options import check_options
 from .checks.shape import amounts_advice, is_time, long_layout_advice
 from .formats.opening import check_settings, open_tables
-from .formats.table import joint_name
+from .formats.several_cells import Known, with_single_cells
+from .formats.table import Table, joint_name
 from .layout import Layout
 from .rounds import with_known_at
 from .schema.hints import SchemaHints
@@ -31,30 +32,42 @@ class Log:
     """A log is all the inputs of a run. It opens them, settles what each column is for, and yields batches."""
 
     def __init__(
-        self, data: Any, options: Reading, hints: SchemaHints, labelled: bool, live: bool, has_spare_core: bool = True
+        self,
+        data: Any,
+        options: Reading,
+        hints: SchemaHints,
+        labelled: bool,
+        live: bool,
+        has_spare_core: bool = True,
+        is_copied: bool = False,
     ) -> None:
         """With `labelled`, batches carry the labels for the output. With `live`, a pipe's rows come as they arrive.
 
-        If a core is spare while batches are being scored, a thread decodes the next ones.
+        If a core is spare while batches are being scored, a thread decodes the next ones. If the output `is_copied`
+        from the input's shape, batches carry all that it takes to write a line of the input.
         """
         self._has_spare_core = has_spare_core
-        self.options = options
         self.account = Account()
-        self.tables = open_tables(data, options, live and not options.time, self.account)
+        tables = open_tables(data, options, live and not options.time, self.account)
+        known = Known(hints.given_classes, hints.numbers, hints.labels, hints.levels)
+        self.given_levels = options.levels  # in the order of a list's values, whereas self.options has them rising
+        self._check_tables(tables)
+        self.tables, options = with_single_cells(tables, options, known)
+        self.options = options
         self.name = joint_name(self.tables)
-        if options.outcomes_from is None:  # Otherwise a setting may be meant for that file, which is opened later.
+        if options.outcomes_from is None and not hints.is_future:  # Otherwise a setting may be meant for another file.
             check_settings(self.tables, options, self.account)
         self._sample = self._take_sample(hints)
         check_options(self._sample, options)
 
-        roles = assign(self._sample, options)
-        layout_class: Callable[[Sample, Roles, Reading, bool], Layout] = Wide
+        roles = self._assign_roles()
+        layout_class: Callable[[Sample, Roles, Reading, bool, bool], Layout] = Wide
         if roles.names_from:
             from .long import Long
 
             layout_class = Long
         with self._advising(roles):
-            self.layout = layout_class(self._sample, roles, options, labelled)
+            self.layout = layout_class(self._sample, roles, options, labelled, is_copied)
         self.roles = self.layout.roles
         self.experts = self.layout.experts
         self.rule = self.layout.rule
@@ -65,6 +78,9 @@ class Log:
         self._note_columns()
         for check in self.layout.checks:
             check.see_columns()
+
+    def _check_tables(self, tables: list[Table]) -> None:
+        """Lets a subclass refuse the tables as they are stored, before any cells on a line are taken apart."""
 
     def _take_sample(self, hints: SchemaHints) -> Sample:
         tables_with_columns = [table for table in self.tables if table.names]
@@ -77,6 +93,9 @@ class Log:
             for table in self.tables:
                 self.account.note(f"{table.name}: {table.description}")
         return sample
+
+    def _assign_roles(self) -> Roles:
+        return assign(self._sample, self.options)
 
     @contextmanager
     def _advising(self, roles: Roles) -> Iterator[None]:

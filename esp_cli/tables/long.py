@@ -20,6 +20,7 @@ from .formats.locations import LINE_BITS
 from .formats.mentions import has_authors
 from .layout import Layout, choose_experts, first_file_with, has_classes
 from .line_names import NameParts, cuts_before_last_part, may_be_a_name, name_parts, nameless_lines, with_borrowed_names
+from .own_columns import agreed_values
 from .pivot import Pivot
 from .rounds import blanks
 from .rows import AMOUNT, Rows
@@ -39,16 +40,17 @@ class Long(Layout):
     A line's name is its --names-from values, joined. It is what the line's column would be called in a wide log.
     """
 
-    def __init__(self, sample: Sample, roles: Roles, options: Reading, labelled: bool) -> None:
+    def __init__(self, sample: Sample, roles: Roles, options: Reading, labelled: bool, is_copied: bool = False) -> None:
         check_names(roles.candidates, sample, options)
-        super().__init__(LogFacts(sample, roles, options, roles.candidates, are_experts_guessed=False), labelled)
+        facts = LogFacts(sample, roles, options, roles.candidates, are_experts_guessed=False)
+        super().__init__(facts, labelled, is_copied)
         self.is_live = False
         self._batches: list[Batch] = []
         self._first_locations: dict[str, int] = {}  # of each name, for messages about quantiles
         self._levels = options.levels or tuple(sample.hints.levels)
 
         # These three stand only if there are no lines.
-        self.outcomes = stated_outcomes(options) if has_classes(roles, options) else None
+        self.outcomes = stated_outcomes(options) if has_classes(options) else None
         self.experts = ()
         self.rule = choose_rule(options, self.outcomes.classes if self.outcomes else self._levels)
 
@@ -66,12 +68,12 @@ class Long(Layout):
         return iter(self._batches)
 
     def _with_one_spelling(self, lines: Rows) -> Rows:
-        """Spells equal --by values alike, where each expert wrote its own files or a join has found them equal."""
+        """Spells equal --by and `agreed` values alike, where each expert wrote its own files or a join matched them."""
         if all(table.is_typed for table in self.tables):  # Stored text is meant as it is.
             return lines
         join_keys = self.roles.derived.keys if self.roles.derived else []
         saved_keys = dict(zip(self.roles.by, self.sample.hints.keys, strict=False))
-        for name in self.roles.by:
+        for name in (*self.roles.by, *self.agreed):
             if name in join_keys or has_authors(self.options):
                 from .values.keys import one_spelling
 
@@ -103,6 +105,7 @@ class Long(Layout):
         name_codes, parts, log_parts = self._read_names(lines)
         names = list(map("_".join, parts))
         log_names = list(map("_".join, log_parts))
+        self.parts_of_name = dict(zip(log_names, log_parts, strict=True))
         if self.options.as_ == "quantile":
             names, log_names = self._with_one_level_spelling(lines, name_codes, names, log_names)
         self._find_classes(lines, log_names, log_parts, lambda name: lines.values[name_codes == names.index(name), 0])
@@ -112,6 +115,7 @@ class Long(Layout):
             log_names, earlier_experts, self.outcomes, self.sample, options, self._source_of
         )
         self.experts = tuple(expert_columns)
+        self.expert_columns = expert_columns
 
         chosen_names = [name for columns in expert_columns.values() for name in columns]
         column_by_name = {name: column for column, name in enumerate(chosen_names)}
@@ -320,7 +324,10 @@ class Long(Layout):
 
     def _row_labels(self, lines: Rows, pivot: Pivot, row_lines: Integers) -> dict[str, pa.Array]:
         """Takes each row's labels from the line that stands for it. A blank known-at time comes from another line."""
-        labels = {name: cells.decoded(lines.texts[name].take(row_lines)) for name in self.carried}
+        taken = [name for name in self.carried if name not in self.agreed]
+        labels = {name: cells.decoded(lines.texts[name].take(row_lines)) for name in taken}
+        for name in self.agreed:
+            labels[name] = agreed_values(lines, name, pivot.line_rows, len(row_lines), self.tables)
         for name in self.roles.known_at:
             if blanks([labels[name]], self.options.na).any():
                 given_lines = np.flatnonzero(~blanks([lines.texts[name]], self.options.na))

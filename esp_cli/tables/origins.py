@@ -16,7 +16,8 @@ class Origins:
 
     def see(self, locations: Integers) -> None:
         """Records a chunk's rows, before any is dropped. Chunks come in order."""
-        self._chunk_locations.append(locations)
+        is_new_line = np.diff(locations, prepend=-1) != 0  # A line with several cells comes once for each.
+        self._chunk_locations.append(locations[is_new_line])
 
     def pivot(self, line_locations: Integers, row_locations: Integers) -> None:
         """Records the lines of a long log that were used, and the row that each went into."""

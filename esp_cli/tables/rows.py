@@ -12,7 +12,7 @@ from ..errors import EspError, quoted
 from ..scoring.rule import LARGEST_AMOUNT
 from .checks.check import Check, KeptRows, Verdict
 from .formats.locations import LINE_BITS, Locator
-from .formats.table import Chunk, Table
+from .formats.table import COMPLAINT, Chunk, Table
 from .origins import Origins
 from .schema.filters import Filter
 from .schema.sample import Sample
@@ -227,6 +227,8 @@ def _not_an_amount(written: str, parsed: float) -> str:
 
 
 def _not_a_number(written: str) -> str:
+    if written.startswith(COMPLAINT):
+        return written.removeprefix(COMPLAINT)
     return cells.ambiguous_mark_complaint(written) or (
         f"{quoted(written)} is not a number. Mend it, declare it missing with --na, "
         "or use --keep or --exclude if this column is no expert."

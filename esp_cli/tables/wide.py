@@ -30,19 +30,20 @@ _MOST_USUAL_BATCHES = 16  # that are joined into one
 class Wide(Layout):
     """The wide layout reads a batch at a time, unless --time calls for the whole log."""
 
-    def __init__(self, sample: Sample, roles: Roles, options: Reading, labelled: bool) -> None:
+    def __init__(self, sample: Sample, roles: Roles, options: Reading, labelled: bool, is_copied: bool = False) -> None:
         self.outcomes = _possible_outcomes(sample, roles, options)
         expert_columns, self.rule = choose_experts(
             roles.candidates, roles.spare, self.outcomes, sample, options, partial(first_file_with, sample)
         )
         self.experts = tuple(expert_columns)
+        self.expert_columns = expert_columns
         cell_columns = [name for columns in expert_columns.values() for name in columns]
         check_names(cell_columns, sample, options)
         are_experts_guessed = not (options.experts or options.is_amount or self.rule.classes)
         if are_experts_guessed:
             refuse_counts_among_forecasts(cell_columns, sample, options)
         roles = roles._replace(labels=[name for name in roles.labels if name not in cell_columns])
-        super().__init__(LogFacts(sample, roles, options, cell_columns, are_experts_guessed), labelled)
+        super().__init__(LogFacts(sample, roles, options, cell_columns, are_experts_guessed), labelled, is_copied)
         self._all_experts = np.arange(len(self.experts))[None]  # the expert indices [1, expert] of any series
 
     def batches(self, whole: bool, has_spare_core: bool) -> Iterator[Batch]:
@@ -110,9 +111,9 @@ class Wide(Layout):
 
 def _possible_outcomes(sample: Sample, roles: Roles, options: Reading) -> Outcomes | None:
     """Settles which classes the outcome has, from the sample. An amount has none."""
-    if roles.outcome is None or not has_classes(roles, options):
+    if not has_classes(options):
         return None
-    if sample.hints.is_binary:
+    if roles.outcome is None or sample.hints.is_binary:
         return stated_outcomes(options)
     source = f"{sample.tables[0].name}, column {quoted(roles.outcome)}"
     return find_outcomes(sample.texts(roles.outcome), roles.candidates, sample.numbers, options, source)

@@ -79,7 +79,7 @@ def test_jobs_give_the_rows_and_the_error_of_one_job(zero, block_size):
 
     block_size(10)
     log = frame(2, 50)
-    plain = {"weights": False, "pending": False}
+    plain = {"weights": False, "pending": False, "latest": False, "predict": None, "as_expert": None}
     log.loc[75, "A"] = 7.5
     if zero:
         log.loc[42, list("ABC")] = 0
@@ -192,6 +192,28 @@ def test_a_long_folder_partitioned_by_series_with_different_experts(esp, cluster
     lines[(lines.model != "A") | (lines.s == "s3")].to_parquet("log", partition_cols=["s"], index=False)
     arguments = "mix log --weights --by s --time t --outcome y --names-from model --values-from p --experts A,B".split()  # noqa: SIM905
     assert esp.text(*arguments, "--scheduler", cluster.address) == esp.text(*arguments)
+
+
+def test_a_cluster_writes_the_combination_as_an_expert(esp, cluster, tmp_path):
+    log = frame(5, 20)
+    lines = log.assign(unit="kg").melt(["s", "t", "unit"], var_name="model")
+    long = [save(lines, tmp_path / "long"), "--time", "t", "--names-from", "model", "--values-from", "value"]
+    for layout in ([save(log, tmp_path / "wide")], long):
+        arguments = ["mix", *layout, "--by", "s", "--as-expert", "M"]
+        assert esp.text(*arguments, "--scheduler", cluster.address) == esp.text(*arguments)
+    assert "Use --jobs" in esp.fails(2, *arguments, "--latest", "--scheduler", cluster.address)
+
+
+def test_a_cluster_writes_lists_and_objects_back(esp, cluster, tmp_path):
+    log = frame(5, 20).assign(y=lambda log: log.t % 2)
+    lists = log.assign(**{name: [[1 - p, p] for p in log[name].fillna(0.5)] for name in "ABC"})
+    objects = lists.melt(["s", "t", "y"], var_name="model")
+    objects["value"] = [{"0": no, "1": yes} for no, yes in objects.value]
+    wide = [save(lists, tmp_path / "lists"), "--experts", "A,B,C"]
+    long = [save(objects, tmp_path / "objects"), "--time", "t", "--names-from", "model", "--values-from", "value"]
+    for layout in (wide, long):
+        arguments = ["mix", *layout, "--outcome", "y", "--by", "s", "--as-expert", "M"]
+        assert esp.text(*arguments, "--scheduler", cluster.address) == esp.text(*arguments)
 
 
 def test_a_cluster_knows_the_names_of_folders_and_files(esp, cluster):

@@ -4,12 +4,12 @@ import doctest
 import os
 import re
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from support.paths import ESP, ROOT
+from support.manual import commands_in, shell, write_toml_files
+from support.paths import ROOT
 
 import esp_cli
 from esp_cli.cli.group import COMMANDS
@@ -17,7 +17,6 @@ from esp_cli.commands.compare import DEFAULT_MODELS
 from esp_cli.priors.registry import model_names
 
 PAGES = [ROOT / "README.md", ROOT / "sample_data" / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-ENV = os.environ | {"PATH": f"{Path(ESP).parent}:{os.environ['PATH']}", "LC_ALL": "C.UTF-8", "COLUMNS": "80"}
 
 
 @pytest.fixture(autouse=True)
@@ -26,26 +25,15 @@ def _beside_the_samples(tmp_path, monkeypatch):
     Path("sample_data").symlink_to(ROOT / "sample_data")
 
 
-def shell(command):
-    finished = subprocess.run(["bash", "-c", command], capture_output=True, encoding="utf-8", env=ENV, timeout=120)
-    assert (finished.returncode, finished.stderr) == (0, ""), command
-    return finished.stdout
-
-
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "```console" in page.read_text()], ids=lambda page: page.name
 )
 def test_examples_print_what_the_page_shows(page):
     def rerun(block):
-        return (
-            "```console\n"
-            + "".join(f"$ {line}\n{shell(line)}" for line in re.findall(r"(?m)^\$ (.*)", block[1]))
-            + "```"
-        )
+        return "```console\n" + "".join(f"$ {line}\n{shell(line)}" for line in commands_in(block[1])) + "```"
 
     text = page.read_text()
-    for content, name in re.findall(r"(?s)```toml\n(# (\S+)\n.*?)```", text):
-        Path(name).write_text(content)
+    write_toml_files(text)
     fresh = re.sub(r"(?s)```console\n(.*?)```", rerun, text)
     if os.environ.get("ESP_REWRITE_DOCS"):
         page.write_text(fresh)

@@ -161,11 +161,13 @@ def reliability(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
 
 
 def pending_forecasts(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
-    """Draws the forecasts of the rows that wait for their outcome."""
+    """Draws the forecasts of the rows that wait or are the latest, or their losses if the cells are scores."""
     recorder = excerpt.report.recorder
     assert recorder
     names = recorder.rule.forecast_names
-    if not recorder.forecasts_are_amounts:
+    if not names:
+        names = ["loss"]
+    elif not recorder.forecasts_are_amounts:
         axes.set_ylim(0, 1)
     elif len(names) > _MOST_LEVELS:
         # The levels are spread evenly, because the first few would show only the lower tail.

@@ -9,7 +9,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...errors import warn
+from ...errors import UsageError, warn
 from ...files import replacing
 from ..excerpt import Excerpt, SeriesExcerpt
 from . import charts, curves
@@ -44,6 +44,7 @@ _LAYOUTS = {
         "The experts, combined by {}", [curves.forecasts, curves.reliability, curves.excess_loss, charts.weights]
     ),
     "pending": _Layout("Waiting forecasts of {}", [curves.pending_forecasts]),
+    "latest": _Layout("Latest rows of {}", [curves.pending_forecasts]),
     "mix summary": _Layout("Total loss of {}", [charts.totals]),
     "posterior": _Layout("Weights under {}", [charts.weights]),
     "next": _Layout("Next weights under {}", [charts.next_weights]),
@@ -78,6 +79,8 @@ def save_figure(excerpt: Excerpt, path: str) -> None:
 
 def figure(excerpt: Excerpt) -> Figure:
     """Draws the charts that suit the report's shape, for as many series as there is room for."""
+    if excerpt.report.shape == "expert":
+        raise UsageError("as_expert leaves out the losses that plot draws. Plot a result without it.")
     layout = _LAYOUTS[excerpt.report.shape]
     title = shorten(layout.title.format(excerpt.report.model), 90)
     if excerpt.report.is_calibrated:

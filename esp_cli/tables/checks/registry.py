@@ -50,5 +50,7 @@ CHECKS: tuple[type[Check], ...] = (
 
 def checks_for(log: LogFacts) -> list[Check]:
     """Makes the checks that apply to a log."""
+    if log.sample.hints.is_future:  # It is read as its log was, and that has been checked.
+        return []
     warned: set[type[Check]] = set()
     return [check(log, warned) for check in CHECKS if check.applies_to(log)]

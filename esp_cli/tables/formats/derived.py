@@ -29,6 +29,9 @@ class Derived(Table):
     def has_paused(self) -> bool:
         return self.inner.has_paused()
 
+    def folded(self, batch: pa.RecordBatch, name: str) -> pa.RecordBatch:
+        return self.inner.folded(batch, name)
+
     def expect(self, names: Sequence[str]) -> None:
         """Passes on the names that this table does not add itself, and takes up those that the inner one accepts."""
         inner_names = set(self.inner.names)

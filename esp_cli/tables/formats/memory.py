@@ -43,10 +43,17 @@ def _from_columns(columns: Mapping[Any, Any], notation: Notation) -> Table:
     from pandas import DataFrame
 
     try:
-        frame = DataFrame({name: _without_multiple_units(column) for name, column in columns.items()})
+        frame = DataFrame({name: _as_one_column(column) for name, column in columns.items()})
     except (TypeError, ValueError):
         raise UsageError("the columns must be flat sequences, all of one length.") from None
     return _from_frame(frame, notation)
+
+
+def _as_one_column(column: Any) -> Any:
+    """Makes a column of lists of a matrix [row, class], such as a classifier's probabilities."""
+    if isinstance(column, np.ndarray) and column.ndim == 2 and column.dtype.kind == "f":
+        return list(column.astype(float))
+    return _without_multiple_units(column)
 
 
 def _without_multiple_units(column: Any) -> Any:
@@ -104,9 +111,14 @@ def _to_arrow(values: Any) -> pa.Array:
     with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError, TypeError, OverflowError, UnicodeError):
         return pa.array(values, from_pandas=True)
     # This is numbers mixed with text, which then meets the usual checks.
-    texts = [str(value).encode(errors="replace") for value in values]
+    texts = [str(_in_full(value)).encode(errors="replace") for value in values]
     is_missing = np.asarray(sys.modules["pandas"].isna(values))
     return pa.array(texts, pa.string(), mask=is_missing)
+
+
+def _in_full(value: Any) -> Any:
+    """Makes a list of a cell that is an array of floats, whose own text would be rounded."""
+    return value.tolist() if isinstance(value, np.ndarray) and value.dtype.kind == "f" else value
 
 
 def _from_categorical(values: Any) -> pa.Array:

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from .pieces import Text
 
 INDEX = "index"  # the name given to an unnamed pandas index
+PART = "@part"  # the column that says which class or level a line is for, where the input has several on one
+COMPLAINT = "\0!"  # This begins a cell that holds no number, but the reason why its table could not give one.
 
 
 class Chunk(NamedTuple):
@@ -78,6 +80,13 @@ class Table:
         The `numbers` may come in any type that holds them. The `texts` come as stored, or as dictionaries.
         """
         raise NotImplementedError
+
+    def folded(self, batch: pa.RecordBatch, name: str) -> pa.RecordBatch:
+        """Puts the forecasts of the expert `name` back in the input's shape, if that has several cells on a line.
+
+        The batch is in this table's columns, and has all the lines of each of its rows.
+        """
+        return batch
 
     def set_names(self, names: Sequence[str], other_remedy: str = "") -> None:
         """Sets `names`, unless there are too many or one is repeated. `other_remedy` ends the message for a repeat."""

@@ -25,6 +25,8 @@ class SchemaHints(NamedTuple):
     levels: Sequence[str] = ()  # a state's quantile levels, which the new rows of a long table may not all have
     keys: Sequence[Sequence[str | None]] = ()  # [--by column][series]: a state's keys, as it spells them
     state_experts: Sequence[str] = ()  # A state's experts. Unlike `experts`, they are also given for a whole log.
+    given_classes: Sequence[str] | None = None  # --classes in the order given, since a state puts them in its own
     is_binary: bool = False  # In a few rows, experts m0 and m1 may sum to 1 by chance, as two classes would.
+    is_future: bool = False  # Whether this is the file of --predict, whose outcomes are all taken to be unknown.
     shard: Shard | None = None
     keeps_origins: bool = False  # whether the results will be put back in the input's order
