@@ -74,6 +74,17 @@ def wide(rows: int, extension: str = "parquet", series: int = 0, first_time: int
     return _cached(f"wide-{rows}-{series}-{first_time}.{extension}", tables)
 
 
+def panel(series: int, times: int) -> Path:
+    """Ten experts on many series that share their times. Each series has one of four horizons."""
+
+    def tables() -> Iterator[pa.Table]:
+        owner, time = np.divmod(np.arange(series * times), times)
+        labels = {"series": owner, "horizon": owner % 4, "t": time}
+        yield pa.table(labels | _expert_columns(probabilities(len(owner), 10)))
+
+    return _cached(f"panel-{series}-{times}.parquet", tables)
+
+
 def forecasts(rows: int) -> Path:
     """Ten experts' chances of an event, with its outcome and a time for each row, in shuffled order."""
 

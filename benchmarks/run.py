@@ -1,5 +1,6 @@
 """`make bench [ONLY="group ..."]`: each speed and memory target, as a ratio within this run."""
 
+import os
 import shlex
 import shutil
 import statistics
@@ -333,6 +334,23 @@ def timing(board: Scoreboard) -> None:
         against_plain(f"{model}, 1,000 experts one by one over 10^4 rows", many_experts, "--joining", 1.3)
 
 
+def scorecard(board: Scoreboard) -> None:
+    """The cost of compare's standard errors over time, of --per and of --scores."""
+    many = ("compare", logs.panel(20_000, 50), "--by", "series", "--time", "t", "--keep", "horizon")
+    pooled = esp(*many, "--pool")
+    what = "compare --pool --time, 20,000 x 50, against 4501636"
+    if release := os.environ.get("ESP_RELEASE"):
+        board.within(what, *race(pooled, process(release, *many, "--pool")), 1.2)
+    else:
+        board.note(what, "skipped: set ESP_RELEASE to that release's esp")
+    board.within("--per on those series, against --pool", *race(esp(*many, "--per", "horizon"), pooled), 1.3)
+
+    events = ("compare", logs.forecasts(10**6), "--outcome", "y", "--exclude", "date")
+    scored, plain = race(esp(*events, "--scores"), esp(*events), rounds=3)
+    board.within("compare --scores, 10^6 x 10 events, against without", scored, plain, 2)
+    board.note("  its memory", f"{scored.megabytes:.0f} MB")
+
+
 GROUPS = [
     engine,
     parquet,
@@ -351,6 +369,7 @@ GROUPS = [
     amounts,
     calibrating,
     timing,
+    scorecard,
 ]
 
 if __name__ == "__main__":

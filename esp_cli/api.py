@@ -71,6 +71,7 @@ def mix(
     latest: bool = False,
     predict: Any = None,
     as_expert: str | None = None,
+    scores: bool = False,
     align: bool = False,
     **options: Unpack[StateKeywords],
 ) -> "DataFrame":
@@ -87,6 +88,7 @@ def mix(
         latest=latest,
         predict=predict,
         as_expert=as_expert,
+        scores=scores,
     )
 
 
@@ -139,10 +141,20 @@ def bound(
 @documented
 @_configurable
 def compare(
-    data: Any = None, model: str | Sequence[str] = (), *, pool: bool = False, **options: Unpack[TableKeywords]
+    data: Any = None,
+    model: str | Sequence[str] = (),
+    *,
+    pool: bool = False,
+    against: str | None = None,
+    per: str | Sequence[str] = (),
+    scores: bool = False,
+    alert: bool = False,
+    **options: Unpack[TableKeywords],
 ) -> "DataFrame":
     """Models and experts ranked by loss, beside oracles that use hindsight."""
-    return _run_command("compare", data, options, model=model, pool=pool)
+    return _run_command(
+        "compare", data, options, model=model, pool=pool, against=against, per=per, scores=scores, alert=alert
+    )
 
 
 def plot(result: "DataFrame") -> "Figure":

@@ -17,7 +17,15 @@ COMMANDS = ["mix", "posterior", "map", "bound", "compare"]
 RAIN = "day,due,A,B,rain\n1,2,0.9,0.2,1\n2,3,0.3,0.6,0\n3,4,0.8,0.5,1\n4,5,0.6,0.1,1\n5,6,0.2,0.7,0\n"
 RAIN_KEYS = 'input = "rain.csv"\noutcome = "rain"\ntime = "day"\n'
 KEYWORDS = {"outcome": "rain", "time": "day", "keep": "due"}
-VALUES = {"decimal": ",", "floor": "0.25", "levels": "0.25", "prior_weights": "A=2", "model": "bayes", "guard": "bayes"}
+VALUES = {
+    "loss": "absolute",
+    "decimal": ",",
+    "floor": "0.25",
+    "levels": "0.25",
+    "prior_weights": "A=2",
+    "model": "bayes",
+    "guard": "bayes",
+}
 
 
 @pytest.fixture(autouse=True)

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from ..output.deliver import Delivery
     from ..output.report import Report
 
+_ALERT_STATUS = 3
+
 
 def invoke(command: str, files: Sequence[str] | None, given: Mapping[str, Any]) -> None:
     """Runs a command. `files` is None if it reads nothing, and `given` has click's value for each of its options."""
@@ -64,6 +66,10 @@ def invoke(command: str, files: Sequence[str] | None, given: Mapping[str, Any]) 
                 say(f"esp: lines read and kept: {report.overview().rows_read:,}")
     finally:
         bar.stop()
+    alert = report.alert()
+    if alert:
+        say(f"esp: alert: {alert}")
+        raise click.exceptions.Exit(_ALERT_STATUS)
 
 
 def _inputs(files: Sequence[str] | None) -> list[str] | None:

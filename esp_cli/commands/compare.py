@@ -1,33 +1,28 @@
-"""`compare`: models and experts ranked against the best model, beside oracles that use hindsight."""
+"""`compare`: models and experts ranked by their loss, beside oracles that use hindsight."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from ..engine.arrays import Integers
-from ..errors import listed, warn
-from ..hindsight.ranks import pooled, ranked
-from ..hindsight.standings import (
-    EXCESS,
-    LOSS,
-    ORACLES,
-    ROWS,
-    SCORE_SUMS,
-    SHARED_ROWS,
-    STANDARD_ERROR,
-    ModelLosses,
-    Standings,
-    best_models,
-)
-from ..options import Options
-from ..output.columns import Columns, named, series_table
-from ..output.report import Report
+from ..engine.arrays import Flags, Integers
+from ..errors import UsageError, listed, quoted, suggestion, warn
+from ..hindsight.errors import EXCESS, LOSS, ROWS, SHARED_ROWS, STANDARD_ERROR, is_reliably_ahead
+from ..hindsight.groups import Groups, Pieces
+from ..hindsight.ranks import Lines, pooled_lines, ranked
+from ..hindsight.standings import Lineup, ModelLosses, Standings, Task, best_models
+from ..hindsight.summaries import relative_losses, relative_per_series
+from ..options import Names, Options
+from ..output.columns import Columns, keyed_table, named
+from ..output.report import Comparison, Report
 from ..priors.model import Model
 from ..progress import meter
 from ..resume import Session
 from ..scoring.forecasts import Block
+from ..tables.batches import Batch
+from ..tables.values import cells
+from ..tables.values.grouping import group_rows
 from .run import Run, checked_models, model_specs
 
 DEFAULT_MODELS = (
@@ -44,10 +39,50 @@ DEFAULT_MODELS = (
 )
 
 
-def report(data: Any, options: Options, session: Session, *, model: str | Sequence[str], pool: bool) -> Report:
+class _Request(NamedTuple):
+    """The command's own options."""
+
+    has_named_models: bool
+    pool: bool
+    against: str | None
+    per: Names
+    alert: bool
+
+
+def report(
+    data: Any,
+    options: Options,
+    session: Session,
+    *,
+    model: str | Sequence[str],
+    pool: bool,
+    against: str | None,
+    per: Names | None,
+    scores: bool,
+    alert: bool,
+) -> Report:
+    request = _Request(bool(model), pool, against, per or (), alert)
+    _check_request(request, options)
+    reading = options.reading._replace(ranked_per=request.per, reference=against)
+    options = options._replace(reading=reading.with_all_scores() if scores else reading)
+    run = Run(data, _models(model, options), options, session, labelled=bool(per), live=False)
+    scorecard = _Scorecard(run, request)
+    result = run.report("pooled" if pool or per else "compare", scorecard.tables())
+    return result._replace(comparison=Comparison(against, scorecard.per), alert=scorecard.alert)
+
+
+def _check_request(request: _Request, options: Options) -> None:
     options.refuse_intervals("compare")
-    run = Run(data, _models(model, options), options, session, labelled=False, live=False)
-    return run.report("pooled" if pool else "compare", _tables(run, pool))
+    if request.per and options.scheduler:
+        raise UsageError("--scheduler cannot go with --per, which spans the series. Use --jobs.")
+    if not request.alert:
+        return
+    if request.against is None:
+        raise UsageError("--alert needs --against NAME, the champion that the others challenge.")
+    if request.per:
+        raise UsageError("--alert watches one ranking, so it cannot go with --per. Pick a value with --where instead.")
+    if options.reading.by and not request.pool:
+        raise UsageError("--alert watches one ranking, so with --by it needs --pool. Add that.")
 
 
 def _models(specs: str | Sequence[str], options: Options) -> list[Model]:
@@ -60,82 +95,186 @@ def _models(specs: str | Sequence[str], options: Options) -> list[Model]:
     return models
 
 
-def _tables(run: Run, pool: bool) -> Iterator[pa.RecordBatch]:
-    for _, blocks in run.whole_series(passes=2):
-        run.warn_of_tied_times()
-        losses = run.in_parallel(_model_losses, [(run, block) for block in blocks])
-        # A view leads with the ranking over all the series. That takes a pass, so it is made only if sure to be drawn.
-        is_drawn = run.options.plot_buffer_cells == 0
-        if run.recorder and is_drawn and len(run.log.series) > 1 and not (pool or run.log.layout.shard):
-            overall = _ranking(run, losses, pool=True, is_last=False)
-            run.recorder.record_overall_ranking(pa.table(overall))
-        yield _ranking(run, losses, pool, is_last=True)
+class _Ranking(NamedTuple):
+    """One set of rankings, as the output has it."""
+
+    table: pa.RecordBatch
+    times: Integers  # [line of the table]: how many times its standard error rests on, or 0 if that was not counted
+    shared_rows: Integers  # [line of the table]: how many rows both it and the reference scored
 
 
-def _model_losses(run: Run, block: Block) -> ModelLosses:
-    return ModelLosses(block, [run.cohort(model, block) for model in run.models])
+class _Scorecard:
+    """Runs the models over the whole log, and ranks everyone."""
 
+    def __init__(self, run: Run, request: _Request) -> None:
+        self._run = run
+        self._request = request
+        log = run.log
+        outsiders = [] if log.outsider is None else [log.outsider]
+        self._lineup = Lineup([model.name for model in run.models], log.experts, [*run.rule.baseline_names, *outsiders])
+        self._against = None if request.against is None else self._entrant_called(request.against)
+        self.per = tuple(log.roles.per)
+        self._ahead: list[str] = []
 
-def _ranking(run: Run, losses_by_block: list[ModelLosses], pool: bool, is_last: bool) -> pa.RecordBatch:
-    best_overall = None
-    if pool:
-        total_merits = np.vstack([losses.merits for losses in losses_by_block]).sum(axis=0, keepdims=True)
-        best_overall = best_models(total_merits)
-    parts = run.in_parallel(_standings, [(run, losses, best_overall, is_last) for losses in losses_by_block])
-    standings = Standings.joined(parts)
-    if is_last:
-        _warn_of_infinite_losses(run, standings)
-    if pool:
-        return series_table(None, [_lines(run, pooled(standings))])
-    return series_table(run.log, [_lines(run, standings)])
+    def _entrant_called(self, name: str) -> int:
+        """An expert goes before a model or a baseline of the same name."""
+        lineup = self._lineup
+        if name == self._run.log.outsider:
+            return lineup.first_oracle - 1
+        if name in lineup.experts:
+            return len(lineup.models) + lineup.experts.index(name)
+        known = lineup.names[: lineup.first_oracle]
+        if name not in known:
+            raise UsageError(
+                f"--against: there is no expert, model or baseline {quoted(name)}. {suggestion(name, known)} "
+                "A model must be one of those that --model names."
+            )
+        return known.index(name)
 
+    def alert(self) -> str | None:
+        """Once the table is made: what to tell cron, if any challenger is reliably ahead."""
+        if not self._ahead:
+            return None
+        verb = "is" if len(self._ahead) == 1 else "are"
+        return f"{listed(self._ahead)} {verb} reliably ahead of {quoted(self._request.against)}."
 
-def _standings(run: Run, losses: ModelLosses, best_overall: Integers | None, is_last: bool) -> Standings:
-    series = losses.block.series
-    best = best_models(losses.merits) if best_overall is None else np.repeat(best_overall, series.count)
-    standings = losses.standings(best, is_last)
-    if is_last:
-        meter.add(series.rows * run.submodel_count)  # The oracles cost about as much as the models.
-    return standings
+    def tables(self) -> Iterator[pa.RecordBatch]:
+        run = self._run
+        request = self._request
+        for batch, blocks in run.whole_series(passes=2, pools=request.pool or bool(self.per)):
+            run.warn_of_tied_times()
+            losses = run.in_parallel(self._model_losses, [(block,) for block in blocks])
+            series_count = len(run.log.series)
+            # A view leads with the overall ranking. That takes a pass, so it is made only if it is sure to be drawn.
+            has_several = bool(self.per) or (series_count > 1 and not request.pool)
+            if run.recorder and run.options.plot_buffer_cells == 0 and has_several and not run.log.layout.shard:
+                overall = self._ranking(batch, losses, Groups.all_together(series_count), {}, is_final=False)
+                run.recorder.record_overall_ranking(pa.table(overall.table), overall.times, overall.shared_rows)
+            groups, keys = self._groups(batch)
+            ranking = self._ranking(batch, losses, groups, keys, is_final=True)
+            if run.recorder:
+                run.recorder.record_times(ranking.times, ranking.shared_rows)
+            yield ranking.table
 
+    def _model_losses(self, block: Block) -> ModelLosses:
+        return ModelLosses(block, [self._run.cohort(model, block) for model in self._run.models])
 
-def _warn_of_infinite_losses(run: Run, standings: Standings) -> None:
-    names = [*(model.name for model in run.models), *run.log.experts]
-    is_infinite = (standings.summaries[:, LOSS] == np.inf) & (standings.entrants < len(names))
-    if is_infinite.any() and run.rule.infinite_loss_advice:
-        culprits = [names[entrant] for entrant in np.unique(standings.entrants[is_infinite])]
-        warn(f"{listed(culprits, 4)} {run.rule.infinite_loss_advice}")
+    def _groups(self, batch: Batch) -> tuple[Groups, dict[str, pa.Array]]:
+        """The groups that get a ranking, and each one's values in the columns that lead the output."""
+        log = self._run.log
+        if self.per:
+            codes, values = group_rows([batch.labels[name] for name in self.per])
+            keys = dict(zip(self.per, map(cells.decoded, values), strict=True))
+            return Groups(len(values[0]), pools=True, of_series=None, of_rows=codes.astype(np.int64)), keys
+        if self._request.pool:
+            return Groups.all_together(len(log.series)), {}
+        values = log.series.values(np.arange(len(log.series)))
+        return Groups.each_series(len(log.series)), dict(zip(log.roles.by, values, strict=True))
 
+    def _ranking(
+        self, batch: Batch, losses: list[ModelLosses], groups: Groups, keys: dict[str, pa.Array], is_final: bool
+    ) -> _Ranking:
+        run = self._run
+        pieces = [groups.pieces(block.block, self._times(batch, block.block, groups)) for block in losses]
+        merits = np.zeros((groups.size, len(run.models), 2))
+        blocks = list(zip(losses, pieces, strict=True))
+        for block_pieces, block_merits in zip(pieces, run.in_parallel(ModelLosses.merits, blocks), strict=True):
+            np.add.at(merits, block_pieces.groups, block_merits)
+        time_count = 1 + max((int(block.times.max()) for block in pieces if block.times is not None), default=0)
+        has_oracles = is_final and not self.per
+        splits_series = groups.of_rows is not None
+        task = Task(self._lineup, best_models(merits), self._against, time_count, has_oracles, splits_series)
 
-def _lines(run: Run, standings: Standings) -> tuple[Integers, Columns]:
-    """The output's lines in their order, and the series of each."""
-    names_by_kind: dict[str, Sequence[str]] = {
-        "model": [model.name for model in run.models],
-        "expert": run.log.experts,
-        "baseline": run.rule.baseline_names,
-        "oracle": ORACLES,
-    }
-    names = [name for names_of_kind in names_by_kind.values() for name in names_of_kind]
-    kinds = [kind for kind, names_of_kind in names_by_kind.items() for _ in names_of_kind]
-    if any(model.is_median for model in run.models):  # It is not ranked twice.
-        standings = standings.take(np.flatnonzero(np.array(kinds)[standings.entrants] != "baseline"))
-    standings, ranks = ranked(standings, first_oracle=len(names) - len(ORACLES))
+        def measure(block_losses: ModelLosses, block_pieces: Pieces) -> Standings:
+            standings = block_losses.standings(block_pieces, task)
+            if is_final:
+                meter.add(block_pieces.rows.rows * run.submodel_count)  # The oracles cost as much as the models.
+            return standings
 
-    summaries = standings.summaries.T
-    unit = run.rule.unit
-    rows = summaries[ROWS]
-    loss = np.where(rows, summaries[LOSS], np.nan) / unit
-    excess = np.where(summaries[SHARED_ROWS], summaries[EXCESS], np.nan) / unit
-    columns = {
-        "rank": pa.array(ranks, mask=ranks == 0),
-        "name": named(names, standings.entrants),
-        "kind": named(kinds, standings.entrants),
-        "rows": rows.astype(np.int64),
-        "loss": loss,
-        "mean_loss": loss / np.maximum(rows, 1),
-        "excess": excess,
-        "excess_se": np.where(np.isfinite(excess), summaries[STANDARD_ERROR] / unit, np.nan),
-    }
-    for score, sums in zip(run.rule.scores, summaries[SCORE_SUMS], strict=True):
-        columns[score.name] = score.from_mean(sums / np.where(rows, rows, np.nan))
-    return standings.ids, columns
+        standings = run.in_parallel(measure, blocks)
+        lines = pooled_lines(standings, groups, run.rule.scores, time_count)
+        if is_final:
+            self._warn_of_infinite_losses(lines)
+            self._warn_of_silent_reference(lines)
+        order, ranks = ranked(lines, self._shown(lines), self._lineup.first_oracle)
+        columns = {"rank": pa.array(ranks, mask=ranks == 0), **self._columns(lines, order, groups)}
+        leading = {name: values.take(lines.groups[order]) for name, values in keys.items()}
+        shared_rows = lines.summaries[order, SHARED_ROWS].astype(np.int64)
+        return _Ranking(keyed_table(leading, columns), lines.over_time.times[order], shared_rows)
+
+    def _times(self, batch: Batch, block: Block, groups: Groups) -> Integers | None:
+        """Each row's time as a code, or None where no two rows of a ranking can share one."""
+        times = block.forecasts.times
+        if times is None and batch.times is not None:
+            times = batch.times[block.rows]
+        if self._request.alert or (groups.pools and len(self._run.log.series) > 1):
+            return block.series.positions if times is None else times
+        if times is None or not ((np.diff(times) == 0) & (np.diff(block.series.owners) == 0)).any():
+            return None
+        return times
+
+    def _shown(self, lines: Lines) -> Integers:
+        """The lines to write. Under -m median, the median is not ranked a second time as a baseline."""
+        is_shown = np.ones(len(lines.entrants), bool)
+        if any(model.is_median for model in self._run.models):
+            is_shown = lines.entrants != self._lineup.first_baseline
+        return np.flatnonzero(is_shown)
+
+    def _columns(self, lines: Lines, order: Integers, groups: Groups) -> Columns:
+        run = self._run
+        summaries = lines.summaries[order].T
+        entrants = lines.entrants[order]
+        unit = run.rule.unit
+        rows = summaries[ROWS]
+        loss = np.where(rows, summaries[LOSS], np.nan) / unit
+        excess = np.where(summaries[SHARED_ROWS], summaries[EXCESS], np.nan) / unit
+        columns = {
+            "name": named(self._lineup.names, entrants),
+            "kind": named(self._lineup.kinds, entrants),
+            "rows": rows.astype(np.int64),
+            "loss": loss,
+            "mean_loss": loss / np.maximum(rows, 1),
+            "excess": excess,
+            "excess_se": np.where(np.isfinite(excess), summaries[STANDARD_ERROR] / unit, np.nan),
+        }
+        if self._against is not None:
+            # A density's loss changes with the data's units by a constant, so a ratio of two has no meaning.
+            meaningful = np.nan if run.options.reading.as_ == "density" else 1.0
+            columns["relative"] = meaningful * relative_losses(summaries.T)
+            if groups.pools and run.log.roles.by:
+                columns["relative_per_series"] = meaningful * relative_per_series(summaries.T)
+        columns |= {name: values[order] for name, values in lines.scores.items()}
+        if self._request.alert:
+            columns["ahead"] = self._ahead_column(lines, order)
+        return columns
+
+    def _ahead_column(self, lines: Lines, order: Integers) -> pa.Array:
+        is_challenger = self._is_challenger(lines.entrants)
+        summaries = lines.summaries.T
+        challengers = max(int(is_challenger.sum()), 1)
+        is_ahead = is_reliably_ahead(summaries[EXCESS], summaries[STANDARD_ERROR], lines.over_time, challengers)
+        ahead = order[(is_ahead & is_challenger)[order]]
+        self._ahead = [self._lineup.names[entrant] for entrant in lines.entrants[ahead]]
+        return pa.array(is_ahead[order], mask=~is_challenger[order])
+
+    def _is_challenger(self, entrants: Integers) -> Flags:
+        """The default models and the baselines are no challengers, since an average beats its equals."""
+        first = 0 if self._request.has_named_models else len(self._lineup.models)
+        return np.asarray((entrants >= first) & (entrants < self._lineup.first_baseline) & (entrants != self._against))
+
+    def _warn_of_infinite_losses(self, lines: Lines) -> None:
+        is_infinite = (lines.summaries[:, LOSS] == np.inf) & (lines.entrants < self._lineup.first_oracle)
+        advice = self._run.rule.infinite_loss_advice
+        if is_infinite.any() and advice:
+            culprits = [self._lineup.names[entrant] for entrant in np.unique(lines.entrants[is_infinite])]
+            warn(f"{listed(culprits, 4)} {advice}")
+
+    def _warn_of_silent_reference(self, lines: Lines) -> None:
+        """Without this, an alert would stay calm for ever. A cluster's task sees too few series to tell."""
+        if self._against is None or self._run.log.layout.shard:
+            return
+        if lines.summaries[:, ROWS].any() and not lines.summaries[:, SHARED_ROWS].any():
+            warn(
+                f"--against: {quoted(self._request.against)} has no forecast on any scored row, so nobody can be "
+                "measured from it. Name another, or check --where."
+            )

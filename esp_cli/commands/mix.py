@@ -41,7 +41,15 @@ def report(
     latest: bool,
     predict: Any,
     as_expert: str | None,
+    scores: bool,
 ) -> Report:
+    if scores:
+        if not summary or options.resuming.state:
+            raise UsageError(
+                "--scores judges a whole log, so in mix it needs --summary, and cannot go with --state. "
+                "Run it by itself on the whole log."
+            )
+        options = options._replace(reading=options.reading.with_all_scores())
     if summary and (weights or pending):
         raise UsageError(
             "--summary has no rows for --weights or --pending. For the latest weights: esp posterior --next"
@@ -236,8 +244,7 @@ def _totals(run: Run, membership: Membership) -> Columns:
     }
     if rule.reports_mix_loss:
         columns["mix_loss"] = totals.mix_loss.values[members] / rule.likelihood_unit
-    for score, total in zip(rule.scores, totals.scores, strict=True):
-        columns[score.name] = score.from_mean(total.values[members] / rows_or_nan)
+    columns |= totals.score_values(members)
     for step in cohort.steps:
         columns |= {name: values[members] for name, values in step.summary_columns().items()}
     return columns

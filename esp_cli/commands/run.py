@@ -220,8 +220,13 @@ class Run:
 
     # Looking at whole series.
 
-    def whole_series(self, passes: int) -> Iterator[tuple[Batch, list[Block]]]:
-        """The whole log, if it has rows, with a block for each cohort. `passes` is for the progress bar."""
+    def whole_series(self, passes: int, pools: bool = False) -> Iterator[tuple[Batch, list[Block]]]:
+        """The whole log, if it has rows, with a block for each cohort. `passes` is for the progress bar.
+
+        If the caller `pools` the blocks' sums, the blocks are cut as for one job, so that --jobs changes no rounding.
+        """
+        if pools:
+            self._planner = CohortPlanner(self.models, self.rule)
         self._planner.expect_whole_series()
         for batch in self.log.batches(whole=True):
             self._ready_progress_bar(batch, passes)

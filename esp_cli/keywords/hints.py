@@ -106,6 +106,10 @@ class CommandKeywords(TypedDict, total=False):
     segments: Annotated[str | int | Sequence[int], "Compare with the best sequences of up to this many segments."]
     plan: Annotated[str | tuple[int, int] | None, "(rows, experts): give the worst case, with no data."]
     pool: Annotated[bool, "Rank by the total over all series."]
+    against: Annotated[str | None, "Measure everyone from this expert, model or baseline, even an excluded expert."]
+    per: Annotated[Texts | None, "Give a ranking for each value of these columns, pooled over all else."]
+    scores: Annotated[bool, "Add the Brier score, the bias, or coverage and the interval score's parts."]
+    alert: Annotated[bool, "With against, add the column ahead: whether each challenger is reliably ahead."]
     align: Annotated[
         bool, "Give a row for each of the data's, in its order and with its index. Those with no result are empty."
     ]

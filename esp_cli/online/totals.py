@@ -1,7 +1,11 @@
 """What a cohort adds up for each of its series: losses, regrets and the rule's further scores."""
 
+import numpy as np
+
+from ..engine.arrays import Floats, Integers
 from ..engine.regret import Sums
 from ..engine.state import StateOwner
+from ..scoring.kept_terms import KeptTerms
 from ..scoring.rule import ScoringRule
 from .update import RunningTotals, Update
 
@@ -14,10 +18,11 @@ class Totals:
         self.loss = Sums(size, "loss")
         self.mix_loss = Sums(size, "mix_loss")
         self.regrets = rule.new_regrets(size, columns)
-        self.scores = [Sums(size, score.name) for score in rule.scores]
+        self._score_sums = {score.name: Sums(size, score.name) for score in rule.scores if not score.from_terms}
+        self._kept_terms = {score.name: KeptTerms() for score in rule.scores if score.from_terms}
 
     def parts(self) -> list[StateOwner]:
-        return [self.regrets, self.loss, self.mix_loss, *self.scores]
+        return [self.regrets, self.loss, self.mix_loss, *self._score_sums.values()]
 
     def add(self, update: Update, running: RunningTotals | None = None) -> None:
         """Adds a block's rows. If `running` is given, it is filled in with the totals after each row."""
@@ -26,12 +31,21 @@ class Totals:
         self.loss.add(members, series, update.loss, None if running is None else running.loss)
         if self._rule.reports_mix_loss:
             self.mix_loss.add(members, series, update.mix_loss)
-        self.add_scores(update)
+        for score in self._rule.scores:
+            terms = update.timing.only_scored(score.term(update.forecast, update.block.forecasts.amounts))
+            total = self._kept_terms[score.name] if score.from_terms else self._score_sums[score.name]
+            total.add(members, series, terms)
         expert_terms, model_terms = self._rule.regret_terms(update.combination, update.model, update.loss)
         self.regrets.add(members, series, expert_terms, model_terms, None if running is None else running.regret)
 
-    def add_scores(self, update: Update) -> None:
-        """Adds a block's rows to the rule's further scores, and to nothing else."""
-        for score, total in zip(self._rule.scores, self.scores, strict=True):
-            terms = score.term(update.forecast, update.block.forecasts.amounts)
-            total.add(update.timing.members, update.block.series, update.timing.only_scored(terms))
+    def score_values(self, members: Integers) -> dict[str, Floats]:
+        """Each of the rule's further scores, for these members."""
+        rows = self.regrets.scored[members]
+        values = {}
+        for score in self._rule.scores:
+            if score.from_terms:
+                values[score.name] = self._kept_terms[score.name].scores(score.from_terms, members)
+            else:
+                sums = self._score_sums[score.name].values[members]
+                values[score.name] = score.from_mean(sums / np.where(rows, rows, np.nan))
+        return values

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, NamedTuple
 
-from .converters import as_given
+from .converters import Names, as_given
 from .option import ALL_COMMANDS, Heading, Option, Refers
 from .reading import DEFAULT_MODEL
 
@@ -124,6 +124,44 @@ class CommandOptions(NamedTuple):
     ] = None
     pool: Annotated[
         bool, Option(None, "With --by, one ranking over all the series.", Heading.COMMAND, commands=("compare",))
+    ] = False
+    against: Annotated[
+        str | None,
+        Option(
+            "NAME",
+            "Measure everyone from this expert, model or baseline. It may be an expert that --exclude leaves out.",
+            Heading.COMMAND,
+            commands=("compare",),
+        ),
+    ] = None
+    per: Annotated[
+        Names,
+        Option(
+            "COL[,COL]",
+            "A ranking for each value of these columns, pooled over all else.",
+            Heading.COMMAND,
+            repeats=True,
+            refers_to=Refers.COLUMNS,
+            commands=("compare",),
+        ),
+    ] = ()
+    scores: Annotated[
+        bool,
+        Option(
+            None,
+            "Add the Brier score, the bias, or coverage and the interval score's parts. For mix, with --summary.",
+            Heading.COMMAND,
+            commands=("mix", "compare"),
+        ),
+    ] = False
+    alert: Annotated[
+        bool,
+        Option(
+            None,
+            "With --against, exit with status 3 if a challenger is reliably ahead. It stays valid under daily looks.",
+            Heading.COMMAND,
+            commands=("compare",),
+        ),
     ] = False
     dot: Annotated[
         str | None,

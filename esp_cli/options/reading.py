@@ -2,6 +2,7 @@
 
 from typing import Annotated, Any, NamedTuple
 
+from ..errors import UsageError
 from .converters import (
     Names,
     as_column_list,
@@ -11,6 +12,7 @@ from .converters import (
     as_learning_rate,
     as_levels,
     as_probability,
+    one_of,
 )
 from .option import Heading, Option, Refers
 
@@ -19,6 +21,15 @@ LOSSES = ("squared", "absolute")
 MISSING_POLICIES = ("abstain", "error", "drop")
 UNITS = ("nats", "bits")
 DEFAULT_MODEL = "switch"
+
+
+def as_loss(name: str, value: Any) -> str:
+    if str(value).lower() == "brier":
+        raise UsageError(
+            "probabilities are combined under the log loss. To see their Brier score too, leave --loss out, and add "
+            "--scores to compare or to mix --summary."
+        )
+    return one_of(name, value, LOSSES)
 
 
 class Reading(NamedTuple):
@@ -49,7 +60,14 @@ class Reading(NamedTuple):
         ),
     ] = None
     loss: Annotated[
-        str | None, Option("LOSS", "For --as point: squared (default) or absolute.", Heading.CELLS, choices=LOSSES)
+        str | None,
+        Option(
+            "LOSS",
+            "For --as point: squared (default) or absolute.",
+            Heading.CELLS,
+            convert=as_loss,
+            value_pattern="|".join(LOSSES),
+        ),
     ] = None
     levels: Annotated[
         Names,
@@ -247,6 +265,17 @@ class Reading(NamedTuple):
             refers_to=Refers.COLUMNS,
         ),
     ] = ()
+
+    # A command sets the fields below from options of its own.
+    reference: str | None = None  # An expert to read even if the options leave it out.
+    ranked_per: Names = ()  # The columns of --per. They are labels, even if nothing else makes them so.
+    has_all_scores: bool = False
+
+    def with_all_scores(self) -> "Reading":
+        """These options under --scores."""
+        if self.outcome is None:
+            raise UsageError("--scores judges forecasts beside their outcomes, so it needs --outcome COL.")
+        return self._replace(has_all_scores=True)
 
     def with_rising_levels(self) -> "Reading":
         """The same options with the levels sorted. Their given order matters only for reading lists."""

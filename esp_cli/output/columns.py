@@ -55,7 +55,12 @@ def series_table(log: Log | None, parts: Iterable[tuple[Integers, Columns]]) -> 
         ids = ids[order]
         table = table.take(order)
     keys = dict(zip(log.roles.by, log.series.values(ids), strict=True)) if log else {}
-    return _assemble(keys, dict(zip(table.schema.names, table.columns, strict=True)), {}, {})
+    return keyed_table(keys, dict(zip(table.schema.names, table.columns, strict=True)))
+
+
+def keyed_table(keys: Mapping[str, pa.Array], columns: Columns) -> pa.RecordBatch:
+    """A command's own columns, after some of the input's."""
+    return _assemble(keys, {name: _as_arrow(column) for name, column in columns.items()}, {}, {})
 
 
 def arrow_columns(columns: Columns) -> pa.RecordBatch:

@@ -9,7 +9,7 @@ import pyarrow as pa
 from ..engine.arrays import Floats, Integers
 from ..tables.values import cells
 from ..tables.values.grouping import SeriesKey, group_rows, series_keys
-from .recorder import SERIES_SHOWN, History
+from .recorder import SERIES_SHOWN, Evidence, History
 from .report import Report
 
 PER_ROW_SHAPES = ("mix", "pending", "latest", "expert", "posterior", "map rows")  # their rows are rows of the log
@@ -26,6 +26,7 @@ class SeriesExcerpt(NamedTuple):
     title: str  # such as "site=x", or empty if there is nothing to say
     table: pa.Table
     history: History | None = None
+    evidence: Evidence | None = None  # for the lines of a ranking
 
     def has_recorded(self, sum_name: str) -> bool:
         """Whether the series has a history that holds this sum, such as "weight"."""
@@ -83,8 +84,10 @@ class Excerpt:
     def __init__(self, report: Report) -> None:
         self.report = report
         self.row_count = 0
-        self.key_column_count = 0  # of the --by columns, with which the table begins
-        if report.overview and report.shape not in ("pooled", "expert"):
+        self.key_column_count = 0  # of the --by or --per columns, with which the table begins
+        if report.shape == "pooled":
+            self.key_column_count = len(set(report.comparison.per))
+        elif report.overview and report.shape != "expert":
             self.key_column_count = len(report.overview().by)
         self._samples: dict[SeriesKey, _RowSample | None] = {}  # None for a series that is only counted
 
@@ -144,7 +147,16 @@ class Excerpt:
 
     def shown_series(self) -> list[SeriesExcerpt]:
         """The table's first few series, each with the history that has the same --by values."""
-        return [self._series_excerpt(key, sample) for key, sample in self._samples.items() if sample]
+        shown = [self._series_excerpt(key, sample) for key, sample in self._samples.items() if sample]
+        recorder = self.report.recorder
+        if not recorder or len(recorder.evidence.times) != self.row_count:
+            return shown
+        # The rankings of `compare` follow one another in its table.
+        edges = np.cumsum([0, *(len(series.table) for series in shown)])
+        return [
+            series._replace(evidence=recorder.evidence.take(slice(start, stop)))
+            for series, start, stop in zip(shown, edges, edges[1:], strict=False)
+        ]
 
     def _series_excerpt(self, key: SeriesKey, sample: _RowSample) -> SeriesExcerpt:
         history = self.report.recorder.history(key) if self.report.recorder else None
@@ -165,10 +177,17 @@ class Excerpt:
         return values
 
     def overall_ranking(self) -> SeriesExcerpt | None:
-        """The ranking over all the series, if the table is that of `compare --by` and so has one for each."""
-        if not self.report.recorder or self.report.recorder.overall is None:
+        """The ranking over all the rows, if the table is that of `compare --by` or `--per` and so has several."""
+        recorder = self.report.recorder
+        if not recorder or recorder.overall is None:
             return None
-        return SeriesExcerpt(f"all {self.series_count:,} series", self.report.recorder.overall)
+        if not self.report.comparison.per:
+            title = f"all {self.series_count:,} series"
+        elif self.series_count > 1:
+            title = "all rows"
+        else:
+            return None
+        return SeriesExcerpt(title, recorder.overall, evidence=recorder.overall_evidence)
 
     def labelled_rows(self, series: SeriesExcerpt) -> SeriesExcerpt:
         """Some rows from all along a series, with their numbers and labels, for an axis.

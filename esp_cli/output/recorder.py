@@ -71,6 +71,20 @@ class Reliability(NamedTuple):
     happened: Floats  # [bin]: the share of them that came true
 
 
+class Evidence(NamedTuple):
+    """What each line's excess loss rests on, in the table of `compare`. A count of 0 means that it is not known."""
+
+    times: Integers  # [line]: the distinct times among its shared rows
+    shared_rows: Integers  # [line]: the rows that both it and the reference scored
+
+    @classmethod
+    def of(cls, times: Integers, shared_rows: Integers | None) -> "Evidence":
+        return cls(times, np.zeros_like(times) if shared_rows is None else shared_rows)
+
+    def take(self, lines: slice) -> "Evidence":
+        return Evidence(self.times[lines], self.shared_rows[lines])
+
+
 class History(Buckets):
     """What happened in one series over time, as sums over buckets of consecutive rows.
 
@@ -223,7 +237,9 @@ class Recorder:
         self.rule = rule
         self.forecasts_are_amounts = rule.options.is_amount  # rather than probabilities
         self.keys: dict[int, SeriesKey] = {}  # the --by values of the series that it follows, by their ids
-        self.overall: pa.Table | None = None  # under `compare --by`, the ranking over all the series
+        self.overall: pa.Table | None = None  # under `compare --by` or `--per`, the ranking over all the rows
+        self.overall_evidence: Evidence | None = None
+        self.evidence = Evidence.of(np.zeros(0, int), None)  # for the lines that `compare` writes
         self._histories: dict[SeriesKey, History] = {}
         self._buffered: dict[SeriesKey, list[RecordedRows]] = {}
         self._buffer_cells_left = buffer_cells
@@ -264,9 +280,14 @@ class Recorder:
         """Records the numbers and labels of some of a series' rows, for a report that has no row for each."""
         self._histories[self.keys[series]].set_labels(labels)
 
-    def record_overall_ranking(self, ranking: pa.Table) -> None:
-        """Records the ranking over all the series, which `compare --by` draws but does not write."""
+    def record_overall_ranking(self, ranking: pa.Table, times: Integers, shared_rows: Integers | None = None) -> None:
+        """Records the ranking over all the rows, which `compare --by` or `--per` draws but does not write."""
         self.overall = ranking
+        self.overall_evidence = Evidence.of(times, shared_rows)
+
+    def record_times(self, times: Integers, shared_rows: Integers | None = None) -> None:
+        """Records, for each line that `compare` writes, the times and rows that its excess rests on."""
+        self.evidence = Evidence.of(times, shared_rows)
 
     def history(self, key: SeriesKey) -> History | None:
         """The history of the series with these --by values, or None if it is not followed."""
@@ -274,8 +295,11 @@ class Recorder:
         return self._histories.get(key)
 
     def merge(self, other: "Recorder") -> None:
-        """Takes over the histories that a cluster's worker recorded for other series of the log."""
+        """Takes over the records that a cluster's worker made for the next series of the log."""
         self._histories |= other._histories
+        times = np.append(self.evidence.times, other.evidence.times)
+        shared_rows = np.append(self.evidence.shared_rows, other.evidence.shared_rows)
+        self.evidence = Evidence(times, shared_rows)
 
     def _sum_buffered(self, key: SeriesKey) -> None:
         buffered = self._buffered.get(key)

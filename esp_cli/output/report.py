@@ -45,6 +45,17 @@ class Overview(NamedTuple):
         )
 
 
+class Comparison(NamedTuple):
+    """What the rankings of `compare` are about."""
+
+    against: str | None = None  # The entrant that the excess is measured from, if not the best model.
+    per: Sequence[str] = ()  # The columns that tell the rankings apart, if not those of --by.
+
+
+def _no_alert() -> None:
+    return None
+
+
 def _never() -> bool:
     return False
 
@@ -66,6 +77,8 @@ class Report(NamedTuple):
     remark: str = ""  # A note for a person who reads the table.
     recorder: "Recorder | None" = None  # None unless the result may be drawn.
     is_streaming: Callable[[], bool] = _never  # Whether the input has paused, and so may never end.
+    comparison: Comparison = Comparison()
+    alert: Callable[[], str | None] = _no_alert  # Once the table is written, the reason for exit status 3, if any.
 
     @property
     def has_coverage(self) -> bool:
@@ -74,7 +87,7 @@ class Report(NamedTuple):
 
     def detached(self) -> "Report":
         """This report without its rows, or anything that refers to the open log."""
-        return self._replace(batches=iter(()), overview=None, is_streaming=_never)
+        return self._replace(batches=iter(()), overview=None, is_streaming=_never, alert=_no_alert)
 
     def of_table(self, table: pa.Table, overview: Overview | None) -> "Report":
         """This report with other rows, which are all at hand."""

@@ -1,4 +1,5 @@
 from ..engine.arrays import Flags, Floats, Integers
+from ..engine.ragged import Array
 from ..engine.timing import Timing
 
 RECORD_SIZE: int
@@ -66,3 +67,4 @@ def correct_chances(
     snapshots: Floats,
     corrected: Floats,
 ) -> None: ...
+def miscalibration(edges: Integers, keys: Array) -> Floats: ...

@@ -9,6 +9,7 @@ include "loops/hedge.pxi"
 include "loops/hedge_version_1.pxi"
 include "loops/correct.pxi"
 include "loops/softmax.pxi"
+include "loops/isotonic.pxi"
 
 
 def tidied(const double[:, :, :] values):

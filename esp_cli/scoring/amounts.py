@@ -1,6 +1,6 @@
 """Forecasts of an amount, as points or as quantiles. docs/forecasts.md describes the steps."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -88,19 +88,18 @@ class Amounts(ScoringRule):
         assert combination.forecast is not None
         return mixed.timing.only_scored(self.loss.of(combination.forecast, mixed.forecasts.amounts))
 
-    def expert_losses(self, forecasts: Forecasts) -> Floats:
-        values = _loops.tidied(forecasts.values) if self.classes else forecasts.values
-        return self.loss.of_experts(values, forecasts.amounts)
+    def expert_forecasts(self, forecasts: Forecasts) -> Floats:
+        return _loops.tidied(forecasts.values) if self.classes else forecasts.values
 
-    def entrants(self, forecasts: Forecasts, expert_losses: Floats) -> Iterator[Entrant]:
-        outcomes = forecasts.amounts
+    def expert_losses(self, forecasts: Forecasts) -> Floats:
+        return self.loss.of_experts(self.expert_forecasts(forecasts), forecasts.amounts)
+
+    def baselines(self, forecasts: Forecasts) -> list[Entrant]:
+        median = _loops.medians(_loops.tidied(forecasts.values))
+        losses = self.loss.of(median, forecasts.amounts)
         if forecasts.scored is not None:
-            outcomes = np.where(forecasts.scored, outcomes, np.nan)
-        tidy = _loops.tidied(forecasts.values)
-        for expert, losses in enumerate(expert_losses.T):
-            yield Entrant(losses, [score.term(tidy[:, expert], outcomes) for score in self.scores])
-        median = _loops.medians(tidy)
-        yield Entrant(self.loss.of(median, outcomes), [score.term(median, outcomes) for score in self.scores])
+            losses[~forecasts.scored] = np.nan
+        return [Entrant(losses, median, forecasts.amounts)]
 
     def loss_under(self, weights: Floats, assessment: Assessment, forecasts: Forecasts) -> Floats:
         assert assessment.forecasts is not None
@@ -115,13 +114,15 @@ class Points(Amounts):
 
     scale = Scale("point forecasts", -LARGEST_AMOUNT, LARGEST_AMOUNT, "a finite forecast, of at most 1e100 in size")
     forecast_names = ("forecast",)
-    scores = (scores.RMSE, scores.MAE)
 
     def __init__(self, options: Reading) -> None:
         if options.loss == "absolute":
             super().__init__(options, ABSOLUTE_ERROR, "the data's units")
         else:
             super().__init__(options, SQUARED_ERROR, "squared units")
+        self.scores = [scores.RMSE, scores.MAE]
+        if options.has_all_scores:
+            self.scores = [*self.scores, scores.BIAS]
         self.interval_names = [f"forecast_{level}" for level in options.levels]
 
 
@@ -136,6 +137,8 @@ class Quantiles(Amounts):
         self.classes = levels
         self.forecast_names = [f"forecast_{level}" for level in levels]
         self.scores = [scores.COVERAGE if len(levels) > 1 else scores.NO_COVERAGE]
+        if options.has_all_scores:
+            self.scores = [*self.scores, *scores.quantile_scores(levels, self.loss.of)]
         self._has_warned_of_crossing = False
 
     def describe(self) -> str:

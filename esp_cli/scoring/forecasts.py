@@ -29,6 +29,7 @@ class Forecasts(NamedTuple):
     absent: Integers | None = None  # Under --new-rows, the waiting rows just before each that were not sent again.
     times: Integers | None = None  # Under --known-at, the times as ranks.
     known_at: Integers | None = None  # Ranks on the same scale as the times.
+    outsider: Floats | None = None  # [row, 1, class or level]: an expert who is only compared with, and not combined
 
     def gaps(self) -> Flags:
         """Who abstains, as [row, expert]."""

@@ -10,6 +10,7 @@ from ..engine.regret import LogRegrets
 from ..errors import EspError, UsageError
 from ..options import POINT_FORECASTS, Reading
 from ..priors.model import Model
+from . import scores
 from .forecasts import UNKNOWN, Forecasts
 from .rule import LARGEST, Locate, Scale, ScoringRule, with_constants
 from .steps import Assessment, Combination, Mixed, Setup, Step
@@ -104,6 +105,9 @@ class ProbabilityScore(LogScore):
         super().__init__(options)
         self.classes = classes
         self.forecast_names = [f"forecast_{name}" for name in classes] or ["forecast"]
+        if options.has_all_scores:
+            self.scores = [scores.BRIER] if classes else [scores.BRIER, scores.MISCALIBRATION]
+            self.needs_weights = True
 
     def describe(self) -> str:
         subject = ", ".join(self.classes) or self.options.event or "the event"
@@ -161,15 +165,16 @@ class ProbabilityScore(LogScore):
     def assess(self, forecasts: Forecasts, constants: Sequence[float]) -> Assessment:
         if forecasts.outcomes is None:  # A Combiner may be given scores on one row, and forecasts on the next.
             return super().assess(forecasts, constants)
-        chances = with_constants(self._chances(forecasts.values), constants)
+        chances = with_constants(self.expert_forecasts(forecasts), constants)
         likelihoods = _chance_of_outcome(chances, forecasts.outcomes)
         if self.options.floor:
             experts = forecasts.values.shape[1]
             likelihoods[:, :experts] = np.maximum(likelihoods[:, :experts], self.options.floor)
         return Assessment(Likelihoods.of(likelihoods), chances)
 
-    def _chances(self, values: Floats) -> Floats:
+    def expert_forecasts(self, forecasts: Forecasts) -> Floats:
         """The cells [row, expert, class] as chances that sum to 1, or as NaN if an expert lacks a class."""
+        values = forecasts.values
         if not self.classes:
             return values
         chances = np.ascontiguousarray(1 / values if self.scale_name == "odds" else values)

@@ -45,10 +45,11 @@ SCALED_LOSS_BOUNDS = BoundLabels("nats", comparator_suffix=", on scaled losses i
 
 
 class Entrant(NamedTuple):
-    """An expert or a baseline, as `compare` scores it."""
+    """A model, an expert, a baseline or an oracle, as `compare` scores it."""
 
     losses: Floats  # [row], with NaN where it is not scored
-    score_terms: Sequence[Floats] = ()  # [row] for each of the rule's scores
+    forecast: Floats | None = None  # [row, class or level], if the rule has scores
+    outcomes: Array | None = None
 
 
 class ScoringRule:
@@ -137,21 +138,23 @@ class ScoringRule:
             sentences.append(self.other_scales(value))
         raise EspError(" ".join(sentences))
 
-    def _scored_despite_gaps(self, forecasts: Forecasts, locate: Locate) -> Flags:
+    def scorable_rows(self, forecasts: Forecasts) -> Flags:
         """The rows that can be scored under --missing."""
         gaps = forecasts.gaps()
-        is_known = ~forecasts.waiting()
-        if self.options.missing == "abstain":
-            return np.asarray(is_known & ~gaps.all(axis=1))
-        has_gap = gaps.any(axis=1)
-        if self.options.missing == "error" and (is_known & has_gap).any():
-            row = int((is_known & has_gap).argmax())
+        is_lost = gaps.all(axis=1) if self.options.missing == "abstain" else gaps.any(axis=1)
+        return np.asarray(~(forecasts.waiting() | is_lost))
+
+    def _scored_despite_gaps(self, forecasts: Forecasts, locate: Locate) -> Flags:
+        scored = self.scorable_rows(forecasts)
+        is_lost = ~(scored | forecasts.waiting())
+        if self.options.missing == "error" and is_lost.any():
+            row = int(is_lost.argmax())
             column = int(np.isnan(forecasts.values[row]).argmax())
             raise EspError(
                 f"{locate(row, column)}: the forecast is missing. "
                 "Fill it in, or use --missing abstain or --missing drop."
             )
-        return np.asarray(is_known & ~has_gap)
+        return scored
 
     # Learning.
 
@@ -197,9 +200,26 @@ class ScoringRule:
         """A new array [row, expert] of losses, which mean nothing on a row that is not scored."""
         raise NotImplementedError
 
-    def entrants(self, forecasts: Forecasts, expert_losses: Floats) -> Iterator[Entrant]:
-        """Each expert, whose losses [row, expert] are given, and then each of the `baseline_names`."""
-        return (Entrant(losses) for losses in expert_losses.T)
+    def scored_expert_losses(self, forecasts: Forecasts) -> Floats:
+        """A new array [row, expert] of losses, with NaN on the rows that are not scored."""
+        losses = self.expert_losses(forecasts)
+        if forecasts.scored is not None:
+            losses[~forecasts.scored] = np.nan
+        return losses
+
+    def expert_forecasts(self, forecasts: Forecasts) -> Floats:
+        """For a rule that has scores: the experts' forecasts [row, expert, class or level] as they are judged."""
+        raise NotImplementedError
+
+    def experts_as_entrants(self, forecasts: Forecasts, losses: Floats) -> Iterator[Entrant]:
+        """Each expert, given their losses [row, expert]."""
+        judged = self.expert_forecasts(forecasts) if self.scores else None
+        for expert, expert_losses in enumerate(losses.T):
+            yield Entrant(expert_losses, None if judged is None else judged[:, expert], forecasts.outcomes)
+
+    def baselines(self, forecasts: Forecasts) -> list[Entrant]:
+        """One for each of the `baseline_names`."""
+        return []
 
     def loss_under(self, weights: Floats, assessment: Assessment, forecasts: Forecasts) -> Floats:
         """For a rule that `scales_losses`: what each row loses under the weights [row, column]."""

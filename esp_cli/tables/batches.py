@@ -18,6 +18,7 @@ class Batch(NamedTuple):
     blocks: list[Block]
     keys: Sequence[pa.Array] = ()  # the --by values that the blocks' ids point to, until the log has numbered them
     written: Flags | None = None  # the rows to write, if not all
+    times: Integers | None = None  # [row]: under --time, a code that is ordered and equal as those columns are
 
     def locations(self) -> Integers:
         """Returns the location that each row came from."""

@@ -1,4 +1,4 @@
-"""Two lines of a long log that give different values for one cell, or different outcomes for one row."""
+"""Two lines of a long log that give different values for one cell, or different outcomes or groups for one row."""
 
 from typing import NoReturn
 
@@ -11,6 +11,7 @@ from .formats.locations import Locator
 from .rows import Rows
 from .schema.roles import Roles
 from .values import cells
+from .values.grouping import group_rows
 
 # These say how a number may have been written: as a float32 in full, as a float32's shortest decimal, or neither.
 _SINGLE_IN_FULL, _SINGLE_IN_SHORT, _DOUBLE = range(3)
@@ -76,6 +77,23 @@ def refuse_clash(lines: Rows, pair: list[int], outcome: str | None, roles: Roles
         "--time only if it marks another outcome, and to --names-from only if it marks another expert or a class. "
         "A column that says when the outcome comes belongs in --known-at."
     )
+
+
+def check_per_columns(lines: Rows, line_rows: Integers, row_lines: Integers, roles: Roles, locator: Locator) -> None:
+    """Refuses a column of --per on which the lines of one row differ, since a row can be in only one ranking."""
+    for name in roles.per:
+        if name in (*roles.by, *roles.timing, roles.outcome):
+            continue
+        codes, _ = group_rows([lines.texts[name]])
+        differs = codes != codes[row_lines][line_rows]
+        if differs.any():
+            line = int(differs.argmax())
+            other = row_lines[line_rows[line]]
+            raise EspError(
+                f"{locator.describe(lines.locations[line], name)}: {quoted(lines.texts[name][line])} differs from "
+                f"{quoted(lines.texts[name][other])}, which {locator.describe(lines.locations[other])} has for the "
+                "same time. --per needs a column on which all the experts agree. Mend it, or name another."
+            )
 
 
 def _differing_columns(locator: Locator, location: int, other_location: int) -> list[str]:

@@ -1,13 +1,14 @@
 """What the wide and the long layout share: choosing the experts, and reading rows ahead of their use."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from ..engine.arrays import Flags, Integers
 from ..engine.ragged import Array
+from ..errors import EspError, quoted
 from ..options import Reading
 from ..scoring.choice import choose_rule
 from ..scoring.rule import ScoringRule
@@ -20,9 +21,10 @@ from .gathering import alike_runs, joined
 from .own_columns import descriptive_columns
 from .room import check_room
 from .rows import AMOUNT, NumberedChunk, RowReader, Rows
-from .schema.experts import pick_experts
+from .schema.experts import columns_by_expert, pick_experts
 from .schema.outcomes import Outcomes
 from .schema.sample import Sample
+from .values import names
 from .values.grouping import combined_codes, group_rows_by_key
 from .values.times import TimeColumn
 
@@ -184,13 +186,44 @@ def choose_experts(
         from .schema.levels import pick_quantiles
 
         levels, experts = pick_quantiles(columns, spare, options, sample, source_of)
-        return experts, choose_rule(options, levels)
+        return experts | _outsider(experts, columns, levels, sample, options), choose_rule(options, levels)
     if options.as_ == "point":
         from .schema.levels import point_columns
 
         columns, spare = point_columns(columns, spare, options, sample)
     experts = pick_experts(columns, spare, outcomes, options, sample)
-    return experts, choose_rule(options, outcomes.classes if outcomes else ())
+    classes = outcomes.classes if outcomes else ()
+    return experts | _outsider(experts, columns, classes, sample, options), choose_rule(options, classes)
+
+
+class Outsider(str):
+    """The name of an expert that the options leave out, but that `compare --against` has the log read all the same."""
+
+
+def _outsider(
+    experts: Collection[str], candidates: Sequence[str], classes: Sequence[str], sample: Sample, options: Reading
+) -> dict[str, list[str]]:
+    """The expert that --against names with its columns, if the log has it and it is not among the `experts`."""
+    name = options.reference
+    if name is None or name in experts:
+        return {}
+    left_out = () if options.names_from else names.excluded(sample.names, options.exclude)
+    columns = [column for column in dict.fromkeys([*candidates, *sorted(left_out)]) if column.startswith(name)]
+    if options.as_ != "quantile":
+        by_expert = columns_by_expert(columns, classes)
+        return {Outsider(name): by_expert[name]} if name in by_expert else {}
+    from .schema.levels import quantile_columns
+
+    by_level = quantile_columns(columns).get(name)
+    if by_level is None:
+        return {}
+    missing = [level for level in classes if level not in by_level]
+    if missing:
+        raise EspError(
+            f"--against: {quoted(name)} has no quantile at {', '.join(missing[:6])}, as the experts have. "
+            "Pick the levels that they share with --levels."
+        )
+    return {Outsider(name): [by_level[level] for level in classes]}
 
 
 def first_file_with(sample: Sample, column: str) -> str:

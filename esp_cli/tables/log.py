@@ -19,7 +19,8 @@ from .checks.shape import amounts_advice, is_time, long_layout_advice
 from .formats.opening import check_settings, open_tables
 from .formats.several_cells import Known, with_single_cells
 from .formats.table import Table, joint_name
-from .layout import Layout
+from .layout import Layout, Outsider
+from .outsider import with_outsider_apart
 from .rounds import with_known_at
 from .schema.hints import SchemaHints
 from .schema.roles import Roles, assign
@@ -70,6 +71,10 @@ class Log:
             self.layout = layout_class(self._sample, roles, options, labelled, is_copied)
         self.roles = self.layout.roles
         self.experts = self.layout.experts
+        self.outsider: str | None = None  # An expert that is read only for `compare --against`.
+        if self.experts and isinstance(self.experts[-1], Outsider):
+            self.outsider = str(self.experts[-1])
+            self.experts = self.experts[:-1]
         self.rule = self.layout.rule
         self.locator = self.layout.locator
         self.types = self.layout.reader.types
@@ -167,6 +172,8 @@ class Log:
                 if self.roles.known_at:
                     batch = rank_times(batch) if rank_times else with_known_at(batch, self.layout)[0]
                 batch = self._with_series_ids(batch)
+                if self.outsider is not None:
+                    batch = with_outsider_apart(batch, self.rule)
                 for check in checks:
                     check.see_batch(batch.blocks, batch.labels)
                 yield batch

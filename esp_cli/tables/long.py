@@ -15,7 +15,7 @@ from ..scoring.choice import choose_rule
 from ..scoring.forecasts import Block, is_unknown
 from .batches import Batch
 from .checks.check import LogFacts, PivotedLines
-from .clashes import clashing_pair, most_exact_copies, refuse_clash
+from .clashes import check_per_columns, clashing_pair, most_exact_copies, refuse_clash
 from .formats.locations import LINE_BITS
 from .formats.mentions import has_authors
 from .layout import Layout, choose_experts, first_file_with, has_classes
@@ -68,12 +68,12 @@ class Long(Layout):
         return iter(self._batches)
 
     def _with_one_spelling(self, lines: Rows) -> Rows:
-        """Spells equal --by and `agreed` values alike, where each expert wrote its own files or a join matched them."""
+        """Spells equal --by, --per and `agreed` values alike, if each expert wrote its files or a join matched them."""
         if all(table.is_typed for table in self.tables):  # Stored text is meant as it is.
             return lines
         join_keys = self.roles.derived.keys if self.roles.derived else []
         saved_keys = dict(zip(self.roles.by, self.sample.hints.keys, strict=False))
-        for name in (*self.roles.by, *self.agreed):
+        for name in dict.fromkeys([*self.roles.by, *self.roles.per, *self.agreed]):
             if name in join_keys or has_authors(self.options):
                 from .values.keys import one_spelling
 
@@ -246,7 +246,8 @@ class Long(Layout):
             line_series = np.zeros(len(line_columns), np.int32)
             keys = []
             series_count = 1
-        pivot = Pivot(line_series, series_count, self._row_keys(lines), line_columns, self._columns_per_expert)
+        row_keys = self._row_keys(lines)
+        pivot = Pivot(line_series, series_count, row_keys, line_columns, self._columns_per_expert)
         flat_cells = self._scatter(lines, pivot)
         row_lines, outcomes = self._row_lines_and_outcomes(lines, pivot)
         if self.reader.origins:
@@ -254,11 +255,12 @@ class Long(Layout):
         blocks = [
             self._block(ids, pivot, flat_cells, outcomes, lines, row_lines) for ids in pivot.series_of_each_width()
         ]
+        check_per_columns(lines, pivot.line_rows, row_lines, self.roles, self.locator)
         labels = self._row_labels(lines, pivot, row_lines)
         pivoted = PivotedLines(labels, pivot.rows, pivot.line_rows, line_columns, self._columns_per_expert)
         for check in self.checks:
             check.see_pivot(pivoted)
-        return Batch(len(row_lines), labels, blocks, keys)
+        return Batch(len(row_lines), labels, blocks, keys, times=row_keys[row_lines])
 
     @property
     def _columns_per_expert(self) -> int:

@@ -106,7 +106,7 @@ class Wide(Layout):
             check.see_block(block, values)
         if times is not None and not roles.known_at:
             self.first_tie = _first_tie(times, series, forecasts)
-        return Batch(size, labels, [block], keys)
+        return Batch(size, labels, [block], keys, times=times)
 
 
 def _possible_outcomes(sample: Sample, roles: Roles, options: Reading) -> Outcomes | None:

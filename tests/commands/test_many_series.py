@@ -79,7 +79,7 @@ def test_jobs_give_the_rows_and_the_error_of_one_job(zero, block_size):
 
     block_size(10)
     log = frame(2, 50)
-    plain = {"weights": False, "pending": False, "latest": False, "predict": None, "as_expert": None}
+    plain = {"weights": False, "pending": False, "latest": False, "predict": None, "as_expert": None, "scores": False}
     log.loc[75, "A"] = 7.5
     if zero:
         log.loc[42, list("ABC")] = 0
@@ -214,6 +214,18 @@ def test_a_cluster_writes_lists_and_objects_back(esp, cluster, tmp_path):
     for layout in (wide, long):
         arguments = ["mix", *layout, "--outcome", "y", "--by", "s", "--as-expert", "M"]
         assert esp.text(*arguments, "--scheduler", cluster.address) == esp.text(*arguments)
+
+
+@pytest.mark.parametrize("layout", ["wide", "long"])
+def test_a_cluster_measures_from_an_excluded_expert_that_some_series_lack(esp, cluster, tmp_path, layout):
+    log = frame(5, 20).assign(y=lambda log: log.t % 2, C=lambda log: log.C.where(log.s == "s3"))
+    options = "--by s --time t --outcome y -m switch --exclude C --against C --scores"
+    if layout == "long":
+        log = log.melt(["s", "t", "y"], var_name="model", value_name="p").dropna()
+        options += " --names-from model --values-from p"
+    arguments = ["compare", save(log, tmp_path / "log"), *options.split()]
+    assert esp.text(*arguments, "--scheduler", cluster.address) == esp.text(*arguments)
+    assert "cannot go with --per" in esp.fails(2, *arguments, "--scheduler", cluster.address, "--per", "t")
 
 
 def test_a_cluster_knows_the_names_of_folders_and_files(esp, cluster):

@@ -125,11 +125,14 @@ def test_the_cut_into_cohorts_changes_no_bit(command, model, cohorts, monkeypatc
     assert set(cohorts) == {1}
 
 
-def test_the_cut_changes_no_bit_of_a_pooled_ranking(monkeypatch):
+def test_the_cut_changes_only_the_rounding_of_a_pooled_ranking_and_jobs_no_bit(monkeypatch):
+    """The sums over the series are taken cohort by cohort."""
     expected = run("compare", "auto", pool=True)
-    for cells, jobs in (100, 1), (1, 2):
+    for cells in (planner._CELLS_PER_COHORT, 100, 1):
         monkeypatch.setattr(planner, "_CELLS_PER_COHORT", cells)
-        assert_same(run("compare", "auto", pool=True, jobs=jobs), expected)
+        one_job = run("compare", "auto", pool=True, jobs=1)
+        assert_same(one_job, expected, check_exact=False, rtol=1e-13, atol=0)
+        assert_same(run("compare", "auto", pool=True, jobs=2), one_job)
 
 
 @pytest.mark.parametrize("model", ["auto", "delay", "guard", "exact"])

@@ -8,7 +8,7 @@ from support.random_logs import random_log
 
 import esp_cli
 from esp_cli.engine.ragged import Ragged
-from esp_cli.hindsight.standings import summarise
+from esp_cli.hindsight.errors import summarise
 
 CLOSE = {"rtol": 1e-12, "atol": 1e-12}
 
@@ -64,7 +64,7 @@ def test_pooling_adds_up_the_series():
     assert "s" not in pooled
     sums = by_series.assign(variance=by_series.excess_se**2).groupby("name").sum(numeric_only=True).loc[pooled.name]
     assert_allclose(pooled[["rows", "loss", "excess"]], sums[["rows", "loss", "excess"]], **CLOSE)
-    assert_allclose(pooled.excess_se**2, sums.variance, **CLOSE)
+    assert (pooled.excess_se.to_numpy() ** 2 >= sums.variance - 1e-12).all()  # Sums per time may raise it.
 
 
 @pytest.mark.parametrize(

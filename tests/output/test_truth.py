@@ -41,7 +41,9 @@ def caption(axes):
 
 def mix_view(log, pending=False, **keywords):
     options = collect(keywords)._replace(plot_buffer_cells=0)
-    report = make_report("mix", log, options, Session(), model=None, summary=False, weights=False, pending=pending)
+    report = make_report(
+        "mix", log, options, Session(), model=None, summary=False, weights=False, pending=pending, scores=False
+    )
     sink = io.BytesIO()
     show(report, sink)
     return sink.getvalue().decode()

@@ -18,9 +18,9 @@ from support.program import line_from
 
 from esp_cli.output.excerpt import Excerpt, SeriesExcerpt
 from esp_cli.output.grids import weight_grid
-from esp_cli.output.ranking import verdict
 from esp_cli.output.recorder import History, RecordedRows
 from esp_cli.output.report import Report
+from esp_cli.output.verdict import verdict
 from esp_cli.scoring.forecasts import Forecasts
 
 SAMPLE = ROOT / "sample_data" / "elnino.csv"
@@ -133,6 +133,7 @@ NOISE = "which may be noise (standard error 2)"
 def test_verdicts(entries, sentence):
     table = pd.DataFrame(entries, columns=["kind", "rows", "excess", "excess_se"])
     table = table.assign(rank=table.index + 1, name=list("abc")[: len(table)], loss=1.0)
+    table = table[["rank", "name", "kind", "rows", "loss", "excess", "excess_se"]]
     assert verdict(SeriesExcerpt("", pa.table(table)), "nats") == sentence
 
 

@@ -63,3 +63,16 @@ def summarise_losses(const int64_t[::1] edges, Py_ssize_t longest, const double[
             if not is_tie and shared > 1 and isfinite(summary[s, 3]):
                 summary[s, 4] = variance_of_sum(&terms[0], shared, summary[s, 3] / shared)
     return result
+
+
+def excess_by_code(const int64_t[::1] codes, Py_ssize_t size, const double[:] losses, const double[:] reference):
+    """For each of `size` codes, the sum of its rows' losses less the reference's, and the rows that both answered."""
+    cdef Py_ssize_t t
+    result = np.zeros((size, 2))
+    cdef double[:, ::1] totals = result
+    with nogil:
+        for t in range(codes.shape[0]):
+            if not (isnan(losses[t]) or isnan(reference[t])):
+                totals[codes[t], 0] += losses[t] - reference[t]
+                totals[codes[t], 1] += 1
+    return result

@@ -18,12 +18,15 @@ from ..coverage import intended_coverage, interval_name, percentage
 from ..excerpt import Excerpt, SeriesExcerpt
 from ..grids import Grid, sequence_grid, weight_grid
 from ..next_weights import active_weights
-from ..ranking import Entry, standings
+from ..ranking import Entry, own_columns, standings
 from .style import BLUE, GREEN, GREY, ORANGE, add_legend, shorten
 from .time_axis import TimeAxis
 
 # The colour and the marker for each kind of entry in a ranking.
 _ENTRY_STYLES = {"model": (BLUE, "o"), "expert": (ORANGE, "s"), "baseline": (GREEN, "^"), "oracle": (GREY, "D")}
+# The scores that a ranking's second chart draws: those that stack, or else the one that lies over another.
+_PARTS_OF_LOSS = {"overprediction": ORANGE, "spread": GREY, "underprediction": BLUE}
+_OVERLAID_SCORES = {"brier": BLUE, "miscalibration": ORANGE, "bias": BLUE}
 _BEIGE = "#E3D5C1"
 _LIGHT_GREY = "#CCCCCC"
 _MOST_LINES = 30
@@ -193,10 +196,15 @@ def _has_values(amounts: Floats) -> bool:
 
 
 def ranking(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
-    """Draws each entry's loss above the best model's. Experts that answered few rows are below a dotted line."""
+    """Draws each entry's loss above the reference's. Experts that answered few rows are below a dotted line."""
     unit = excerpt.report.unit
-    regulars, occasional, remarks = standings(series, unit, most_experts=_MOST_LINES // 2)
+    against = excerpt.report.comparison.against
+    regulars, occasional, remarks = standings(series, unit, _MOST_LINES // 2, against)
     entries = [*regulars, *occasional]
+    if "ahead" in own_columns(series):
+        has_alert = any(series.table["ahead"].to_pylist())
+        subject = "★: a challenger that is" if has_alert else "No challenger is"
+        remarks = [f"{subject} reliably ahead of {against}, allowing for repeated looks.", *remarks]
     if occasional:
         axes.axhline(len(regulars) - 0.5, color=GREY, lw=0.8, ls=":")
     _draw_error_bars(axes, entries)
@@ -212,8 +220,32 @@ def ranking(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
 
     names = [_entry_name(entry, with_rows=False) for entry in regulars]
     names += [_entry_name(entry, with_rows=True) for entry in occasional]
-    axis_label = f"excess loss over the best model ({unit}), ± 2 standard errors"
+    reference = "the best model" if against is None else shorten(against, 28)
+    axis_label = f"excess loss over {reference} ({unit}), ± 2 standard errors"
     return _name_lines(axes, names) + _add_caption(axes, axis_label, remarks)
+
+
+def drawn_scores(series: SeriesExcerpt) -> list[str]:
+    """Those columns of `compare --scores` in a ranking that `scores` draws."""
+    return [name for name in (*_PARTS_OF_LOSS, *_OVERLAID_SCORES) if name in own_columns(series)]
+
+
+def scores(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
+    """Draws a ranking's parts of the interval score, its Brier scores with their miscalibration, or its biases."""
+    report = excerpt.report
+    regulars = standings(series, report.unit, _MOST_LINES // 2, report.comparison.against).regulars
+    entries = [entry for entry in regulars if entry["kind"] != "oracle"]
+    colours = _PARTS_OF_LOSS | _OVERLAID_SCORES
+    starts = np.zeros(len(entries))
+    for name in drawn_scores(series):
+        lengths = np.nan_to_num(_finite_or_nan(entry[name] for entry in entries))
+        axes.barh(range(len(entries)), lengths, left=starts, height=0.7, color=colours[name], label=name)
+        if name in _PARTS_OF_LOSS:
+            starts = starts + lengths
+    axes.axvline(0, color="black", lw=0.8)
+    axes.set_xlabel("mean over the rows that each scored")
+    add_legend(axes)
+    return _name_lines(axes, [_entry_name(entry, with_rows=False) for entry in entries])
 
 
 def _draw_error_bars(axes: Axes, entries: list[Entry]) -> None:
@@ -249,6 +281,8 @@ def _entry_name(entry: Entry, with_rows: bool) -> str:
         name += f" ({counted(entry['rows'], 'row')})"
     if entry["loss"] == math.inf:
         name += " (∞)"
+    if entry.get("ahead"):
+        name += " ★"
     return name
 
 

@@ -53,8 +53,8 @@ _LAYOUTS = {
     "map summary": _Layout("Loss of the most probable sequence under {}", [charts.totals]),
     "bound": _Layout("Regret and its bound: {}", [charts.bounds]),
     "plan": _Layout("Worst-case regret", [charts.bounds]),
-    "compare": _Layout("Ranking", [charts.ranking]),
-    "pooled": _Layout("Ranking over all series", [charts.ranking]),
+    "compare": _Layout("Ranking", [charts.ranking, charts.scores]),
+    "pooled": _Layout("Ranking over all series", [charts.ranking, charts.scores]),
 }
 # These charts are left out unless the series' history has the sum that they draw.
 _SUM_NEEDED: dict[Chart, str] = {
@@ -82,7 +82,11 @@ def figure(excerpt: Excerpt) -> Figure:
     if excerpt.report.shape == "expert":
         raise UsageError("as_expert leaves out the losses that plot draws. Plot a result without it.")
     layout = _LAYOUTS[excerpt.report.shape]
-    title = shorten(layout.title.format(excerpt.report.model), 90)
+    against, per = excerpt.report.comparison.against, excerpt.report.comparison.per
+    title = f"Ranking per {', '.join(per)}" if per else layout.title.format(excerpt.report.model)
+    if against is not None:
+        title += f", against {against}"
+    title = shorten(title, 90)
     if excerpt.report.is_calibrated:
         title += ", calibrated"
     if layout.charts == [charts.totals]:
@@ -90,7 +94,7 @@ def figure(excerpt: Excerpt) -> Figure:
     else:
         subplots, series_drawn = _series_subplots(excerpt, layout.charts)
         if series_drawn < excerpt.series_count:
-            title += f" (the first {series_drawn} of {excerpt.series_count:,} series)"
+            title += f" (the first {series_drawn} of {excerpt.series_count:,} {'rankings' if per else 'series'})"
     if not subplots:
         title += ": there are no rows to draw"
     with matplotlib.rc_context(SETTINGS):
@@ -111,6 +115,11 @@ def _series_subplots(excerpt: Excerpt, wanted: list[Chart]) -> tuple[list[_Subpl
     overall = excerpt.overall_ranking()
     if overall:
         subplots.append(_Subplot(charts.ranking, overall, overall.title))
+    if overall and not excerpt.report.comparison.per:
+        # The overall ranking is the main one, so only it has its scores drawn.
+        if _has_data(charts.scores, overall):
+            subplots.append(_Subplot(charts.scores, overall, title=""))
+        wanted = [charts.ranking]
         shown = shown[:_SERIES_BESIDE_OVERALL_RANKING]
 
     series_drawn = 0
@@ -129,6 +138,8 @@ def _series_subplots(excerpt: Excerpt, wanted: list[Chart]) -> tuple[list[_Subpl
 def _has_data(chart: Chart, series: SeriesExcerpt) -> bool:
     if chart is curves.reliability:
         return series.history is not None and series.history.has_reliability
+    if chart is charts.scores:
+        return bool(charts.drawn_scores(series))
     if chart in _SUM_NEEDED:
         return series.has_recorded(_SUM_NEEDED[chart])
     return True

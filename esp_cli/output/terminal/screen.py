@@ -81,5 +81,7 @@ class Screen:
 
     def paragraph(self, text: str, style: str = "", indent: str = "") -> None:
         """Writes text wrapped to the screen. Empty text writes nothing, not even a blank line."""
-        for line in textwrap.wrap(self.escaped(text), self.width, initial_indent=indent, subsequent_indent=indent):
+        # Names and options often have hyphens, and must stay whole.
+        wrapper = textwrap.TextWrapper(self.width, indent, indent, break_on_hyphens=False)
+        for line in wrapper.wrap(self.escaped(text)):
             self.line((line, style))

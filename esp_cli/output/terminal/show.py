@@ -4,8 +4,8 @@ from typing import IO
 
 from ...errors import counted
 from ..excerpt import PER_ROW_SHAPES, Excerpt, SeriesExcerpt
-from ..ranking import verdict
 from ..report import Overview, Report
+from ..verdict import Basis, verdict
 from .screen import Screen
 from .table import print_live_table, print_models, print_ranking, print_table
 from .views import VIEWS, View, draw_coverage, draw_waiting_intervals
@@ -26,7 +26,10 @@ def show(report: Report, sink: IO[bytes]) -> None:
     if overall:
         screen.line()
         VIEWS[report.shape](screen, excerpt, overall)
-        screen.paragraph("Pipe or use -o for each series' own ranking, or pick one with --where.", "dim")
+        if report.comparison.per:
+            _print_each_ranking(screen, excerpt)
+        else:
+            screen.paragraph("Pipe or use -o for each series' own ranking, or pick one with --where.", "dim")
     elif report.shape in VIEWS:
         _draw_first_series(screen, excerpt, shown, VIEWS[report.shape])
     elif report.shape == "pending" and report.interval_levels:
@@ -39,7 +42,7 @@ def show(report: Report, sink: IO[bytes]) -> None:
         screen.line()
         screen.paragraph(_how_it_was_read(report, report.overview()), "dim")
     if report.shape in _RANKING_SHAPES and shown:
-        _print_verdict(screen, shown[0], report.unit, is_overall=overall is not None)
+        _print_verdicts(screen, excerpt, shown[0], is_overall=overall is not None)
 
 
 def _read_and_print_table(screen: Screen, excerpt: Excerpt) -> None:
@@ -70,6 +73,17 @@ def _main_ranking(excerpt: Excerpt) -> SeriesExcerpt | None:
     return excerpt.shown_series()[0] if excerpt.series_count == 1 else None
 
 
+def _print_each_ranking(screen: Screen, excerpt: Excerpt) -> None:
+    """Prints the first few rankings of --per."""
+    rankings = excerpt.shown_series()
+    for ranking in rankings:
+        screen.line()
+        print_ranking(screen, excerpt, ranking)
+    if excerpt.series_count > len(rankings):
+        extent = f"the first {len(rankings)} of {excerpt.series_count:,} rankings"
+        screen.paragraph(f"Those are {extent}. Pipe or use -o for all.", "dim")
+
+
 def _draw_first_series(screen: Screen, excerpt: Excerpt, shown: list[SeriesExcerpt], draw_view: View) -> None:
     for series in shown[:_SERIES_DRAWN]:
         screen.line()
@@ -95,8 +109,20 @@ def _how_it_was_read(report: Report, overview: Overview) -> str:
     return text
 
 
-def _print_verdict(screen: Screen, ranking: SeriesExcerpt, unit: str, is_overall: bool) -> None:
-    text = verdict(ranking, unit)
+def _print_verdicts(screen: Screen, excerpt: Excerpt, ranking: SeriesExcerpt, is_overall: bool) -> None:
+    """Prints the verdict on the main ranking, after those on any that --per shows beside it."""
+    report = excerpt.report
+    assert report.overview
+    overview = report.overview()
+    pools_series = overview.series > 1 and (is_overall or report.shape == "pooled")
+    basis = Basis(report.comparison.against, pools_series, has_time=bool(overview.time))
+    if is_overall and report.comparison.per:
+        for part in excerpt.shown_series():
+            screen.line()
+            screen.paragraph(f"{part.title}: {verdict(part, report.unit, basis)}")
+        screen.line()
+
+    text = verdict(ranking, report.unit, basis)
     if is_overall:
         text += f" That is over {ranking.title}."
     elif ranking.title:

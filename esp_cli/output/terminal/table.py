@@ -1,12 +1,12 @@
 """Prints a report's table for a person: only its first and last rows, and the columns that there is room for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from ..excerpt import PER_ROW_SHAPES, Excerpt, SeriesExcerpt
-from ..ranking import standings
+from ..ranking import Entry, own_columns, standings, the_rows
 from .cell_text import TextRow, text_rows
 from .columns import Columns
 from .screen import Screen
@@ -14,6 +14,9 @@ from .screen import Screen
 _HIDDEN_FIRST_IN_BOUND_TABLE = ("comparator_loss", "loss", "mix_loss", "prior_cost")
 _MOST_COLUMNS_LISTED = 24
 _MOST_EXPERTS_RANKED = 15
+_RANKING_COLUMNS = ("rank", "name", "kind", "rows", "loss", "mean_loss", "excess", "excess_se")
+_OPTIONAL_RANKING_COLUMNS = ("relative", "relative_per_series", "ahead")  # Any others are scores.
+_HIDDEN_FIRST_IN_RANKING = ("mean_loss", "loss", "kind", "relative_per_series", "rows", "relative", "excess_se")
 _FEWEST_ROWS_LEFT_OUT = 11
 _LIVE_COLUMN_WIDTH = 9  # leaves room for the numbers that are still to come
 _KEY_TO_MODELS = (
@@ -56,23 +59,56 @@ def print_live_table(screen: Screen, excerpt: Excerpt, later_batches: Iterator[p
 
 
 def print_ranking(screen: Screen, excerpt: Excerpt, ranking: SeriesExcerpt) -> None:
-    """Prints one ranking of `compare`, with the experts that answered few rows set apart below the rest."""
-    regulars, occasional, remarks = standings(ranking, excerpt.report.unit, _MOST_EXPERTS_RANKED)
-    schema = ranking.table.schema
-    rows = text_rows(pa.Table.from_pylist([*regulars, *occasional], schema))
-    key_names = schema.names[: schema.names.index("rank")]
-    hide_first = [*key_names, "mean_loss"]
-    columns = Columns(screen, schema, rows, hide_first, narrowest_text=len("best expert per row"))
+    """Prints one ranking of `compare`, with the experts that answered few rows set apart below the rest.
 
-    if excerpt.overall_ranking():
-        screen.paragraph(ranking.title.capitalize(), "bold")
+    If the screen has no room for all the scores, they follow in tables of their own.
+    """
+    against = excerpt.report.comparison.against
+    regulars, occasional, remarks = standings(ranking, excerpt.report.unit, _MOST_EXPERTS_RANKED, against)
+    entries = [*regulars, *occasional]
+    names = own_columns(ranking)
+    scores = [name for name in names if name not in (*_RANKING_COLUMNS, *_OPTIONAL_RANKING_COLUMNS)]
+    columns, rows = _fitted_ranking(screen, ranking, entries, names, ["mean_loss", *scores])
+    scores_apart = any(name in columns.hidden for name in scores)
+    if scores_apart or not scores:
+        moved = ["mean_loss", *scores] if scores_apart else []
+        names = [name for name in names if name not in moved]
+        columns, rows = _fitted_ranking(screen, ranking, entries, names, _HIDDEN_FIRST_IN_RANKING)
+
+    screen.paragraph(ranking.title if ranking.table.column_names[0] != "rank" else ranking.title.capitalize(), "bold")
     columns.print_headings()
     columns.print_rows(rows[: len(regulars)])
     if occasional:
-        screen.line(("on under half of the rows:", "dim"))
+        has_ranks = any(entry["rank"] for entry in regulars)
+        screen.paragraph(f"on under half of {the_rows(against if has_ranks else None)}:", "dim")
         columns.print_rows(rows[len(regulars) :])
     screen.paragraph(" ".join(remarks), "dim")
     columns.say_what_is_hidden()
+    if scores_apart:
+        _print_scores(screen, ranking, entries, ["mean_loss", *scores])
+
+
+def _print_scores(screen: Screen, ranking: SeriesExcerpt, entries: list[Entry], scores: list[str]) -> None:
+    """Prints the entries' scores in as many tables as it takes. Oracles have none."""
+    entries = [entry for entry in entries if entry["kind"] != "oracle"]
+    while scores:
+        columns, rows = _fitted_ranking(screen, ranking, entries, ["name", *scores], hide_first=())
+        if len(columns.hidden) == len(scores):
+            columns.say_what_is_hidden()
+            return
+        screen.line()
+        columns.print_headings()
+        columns.print_rows(rows)
+        scores = columns.hidden
+
+
+def _fitted_ranking(
+    screen: Screen, ranking: SeriesExcerpt, entries: list[Entry], names: list[str], hide_first: Sequence[str]
+) -> tuple[Columns, list[TextRow]]:
+    """Fits some of a ranking's columns to the screen, and gives the entries' cells in them."""
+    schema = ranking.table.select(names).schema
+    rows = text_rows(pa.Table.from_pylist(entries, schema))
+    return Columns(screen, schema, rows, hide_first, narrowest_text=len("best expert per row")), rows
 
 
 def print_models(screen: Screen, excerpt: Excerpt) -> None:

@@ -235,15 +235,18 @@ def _regret_and_bound(row: BoundRow) -> str:
 
 
 def _draw_ranking(screen: Screen, excerpt: Excerpt, ranking: SeriesExcerpt) -> None:
-    """Draws each ranked entry's loss above the best model's, where that is finite."""
+    """Draws each ranked entry's loss above the reference's, where that is finite."""
+    against = excerpt.report.comparison.against
     bars = []
-    for entry in standings(ranking, excerpt.report.unit, _MOST_EXPERTS_RANKED).regulars:
+    for entry in standings(ranking, excerpt.report.unit, _MOST_EXPERTS_RANKED, against).regulars:
         excess = entry["excess"]
         if entry["rank"] and excess is not None and math.isfinite(excess):
             error = entry["excess_se"] or 0
-            bars.append(Bar(entry["name"], length=excess, reach=excess + 2 * error, note=f"{excess:+.4g}"))
+            note = f"{excess:+.4g} alert" if entry.get("ahead") else f"{excess:+.4g}"
+            bars.append(Bar(entry["name"], length=excess, reach=excess + 2 * error, note=note))
     if bars:
-        screen.line(("Excess loss (solid), and two standard errors more:", "dim"))
+        subject = "Excess loss" if against is None else f"Excess loss over {against}"
+        screen.paragraph(f"{subject} (solid), and two standard errors more:", "dim")
         draw_bars(screen, bars)
 
 

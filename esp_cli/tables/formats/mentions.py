@@ -17,8 +17,15 @@ def mentioned(options: Reading, known: Collection[str]) -> set[str]:
 
     Both sides of a comparison count, but no filter's value. A name in `known` is not split at its commas.
     """
-    name_lists = [*options.names_from, *options.by, *options.keep, *options.time, *options.known_at]
-    name_lists.append(options.values_from or "")
+    name_lists = [
+        *options.names_from,
+        *options.by,
+        *options.keep,
+        *options.ranked_per,
+        *options.time,
+        *options.known_at,
+        options.values_from or "",
+    ]
     single_names = [options.values_from or ""]
     for comparison in [*items(options.on), options.outcome or ""]:
         single_names.append(comparison)  # It may be the whole name of a column.

@@ -22,8 +22,8 @@ def pick_experts(
     The `candidates` may hold experts' cells. The `spare` columns were taken for labels, but --experts may name them.
     """
     classes = outcomes.classes if outcomes else ()
-    default_experts = _columns_by_expert(candidates, classes)
-    possible_experts = _columns_by_expert([*candidates, *spare], classes)
+    default_experts = columns_by_expert(candidates, classes)
+    possible_experts = columns_by_expert([*candidates, *spare], classes)
     chosen = chosen_experts(default_experts, possible_experts, candidates, spare, options, sample)
     experts = {name: possible_experts[name] for name in chosen}
     if classes:
@@ -31,7 +31,7 @@ def pick_experts(
     return experts
 
 
-def _columns_by_expert(columns: Sequence[str], classes: Sequence[str]) -> dict[str, list[str]]:
+def columns_by_expert(columns: Sequence[str], classes: Sequence[str]) -> dict[str, list[str]]:
     if classes:
         return class_columns(columns, classes)
     return {name: [name] for name in columns}

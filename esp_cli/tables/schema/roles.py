@@ -28,6 +28,7 @@ class Roles(NamedTuple):
     by: list[str]
     time: list[str]
     known_at: list[str]  # These are compared with as many leading --time columns.
+    per: list[str]  # the columns for whose values `compare` makes a ranking each
     labels: list[str]  # the columns that are carried to the output, in the file's order, with the time but no outcome
     outcome: str | None
     names_from: list[str]
@@ -60,7 +61,8 @@ def assign(sample: Sample, options: Reading) -> Roles:
     by = names.columns("--by", options.by, sample.names)
     time = names.columns("--time", options.time, sample.names)
     known_at = _known_at_in_log(sample, options)
-    keep = names.columns("--keep", options.keep, sample.names)
+    per = list(dict.fromkeys(names.columns("--per", options.ranked_per, sample.names)))
+    keep = [*names.columns("--keep", options.keep, sample.names), *per]
     names_from = names.columns("--names-from", options.names_from, sample.names)
     values_from = _at_most_one_column("--values-from", options.values_from, sample)
     derived, filters = _derived_outcome_and_filters(
@@ -103,6 +105,7 @@ def assign(sample: Sample, options: Reading) -> Roles:
         by=by,
         time=time,
         known_at=known_at,
+        per=per,
         labels=[name for name in sample.names if name in labels],
         outcome=outcome[0] if outcome else None,
         names_from=names_from,
