@@ -10,6 +10,7 @@ from pathlib import Path
 
 import logs
 import numpy as np
+from inference import inference
 from measure import ESP, Cost, Scoreboard, Work, call, esp, process, python, race
 
 import esp_cli
@@ -370,6 +371,7 @@ GROUPS = [
     calibrating,
     timing,
     scorecard,
+    inference,
 ]
 
 if __name__ == "__main__":

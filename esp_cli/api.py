@@ -8,7 +8,7 @@ import importlib.util
 import inspect
 import weakref
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar, Unpack, cast
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, Unpack, cast
 
 import pyarrow as pa
 
@@ -101,11 +101,15 @@ def posterior(
     kind: Kind | None = None,
     next: bool = False,
     active: bool = False,
+    changes: bool = False,
+    of: Literal["experts", "models", "rates"] | None = None,
     align: bool = False,
     **options: Unpack[StateKeywords],
 ) -> "DataFrame":
     """Each expert's weight on each row."""
-    return _run_command("posterior", data, options, align, model=model, kind=kind, next=next, active=active)
+    return _run_command(
+        "posterior", data, options, align, model=model, kind=kind, next=next, active=active, changes=changes, of=of
+    )
 
 
 @documented
@@ -117,11 +121,26 @@ def map(
     per_row: bool = False,
     summary: bool = False,
     marginal: bool = False,
+    probability: bool = False,
+    samples: int | None = None,
+    seed: int | None = None,
     align: bool = False,
     **options: Unpack[TableKeywords],
 ) -> "DataFrame":
     """The most probable sequence of experts, a row per segment."""
-    return _run_command("map", data, options, align, model=model, per_row=per_row, summary=summary, marginal=marginal)
+    return _run_command(
+        "map",
+        data,
+        options,
+        align,
+        model=model,
+        per_row=per_row,
+        summary=summary,
+        marginal=marginal,
+        probability=probability,
+        samples=samples,
+        seed=seed,
+    )
 
 
 @documented
@@ -192,7 +211,7 @@ def _run_command(
             raise UsageError(f"{command} has no results per row, so it takes no align. Leave it out.")
         align = as_switch("align", align)
         command_keywords = converted(command_keywords)
-        options = collect(keywords)._replace(align=align, plot_buffer_cells=_PLOT_BUFFER_CELLS)
+        options = collect(keywords)._replace(align=align, plot_buffer_cells=_PLOT_BUFFER_CELLS, holds_table=True)
         if align:
             _check_alignable(command, command_keywords, options)
         specs = options.specs(command_keywords["model"])

@@ -35,7 +35,7 @@ def log():
 def test_every_option_is_a_keyword():
     fields = {*options.Reading._fields, *options.Modelling._fields, *options.Resuming._fields, *options.Options._fields}
     others = {"reading", "modelling", "resuming", "append", "rotate", "align", "has_delay", "plot_buffer_cells"}
-    others |= {"reference", "ranked_per", "has_all_scores"}
+    others |= {"reference", "ranked_per", "has_all_scores", "holds_table"}
     assert set(keywords.StateKeywords.__annotations__) == fields - others
     assert set(options.Modelling._fields) < set(keywords.CombinerKeywords.__annotations__)
 

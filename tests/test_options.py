@@ -62,7 +62,7 @@ def stored_settings(state):
 def test_every_field_declares_an_option_with_a_name_of_its_own():
     holders = [CommandOptions, Reading, Modelling, Resuming, Options, Writing, Verbosity]
     set_by_commands = {"align", "plot_buffer_cells", "has_delay", "reference", "ranked_per", "has_all_scores"}
-    not_options = {"reading", "modelling", "resuming", *set_by_commands}
+    not_options = {"reading", "modelling", "resuming", "holds_table", *set_by_commands}
     fields = [name for holder in holders for name in holder._fields if name not in not_options]
     assert sorted(fields) == sorted(OPTIONS)
 

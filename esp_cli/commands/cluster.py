@@ -36,8 +36,11 @@ class _ShardResult(NamedTuple):
     warnings: list[str]
 
 
-def distributed_report(command: Command, data: Any, options: Options) -> Report:
-    """Runs a command on the cluster at `options.scheduler`, and returns the report that one process would make."""
+def distributed_report(command: Command, data: Any, options: Options, repeats_rows: bool) -> Report:
+    """Runs a command on the cluster at `options.scheduler`, and returns the report that one process would make.
+
+    A command that `repeats_rows` gives all the log's rows for one sample, and then all for the next.
+    """
     paths = [data] if isinstance(data, str | Path) else data
     if not (isinstance(paths, list | tuple) and all(_is_file_name(path) for path in paths)):
         raise UsageError("--scheduler needs a Parquet folder that the workers can read, not a pipe or a table.")
@@ -51,7 +54,7 @@ def distributed_report(command: Command, data: Any, options: Options) -> Report:
     distinct_warnings = dict.fromkeys(message for result in results for message in result.warnings)
     for message in distinct_warnings:
         warn(message)
-    return _joined_report(results)
+    return _joined_report(results, repeats_rows)
 
 
 def _is_file_name(source: object) -> bool:
@@ -129,12 +132,14 @@ def _run_shard(command: Command, paths: list[str], options: Options, hints: Sche
     return _ShardResult(report.detached(), report.overview(), batches, warnings)
 
 
-def _joined_report(results: list[_ShardResult]) -> Report:
+def _joined_report(results: list[_ShardResult], repeats_rows: bool) -> Report:
     """Joins the shards' rows, recorders and counts into one report."""
     table = pa.Table.from_batches([batch for result in results for batch in result.batches])
     if LOCATION in table.column_names:  # Without --time, rows come in the files' order.
         file_order = np.argsort(table[LOCATION].to_numpy())
         table = table.take(file_order).drop_columns(LOCATION)
+    if repeats_rows:
+        table = table.take(np.argsort(table["sample"].to_numpy(), kind="stable"))
     first, *others = results
     for other in others:
         if first.report.recorder and other.report.recorder:

@@ -21,7 +21,8 @@ def make_report(command: str, data: Any, options: Options, session: Session, **c
             raise UsageError("--scheduler cannot go with --state or --pool, which span the series. Use --jobs.")
         from .cluster import distributed_report
 
-        return distributed_report(run_command, data, options)
+        repeats_rows = bool(command_options.get("samples") and command_options["per_row"])
+        return distributed_report(run_command, data, options, repeats_rows)
     if options.resuming.state and command not in RESUMABLE_COMMANDS:
         raise UsageError(f"{command} looks at the whole log at once, so it takes no --state.")
     report: Report = run_command(data, options, session)

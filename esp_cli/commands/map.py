@@ -1,161 +1,134 @@
-"""`map`: the most probable sequence of experts."""
+"""`map`: the most probable sequence of experts, or sequences drawn from the posterior."""
 
 from collections.abc import Iterator
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from ..engine.arrays import Integers
-from ..engine.decoding import segments
-from ..engine.ragged import Ragged
+from ..engine.arrays import Floats
 from ..errors import UsageError, warn
-from ..hindsight.replay import Replay
-from ..hindsight.sequences import ExpertSequence, most_probable
+from ..hindsight.sequences import Candidates, Sequences
 from ..online.panel import Part
 from ..online.update import among
 from ..options import Options
-from ..output.columns import Columns, RowTable, named, repeated, series_table
+from ..output.columns import series_table
 from ..output.recorder import Chosen, Recorder
 from ..output.report import Report
 from ..resume import Session
 from ..scoring.forecasts import Block
 from ..tables.batches import Batch
-from .recording import follow_rows, follow_series, record
+from .recording import follow_rows, follow_series, record, record_labels
 from .run import Run, checked_models
+from .sequence_tables import Decoding, SequenceTables
 
-_LABELS_FOR_AN_AXIS = 2000
 _ABOUT_AUTO = (
     "auto is a switch over four models, so its sequence names those and not the experts. To see which expert was "
-    "best when, use the model switch or run-length. For the expert with the most weight under auto, add "
-    "--marginal."
+    "best when, use the model switch or run-length."
 )
-
-
-class _Decoding(NamedTuple):
-    """The sequences of one block's series."""
-
-    block: Block
-    scored_rows: slice | Integers  # The sequences cover these of its rows.
-    series: Ragged  # Those rows, by series.
-    sequence: ExpertSequence
+_ABOUT_MARGINAL = " For the expert with the most weight under auto, add --marginal."
 
 
 def report(
-    data: Any, options: Options, session: Session, *, model: str, per_row: bool, summary: bool, marginal: bool
+    data: Any,
+    options: Options,
+    session: Session,
+    *,
+    model: str,
+    per_row: bool,
+    summary: bool,
+    marginal: bool,
+    probability: bool,
+    samples: int | None,
+    seed: int | None,
 ) -> Report:
     if per_row and summary:
         raise UsageError("give --per-row or --summary, not both.")
+    if probability and summary:
+        raise UsageError("--probability is about each segment or row, and --summary has none. Leave one out.")
+    _check_sampling(samples, seed, marginal, options)
     options.refuse_online_options("map", "posterior --kind predictive")
     options.refuse_forecast_options("map")
     models = checked_models([model], options)
     models[0].refuse_median("sequence of experts", "Use mix or compare")
+    if samples:
+        models[0].require_posterior_of_sequences("--samples")
     run = Run(data, models, options, session, labelled=not summary, live=False)
     if run.model.is_auto and not marginal:
-        warn(_ABOUT_AUTO)
-    names_models = not (marginal or summary) and _has_inner_models(run)
+        warn(_ABOUT_AUTO if samples else _ABOUT_AUTO + _ABOUT_MARGINAL)
 
-    def decode(batch: Batch, block: Block) -> _Decoding:
-        replay = run.replay(run.model, block)
-        sequence = most_probable(replay, marginal)
-        if run.recorder and run.recorder.followed(block.ids):
-            _record_sequence(run.recorder, replay, sequence, with_weights=names_models)
-            _record_labels(run.recorder, batch, block, run.log.roles.labels)
-        return _Decoding(block, replay.timing.learned, replay.series, sequence)
+    names_models = not (marginal or summary) and run.has_inner_models
+    tables = SequenceTables(run, per_row, summary, probability)
+    if samples:
+        from .samples import sampled_tables
 
-    def tables() -> Iterator[pa.RecordBatch]:
-        for batch, blocks in run.whole_series(passes=1):
-            if per_row:
-                follow_rows(run.recorder, run.log, batch)
-            elif not summary:
-                follow_series(run.recorder, run.log, np.arange(len(run.log.series)))
-            decodings = run.in_parallel(decode, [(batch, block) for block in blocks])
-            if per_row:
-                yield _per_row(run, batch, decodings)
-            elif summary:
-                yield series_table(run.log, (_totals(run, decoding) for decoding in decodings))
-            else:
-                yield series_table(run.log, (_segments(run, batch, decoding) for decoding in decodings))
-
-    if summary:
-        return run.report("map summary", tables())
-    result = run.report("map rows" if per_row else "map", tables())
+        batches = sampled_tables(run, tables, samples, seed or 0)
+    else:
+        batches = _most_probable(run, tables, marginal, names_models)
+    shape = "map summary" if summary else "map rows" if per_row else "map"
+    result = run.report(shape, batches)._replace(samples=samples or 0)
+    if samples and run.has_inner_models:
+        return result._replace(remark=f"The samples are over the parts of {run.model.name}, and not over its experts.")
     if not names_models:
         return result
     remark = f"The sequence is over the parts of {run.model.name}, and not over its experts. For those, use --marginal."
     return result._replace(remark=remark)
 
 
-def _has_inner_models(run: Run) -> bool:
-    """Whether a child of the outermost model is a model. An expert under --guard still goes by its own name."""
-    if not run.bindings:
-        return False
-    children = run.bindings[0].components[-1].children
-    return any(not isinstance(child, str) and child.guarded is None for child in children)
+def _check_sampling(samples: int | None, seed: int | None, marginal: bool, options: Options) -> None:
+    if seed is not None and not samples:
+        raise UsageError("--seed is for drawn sequences. Add --samples N, or leave it out.")
+    if samples and marginal:
+        raise UsageError("--samples draws whole sequences, and --marginal takes each row by itself. Leave one out.")
+    if samples and options.align:
+        raise UsageError("align=True needs one result for each row, and --samples gives many. Leave one out.")
 
 
-def _record_sequence(recorder: Recorder, replay: Replay, sequence: ExpertSequence, with_weights: bool) -> None:
+def _most_probable(run: Run, tables: SequenceTables, marginal: bool, names_models: bool) -> Iterator[pa.RecordBatch]:
+    def decode(batch: Batch, block: Block) -> Decoding:
+        replay = run.replay(run.model, block)
+        # As in `posterior`, marginal weights are the experts' and not the children's.
+        candidates = Candidates(replay, are_experts=marginal and replay.is_nested)
+        sequences = candidates.most_probable(marginal)
+        if run.recorder and run.recorder.followed(block.ids):
+            probabilities = tables.probabilities(candidates, sequences)
+            _record_sequence(run.recorder, candidates, sequences, probabilities, with_weights=names_models)
+            record_labels(run.recorder, batch, block, run.log.roles.labels)
+        return Decoding(candidates, sequences)
+
+    def lines(batch: Batch, block: Block) -> Any:
+        return tables.lines(batch, decode(batch, block))
+
+    for batch, blocks in run.whole_series(passes=1):
+        tasks = [(batch, block) for block in blocks]
+        if tables.per_row:
+            follow_rows(run.recorder, run.log, batch)
+            yield tables.rows(batch, run.in_parallel(decode, tasks))
+            continue
+        if not tables.summary:
+            follow_series(run.recorder, run.log, np.arange(len(run.log.series)))
+        yield series_table(run.log, run.in_parallel(lines, tasks))
+
+
+def _record_sequence(
+    recorder: Recorder, candidates: Candidates, sequences: Sequences, probabilities: Floats | None, with_weights: bool
+) -> None:
     """Records the sequence, and the evidence for it. For a sequence of models, that includes the experts' weights."""
+    replay = candidates.replay
     timing = replay.timing
     weights = cache(lambda: among(replay.smoothed(), replay.speaks)) if with_weights else None
+    names = candidates.name_indices(replay.series.owners, sequences.chosen)
     record(
         recorder,
         Part(replay.cohort, timing.members, replay.block),
         replay.block.series.positions + 1,
-        loss=timing.spread(sequence.losses * replay.cohort.rule.unit),
+        loss=timing.spread(candidates.losses(sequences) * replay.cohort.rule.unit),
         weights=weights,
-        chosen=Chosen(sequence.names, timing.spread(sequence.experts, -1), timing.spread(sequence.answered, False)),
+        chosen=Chosen(
+            candidates.names,
+            timing.spread(names, -1),
+            timing.spread(candidates.answered(sequences), False),
+            None if probabilities is None else timing.spread(probabilities),
+        ),
     )
-
-
-def _record_labels(recorder: Recorder, batch: Batch, block: Block, label_names: list[str]) -> None:
-    """Records the labels of an even sample of rows, since a table of segments has too few for a picture's axis."""
-    for series, rows in recorder.followed_rows(block):
-        sample = np.unique(np.linspace(0, rows.stop - rows.start - 1, _LABELS_FOR_AN_AXIS).astype(int))
-        batch_rows = block.positions[rows][sample]
-        labels = {f"start_{name}": batch.labels[name].take(batch_rows) for name in label_names}
-        recorder.record_labels(int(block.ids[series]), pa.table({"row": sample + 1} | labels))
-
-
-def _totals(run: Run, decoding: _Decoding) -> tuple[Integers, Columns]:
-    block, _, series, sequence = decoding
-    segments_by_series, _ = segments(series, sequence.experts)
-    return block.ids, {
-        "model": repeated(run.model.name, series.count),
-        "segments": segments_by_series.lengths,
-        "loss": series.sums(sequence.losses),
-        "log_joint": (sequence.log_prior + series.sums(sequence.logs)) / run.rule.unit,
-    }
-
-
-def _per_row(run: Run, batch: Batch, decodings: list[_Decoding]) -> pa.RecordBatch:
-    table = RowTable(run.log, batch, [])
-    experts = np.full(batch.size, -1)
-    names: list[str] = []
-    for block, scored_rows, _, sequence in decodings:
-        table.put_row_numbers(block, block.series.positions + 1)
-        experts[block.positions[scored_rows]] = len(names) + sequence.experts
-        names += sequence.names
-    return table.finish({"expert": named(names, experts)})
-
-
-def _segments(run: Run, batch: Batch, decoding: _Decoding) -> tuple[Integers, Columns]:
-    block, scored_rows, series, sequence = decoding
-    segments_by_series, first_rows = segments(series, sequence.experts)
-    rows_by_segment = Ragged(np.append(first_rows, series.rows))
-    last_rows = rows_by_segment.stops - 1
-    row_numbers = block.series.positions[scored_rows] + 1
-    columns: Columns = {
-        "start": row_numbers[first_rows],
-        "end": row_numbers[last_rows],
-        "rows": rows_by_segment.lengths,
-        "answered": rows_by_segment.sums(sequence.answered),
-        "expert": named(sequence.names, sequence.experts[first_rows]),
-        "loss": rows_by_segment.sums(sequence.losses),
-    }
-    batch_rows = block.positions[scored_rows]
-    for name in run.log.roles.labels:
-        columns[f"start_{name}"] = batch.labels[name].take(batch_rows[first_rows])
-        columns[f"end_{name}"] = batch.labels[name].take(batch_rows[last_rows])
-    return segments_by_series.repeat(block.ids), columns

@@ -1,15 +1,20 @@
 """Tells a run's recorder which series a view or a plot will show, and what happened on their rows."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
-from ..engine.arrays import Integers
+from ..engine.arrays import Floats, Integers
 from ..online.panel import Part
 from ..output.recorder import SERIES_SHOWN, RecordedRows, Recorder
+from ..scoring.forecasts import Block
 from ..tables.batches import Batch
 from ..tables.log import Log
 from ..tables.values.grouping import series_keys
+
+_LABELS_FOR_AN_AXIS = 2000
 
 
 def follow_series(recorder: Recorder | None, log: Log, ids: Integers) -> None:
@@ -37,6 +42,40 @@ def record(recorder: Recorder | None, part: Part, row_numbers: Integers, **resul
     for series, rows in recorder.followed_rows(block):
         all_rows = RecordedRows(cohort.columns_of(members[series]), block.forecasts, row_numbers, **results)
         recorder.add(int(block.ids[series]), all_rows.take(rows))
+
+
+def record_children(
+    recorder: Recorder | None,
+    part: Part,
+    row_numbers: Integers,
+    weights: Floats,
+    names: Sequence[str],
+    name_indices: Integers,
+    changes: Floats | None = None,
+) -> None:
+    """Records the weights [row, child] of the outermost model's children. `name_indices` are [series, child]."""
+    if recorder is None:
+        return
+    cohort, members, block = part
+    for series, rows in recorder.followed_rows(block):
+        all_rows = RecordedRows(
+            cohort.columns_of(members[series]),
+            block.forecasts,
+            row_numbers,
+            weights=lambda: weights,
+            children=[names[index] for index in name_indices[series].tolist()],
+            changes=changes,
+        )
+        recorder.add(int(block.ids[series]), all_rows.take(rows))
+
+
+def record_labels(recorder: Recorder, batch: Batch, block: Block, label_names: list[str]) -> None:
+    """Records the labels of an even sample of rows, since a table of segments has too few for a picture's axis."""
+    for series, rows in recorder.followed_rows(block):
+        sample = np.unique(np.linspace(0, rows.stop - rows.start - 1, _LABELS_FOR_AN_AXIS).astype(int))
+        batch_rows = block.positions[rows][sample]
+        labels = {f"start_{name}": batch.labels[name].take(batch_rows) for name in label_names}
+        recorder.record_labels(int(block.ids[series]), pa.table({"row": sample + 1} | labels))
 
 
 def _has_room(recorder: Recorder, log: Log) -> bool:

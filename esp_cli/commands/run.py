@@ -103,6 +103,12 @@ class Run:
         warn_of_idle_options(self.options.modelling, bindings)
         return bindings
 
+    @property
+    def has_inner_models(self) -> bool:
+        """Whether a child of the outermost model is a model. An expert under --guard still goes by its own name."""
+        children = self.bindings[0].components[-1].children if self.bindings else ()
+        return any(not isinstance(child, str) and child.guarded is None for child in children)
+
     def _find_columns(self, names: Sequence[str]) -> Integers:
         return np.array([self._index_of_column.get(name, -1) for name in names], int)
 
@@ -220,10 +226,13 @@ class Run:
 
     # Looking at whole series.
 
-    def whole_series(self, passes: int, pools: bool = False) -> Iterator[tuple[Batch, list[Block]]]:
+    def whole_series(
+        self, passes: int, pools: bool = False, sorts_experts: bool = False
+    ) -> Iterator[tuple[Batch, list[Block]]]:
         """The whole log, if it has rows, with a block for each cohort. `passes` is for the progress bar.
 
         If the caller `pools` the blocks' sums, the blocks are cut as for one job, so that --jobs changes no rounding.
+        With `sorts_experts`, a series' experts are in the order of their names, whatever other series there are.
         """
         if pools:
             self._planner = CohortPlanner(self.models, self.rule)
@@ -231,7 +240,8 @@ class Run:
         for batch in self.log.batches(whole=True):
             self._ready_progress_bar(batch, passes)
             pa.default_memory_pool().release_unused()  # This gives back what the decoding took.
-            yield batch, self._planner.blocks(batch.blocks)
+            blocks = [block.with_experts_by_name() for block in batch.blocks] if sorts_experts else batch.blocks
+            yield batch, self._planner.blocks(blocks)
 
     def cohort(self, model: Model, block: Block) -> Cohort:
         """A fresh cohort for one of the blocks of `whole_series`."""

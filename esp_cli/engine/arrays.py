@@ -26,8 +26,19 @@ def log(numbers: Floats | float) -> Floats:
         return np.asarray(np.log(numbers))
 
 
+def _has_long_columns_apart(numbers: Floats) -> bool:
+    """Whether each column is contiguous but the whole is not, as in the first rows of a buffer."""
+    has_contiguous_columns = numbers.ndim == 2 and numbers.strides[0] == numbers.itemsize
+    return has_contiguous_columns and not numbers.flags.f_contiguous and len(numbers) > _MAX_ROWS_TO_COPY
+
+
 def log_of_packed(packed: Floats) -> Floats:
     """Returns the natural logarithms of packed probabilities. A gap stays NaN."""
+    if _has_long_columns_apart(packed):
+        logs = np.empty(packed.shape, order="F")
+        for column in range(packed.shape[1]):
+            _kernel.log_all(packed[:, column], logs[:, column])
+        return logs
     is_column_major = packed.strides[0] < packed.strides[-1]
     packed = np.require(packed, requirements="F" if is_column_major else "C")
     logs = np.empty_like(packed)
@@ -43,8 +54,7 @@ def unpacked(packed: Floats) -> Floats:
 
 def all_between(numbers: Floats, low: float, high: float) -> bool:
     """Whether every number lies in [low, high]. NaN does not."""
-    has_contiguous_columns = numbers.ndim == 2 and numbers.strides[0] == numbers.itemsize
-    if has_contiguous_columns and not numbers.flags.f_contiguous and len(numbers) > _MAX_ROWS_TO_COPY:
+    if _has_long_columns_apart(numbers):
         return all(_kernel.between(column, low, high) for column in numbers.T)
     return _kernel.between(numbers.ravel("K"), low, high)
 

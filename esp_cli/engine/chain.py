@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import EspError
+from ..errors import EspError, UsageError
 from ..progress import meter
 from . import _kernel
 from .arrays import Floats, Integers, Likelihoods, log, log_of_packed, spans
@@ -18,6 +19,7 @@ from .timing import Timing
 WORKING_BYTES = 1 << 22  # A pass spends at most this on temporaries, so that they stay in cache.
 _XFLOAT_BYTES = 16
 _DOUBLE_BYTES = 8
+_MOST_SAMPLED_EXPERTS = 1 << 16  # A drawn expert is kept in two bytes.
 _ML_IS_RULED_OUT = (
     "method=ml follows the best expert of each row, and this model's prior rules that sequence out. "
     "Use method=exact, or a model that can always switch."
@@ -83,6 +85,13 @@ def inputs_of(submodel: int | str) -> str:
 def nodes_of(submodel: int | str) -> str:
     """What an expert axis is over, if it has an entry for each node of this submodel's graph."""
     return f"nodes{submodel}"
+
+
+class Smoothed(NamedTuple):
+    """What all of a series' rows say about each one."""
+
+    weights: Floats  # [row, expert]: P(expert at t given all rows)
+    changes: Floats  # [row]: the probability that its expert differs from the row before's. Empty unless asked for.
 
 
 class Chain:
@@ -186,21 +195,32 @@ class Chain:
         probability = self.forward(state, np.arange(series.count), series, likelihoods)
         return probability, state
 
-    def smoothed(self, series: Ragged, likelihoods: Likelihoods) -> Floats:
-        """Smoothed weights, P(expert at t given all of its series' rows), shaped [row, expert]."""
-        longest = series.longest
-        graph, start = self._graph_and_start(longest)
-        rows_in_cache = WORKING_BYTES // (_XFLOAT_BYTES * len(graph.emits))
-        rows_per_checkpoint = min(max(math.isqrt(longest), rows_in_cache, 1), longest + 1)
-        schedule = np.ascontiguousarray(graph.schedule(row_times(max(longest, 1))))
-
-        cells, shift = likelihoods
+    def smoothed(self, series: Ragged, likelihoods: Likelihoods, with_changes: bool = False) -> Smoothed:
+        """Each row's weights given all of its series' rows and, if asked for, the probability of a change on it."""
+        graph, start = self._graph_and_start(series.longest)
         weights = np.empty((series.rows, graph.experts))
-        smoother = _kernel.Smoother(graph.for_smoothing(), start, cells.strides[1])
-        smoother.smooth(series.edges, cells, shift, schedule, longest, rows_per_checkpoint, weights)
-        meter.add(2 * series.rows)
-        weights /= weights.sum(axis=1, keepdims=True)  # This removes the rounding drift of a long log.
-        return weights
+        changes = np.empty(series.rows + 1) if with_changes else np.empty(0)
+        # The kernel says of each row whether the next one's expert differs.
+        changes_after = changes[1:] if with_changes else None
+        cell_step = likelihoods.cells.strides[1]
+        smoother = _kernel.Smoother(graph.for_smoothing(), start, cell_step, weights, changes_after)
+        _run_backwards(smoother, graph, series, likelihoods)
+        totals = weights.sum(axis=1)  # Dividing by them removes the rounding drift of a long log.
+        weights /= totals[:, None]
+        if changes_after is not None:
+            changes_after /= totals
+            changes[series.starts] = 0
+        return Smoothed(weights, changes[:-1].clip(0, 1))
+
+    def sampled(self, series: Ragged, likelihoods: Likelihoods, streams: Array) -> Integers:
+        """Draws sequences of experts [sample, row] from the posterior, by the random `streams` [series, sample]."""
+        graph, start = self._graph_and_start(series.longest)
+        if graph.experts > _MOST_SAMPLED_EXPERTS:
+            raise UsageError(f"--samples takes at most {_MOST_SAMPLED_EXPERTS:,} experts. Choose some with --experts.")
+        sequences: Array = np.empty((streams.shape[1], series.rows), np.uint16)
+        sampler = _kernel.Sampler(graph.for_smoothing(), start, likelihoods.cells.strides[1], streams, sequences)
+        _run_backwards(sampler, graph, series, likelihoods)
+        return sequences
 
     def prior_cost(self, series: Ragged, sequence: Integers) -> Floats:
         """Each series' -log π(sequence): the loss on rows where only the sequence's expert gives probability 1."""
@@ -221,6 +241,15 @@ class Chain:
         state.make_room(len(graph.emits))
         schedule = np.ascontiguousarray(graph.schedule(row_times(rows, int(state.steps[0]))))
         return _kernel.SubmodelStepper(graph, start, state, inputs, has_safe, schedule)
+
+
+def _run_backwards(backward_pass: _kernel.BackwardPass, graph: Graph, series: Ragged, likelihoods: Likelihoods) -> None:
+    longest = series.longest
+    rows_in_cache = WORKING_BYTES // (_XFLOAT_BYTES * len(graph.emits))
+    rows_per_checkpoint = min(max(math.isqrt(longest), rows_in_cache, 1), longest + 1)
+    schedule = np.ascontiguousarray(graph.schedule(row_times(max(longest, 1))))
+    backward_pass.run(series.edges, likelihoods.cells, likelihoods.shift, schedule, longest, rows_per_checkpoint)
+    meter.add(2 * series.rows)
 
 
 def _schedule_rows(schedule: Schedule, steps_before: Integers, series: Ragged) -> tuple[Floats, Integers]:

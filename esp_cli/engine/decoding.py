@@ -1,7 +1,8 @@
 """The most probable (MAP) expert sequences of many series, under each family of priors.
 
-The decoders take log likelihoods [row, expert] without gaps. A sequence's probability is the sum over all the paths
-through the graph that produce it, so Viterbi's algorithm over the graph's nodes does not find the MAP one in general.
+The decoders take log likelihoods [row, expert] without gaps, and may overwrite them. A sequence's probability is the
+sum over all the paths through the graph that produce it, so Viterbi's algorithm over the graph's nodes does not find
+the MAP one in general.
 """
 
 from collections.abc import Callable
@@ -74,7 +75,7 @@ def hub_path(logs: Floats, series: Ragged, weights: Floats, stay: Floats, leave:
     The chances to stay and to leave are [row, expert] if `by_row`, and otherwise [time, expert]. A single column
     serves all the experts.
     """
-    logs = relative(logs)
+    _kernel.make_relative(logs)
     segmenter = _kernel.Segmenter(logs, series.edges)
     segmenter.viterbi(_log_steps(stay, leave, weights), by_row, log(weights))
     return _decoded(segmenter, logs, series)
@@ -94,7 +95,7 @@ def switch_path(logs: Floats, series: Ragged, weights: Floats, schedule: Schedul
     chances = np.broadcast_to(schedule(row_times(series.longest)), (series.longest, 2))
     enter = unstable * weights
     steps = _log_steps(stay=chances[:, :1], leave=chances[:, 1:], enter=enter)
-    logs = relative(logs)
+    _kernel.make_relative(logs)
     segmenter = _kernel.Segmenter(logs, series.edges)
     segmenter.viterbi(steps, by_row=False, enter=log(enter), rates=chances, weights=weights, unstable=unstable)
     return _decoded(segmenter, logs, series)
@@ -108,7 +109,7 @@ def segment_path(
     For d rows of expert e, ending[groups[e], d] is the log prior if a switch follows, and lasting[groups[e], d] if
     they are the last. `is_convex` says that `ending` is convex in d, which allows a much quicker method.
     """
-    logs = relative(logs)
+    _kernel.make_relative(logs)
     if not is_convex:  # The slower method reads down each expert's column.
         logs = np.asfortranarray(logs)
     segmenter = _kernel.Segmenter(logs, series.edges)

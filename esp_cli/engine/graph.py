@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Integers
+from .arrays import Flags, Floats, Integers
 
 # What a node emits, if it is not an expert.
 SILENT = -1  # The node passes its mass on at once. Its arcs to other silent nodes lead to higher numbers.
@@ -55,6 +55,16 @@ class Arcs(NamedTuple):
     slot: Integers  # [arc]: its column of the schedule
     base: Floats  # [arc]
     slope: Floats  # [arc]
+
+    @property
+    def sources(self) -> Integers:
+        return np.repeat(np.arange(len(self.first) - 1, dtype=np.int32), np.diff(self.first))
+
+    def by_target(self) -> tuple[Integers, Integers, Integers]:
+        """Sorts the arcs by their target. Returns where each node's begin, and then their numbers and sources."""
+        order = np.argsort(self.target, kind="stable").astype(np.int32)
+        first = np.searchsorted(self.target[order], np.arange(len(self.first))).astype(np.int32)
+        return first, order, self.sources[order]
 
 
 def arcs(source: Any, target: Any, base: Any = 0.0, slope: Any = 0.0, column: Any = 0) -> list[Any]:
@@ -135,6 +145,13 @@ class Graph(NamedTuple):
     def without_shortcuts(self) -> "Graph":
         return self._replace(bands=None, diagonal=None, matrix=None)
 
+    def forks(self) -> Flags:
+        """Says which nodes are silent and have many ways on: more than two arcs, or any to another silent node."""
+        is_silent = self.emits == SILENT
+        has_many_ways = np.diff(self.arcs.first) > 2
+        has_many_ways[self.arcs.sources[is_silent[self.arcs.target]]] = True
+        return np.asarray(is_silent & has_many_ways)
+
     def for_smoothing(self) -> "Graph":
         """Returns the graph without those shortcuts that the backward pass cannot use."""
         has_backward_pass = self.bands is not None and self.bands.wiring in (Wiring.SHARED, Wiring.APART)
@@ -199,9 +216,8 @@ def homogeneous(experts: int, emits: Integers, start: Floats, links: Arcs) -> Gr
     matrix = None
     is_dense = nodes**2 <= _ENTRIES_PER_ARC * len(links.base)
     if is_dense and links.base.min() >= _LEAST_ARC:
-        sources = np.repeat(np.arange(nodes), np.diff(links.first))
         matrix = np.zeros((nodes, nodes))
-        np.add.at(matrix, (sources, links.target), links.base)
+        np.add.at(matrix, (links.sources, links.target), links.base)
     return Graph(experts, emits, start, links, matrix=matrix)
 
 

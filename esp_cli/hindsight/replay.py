@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..engine.arrays import Flags, Floats, Likelihoods
+from ..engine.chain import Smoothed
 from ..engine.tree import credited_logs
 from ..lazy import lazy
 from ..online.cohort import Cohort
@@ -49,24 +50,30 @@ class Replay:
         below = [self.probability(earlier) for earlier in range(submodel)]
         return tree.inputs(tree.submodels[submodel], self.likelihoods, below)
 
-    def credited(self, submodel: int) -> tuple[Floats, Flags]:
-        """The log likelihoods [row, child] of a submodel's children, with its own in the gaps, and those gaps."""
-        return credited_logs(self.seen_by(submodel), lambda: self.probability(submodel))
-
     def credited_without_shifts(self, submodel: int) -> tuple[Floats, Flags]:
-        """What `credited` gives, less each row's shift. A huge loss that all share would swallow their differences."""
+        """The log likelihoods [row, child] of a submodel's children, with its own in the gaps, and those gaps.
+
+        Each row's shift is left out, since a huge loss that all share would swallow their differences.
+        """
         return credited_logs(Likelihoods.of(self.seen_by(submodel).cells), lambda: self.probability(submodel))
 
-    def smoothed(self) -> Floats:
-        """Every row's weights [row, column]: the outermost model's smoothed ones, over its children's filtered."""
-        tree = self.cohort.tree
+    def smoothed_children(self, with_changes: bool = False) -> Smoothed:
+        """The outermost model's smoothed weights [row, child] on every row. A change is NaN on an unscored one."""
         model_pass = self.update.model
         outermost = self.components[-1]
         if not outermost.prior.looks_ahead:
-            return tree.flatten(model_pass.filtered_by_submodel())
-        weights = self._on_every_row(outermost.chain.smoothed(self.series, self.seen_by(self.outermost)))
-        inner_weights = model_pass.filtered_by_submodel()[:-1] if self.is_nested else []
-        return tree.flatten([*inner_weights, weights])
+            return Smoothed(model_pass.filtered_by_submodel()[-1], np.empty(0))
+        weights, changes = outermost.chain.smoothed(self.series, self.seen_by(self.outermost), with_changes)
+        return Smoothed(self._on_every_row(weights), self.timing.spread(changes) if with_changes else changes)
+
+    def over_experts(self, child_weights: Floats) -> Floats:
+        """Spreads the outermost model's weights [row, child] over the columns, by its children's filtered weights."""
+        inner_weights = self.update.model.filtered_by_submodel()[:-1] if self.is_nested else []
+        return self.cohort.tree.flatten([*inner_weights, child_weights])
+
+    def smoothed(self) -> Floats:
+        """The columns' smoothed weights on every row."""
+        return self.over_experts(self.smoothed_children().weights)
 
     def _on_every_row(self, weights: Floats) -> Floats:
         """Gives an unscored row the outermost model's weights on the next scored row, or those after the last."""

@@ -1,4 +1,4 @@
-"""A model's most probable sequence of experts for each series, by whichever method it has."""
+"""A model's sequences of experts for each series: the most probable one, or draws from the posterior."""
 
 from typing import NamedTuple
 
@@ -6,118 +6,142 @@ import numpy as np
 
 from ..engine.arrays import Flags, Floats, Integers
 from ..engine.decoding import Decoded, along
+from ..engine.ragged import Array, Ragged
 from ..engine.tree import credited_logs
 from ..errors import UsageError, quoted
+from ..lazy import lazy
 from ..priors.prior import NoExactMap
 from .replay import Replay
 
 
-class ExpertSequence(NamedTuple):
-    """An expert for each scored row of a replay."""
+class Sequences(NamedTuple):
+    """Some sequences, one after another, each of which has a candidate for every scored row of its series."""
 
-    names: list[str]
-    experts: Integers  # [row]: indices into `names`
-    losses: Floats  # [row], in the units of the output
-    logs: Floats  # [row]: the log likelihoods
-    answered: Flags  # [row]
-    log_prior: Floats  # [series], with NaN where the model has none
+    series: Integers  # [sequence]: its series' index in the replay
+    lengths: Ragged  # Divides the entries below among the sequences.
+    rows: slice | Integers  # [entry]: its index among the replay's scored rows
+    chosen: Integers  # [entry]: a candidate
+    log_priors: Floats  # [sequence], with NaN where there is none
 
-
-class _Candidates(NamedTuple):
-    """Those whom a sequence chooses among: a model's children, or its experts."""
-
-    names: list[str]
-    columns: list[int]  # The column that each goes by, or -1 for a model.
-    logs: Floats  # [row, candidate]: the log likelihoods, with the gaps filled in
-    gaps: Flags  # [row, candidate]
+    def of(self, by_candidate: Array) -> Array:
+        """Each entry's value in an array [scored row, candidate]."""
+        if isinstance(self.rows, slice):
+            return along(by_candidate[self.rows], self.chosen)
+        return by_candidate[self.rows, self.chosen]
 
 
-def most_probable(replay: Replay, marginal: bool) -> ExpertSequence:
-    """The MAP sequence or, with `marginal`, the expert of greatest smoothed weight on each row."""
-    if not replay.series.rows:
-        no_rows = np.zeros(0)
-        return ExpertSequence([], np.zeros(0, int), no_rows, no_rows, np.zeros(0, bool), np.zeros(replay.series.count))
-    if marginal and replay.is_nested:  # As in `posterior`, the weights are the experts' and not the children's.
-        candidates = _experts(replay)
-        sequence = replay.smoothed()[replay.timing.learned].argmax(axis=1)
-        return _described(replay, candidates, Decoded(sequence, np.full(replay.series.count, np.nan)))
-    candidates = _children(replay)
-    if marginal or not replay.components[-1].prior.has_hidden_chain:
-        return _described(replay, candidates, _best_per_row(replay))
-    return _described(replay, candidates, _exact(replay, candidates.logs))
+class Candidates:
+    """Those whom a replay's sequences choose among: the outermost model's children, or else the experts.
 
+    Arrays are [scored row, candidate].
+    """
 
-def _experts(replay: Replay) -> _Candidates:
-    names = list(replay.cohort.binding.columns)
-    logs, gaps = credited_logs(replay.likelihoods, lambda: replay.probability(replay.outermost))
-    return _Candidates(names, list(range(len(names))), logs, gaps)
+    def __init__(self, replay: Replay, are_experts: bool = False) -> None:
+        self.replay = replay
+        self._are_experts = are_experts
+        binding = replay.cohort.binding
+        outermost = replay.components[-1]
+        if are_experts:
+            self._own_names = list(binding.columns)
+            self._columns = np.arange(len(binding.columns))
+            self._likelihoods = replay.likelihoods
+        else:
+            self._own_names = outermost.child_names
+            self._columns = np.array(binding.child_columns(outermost))  # A child that is a model has -1.
+            self._likelihoods = replay.seen_by(replay.outermost)
+        self._gaps = np.isnan(self._likelihoods.cells)
+        self.names = [*self._own_names, *replay.block.names]
 
+    @lazy
+    def logs(self) -> Floats:
+        """Their log likelihoods, with the model's in the gaps."""
+        return self._fresh_logs()
 
-def _children(replay: Replay) -> _Candidates:
-    outermost = replay.components[-1]
-    logs, gaps = replay.credited(replay.outermost)
-    return _Candidates(outermost.child_names, replay.cohort.binding.child_columns(outermost), logs, gaps)
+    def _fresh_logs(self) -> Floats:
+        logs, _ = credited_logs(self._likelihoods, lambda: self.replay.probability(self.replay.outermost))
+        return logs
 
+    def name_indices(self, series: Integers, chosen: Integers) -> Integers:
+        """The index into `names` of each chosen candidate, in its series. Series may have different experts."""
+        columns = self._columns[chosen]
+        is_expert = (columns >= 0) & (columns < self.replay.cohort.experts)
+        experts = self.replay.block.expert_indices[series, np.where(is_expert, columns, 0)]
+        return np.where(is_expert, len(self._own_names) + experts, chosen)
 
-def _exact(replay: Replay, logs: Floats) -> Decoded:
-    outermost = replay.components[-1]
-    try:
-        if outermost.prior.method == "ml":
-            raise NoExactMap("method=ml does not follow the prior's posterior")
-        return outermost.prior.most_probable(logs, replay.series, outermost.weights)
-    except NoExactMap as reason:
-        raise UsageError(
-            f"no exact MAP sequence for {quoted(outermost.name)}: {reason}. "
-            "Use map --marginal, which takes the best smoothed weight on each row."
-        ) from None
+    def answered(self, sequences: Sequences) -> Flags:
+        """For each entry, whether its candidate spoke."""
+        return ~sequences.of(self._gaps)
 
+    def losses(self, sequences: Sequences) -> Floats:
+        """Each entry's loss in the output's units. Where a candidate abstains, it has the model's."""
+        rule = self.replay.cohort.rule
+        losses = sequences.of(self._unscaled_losses) if rule.scales_losses else 0.0 - sequences.of(self.logs)
+        return losses / rule.likelihood_unit
 
-def _best_per_row(replay: Replay) -> Decoded:
-    outermost = replay.components[-1]
-    series = replay.series
-    model_pass = replay.update.model
-    if outermost.prior.looks_ahead:
-        weights = outermost.chain.smoothed(series, replay.seen_by(replay.outermost))
-    else:
-        weights = model_pass.filtered_by_submodel()[-1][replay.timing.learned]
-    sequence = weights.argmax(axis=1)
-    if not outermost.prior.has_prior_cost:
-        return Decoded(sequence, np.full(series.count, np.nan))
-    return Decoded(sequence, -outermost.chain.prior_cost(series, sequence))
+    @lazy
+    def _unscaled_losses(self) -> Floats:
+        replay = self.replay
+        model_pass = replay.update.model
+        learned = replay.timing.learned
+        assert model_pass.assessment.losses is not None
+        losses = model_pass.assessment.losses[learned][:, self._columns]
+        for child in np.flatnonzero(self._columns < 0):
+            all_on_the_child = np.zeros((replay.block.series.rows, len(self._columns)))
+            all_on_the_child[:, child] = 1
+            weights = replay.cohort.tree.flatten([*model_pass.weights_by_submodel[:-1], all_on_the_child])
+            child_losses = replay.cohort.rule.loss_under(weights, model_pass.assessment, model_pass.forecasts)
+            losses[:, child] = child_losses[learned]
+        np.copyto(losses, replay.update.loss[learned, None], where=self._gaps)
+        return np.asarray(losses)
 
+    @lazy
+    def weights(self) -> Floats:
+        """Their smoothed weights, as `posterior` gives them."""
+        replay = self.replay
+        if self._are_experts:
+            return replay.smoothed()[replay.timing.learned]
+        return replay.smoothed_children().weights[replay.timing.learned]
 
-def _described(replay: Replay, candidates: _Candidates, decoded: Decoded) -> ExpertSequence:
-    """A sequence of candidates, with their names and losses."""
-    sequence = decoded.sequence
-    logs = along(candidates.logs, sequence)
-    answered = ~along(candidates.gaps, sequence)
-    if not np.isfinite(logs).all() or np.isinf(decoded.log_prior).any():
-        replay.update  # noqa: B018 - The forward pass names the row, if it is the model that gives 0.
+    def most_probable(self, marginal: bool) -> Sequences:
+        """Each series' MAP sequence or, with `marginal`, its candidate of greatest smoothed weight on each row."""
+        replay = self.replay
+        series = replay.series
+        if not series.rows:
+            decoded = Decoded(np.zeros(0, int), np.zeros(series.count))
+        elif marginal or not replay.components[-1].prior.has_hidden_chain:
+            decoded = self._best_per_row()
+        else:
+            decoded = self._exact()
+        if not np.isfinite(along(self.logs, decoded.sequence)).all() or np.isinf(decoded.log_prior).any():
+            replay.update  # noqa: B018 - The forward pass names the row, if it is the model that gives 0.
+        log_priors = np.where(series.lengths > 0, decoded.log_prior, 0)
+        return Sequences(np.arange(series.count), series, slice(None), decoded.sequence, log_priors)
 
-    # Series with different experts share one binding, so each series' own expert is looked up in the log's names.
-    columns = np.array(candidates.columns)[sequence]
-    is_expert = (columns >= 0) & (columns < replay.cohort.experts)
-    experts_in_log = replay.block.expert_indices[replay.series.owners, np.where(is_expert, columns, 0)]
-    names = [*candidates.names, *replay.block.names]
-    experts = np.where(is_expert, len(candidates.names) + experts_in_log, sequence)
+    def _exact(self) -> Decoded:
+        outermost = self.replay.components[-1]
+        try:
+            if outermost.prior.method == "ml":
+                raise NoExactMap("method=ml does not follow the prior's posterior")
+            return outermost.prior.most_probable(self._fresh_logs(), self.replay.series, outermost.weights)
+        except NoExactMap as reason:
+            raise UsageError(
+                f"no exact MAP sequence for {quoted(outermost.name)}: {reason}. "
+                "Use map --marginal, which takes the best smoothed weight on each row."
+            ) from None
 
-    rule = replay.cohort.rule
-    losses = _unscaled_losses(replay, sequence, columns, answered) if rule.scales_losses else 0.0 - logs
-    log_prior = np.where(replay.series.lengths > 0, decoded.log_prior, 0)
-    return ExpertSequence(names, experts, losses / rule.likelihood_unit, logs, answered, log_prior)
+    def _best_per_row(self) -> Decoded:
+        outermost = self.replay.components[-1]
+        series = self.replay.series
+        sequence = self.weights.argmax(axis=1)
+        if self._are_experts or not outermost.prior.has_prior_cost:
+            return Decoded(sequence, np.full(series.count, np.nan))
+        return Decoded(sequence, -outermost.chain.prior_cost(series, sequence))
 
-
-def _unscaled_losses(replay: Replay, sequence: Integers, columns: Integers, answered: Flags) -> Floats:
-    """What the chosen expert or child lost in the data's units or, in its absence, what the model lost."""
-    model_pass = replay.update.model
-    learned = replay.timing.learned
-    assert model_pass.assessment.losses is not None
-    losses = along(model_pass.assessment.losses[learned], columns)
-    is_model = columns < 0
-    if is_model.any():
-        all_on_the_child = np.zeros((replay.block.series.rows, len(replay.components[-1].children)))
-        all_on_the_child[replay.timing.learned_rows, sequence] = 1
-        weights = replay.cohort.tree.flatten([*model_pass.weights_by_submodel[:-1], all_on_the_child])
-        child_losses = replay.cohort.rule.loss_under(weights, model_pass.assessment, model_pass.forecasts)
-        losses = np.where(is_model, child_losses[learned], losses)
-    return np.where(answered, losses, replay.update.loss[learned])
+    def sampled(self, draws: Integers) -> Sequences:
+        """The sequences of some draws [sample, scored row], with all the series of one sample before the next."""
+        series = self.replay.series
+        samples = len(draws)
+        rows = slice(None) if samples == 1 else np.tile(np.arange(series.rows), samples)
+        lengths = Ragged.of(np.tile(series.lengths, samples))
+        owners = np.tile(np.arange(series.count), samples)
+        return Sequences(owners, lengths, rows, draws.ravel(), np.full(lengths.count, np.nan))

@@ -103,6 +103,14 @@ class CommandKeywords(TypedDict, total=False):
     active: Annotated[bool, "Give weights among those who spoke on the row, or with next on the latest row."]
     per_row: Annotated[bool, "Give the expert on each row, and not segments."]
     marginal: Annotated[bool, "Take the best smoothed weight on each row, and not the best whole sequence."]
+    probability: Annotated[bool, "Add how sure each segment or row is: its expert's mean smoothed weight."]
+    samples: Annotated[int | None, "Draw so many sequences from the posterior, in place of the most probable one."]
+    seed: Annotated[int | None, "The seed for samples. Default: 0."]
+    changes: Annotated[bool, "Add the probability that the best expert changed on each row."]
+    of: Annotated[
+        Literal["experts", "models", "rates"] | None,
+        'Whose posterior: the "experts" (default), the outermost model\'s child "models", or its "rates".',
+    ]
     segments: Annotated[str | int | Sequence[int], "Compare with the best sequences of up to this many segments."]
     plan: Annotated[str | tuple[int, int] | None, "(rows, experts): give the worst case, with no data."]
     pool: Annotated[bool, "Rank by the total over all series."]

@@ -231,14 +231,22 @@ class Cohort:
                 model_pass = ModelPass(self.tree, prepared._replace(timing=timing), model_pass.passes)
             yield self.combine(model_pass)
 
-    def next_weights(self, latest_speakers_only: bool = False) -> Floats:
-        """The weights [member, column] for the row after each series' last."""
-        # A block without rows gives the weights and changes nothing.
+    def _update_without_rows(self) -> tuple[Update, Integers]:
+        """An update that changes nothing, and each member's slot in it for the row after the series' last."""
         members = np.arange(self.size)
         no_rows = Ragged.of(np.zeros(self.size, int))
         block = Block(members, self.names, self.expert_indices, no_rows, slice(0, 0), self.rule.no_rows(self.experts))
         update = self.learn(self.prepare(members, block), needs_weights=True)
-        slots = update.timing.last_slots - self.clock.lag_of_next_row()
+        return update, update.timing.last_slots - self.clock.lag_of_next_row()
+
+    def next_weights_of_children(self) -> Floats:
+        """The outermost model's weights [member, child] for the row after each series' last."""
+        update, slots = self._update_without_rows()
+        return self.tree.weights_at(update.model.passes, slots, None)[-1]
+
+    def next_weights(self, latest_speakers_only: bool = False) -> Floats:
+        """The weights [member, column] for the row after each series' last."""
+        update, slots = self._update_without_rows()
         if not latest_speakers_only:
             return update.combination.predicted_weights(slots, update.model.weights_at(slots))
         # Under --joining, a newcomer may have spoken only on a row that still waits for its outcome.

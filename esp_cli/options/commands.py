@@ -2,11 +2,12 @@
 
 from typing import Annotated, Any, NamedTuple
 
-from .converters import Names, as_given
+from .converters import Names, as_count, as_given, as_seed
 from .option import ALL_COMMANDS, Heading, Option, Refers
 from .reading import DEFAULT_MODEL
 
 KINDS = ("smoothed", "filtered", "predictive")
+SUBJECTS = ("experts", "models", "rates")
 FORMATS = ("csv", "tsv", "json", "jsonl", "parquet", "table")
 DEFAULT_SEGMENTS = "1,2,4,8,16"
 
@@ -78,6 +79,45 @@ class CommandOptions(NamedTuple):
             commands=("map",),
         ),
     ] = False
+    probability: Annotated[
+        bool,
+        Option(
+            None, "Add how sure each segment is: its expert's mean smoothed weight.", Heading.COMMAND, commands=("map",)
+        ),
+    ] = False
+    samples: Annotated[
+        int | None,
+        Option(
+            "N",
+            "Draw so many sequences from the posterior, in place of the most probable one.",
+            Heading.COMMAND,
+            convert=as_count,
+            commands=("map",),
+        ),
+    ] = None
+    seed: Annotated[
+        int | None,
+        Option("S", "The seed for --samples. Default: 0.", Heading.COMMAND, convert=as_seed, commands=("map",)),
+    ] = None
+    changes: Annotated[
+        bool,
+        Option(
+            None,
+            "Add the probability that the best expert changed on each row.",
+            Heading.COMMAND,
+            commands=("posterior",),
+        ),
+    ] = False
+    of: Annotated[
+        str | None,
+        Option(
+            "WHAT",
+            "experts (default); models: the outermost model's children; rates: the rate that a universal model learns.",
+            Heading.COMMAND,
+            choices=SUBJECTS,
+            commands=("posterior",),
+        ),
+    ] = None
     kind: Annotated[
         str | None,
         Option(

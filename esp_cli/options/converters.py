@@ -103,6 +103,12 @@ def as_whole(name: str, value: Any, low: int) -> int:
     return int(number)
 
 
+def as_seed(name: str, value: Any) -> int:
+    """A whole number of any size. Going through a float would make neighbouring large seeds equal."""
+    text = str(value)
+    return int(text) if text.isascii() and text.isdigit() else as_whole(name, value, 0)
+
+
 def as_count(name: str, value: Any) -> int:
     return as_whole(name, value, 1)
 

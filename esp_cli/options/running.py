@@ -121,6 +121,7 @@ class Options(NamedTuple):
     align: bool = False  # Only the Python functions set it.
     plot_buffer_cells: int | None = None  # The cells buffered before they are summed, or None if nothing is drawn.
     has_delay: bool = False  # Whether --delay was given, if only as 0.
+    holds_table: bool = False  # Whether the whole result is kept in memory, as a Python function's is.
 
     def specs(self, models: str | Iterable[str] | None) -> list[str]:
         """The specs of the given models, followed by the guard's if there is one."""

@@ -1,6 +1,6 @@
 """Builds a command's tables from its own columns and the log's labels."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -115,14 +115,25 @@ class RowTable:
         self._values[block.positions[:, None], block.series.repeat(columns)] = values
 
     def finish(self, further_columns: Mapping[str, pa.Array] | None = None) -> pa.RecordBatch:
-        log = self._log
-        labels = {name: self._batch.labels[name] for name in log.layout.carried}
-        keys = {name: cells.decoded(labels.pop(name)) for name in log.roles.by}
         results = {name: _as_arrow(self._values[:, index]) for name, index in self._index_of.items()}
-        results |= further_columns or {}
-        if has_locations(log):
-            results[LOCATION] = pa.array(self._batch.locations())
-        table = _assemble(keys, {"row": pa.array(self._row_numbers)}, labels, results)
+        table = self._assembled(lambda column: column, {}, results | dict(further_columns or {}))
         if self._batch.written is None:
             return table
         return table.filter(pa.array(self._batch.written))
+
+    def finish_for_samples(self, samples: Integers, results: Mapping[str, pa.Array]) -> pa.RecordBatch:
+        """All the rows once for each of these samples, whose `results` follow one another."""
+        rows = np.tile(np.arange(self._batch.size), len(samples))
+        numbers = pa.array(np.repeat(samples, self._batch.size))
+        return self._assembled(lambda column: column.take(rows), {"sample": numbers}, dict(results))
+
+    def _assembled(
+        self, arranged: Callable[[pa.Array], pa.Array], leading: Mapping[str, pa.Array], results: dict[str, pa.Array]
+    ) -> pa.RecordBatch:
+        """`arranged` turns a column of the batch into one of the table."""
+        log = self._log
+        labels = {name: arranged(self._batch.labels[name]) for name in log.layout.carried}
+        keys = {name: cells.decoded(labels.pop(name)) for name in log.roles.by}
+        if has_locations(log):
+            results[LOCATION] = arranged(pa.array(self._batch.locations()))
+        return _assemble(keys, {**leading, "row": arranged(pa.array(self._row_numbers))}, labels, results)

@@ -95,9 +95,14 @@ class Excerpt:
         """Yields the report's batches unchanged, and keeps what it needs of each."""
         for batch in self.report.batches:
             self._keep_ends(batch)
-            if len(batch):
-                self._sample_series(batch)
+            drawn = self._of_first_sample(batch) if self.report.samples else batch
+            if len(drawn):
+                self._sample_series(drawn)
             yield batch
+
+    def _of_first_sample(self, batch: pa.RecordBatch) -> pa.RecordBatch:
+        """The lines of `map --samples` that give each series and its labels once. The history sums up the others."""
+        return batch.take(np.flatnonzero(batch["sample"].to_numpy() == 1))
 
     def _keep_ends(self, batch: pa.RecordBatch) -> None:
         room_in_head = max(_ROWS_AT_EACH_END - self.row_count, 0)
@@ -210,7 +215,8 @@ class Excerpt:
         elif self.report.shape == "map":
             table_names = [f"start_{name}" for name in overview.labels]
         else:
-            table_names = self.column_names[self.key_column_count + 1 :]  # the labels follow the keys and "row"
+            own_count = 2 if self.report.samples else 1  # The labels follow the keys, any "sample", and "row".
+            table_names = self.column_names[self.key_column_count + own_count :]
         table_name_of = dict(zip(overview.labels, table_names, strict=False))
         times_first = dict.fromkeys([*overview.time, *table_name_of])
         return [table_name_of[name] for name in times_first if name in table_name_of]

@@ -9,6 +9,7 @@ from .recorder import History
 
 _NEGLIGIBLE_SHARE = 1e-9
 _FAINTEST_MARK = 0.25  # the least share at which a chosen expert is drawn
+_FAINTEST_PROBABILITY = 0.05  # Any less would leave a blank in a view.
 _NOTABLE_SHARE = 0.02
 _FEWEST_SHOWN = 8
 
@@ -37,6 +38,10 @@ def weight_grid(history: History, width: int) -> Grid:
     """The mean weights among those who spoke, in `width` columns. An expert that never spoke is left out."""
     edges = _column_edges(history, width)
     weights = _column_means(history, "weight", edges)
+    if history.children:
+        # Samples give no share on a row that is not scored, which must not dilute the rest of its column.
+        shares = weights / np.maximum(weights.sum(axis=0), _NEGLIGIBLE_SHARE)
+        return Grid(list(history.children), shares, np.zeros(shares.shape, bool), edges)
     spoke = _column_means(history, "spoke", edges)
     # A constant safe expert comes after the log's experts, and speaks wherever it has weight.
     spoke = np.vstack([spoke, weights[len(spoke) :]])
@@ -49,13 +54,25 @@ def sequence_grid(history: History, width: int) -> Grid:
     """Where `map` chose each expert, in `width` columns. Even the shortest spell leaves a mark.
 
     An expert has a share where it is chosen and speaks, and is marked as silent where it is chosen in its absence.
+    If probabilities were recorded, the share is their mean over the rows on which it is chosen.
     """
     edges = _column_edges(history, width)
     answered = _column_means(history, "chosen_and_answered", edges)
     has_answered = answered > _NEGLIGIBLE_SHARE
     is_chosen = _column_means(history, "chosen", edges) > _NEGLIGIBLE_SHARE
-    shares = np.where(has_answered, np.maximum(answered, _FAINTEST_MARK), 0)
+    if "probability" in history.sums:
+        probabilities = _column_means(history, "probability", edges) / np.where(has_answered, answered, 1)
+        shades = probabilities.clip(_FAINTEST_PROBABILITY, 1)
+    else:
+        shades = np.maximum(answered, _FAINTEST_MARK)
+    shares = np.where(has_answered, shades, 0)
     return Grid(list(history.sequence_names), shares, is_chosen & ~has_answered, edges)
+
+
+def changes_by_column(history: History, width: int) -> Floats:
+    """The expected number of changes in each of `width` columns. A column within one row has all of that row's."""
+    (means,) = _column_means(history, "change", _column_edges(history, width))
+    return np.asarray(means * max(history.row_count / width, 1))
 
 
 def _column_edges(history: History, width: int) -> Floats:

@@ -17,6 +17,7 @@ from ..scoring.rule import ScoringRule
 from ..scoring.scores import is_covered
 from ..tables.values.grouping import SeriesKey
 from .buckets import Buckets
+from .distributions import ChangeCounts, RateDensity
 
 SERIES_SHOWN = 6
 _RELIABILITY_BINS = 10
@@ -31,9 +32,11 @@ class Chosen(NamedTuple):
     names: Sequence[str]
     indices: Integers  # [row]: into `names`, or -1 on a row that is not scored
     answered: Flags  # [row]: whether the chosen one spoke
+    probabilities: Floats | None = None  # [row]: under --probability, that of its line in the table
 
     def take(self, rows: slice) -> "Chosen":
-        return Chosen(self.names, self.indices[rows], self.answered[rows])
+        probabilities = None if self.probabilities is None else self.probabilities[rows]
+        return Chosen(self.names, self.indices[rows], self.answered[rows], probabilities)
 
 
 class RecordedRows(NamedTuple):
@@ -47,6 +50,8 @@ class RecordedRows(NamedTuple):
     intervals: Floats | None = None  # [row, level]: the quantiles around a point forecast
     weights: Callable[[], Floats] | None = None  # computes the weights among those who spoke, [row, column]
     chosen: Chosen | None = None
+    children: Sequence[str] = ()  # if the weights are not the columns', the outermost model's children who have them
+    changes: Floats | None = None  # [row]: the probability of a change, or NaN on a row that is not scored
 
     def take(self, rows: slice) -> "RecordedRows":
         """Some of the rows. Their weights are still not computed until they are asked for."""
@@ -60,6 +65,8 @@ class RecordedRows(NamedTuple):
             intervals=None if self.intervals is None else self.intervals[rows],
             weights=None if weights is None else lambda: weights()[rows],
             chosen=None if self.chosen is None else self.chosen.take(rows),
+            children=self.children,
+            changes=None if self.changes is None else self.changes[rows],
         )
 
 
@@ -91,7 +98,8 @@ class History(Buckets):
     It has those of these sums that the command supplied the values for:
 
         spoke                [bucket, expert]  the rows on which the expert had a forecast
-        weight               [bucket, column]  its weight among those who spoke
+        weight               [bucket, column]  its weight among those who spoke, or else that of each of `children`
+        change               [bucket, 1]       the probability of a change
         answered             [bucket, expert]  the rows on which its loss can be compared with the model's
         excess               [bucket, expert]  its loss above the model's, on those rows
         forecast             [bucket, class]   the combined forecast
@@ -104,21 +112,26 @@ class History(Buckets):
         has_covered          [bucket, 1]       the rows that have both those quantiles and an outcome
         chosen               [bucket, name]    the rows on which `map` chose each of `sequence_names`
         chosen_and_answered  [bucket, name]    those of them on which it also spoke
+        probability          [bucket, name]    the probability that `map` gave it on those last rows
     """
 
     def __init__(self, forecasts_are_amounts: bool = False) -> None:
         super().__init__()
         self.forecasts_are_amounts = forecasts_are_amounts
         self.names: Sequence[str] = ()  # the experts, and then any other columns that have weights
+        self.children: Sequence[str] = ()  # the outermost model's, if the weights are theirs
         self.sequence_names: Sequence[str] = ()  # those that `map` ever chose
         self.latest_speakers: set[str] | None = None  # recorded only for `posterior --next`
         self.labels: pa.Table | None = None  # of some rows, for a report that has no row for each
+        self.change_counts: ChangeCounts | None = None  # recorded only for `map --samples`
+        self.rate_density: RateDensity | None = None  # recorded only for `posterior --of rates`
         # For each bin of probabilities: how many there were, their sum, and how many came true.
         self._reliability_sums = np.zeros((3, _RELIABILITY_BINS))
 
     def add(self, rows: RecordedRows, rule: ScoringRule) -> None:
         """Adds the series' next rows to the sums, a few at a time so that temporary arrays stay small."""
         self.names = rows.names
+        self.children = rows.children
         weights = rows.weights() if rows.weights else None
         if rows.chosen:
             ever_chosen = np.unique(rows.chosen.indices[rows.chosen.indices >= 0])
@@ -130,6 +143,8 @@ class History(Buckets):
             terms: _Terms = {"spoke": ~forecasts.gaps()}
             if weights is not None:
                 terms["weight"] = np.nan_to_num(weights[span])
+            if rows.changes is not None:
+                terms["change"] = np.nan_to_num(rows.changes[span, None])
             if rows.loss is not None:
                 terms |= _excess_terms(forecasts, rows.loss[span], rule)
             if rows.forecast is not None:
@@ -173,6 +188,12 @@ class History(Buckets):
     def set_labels(self, labels: pa.Table) -> None:
         self.labels = labels
 
+    def set_change_counts(self, counts: ChangeCounts) -> None:
+        self.change_counts = counts
+
+    def set_rate_density(self, density: RateDensity) -> None:
+        self.rate_density = density
+
     @property
     def has_reliability(self) -> bool:
         """Whether any combined probability has been set against an outcome."""
@@ -191,7 +212,9 @@ class History(Buckets):
         return [name for name, count in zip(self.names, rows_spoken, strict=False) if count]
 
     def count_never_spoke(self) -> int:
-        """The number of experts that have no forecast on any row."""
+        """The number of experts that have no forecast on any row, and so are left out of the weights that are drawn."""
+        if self.children:
+            return 0
         rows_spoken = self.sums["spoke"].sum(axis=0)
         return int((rows_spoken == 0).sum())
 
@@ -223,7 +246,11 @@ def _interval_terms(quantiles: Floats, outcomes: Floats) -> _Terms:
 def _sequence_terms(chosen: Chosen, ever_chosen: Integers) -> _Terms:
     """Which of those that were ever chosen is chosen on each row, and whether it spoke there."""
     is_chosen = chosen.indices[:, None] == ever_chosen
-    return {"chosen": is_chosen, "chosen_and_answered": is_chosen & chosen.answered[:, None]}
+    has_answered = is_chosen & chosen.answered[:, None]
+    terms: _Terms = {"chosen": is_chosen, "chosen_and_answered": has_answered}
+    if chosen.probabilities is not None:
+        terms["probability"] = np.where(has_answered, chosen.probabilities[:, None], 0)
+    return terms
 
 
 class Recorder:
@@ -279,6 +306,12 @@ class Recorder:
     def record_labels(self, series: int, labels: pa.Table) -> None:
         """Records the numbers and labels of some of a series' rows, for a report that has no row for each."""
         self._histories[self.keys[series]].set_labels(labels)
+
+    def record_change_counts(self, series: int, counts: ChangeCounts) -> None:
+        self._histories[self.keys[series]].set_change_counts(counts)
+
+    def record_rate_density(self, series: int, density: RateDensity) -> None:
+        self._histories[self.keys[series]].set_rate_density(density)
 
     def record_overall_ranking(self, ranking: pa.Table, times: Integers, shared_rows: Integers | None = None) -> None:
         """Records the ranking over all the rows, which `compare --by` or `--per` draws but does not write."""

@@ -72,6 +72,7 @@ class Report(NamedTuple):
     unit: str = "nats"
     experts: Sequence[str] = ()  # The columns that hold weights.
     kind: str = ""  # The kind of those weights, such as "smoothed".
+    samples: int = 0  # How many sequences `map --samples` draws for each series.
     columns: Sequence[str] = ()  # Under --append, all the table's columns.
     may_run_ahead: bool = False  # Whether later batches can be asked for before this one is written.
     remark: str = ""  # A note for a person who reads the table.
@@ -79,6 +80,11 @@ class Report(NamedTuple):
     is_streaming: Callable[[], bool] = _never  # Whether the input has paused, and so may never end.
     comparison: Comparison = Comparison()
     alert: Callable[[], str | None] = _no_alert  # Once the table is written, the reason for exit status 3, if any.
+
+    @property
+    def picture(self) -> str:
+        """Which view and plot suit the table. All three shapes of `map --samples` share theirs."""
+        return "samples" if self.samples else self.shape
 
     @property
     def has_coverage(self) -> bool:

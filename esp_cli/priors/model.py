@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..engine.arrays import Integers
-from ..errors import UsageError
+from ..errors import UsageError, quoted
 from ..options import Modelling
 from .binder import Binder, may_be_model
 from .binding import SAFE, Binding
@@ -68,6 +68,26 @@ class Model:
         """Refuses a result that the median does not have."""
         if self.is_median:
             raise UsageError(f"the median has no {lacking}. {remedy}, or use a model that learns, such as auto.")
+
+    def require_posterior_of_sequences(self, option: str) -> None:
+        """Refuses an option that needs the joint posterior of the outermost model's experts, if that has none."""
+        outermost = self.outermost_prior
+        if not outermost.has_hidden_chain:
+            problem = (
+                "only updates its weights, and has no posterior over sequences. Use the model switch or run-length"
+            )
+        elif outermost.method in ("ml", "trim"):
+            problem = f"only approximates its posterior. Leave method={outermost.method} out, or use the model switch"
+        else:
+            return
+        raise UsageError(f"{option} has no meaning here: {quoted(self.name)} {problem}.")
+
+    @property
+    def outermost_prior(self) -> Prior:
+        """The prior at the top of the spec or, for a name such as `auto`, at the top of its recipe."""
+        prior = self.prior(self.spec)
+        recipe = prior.recipe()
+        return self.prior(parse(recipe)) if recipe else prior
 
     def prior(self, spec: Spec) -> Prior:
         """Returns the prior at the top of a part of the spec, which is made on first use."""

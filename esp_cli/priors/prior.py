@@ -88,7 +88,7 @@ class Prior:
         raise NotImplementedError
 
     def most_probable(self, logs: Floats, series: Ragged, weights: Floats) -> Decoded:
-        """Returns each series' MAP sequence, given log likelihoods [row, expert] without gaps."""
+        """Returns each series' MAP sequence. It may overwrite the log likelihoods [row, expert], which have no gaps."""
         raise NoExactMap("no exact method is known")
 
     def bound(self, comparator: Comparator, weights: Floats) -> Floats | None:

@@ -26,7 +26,7 @@ _GAP_BITS = np.uint64(1 << 63)  # those of -0.0
 _MODULUS = 2**64
 
 
-def _scrambled(bits: Hashes) -> Hashes:
+def scrambled(bits: Hashes) -> Hashes:
     """Applies SplitMix64's finaliser, which is one to one, and in which every bit affects every other."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -38,7 +38,7 @@ def text_hashes(columns: Sequence[pa.Array], rows: int) -> Hashes:
     hashes = np.zeros(rows, np.uint64)
     for column in columns:
         codes, distinct = cells.encode(column)
-        hashes = _scrambled(hashes + _string_hashes(cells.text(distinct))[codes])
+        hashes = scrambled(hashes + _string_hashes(cells.text(distinct))[codes])
     return hashes
 
 
@@ -46,7 +46,7 @@ def _string_hashes(strings: pa.Array) -> Hashes:
     """Hashes each byte with its position in its string, and sums those for each string."""
     edges, data = cells.string_bytes(strings)
     positions = np.arange(len(data)) - np.repeat(edges[:-1], np.diff(edges))
-    byte_hashes = _scrambled((256 * positions + np.frombuffer(data, np.uint8) + 1).astype(np.uint64))
+    byte_hashes = scrambled((256 * positions + np.frombuffer(data, np.uint8) + 1).astype(np.uint64))
     running_sums = np.append(np.uint64(0), np.cumsum(byte_hashes))
     return np.diff(running_sums[edges])
 
@@ -94,15 +94,15 @@ def _row_hashes(forecasts: Forecasts, row_numbers: Hashes, time_hashes: Hashes, 
     The cells are hashed as they were read, because exp and log may round differently on another machine.
     """
     rows, experts, _ = forecasts.values.shape
-    row_keys = _scrambled(row_numbers * _ODD_MULTIPLIER)
+    row_keys = scrambled(row_numbers * _ODD_MULTIPLIER)
     cell_bits = _bits(forecasts.values)
     expert_hashes = row_keys[:, None]
     for class_index in class_order:
-        expert_hashes = _scrambled(expert_hashes + cell_bits[:, :, class_index])
+        expert_hashes = scrambled(expert_hashes + cell_bits[:, :, class_index])
     hashes = np.empty((rows, experts + 3), np.uint64, order="F")
     hashes[:, :experts] = expert_hashes
-    hashes[:, _OUTCOME] = _scrambled(row_keys + _outcome_codes(forecasts, class_order))
-    hashes[:, _TIME] = _scrambled(~row_keys + time_hashes)
+    hashes[:, _OUTCOME] = scrambled(row_keys + _outcome_codes(forecasts, class_order))
+    hashes[:, _TIME] = scrambled(~row_keys + time_hashes)
     return hashes
 
 

@@ -75,6 +75,14 @@ class Block(NamedTuple):
     def experts_of(self, series: int) -> tuple[str, ...]:
         return tuple(self.names[expert] for expert in self.expert_indices[series].tolist())
 
+    def with_experts_by_name(self) -> "Block":
+        """The same rows, with each series' experts in the order of their names."""
+        name_ranks = np.argsort(np.argsort(self.names))
+        order = np.argsort(name_ranks[self.expert_indices], axis=1)
+        values = np.take_along_axis(self.forecasts.values, self.series.repeat(order)[:, :, None], axis=1)
+        expert_indices = np.take_along_axis(self.expert_indices, order, axis=1)
+        return self._replace(expert_indices=expert_indices, forecasts=self.forecasts._replace(values=values))
+
     def row_numbers(self, rows_before: Integers) -> Integers:
         """Each row's number in its series, from 1, given how many rows each series had before this block."""
         numbers = self.series.counting_from(rows_before + 1)

@@ -181,6 +181,21 @@ def test_a_cluster_changes_no_byte_of_amounts(esp, cluster, tmp_path, command):
     assert esp.text(*arguments, "--scheduler", cluster.address) == esp.text(*arguments)
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        "map --samples 3 --probability",
+        "map --samples 3 --per-row",
+        "map --samples 3 --per-row --time t",
+        "posterior -m auto --of models --changes",
+        "posterior -m universal-share --of rates",
+    ],
+)
+def test_a_cluster_changes_no_byte_of_samples_changes_and_rates(esp, cluster, tmp_path, command):
+    arguments = [*command.split(), save(frame(7, 30), tmp_path / "log"), "--by", "s"]
+    assert esp.text(*arguments, "--scheduler", cluster.address) == esp.text(*arguments)
+
+
 def test_a_cluster_changes_no_byte_of_late_outcomes_and_experts(esp, cluster, tmp_path):
     log = frame(7, 30).assign(C=lambda log: log.C.where(log.t > 9), k=lambda log: log.t + log.index % 4)
     arguments = ["mix", save(log, tmp_path / "log"), "--by", "s", "--time", "t", "--known-at", "k", "--joining"]

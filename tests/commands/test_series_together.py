@@ -47,6 +47,9 @@ HINDSIGHT = {
     "smoothed": partial(esp_cli.posterior, kind="smoothed"),
     "map": esp_cli.map,
     "marginal": partial(esp_cli.map, marginal=True, per_row=True),
+    "changes": partial(esp_cli.posterior, of="models", changes=True),
+    "rates": partial(esp_cli.posterior, of="rates"),
+    "samples": partial(esp_cli.map, samples=3, probability=True),
     "bound": esp_cli.bound,
     "compare": esp_cli.compare,
 }
@@ -54,6 +57,8 @@ COMMANDS = ONLINE | HINDSIGHT
 REFUSED = {(command, "delay") for command in ("smoothed", "map", "marginal", "bound")} | {("pending", "losses")}
 # These add little to the passes of the other commands, so a few models serve.
 FEW = dict.fromkeys(("pending", "filtered", "marginal", "mix-summary"), ("auto", "nested", "delay", "losses"))
+FEW |= dict.fromkeys(("changes", "samples"), ("auto", "nested", "guard", "exact", "safe"))
+FEW["rates"] = ("grid", "safe")
 CASES = [(name, model) for name in COMMANDS for model in FEW.get(name, MODELS) if (name, model) not in REFUSED]
 
 
@@ -113,7 +118,7 @@ def cohorts(monkeypatch):
     return sizes
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", [command for command in COMMANDS if command != "rates"])
 @pytest.mark.parametrize("model", ["auto", "nested"])
 def test_the_cut_into_cohorts_changes_no_bit(command, model, cohorts, monkeypatch):
     expected = run(command, model)

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import oracle
-from support.cases import CASES, case_id
-from support.random_logs import random_log, random_weights
+from support.cases import CASES, case_id, small_problems
+from support.random_logs import random_log
 
 import esp_cli
 from esp_cli.engine.chain import Chain
@@ -21,19 +20,6 @@ WITHOUT_A_SHORTCUT = r"exact|max=|@|universal-mix|=(0|1e-200)$|theta=1"
 WITHOUT_A_PRIOR_COST = r"^(variable-share|soft-bayes|past-share|forgetting)"
 WITHOUT_A_THEOREM = rf"{WITHOUT_A_PRIOR_COST}|^switch:|^run-length:(lengths|max)"
 KINDS = ("predictive", "filtered", "smoothed")
-
-
-def small_problems(case, count):
-    """Yields logs that are small enough to enumerate, each with its options, prior weights and oracle.Solution."""
-    for seed in range(count):
-        experts = (2, 3, 2, 1)[seed // 4 % 4]
-        if case.safe:
-            experts = 1 if seed == 5 else 2
-        rows = 5 if experts + case.safe < 3 else 4
-        log = random_log(seed, rows, experts, hostile=seed % 4 > 1, safe=case.safe)
-        prior_weights, weights = random_weights(seed, experts)
-        options = case.options | {"prior_weights": prior_weights}
-        yield log, options, weights, case.solve(oracle.exact_cells(log), weights)
 
 
 @pytest.mark.filterwarnings("ignore:.* goes to experts who did not speak")

@@ -7,6 +7,7 @@ from esp_cli.priors.registry import model_class, model_names
 
 from . import oracle
 from .paths import DATA
+from .random_logs import random_log, random_weights
 
 
 class Case(NamedTuple):
@@ -78,3 +79,16 @@ CASES += list(_unlisted_cases())
 
 def case_id(case):
     return case.spec.replace(str(DATA), "")
+
+
+def small_problems(case, count):
+    """Yields logs that are small enough to enumerate, each with its options, prior weights and oracle.Solution."""
+    for seed in range(count):
+        experts = (2, 3, 2, 1)[seed // 4 % 4]
+        if case.safe:
+            experts = 1 if seed == 5 else 2
+        rows = 5 if experts + case.safe < 3 else 4
+        log = random_log(seed, rows, experts, hostile=seed % 4 > 1, safe=case.safe)
+        prior_weights, weights = random_weights(seed, experts)
+        options = case.options | {"prior_weights": prior_weights}
+        yield log, options, weights, case.solve(oracle.exact_cells(log), weights)

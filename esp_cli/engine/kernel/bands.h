@@ -2,6 +2,7 @@
  *
  * A row may take it only while every state with prior weight holds at least TINY, before and after the row. Whatever
  * underflows inside such a row is then far below one rounding error. Other rows go to graph.pxi. */
+#pragma once
 #include "exponential.h"
 #include "rows.h"
 
@@ -251,34 +252,44 @@ CHOSEN_AT_RUN_TIME static ptrdiff_t bands_forward(const Bands *bands, const Rows
     return run(&z, *rows, t, stop, z.count, SHARED);
 }
 
+/* Sets z->cell to row t's p / P, which turns the mass before the row into the posterior. */
+INLINE void read_ratios(const Bands *z, const Rows *rows, ptrdiff_t t) {
+    const double scale = isnan(rows->probability[t]) ? 1 : 1 / rows->probability[t];
+    for (ptrdiff_t v = 0; v < z->vectors; v++) {
+        vec cell = read_cells(z, cells_at(rows, t), v);
+        z->cell[v] = either((mask)(cell == cell), cell * scale, (vec){0} + 1);
+    }
+}
+
 /* Turns z->smoothed from row t+1's into row t's, as step_back in graph.pxi does, and sums it into z->share.
- * It serves SHARED and APART only. */
-CHOSEN_AT_RUN_TIME static void bands_backward(const Bands *bands, const Rows *rows, ptrdiff_t t) {
+ * Unless `change` is NULL, it gets the probability that the two rows' experts differ: what passes through a hub, less
+ * each expert's draws of itself. It serves SHARED and APART only. */
+CHOSEN_AT_RUN_TIME static void bands_backward(const Bands *bands, const Rows *rows, ptrdiff_t t, double *change) {
     const Bands copy = *bands, *z = &copy;
     const ptrdiff_t count = z->count, vectors = z->vectors, group = z->wiring == SHARED ? count : 1;
     const double *stay = schedule_at(rows, t), *leave = stay + count;
     const vec *x = (const vec *)(rows->trace + t * rows->trace_step);
-    const double scale = isnan(rows->probability[t]) ? 1 : 1 / rows->probability[t];
-    for (ptrdiff_t v = 0; v < vectors; v++) {
-        vec cell = read_cells(z, cells_at(rows, t), v);
-        mask spoke = (mask)(cell == cell);
-        z->cell[v] = either(spoke, cell * scale, (vec){0} + 1);
-        z->share[v] = (vec){0};
-    }
+    vec changing = {0};
+    read_ratios(z, rows, t);
+    for (ptrdiff_t v = 0; v < vectors; v++) z->share[v] = (vec){0};
     for (ptrdiff_t low = 0; low < count; low += group) { /* the bands of one hub */
         vec leaving = {0}, returning = {0};
         for (ptrdiff_t v = 0; v < vectors; v++)
-            leaving += weighted(x + v * count + low, leave + low, group) * z->cell[v];
+            leaving += z->leaving[v] = weighted(x + v * count + low, leave + low, group) * z->cell[v];
         const double hub = sum(leaving);
         for (ptrdiff_t v = 0; v < vectors; v++) {
             const vec padding = only((mask)(z->weights[v] == 0), (vec){0} + 1), ratio = z->cell[v];
+            vec to_these_experts = {0};
             for (ptrdiff_t b = low, at = v * count + low; b < low + group; b++, at++) {
                 vec entering = z->weights[v] * (z->wiring == SHARED ? z->enter[b] : 1);
                 z->smoothed[at] /= stay[b] * x[at] * ratio + entering * hub + padding;
                 returning += entering * z->smoothed[at];
+                to_these_experts += entering * z->smoothed[at];
             }
+            z->shown[v] = to_these_experts;
         }
         const double via_hub = sum(returning);
+        for (ptrdiff_t v = 0; change && v < vectors; v++) changing += z->leaving[v] * (via_hub - z->shown[v]);
         for (ptrdiff_t v = 0; v < vectors; v++) {
             vec total = z->share[v], ratio = z->cell[v];
             for (ptrdiff_t b = low, at = v * count + low; b < low + group; b++, at++) {
@@ -288,4 +299,5 @@ CHOSEN_AT_RUN_TIME static void bands_backward(const Bands *bands, const Rows *ro
             z->share[v] = total;
         }
     }
+    if (change) *change = sum(changing);
 }

@@ -21,7 +21,7 @@ cdef extern from "bands.h" nogil:
     double band_gain(double exponent)
     void bands_predict(const Bands* z, double* weights)
     Py_ssize_t bands_forward(const Bands* z, const Rows* rows, Py_ssize_t t, Py_ssize_t stop)
-    void bands_backward(const Bands* z, const Rows* rows, Py_ssize_t t)
+    void bands_backward(const Bands* z, const Rows* rows, Py_ssize_t t, double* change)
 
 
 cdef Py_ssize_t* lane_offsets(Walker walker, Py_ssize_t experts, Py_ssize_t cell_step) except NULL:

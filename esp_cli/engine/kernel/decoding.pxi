@@ -22,6 +22,17 @@ def relative(const double[:, :] logs):
     return result
 
 
+def make_relative(double[:, :] logs):
+    """Does the same in place."""
+    cdef double[::1] row = np.empty(logs.shape[1])
+    cdef Py_ssize_t t, e
+    with nogil:
+        for t in range(logs.shape[0]):
+            relative_row(row_of(logs, t), &row[0])
+            for e in range(logs.shape[1]):
+                logs[t, e] = row[e]
+
+
 cdef class Segmenter:
     """Finds best paths that are made of segments, for many series.
 

@@ -39,6 +39,7 @@ cdef class Walker:
     cdef xfloat* credited   # per expert; credited[MEMORY] is the memory's
     cdef double* decayed    # the schedule of a graph whose arcs depend on the losses
     cdef double* gate       # under joining, per expert: the factor on what the hubs give it
+    cdef xfloat* passed     # while sampling, per silent node: the mass that went through it
     cdef Ranked* ranked
     cdef Span span
     cdef list memory        # the graph, and then every array that a pointer leads into, to keep them alive
@@ -102,6 +103,8 @@ cdef class Walker:
         while node < span.high:
             if self.emits[node] == SILENT and live(self.mass[node]):
                 self.send(node, self.mass[node], schedule, &span)
+                if self.passed:
+                    self.passed[node] = self.mass[node]
                 self.mass[node] = zero()
             node += 1
         self.span = span

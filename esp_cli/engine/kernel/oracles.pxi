@@ -15,65 +15,96 @@ cdef enum:
 
 
 cdef class Partitioner:
-    """Finds the sequences of least loss that have at most so many segments."""
+    """Finds the sequences of least loss that have at most so many segments.
+
+    It keeps its choices for one stretch of rows only, and works them out again from a checkpoint for any other.
+    """
 
     cdef const double[:, :] logs
-    cdef int[:, ::1] chosen, began  # [row, layer]: the last segment of the best sequence of layer + 1 segments
-    cdef double[::1] score, start, leader, row_logs, tops
+    cdef int[:, ::1] chosen, began  # [row of the stretch, layer]: the last segment of the best of layer + 1 segments
+    cdef double[::1] state  # the scores, starts and leaders of partition_row, one after another
+    cdef double[:, ::1] checkpoints  # [stretch]: the state before its first row
+    cdef double[::1] row_logs, tops
+    cdef Py_ssize_t stretch_rows, stretch, layers
     cdef int64_t work
 
     def __init__(self, const double[:, :] logs, Py_ssize_t longest, Py_ssize_t most):
         cdef Py_ssize_t layers = (max(min(most, longest), 1) + LANES - 1) // LANES * LANES
         self.logs, self.row_logs, self.tops = logs, np.empty(logs.shape[1]), np.empty(longest + 1)
-        self.chosen, self.began = np.empty((2, longest + 1, layers), np.int32)
-        self.score, self.start = np.empty((2, layers * logs.shape[1]))
-        self.leader = np.empty(layers + 1)
+        self.stretch_rows = min(max(256, 16 * logs.shape[1]), longest + 1)
+        self.chosen, self.began = np.empty((2, self.stretch_rows, layers), np.int32)
+        self.state = np.empty((2 * logs.shape[1] + 1) * layers + 1)
+        self.checkpoints = np.empty((longest // self.stretch_rows + 1, self.state.shape[0]))
 
     def run(self, const int64_t[::1] edges, const int64_t[::1] limits, int[:, ::1] sequences):
         """Fills in sequences[i] for limits[i]. Of sequences that tie, it takes one with the fewest segments."""
-        cdef Py_ssize_t s, i, first, count, layers, used
+        cdef Py_ssize_t s, i, first, count, used
         cdef double tie
         with nogil:
             for s in range(edges.shape[0] - 1):
                 first, count = edges[s], edges[s + 1] - edges[s]
-                layers = self.fill(first, count) if count else 0
+                if count:
+                    self.fill(first, count)
                 for i in range(limits.shape[0] if count else 0):
-                    tie = self.trace(first, count, min(limits[i], layers), &sequences[i, first]) * (1 + 1e-14)
+                    tie = self.trace(first, count, min(limits[i], self.layers), &sequences[i, first]) * (1 + 1e-14)
                     while (used := segment_count(&sequences[i, first], count)) > 1:
                         if self.trace(first, count, used - 1, NULL) > tie:
                             break
                         self.trace(first, count, used - 1, &sequences[i, first])
 
-    cdef Py_ssize_t fill(self, Py_ssize_t first, Py_ssize_t count) except -1 nogil:
-        """Runs the dynamic programme on one series, and returns how many layers it has."""
-        cdef Py_ssize_t t, k = self.logs.shape[1], vectors = (min(self.chosen.shape[1], count) + LANES - 1) // LANES
-        memset(&self.score[0], 0, vectors * LANES * k * sizeof(double))
-        memset(&self.start[0], 0, vectors * LANES * k * sizeof(double))
-        for t in range(self.leader.shape[0]):
-            self.leader[t] = -INFINITY
-        for t in range(count):
-            self.tops[t] = relative_row(row_of(self.logs, first + t), &self.row_logs[0])
-            partition_row(&self.row_logs[0], k, vectors, t, <vec*>&self.score[0], <vec*>&self.start[0], &self.leader[0],
-                          &self.chosen[t, 0], &self.began[t, 0])
-            look_for_signals(&self.work, k * vectors)
-        return vectors * LANES
+    cdef int fill(self, Py_ssize_t first, Py_ssize_t count) except -1 nogil:
+        """Runs the dynamic programme on one series."""
+        cdef Py_ssize_t i, stretch, leaders
+        self.layers = (min(self.chosen.shape[1], count) + LANES - 1) // LANES * LANES
+        leaders = 2 * self.layers * self.logs.shape[1]
+        memset(&self.state[0], 0, leaders * sizeof(double))
+        for i in range(self.layers + 1):
+            self.state[leaders + i] = -INFINITY
+        for stretch in range((count - 1) // self.stretch_rows + 1):
+            memcpy(&self.checkpoints[stretch, 0], &self.state[0], self.state_bytes())
+            self.advance(first, count, stretch)
+        return 0
 
-    cdef double trace(self, Py_ssize_t first, Py_ssize_t stop, Py_ssize_t segments, int* sequence) noexcept nogil:
+    cdef inline size_t state_bytes(self) noexcept nogil:
+        return ((2 * self.logs.shape[1] + 1) * self.layers + 1) * sizeof(double)
+
+    cdef int advance(self, Py_ssize_t first, Py_ssize_t count, Py_ssize_t stretch) except -1 nogil:
+        """Takes the state over one stretch of a series, and keeps that stretch's choices."""
+        cdef Py_ssize_t t, k = self.logs.shape[1], vectors = self.layers // LANES, begin = stretch * self.stretch_rows
+        cdef double* score = &self.state[0]
+        cdef double* start = score + self.layers * k
+        cdef double* leader = start + self.layers * k
+        for t in range(begin, min(begin + self.stretch_rows, count)):
+            self.tops[t] = relative_row(row_of(self.logs, first + t), &self.row_logs[0])
+            partition_row(&self.row_logs[0], k, vectors, t, <vec*>score, <vec*>start, leader,
+                          &self.chosen[t - begin, 0], &self.began[t - begin, 0])
+            look_for_signals(&self.work, k * vectors)
+        self.stretch = stretch
+        return 0
+
+    cdef double trace(self, Py_ssize_t first, Py_ssize_t count, Py_ssize_t segments, int* sequence) except? -1 nogil:
         """Returns the loss, above each row's least, of the best sequence with at most so many segments.
 
         It writes that sequence out, unless `sequence` is NULL.
         """
-        cdef Py_ssize_t layer, t, expert
+        cdef Py_ssize_t layer, t, expert, stretch, last, began, stop = count
         cdef double loss[2]
         loss[0] = loss[1] = 0
         for layer in reversed(range(segments)):
-            if stop:
-                expert = self.chosen[stop - 1, layer]
-                for t in reversed(range(self.began[stop - 1, layer], stop)):
-                    add_term(loss, (self.tops[t] if isfinite(self.tops[t]) else 0) - self.logs[first + t, expert])
-                    if sequence:
-                        sequence[t] = expert
-                stop = self.began[stop - 1, layer]
+            if not stop:
+                break
+            stretch = (stop - 1) // self.stretch_rows
+            if stretch != self.stretch:
+                memcpy(&self.state[0], &self.checkpoints[stretch, 0], self.state_bytes())
+                self.advance(first, count, stretch)
+            last = (stop - 1) % self.stretch_rows
+            expert = self.chosen[last, layer]
+            began = self.began[last, layer]
+            for t in reversed(range(began, stop)):
+                add_term(loss, (self.tops[t] if isfinite(self.tops[t]) else 0) - self.logs[first + t, expert])
+                if sequence:
+                    sequence[t] = expert
+            stop = began
         return loss[0] + loss[1]
 
 

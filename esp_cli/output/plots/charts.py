@@ -14,6 +14,7 @@ from matplotlib.colors import ListedColormap, PowerNorm
 from ...engine.arrays import Floats
 from ...errors import counted
 from ..bound_rows import BoundRow, bound_names, bound_scales, has_mixed_units
+from ..certainty import least_sure_segment
 from ..coverage import intended_coverage, interval_name, percentage
 from ..excerpt import Excerpt, SeriesExcerpt
 from ..grids import Grid, sequence_grid, weight_grid
@@ -50,12 +51,14 @@ def weights(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
         remarks.append(f"Not shown: {never_spoke:,} that never spoke.")
     report = excerpt.report
     kind_of_weight = "smoothed" if report.shape.startswith("map") else report.kind.removeprefix("active ")
-    colour_bar_label = f"{kind_of_weight} weight".strip()
+    colour_bar_label = "share of samples" if report.samples else f"{kind_of_weight} weight".strip()
+    if report.samples:
+        remarks.append(report.remark)
     return _draw_grid(axes, TimeAxis(excerpt, series), grid, remarks, colour_bar_label)
 
 
 def sequence(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
-    """Shades the rows on which `map` chose each expert."""
+    """Shades the rows on which `map` chose each expert, by any probability that it gave."""
     history = series.history
     assert history
     grid = sequence_grid(history, min(history.row_count, _MOST_COLUMNS))
@@ -63,7 +66,19 @@ def sequence(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
     if grid.is_silent.any():
         remarks.append("Blue: chosen. Beige: chosen, but silent, and so credited with the model's loss.")
     remarks.append(excerpt.report.remark)
-    return _draw_grid(axes, TimeAxis(excerpt, series), grid, remarks)
+    time_axis = TimeAxis(excerpt, series)
+    if not series.has_recorded("probability"):
+        return _draw_grid(axes, time_axis, grid, remarks)
+    remarks = [least_sure_segment(excerpt, series), "A line marks the sequence.", *remarks]
+    # The probabilities of different experts' segments cannot be added up in one line for the rest.
+    shown = grid.strongest(_MOST_LINES)
+    if len(shown.names) < len(grid.names):
+        remarks.append(f"Not shown: {len(grid.names) - len(shown.names):,} more.")
+    height = _draw_grid(axes, time_axis, shown, remarks, "probability")
+    x_edges = time_axis.positions(shown.edges)
+    lines, columns = np.nonzero((shown.shares > 0) | shown.is_silent)
+    axes.hlines(lines, x_edges[columns], x_edges[columns + 1], color=ORANGE, lw=1.2)
+    return height
 
 
 def _draw_grid(axes: Axes, time_axis: TimeAxis, grid: Grid, remarks: list[str], colour_bar_label: str = "") -> float:
@@ -301,7 +316,7 @@ def _name_lines(axes: Axes, names: list[str]) -> float:
 
 def _add_caption(axes: Axes, axis_label: str, remarks: list[str]) -> float:
     """Labels the horizontal axis with the remarks below, and returns the height in inches that they add."""
-    caption = shorten(" ".join(remarks), 600)
+    caption = shorten(" ".join(filter(None, remarks)), 600)
     lines = textwrap.wrap(caption, 100)
     axes.set_xlabel("\n".join([axis_label, *lines]))
     return _INCHES_PER_CAPTION_LINE * len(lines)

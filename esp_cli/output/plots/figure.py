@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from ...errors import UsageError, warn
 from ...files import replacing
 from ..excerpt import Excerpt, SeriesExcerpt
-from . import charts, curves
+from . import certainty_charts, charts, curves
 from .style import SETTINGS, shorten
 
 Chart = Callable[[Axes, Excerpt, SeriesExcerpt], float]  # draws, and returns the height in inches that it needs
@@ -46,10 +46,12 @@ _LAYOUTS = {
     "pending": _Layout("Waiting forecasts of {}", [curves.pending_forecasts]),
     "latest": _Layout("Latest rows of {}", [curves.pending_forecasts]),
     "mix summary": _Layout("Total loss of {}", [charts.totals]),
-    "posterior": _Layout("Weights under {}", [charts.weights]),
+    "posterior": _Layout("Weights under {}", [charts.weights, certainty_charts.changes]),
+    "rates": _Layout("The rate under {}", [certainty_charts.rate]),
     "next": _Layout("Next weights under {}", [charts.next_weights]),
     "map": _SEQUENCE_LAYOUT,
     "map rows": _SEQUENCE_LAYOUT,
+    "samples": _Layout("Sequences drawn from the posterior of {}", [charts.weights, certainty_charts.change_counts]),
     "map summary": _Layout("Loss of the most probable sequence under {}", [charts.totals]),
     "bound": _Layout("Regret and its bound: {}", [charts.bounds]),
     "plan": _Layout("Worst-case regret", [charts.bounds]),
@@ -62,6 +64,7 @@ _SUM_NEEDED: dict[Chart, str] = {
     curves.excess_loss: "excess",
     charts.weights: "weight",
     charts.sequence: "chosen",
+    certainty_charts.changes: "change",
 }
 
 
@@ -81,7 +84,7 @@ def figure(excerpt: Excerpt) -> Figure:
     """Draws the charts that suit the report's shape, for as many series as there is room for."""
     if excerpt.report.shape == "expert":
         raise UsageError("as_expert leaves out the losses that plot draws. Plot a result without it.")
-    layout = _LAYOUTS[excerpt.report.shape]
+    layout = _LAYOUTS[excerpt.report.picture]
     against, per = excerpt.report.comparison.against, excerpt.report.comparison.per
     title = f"Ranking per {', '.join(per)}" if per else layout.title.format(excerpt.report.model)
     if against is not None:
@@ -140,6 +143,10 @@ def _has_data(chart: Chart, series: SeriesExcerpt) -> bool:
         return series.history is not None and series.history.has_reliability
     if chart is charts.scores:
         return bool(charts.drawn_scores(series))
+    if chart is certainty_charts.change_counts:
+        return series.history is not None and series.history.change_counts is not None
+    if chart is certainty_charts.rate:
+        return series.history is not None and series.history.rate_density is not None
     if chart in _SUM_NEEDED:
         return series.has_recorded(_SUM_NEEDED[chart])
     return True

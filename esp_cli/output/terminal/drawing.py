@@ -1,4 +1,4 @@
-"""The kinds of chart that are drawn in characters: shaded strips, curves, bars and ranges."""
+"""The kinds of chart that are drawn in characters: shaded strips, curves, columns, bars and ranges."""
 
 import math
 from collections.abc import Callable
@@ -65,16 +65,25 @@ def shade_key(screen: Screen) -> str:
     return ", ".join(f"{threshold:.0%} {shade}" for threshold, shade in steps)
 
 
+def probability_key(screen: Screen) -> str:
+    """Lists the shades of a strip in which even the least probability has a mark."""
+    _, faintest, *darker = list(_shades(screen))
+    steps = [f"{threshold:.0%} {shade}" for threshold, shade in zip(_SHADE_THRESHOLDS[1:], darker, strict=True)]
+    return f"from {', '.join(steps)}, and below that {faintest}"
+
+
 def _shades(screen: Screen) -> str:
     return " .:+#" if screen.is_ascii else " ░▒▓█"
 
 
-def draw_strips(screen: Screen, grid_of_width: Callable[[int], Grid], labels: AxisLabels) -> Grid:
+def draw_strips(
+    screen: Screen, grid_of_width: Callable[[int], Grid], labels: AxisLabels, least_margin: int = 0
+) -> Grid:
     """Draws a strip for each of the strongest experts, shaded by its share over time. Returns the grid of those."""
     # The names decide how much room the strips have, so a grid of one column is made first to learn them.
     longest_name = max((screen.width_of(name) for name in grid_of_width(1).names), default=0)
-    margin = min(longest_name, _WIDEST_NAME, screen.width // 3)
-    grid = grid_of_width(_chart_width(screen, margin))
+    margin = min(max(longest_name, least_margin), _WIDEST_NAME, screen.width // 3)
+    grid = grid_of_width(chart_width(screen, margin))
     shown = grid.strongest(MOST_LINES)
 
     shades = np.array(list(_shades(screen)))
@@ -89,9 +98,30 @@ def draw_strips(screen: Screen, grid_of_width: Callable[[int], Grid], labels: Ax
     return shown
 
 
+def draw_columns(screen: Screen, heights: Floats, ticks: list[str], labels: AxisLabels | None) -> None:
+    """Draws an upright bar for each height from 0 to 1. The chart has a line for each tick, from the top down."""
+    fills = np.array(list(" .:#" if screen.is_ascii else " ▁▂▃▄▅▆▇█"))
+    steps_per_line = len(fills) - 1
+    steps = np.round(heights * steps_per_line * len(ticks)).astype(int)
+    margin = screen.width - len(heights) - _FRAME_WIDTH
+    for line, tick in enumerate(ticks):
+        lines_below = len(ticks) - 1 - line
+        marks = fills[np.clip(steps - lines_below * steps_per_line, 0, steps_per_line)]
+        _print_framed(screen, screen.fit(tick, margin, align_right=True), "".join(marks))
+    if labels:
+        _print_axis(screen, margin, labels)
+
+
+def draw_marks(screen: Screen, name: str, marks: str, labels: AxisLabels) -> None:
+    """Draws one ready line of a chart, and the axis below it."""
+    margin = screen.width - len(marks) - _FRAME_WIDTH
+    _print_framed(screen, screen.fit(name, margin, align_right=True), marks)
+    _print_axis(screen, margin, labels)
+
+
 def draw_curve(screen: Screen, row_numbers: Floats, values: Floats, name: str, labels: AxisLabels) -> None:
     """Draws one value over a series' rows, on a scale that takes in 0. Each column shows the value at that point."""
-    curve = _interpolated(row_numbers, values, _chart_width(screen, _TICK_WIDTH))
+    curve = _interpolated(row_numbers, values, chart_width(screen, _TICK_WIDTH))
     if np.isnan(curve).all():
         return
     canvas = _Canvas(screen, height=5, values_in_range=np.append(values, 0))
@@ -106,7 +136,7 @@ def draw_curves_and_points(
 
     The `band` is empty, or has the lower and upper edges of an area that is shaded behind them.
     """
-    width = _chart_width(screen, _TICK_WIDTH)
+    width = chart_width(screen, _TICK_WIDTH)
     # With few rows, a curve is joined up. The points never are, because nothing happened between two outcomes.
     resample = _interpolated if len(row_numbers) <= width else _column_means
     curves = [resample(row_numbers, curve, width) for curve in curves]
@@ -150,7 +180,7 @@ class _Canvas:
         self._high = np.nanmax(values_in_range)
         # These marks sit at rising heights within a line, which makes the scale finer than the lines.
         self._curve_marks = "_-^" if screen.is_ascii else "⣀⠤⠒⠉"
-        self._characters = np.full((height, _chart_width(screen, _TICK_WIDTH)), " ")  # the lowest line comes first
+        self._characters = np.full((height, chart_width(screen, _TICK_WIDTH)), " ")  # the lowest line comes first
 
     def add_curve(self, values: Floats) -> None:
         self._add(values, self._curve_marks)
@@ -184,7 +214,7 @@ class _Canvas:
         _print_axis(self._screen, _TICK_WIDTH, labels)
 
 
-def _chart_width(screen: Screen, margin: int) -> int:
+def chart_width(screen: Screen, margin: int) -> int:
     """The columns that are left inside a chart's frame, beside a left margin of this width."""
     return screen.width - margin - _FRAME_WIDTH
 
@@ -194,7 +224,7 @@ def _print_framed(screen: Screen, margin_text: str, marks: str) -> None:
 
 
 def _print_axis(screen: Screen, margin: int, labels: AxisLabels) -> None:
-    width = _chart_width(screen, margin)
+    width = chart_width(screen, margin)
     left = screen.fit(labels.first, width // 2)
     right = screen.fit(labels.last, width - width // 2, align_right=True)
     screen.line(" " * (margin + 2), (left + right, "dim"))
@@ -230,7 +260,7 @@ def draw_ranges(screen: Screen, ranges: list[Range]) -> None:
     """Draws intervals on one scale, each with a mark at its point."""
     longest_name = max(screen.width_of(line.name) for line in ranges)
     margin = min(longest_name, _WIDEST_NAME, screen.width // 3)
-    width = _chart_width(screen, margin)
+    width = chart_width(screen, margin)
     values = np.array([(line.low, line.point, line.high) for line in ranges])
     shares_of_range = (values - values.min()) / (np.ptp(values) or 1)
     columns = np.round(shares_of_range * (width - 1)).astype(int)

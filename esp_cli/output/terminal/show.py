@@ -12,7 +12,7 @@ from .views import VIEWS, View, draw_coverage, draw_waiting_intervals
 
 _SERIES_DRAWN = 3
 _RANKING_SHAPES = ("compare", "pooled")
-_SHAPES_THAT_NAME_THE_MODEL = (*PER_ROW_SHAPES, "next", "map")
+_SHAPES_THAT_NAME_THE_MODEL = (*PER_ROW_SHAPES, "next", "map", "rates")
 
 
 def show(report: Report, sink: IO[bytes]) -> None:
@@ -30,8 +30,8 @@ def show(report: Report, sink: IO[bytes]) -> None:
             _print_each_ranking(screen, excerpt)
         else:
             screen.paragraph("Pipe or use -o for each series' own ranking, or pick one with --where.", "dim")
-    elif report.shape in VIEWS:
-        _draw_first_series(screen, excerpt, shown, VIEWS[report.shape])
+    elif report.picture in VIEWS:
+        _draw_first_series(screen, excerpt, shown, VIEWS[report.picture])
     elif report.shape == "pending" and report.interval_levels:
         _draw_first_series(screen, excerpt, shown, draw_waiting_intervals)
     elif report.has_coverage and shown:

@@ -124,7 +124,7 @@ def print_models(screen: Screen, excerpt: Excerpt) -> None:
 
 def _first_and_last_rows(excerpt: Excerpt) -> tuple[list[TextRow], int]:
     """The rows to print, and the number that are left out halfway down."""
-    rows_at_each_end = 5 if excerpt.report.shape in PER_ROW_SHAPES else 30
+    rows_at_each_end = 5 if excerpt.report.shape in PER_ROW_SHAPES or excerpt.report.samples else 30
     left_out = excerpt.row_count - 2 * rows_at_each_end
     if left_out < _FEWEST_ROWS_LEFT_OUT:
         return text_rows(excerpt.head), 0

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import counted
 from ..bound_rows import BoundRow, bound_names, bound_scales
+from ..certainty import least_sure_segment
 from ..coverage import coverage_remark, intended_coverage, interval_name, percentage
 from ..excerpt import Excerpt, SeriesExcerpt
 from ..excess import excess_losses
@@ -15,6 +16,7 @@ from ..grids import sequence_grid, weight_grid
 from ..next_weights import active_weights
 from ..ranking import standings
 from ..recorder import History, Reliability
+from .certainty_views import CHANGES_MARGIN, draw_change_counts, draw_changes, draw_rate
 from .drawing import (
     MOST_LINES,
     AxisLabels,
@@ -27,6 +29,7 @@ from .drawing import (
     draw_ranges,
     draw_strips,
     point_mark,
+    probability_key,
     shade_key,
     silence_mark,
 )
@@ -163,12 +166,15 @@ def _draw_excess_losses(screen: Screen, series: SeriesExcerpt, against: str) -> 
 
 
 def _draw_weights(screen: Screen, excerpt: Excerpt, series: SeriesExcerpt) -> None:
-    """Draws each expert's weight over time as a shaded strip, with a key."""
+    """Draws each expert's weight over time as a shaded strip, with a key, and below them any changes."""
     if not series.history or not series.has_recorded("weight"):
         return
-    shown = draw_strips(screen, partial(weight_grid, series.history), _axis_labels(excerpt, series))
+    labels = _axis_labels(excerpt, series)
+    has_changes = series.has_recorded("change")
+    shown = draw_strips(screen, partial(weight_grid, series.history), labels, CHANGES_MARGIN if has_changes else 0)
     never_spoke = series.history.count_never_spoke()
-    legend = f"Weights from {shade_key(screen)}"
+    subject = "The share of the samples that choose each," if excerpt.report.samples else "Weights"
+    legend = f"{subject} from {shade_key(screen)}"
     if shown.is_silent.any() or never_spoke:
         legend += f", among those who spoke; {silence_mark(screen)} is silence."
         if excerpt.report.shape == "posterior" and not excerpt.report.kind.startswith("active"):
@@ -176,6 +182,16 @@ def _draw_weights(screen: Screen, excerpt: Excerpt, series: SeriesExcerpt) -> No
     if never_spoke:
         legend += f" Not shown: {never_spoke:,} that never spoke."
     screen.paragraph(legend, "dim")
+    if has_changes:
+        draw_changes(screen, excerpt, series, shown.shares.shape[1], labels)
+
+
+def _draw_samples(screen: Screen, excerpt: Excerpt, series: SeriesExcerpt) -> None:
+    """Draws whom the samples choose over time, unless the table is a summary, and how many changes they have."""
+    _draw_weights(screen, excerpt, series)
+    screen.paragraph(excerpt.report.remark, "dim")
+    if series.history and series.history.change_counts:
+        draw_change_counts(screen, series.history.change_counts)
 
 
 def _draw_sequence(screen: Screen, excerpt: Excerpt, series: SeriesExcerpt) -> None:
@@ -183,6 +199,9 @@ def _draw_sequence(screen: Screen, excerpt: Excerpt, series: SeriesExcerpt) -> N
     if not series.history or not series.has_recorded("chosen"):
         return
     shown = draw_strips(screen, partial(sequence_grid, series.history), _axis_labels(excerpt, series))
+    if series.has_recorded("probability"):
+        screen.paragraph(f"Probabilities {probability_key(screen)}", "dim")
+        screen.paragraph(least_sure_segment(excerpt, series), "bold")
     if shown.is_silent.any():
         screen.paragraph(f"{silence_mark(screen)} is chosen, but silent, and so credited with the model's loss.", "dim")
     screen.paragraph(excerpt.report.remark, "dim")
@@ -250,13 +269,15 @@ def _draw_ranking(screen: Screen, excerpt: Excerpt, ranking: SeriesExcerpt) -> N
         draw_bars(screen, bars)
 
 
-# The view for each shape of report. The other shapes have only their table.
+# The view for each `Report.picture`. The others have only their table.
 VIEWS: dict[str, View] = {
     "mix": _draw_mix,
     "posterior": _draw_weights,
     "next": _draw_next_weights,
     "map": _draw_sequence,
     "map rows": _draw_sequence,
+    "samples": _draw_samples,
+    "rates": draw_rate,
     "bound": _draw_bounds,
     "plan": _draw_bounds,
     "compare": _draw_ranking,
