@@ -49,7 +49,7 @@ def engine(board: Scoreboard) -> None:
         ours, theirs = race(call(run_esp), call(run_hmmlearn), rounds=15)
         board.faster(f"{name}, {rows:,} x {experts}, against hmmlearn", ours, theirs, target)
 
-    for rows, experts, target in ((10**6, 10, 4), (10**5, 100, 30)):
+    for rows, experts, target in ((10**6, 10, 5), (10**5, 100, 30)):
         against_hmmlearn("fixed-share", "fixed-share:alpha=0.01", 0.99 * np.eye(experts) + 0.01 / experts, rows, target)
         path, matrix = logs.dense_hmm(experts)
         against_hmmlearn("a user's dense HMM", f"@{path}", matrix, rows, 1)
@@ -63,12 +63,12 @@ def summary(*arguments: object) -> Work:
 def parquet(board: Scoreboard) -> None:
     """Start-up, speed and memory on wide Parquet files."""
     ours, imports = race(summary(logs.wide(10**4)), python("import numpy, pyarrow.parquet"), rounds=31)
-    board.within("10^4 x 10 Parquet, against the imports", ours, imports, 1.3)
+    board.within("10^4 x 10 Parquet, against the imports", ours, imports, 1.15)
 
     large = logs.wide(10**7)
     smaller = logs.wide(10**6)
     ours, decoding, tenth = race(summary(large), python(DECODE, large), summary(smaller))
-    board.within("10^7 x 10 Parquet, against decoding", ours, decoding, 2)
+    board.within("10^7 x 10 Parquet, against decoding", ours, decoding, 1.8)
     board.memory("  its memory", ours, 300)
     board.within("  against 10^6 rows", ours, tenth, 11)
 
@@ -236,7 +236,7 @@ def short_series(board: Scoreboard) -> None:
     one = logs.wide(10**6)
     many = logs.wide(10**6, series=20_000)
     by = ("--by", "series")
-    targets = {"mix --summary": 1.5, "mix -m auto": 1.5, "posterior": 1.5, "map": 1.5, "bound": 2, "compare --pool": 2}
+    targets = {"mix --summary": 1.4, "mix -m auto": 1.4, "posterior": 1.5, "map": 1.5, "bound": 2, "compare --pool": 2}
     for command, target in targets.items():
         split, whole = race(esp(*command.split(), many, *by), esp(*command.split(), one), rounds=7)
         board.within(f"{command}, 20,000 series of 50 x 10, against one", split, whole, target)
@@ -270,13 +270,22 @@ def other_models(board: Scoreboard) -> None:
     ours, theirs = race(mixing("universal-overconfident", 10**5), mixing("universal-share", 10**5), rounds=3)
     board.within("universal-overconfident, 10^5 x 10, against universal-share", ours, theirs, 1.5)
 
+    summing = partial(esp_cli.mix, logs.probabilities(10**6, 10), summary=True)
+    ours, switch = race(call(partial(summing, "forgetting")), call(partial(summing, "switch")), rounds=9)
+    board.within("forgetting, 10^6 x 10, against switch (summary=True)", ours, switch, 3)
+
     log = logs.wide(10**6)
     ours, theirs = race(esp("compare", log), esp("mix", "-m", "auto", "--summary", log), rounds=3)
     board.within("compare, 10^6 x 10, against mix -m auto --summary", ours, theirs, 3)
-    board.memory("  its memory", ours, 500)
 
     sort_and_mix = esp("mix", "--outcome", "y", "--time", "date", "-m", "auto", logs.forecasts(10**6))
     board.memory("mix --outcome --time -m auto, 10^6 x 10", sort_and_mix(), 500)
+
+
+def whole_logs(board: Scoreboard) -> None:
+    """The memory of the commands that hold a whole log."""
+    for command in ("posterior", "map", "bound", "compare"):
+        board.memory(f"{command} on 80 MB of cells", esp(command, logs.wide(10**6))(), 350)
 
 
 def amounts(board: Scoreboard) -> None:
@@ -367,6 +376,7 @@ GROUPS = [
     one_row,
     short_series,
     other_models,
+    whole_logs,
     amounts,
     calibrating,
     timing,

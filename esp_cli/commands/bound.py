@@ -13,6 +13,7 @@ from ..engine.ragged import Array
 from ..engine.regret import exact_sums
 from ..errors import UsageError, quoted
 from ..hindsight.bounds import ObservedBounds, RegretBound, WorstCaseBounds, hedge_bound
+from ..hindsight.replay import Replay
 from ..options import Options, as_names, as_whole
 from ..output.columns import TEXT, Columns, repeated, series_table
 from ..output.report import Report
@@ -24,7 +25,7 @@ from ..scoring.rule import ScoringRule
 from ..tables.formats.limits import MAX_COLUMNS
 from .run import Run, checked_models, model_specs
 
-MAX_SEGMENT_ROWS = 250_000_000  # The best partitions need 8 bytes for each segment and row.
+MAX_SEGMENT_ROWS = 250_000_000  # The best partitions take a step for each segment, row and expert.
 _SEGMENTS_ALWAYS_ALLOWED = 16
 
 Lines = tuple[Integers, Columns]  # Each line's series, and the lines.
@@ -76,16 +77,20 @@ def _observe(run: Run, block: Block, model: Model, limits: Sequence[int]) -> Lin
         bound, loss = hedge_bound(replay)
         return _lines(run.rule, model, block.ids, [bound], _ModelLoss(loss, rounding=1e-12 * loss))
 
+    _check_segments(max(limits), replay.series.longest)
+    model_loss = _model_loss(replay)
+    bounds = ObservedBounds(replay, replay.components[-1], limits).all()
+    return _lines(run.rule, model, block.ids, bounds, model_loss)
+
+
+def _model_loss(replay: Replay) -> _ModelLoss:
     series = replay.series
-    _check_segments(max(limits), series.longest)
     losses = -log_of_packed(replay.probability(replay.outermost))
-    model_loss = _ModelLoss(
+    return _ModelLoss(
         exact_sums(series, losses),
         left_out=-exact_sums(series, replay.likelihoods.shift),
         rounding=1e-10 + 1e-13 * (series.sums(abs(losses)) + series.lengths),  # Several bounds are met with equality.
     )
-    bounds = ObservedBounds(replay, replay.components[-1], limits).all()
-    return _lines(run.rule, model, block.ids, bounds, model_loss)
 
 
 def _check_segments(segments: int, rows: int) -> None:

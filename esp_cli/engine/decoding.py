@@ -65,8 +65,13 @@ def _log_steps(stay: Floats, leave: Floats, enter: Floats) -> Floats:
     """
     if enter.min() == enter.max():
         enter = enter[:1]  # One column can then serve all the experts.
-    continues = stay + leave * enter
-    return log(np.hstack([continues, np.broadcast_to(leave, continues.shape)]))
+    rows, columns = np.broadcast_shapes(stay.shape, leave.shape, enter.shape)
+    steps = np.empty((rows, 2 * columns))
+    continues = np.multiply(leave, enter, out=steps[:, :columns])
+    continues += stay
+    steps[:, columns:] = leave
+    with np.errstate(divide="ignore"):
+        return np.log(steps, out=steps)
 
 
 def hub_path(logs: Floats, series: Ragged, weights: Floats, stay: Floats, leave: Floats, by_row: bool) -> Decoded:
@@ -98,6 +103,7 @@ def switch_path(logs: Floats, series: Ragged, weights: Floats, schedule: Schedul
     _kernel.make_relative(logs)
     segmenter = _kernel.Segmenter(logs, series.edges)
     segmenter.viterbi(steps, by_row=False, enter=log(enter), rates=chances, weights=weights, unstable=unstable)
+    del chances, steps  # On a long log, what follows is the peak of memory.
     return _decoded(segmenter, logs, series)
 
 

@@ -1,6 +1,6 @@
 """What a cohort has learned, as named arrays that can be saved, cut by series, joined and widened.
 
-Each part of the learner is a `StateOwner`, which declares its arrays. docs/state-format.md lists their names.
+Each part of the learner is a `StateOwner`, which declares its arrays. docs/dev/state-format.md lists their names.
 An array has an entry for each member of the cohort, with two exceptions, which their names give away:
 
 - An array named `recent.*` has as many entries for each member as the array `recent` says.

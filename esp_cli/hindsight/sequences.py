@@ -49,8 +49,11 @@ class Candidates:
             self._own_names = outermost.child_names
             self._columns = np.array(binding.child_columns(outermost))  # A child that is a model has -1.
             self._likelihoods = replay.seen_by(replay.outermost)
-        self._gaps = np.isnan(self._likelihoods.cells)
         self.names = [*self._own_names, *replay.block.names]
+
+    @lazy
+    def _gaps(self) -> Flags:
+        return np.asarray(np.isnan(self._likelihoods.cells))
 
     @lazy
     def logs(self) -> Floats:

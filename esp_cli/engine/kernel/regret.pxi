@@ -117,7 +117,11 @@ def add_regrets(regrets, const int64_t[::1] members, const int64_t[::1] edges, c
 
 def between(const double[::1] numbers, double low, double high):
     """Returns whether every number is from low to high, and so none is NaN."""
-    return all_between(&numbers[0], numbers.shape[0], low, high) if numbers.shape[0] else True
+    cdef bint is_between = True
+    if numbers.shape[0]:
+        with nogil:
+            is_between = all_between(&numbers[0], numbers.shape[0], low, high)
+    return is_between
 
 
 def log_ratios(const double[:, :, ::1] products):

@@ -192,7 +192,7 @@ class _Matrix(Table):
         return _LazyColumns(self._values[:rows], self.names)
 
     def chunks(self, numbers: Sequence[str], texts: Sequence[str]) -> Iterator[Chunk]:
-        chunk_rows = 2 * limits.batch_rows(len(self.names))  # These chunks are views, which cost no memory.
+        chunk_rows = 4 * limits.batch_rows(len(self.names))  # These chunks are views, which cost no memory.
         for span in spans(len(self._values), chunk_rows):
             matrix = self._values[span]
             yield Chunk(_LazyColumns(matrix, self.names), np.arange(span.start + 1, span.stop + 1), matrix)
