@@ -1,4 +1,4 @@
-"""Imports point one way, as docs/architecture.md says: a module may import only from the layers before its own."""
+"""Imports point one way, as docs/dev/architecture.md says: a module may import only from the layers before its own."""
 
 import ast
 from graphlib import CycleError, TopologicalSorter

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .invocation import invoke
-from .parameters import esp_command
+from .parameters import USUAL_OPTIONS, esp_command
 
 
 @esp_command(
@@ -13,6 +13,7 @@ from .parameters import esp_command
         "esp bound sample_data/elnino.csv -m switch -m fixed-share",
         "esp bound --plan 10000x5 -m switch -m run-length --segments 1,10",
     ],
+    usual_options=["model", "segments", "plan", *USUAL_OPTIONS],
 )
 def command(files: Sequence[str], **given: Any) -> None:
     """Regret beside its bound.

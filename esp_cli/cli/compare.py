@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .invocation import invoke
-from .parameters import esp_command
+from .parameters import USUAL_OPTIONS, esp_command
 
 
 @esp_command(
@@ -14,6 +14,7 @@ from .parameters import esp_command
         "esp compare sample_data/elnino.csv -m bayes -m fixed-share:alpha=0.05",
         "esp compare sample_data/seattle-rain.csv --outcome rain --calibrate",
     ],
+    usual_options=["model", "against", "pool", "scores", *USUAL_OPTIONS],
 )
 def command(files: Sequence[str], **given: Any) -> None:
     """Rank models and experts by their loss.

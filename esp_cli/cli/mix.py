@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .invocation import invoke
-from .parameters import esp_command
+from .parameters import USUAL_OPTIONS, esp_command
 
 
 @esp_command(
@@ -16,6 +16,7 @@ from .parameters import esp_command
         "esp mix sample_data/seattle-high.csv --as point --outcome high -m median",
         "esp mix sample_data/seattle-rain.csv --outcome rain -m auto --pending",
     ],
+    usual_options=["model", "summary", "weights", "pending", *USUAL_OPTIONS],
 )
 def command(files: Sequence[str], **given: Any) -> None:
     """Combine the experts row by row: loss and regret.

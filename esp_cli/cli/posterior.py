@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .invocation import invoke
-from .parameters import esp_command
+from .parameters import USUAL_OPTIONS, esp_command
 
 
 @esp_command(
@@ -12,8 +12,10 @@ from .parameters import esp_command
     examples=[
         "esp posterior sample_data/elnino.csv -m fixed-share",
         "esp posterior sample_data/elnino.csv --next",
+        "esp posterior sample_data/elnino.csv -m fixed-share --changes",
         "cat sample_data/elnino.csv | esp posterior --kind filtered | head",
     ],
+    usual_options=["model", "kind", "next", "changes", *USUAL_OPTIONS],
 )
 def command(files: Sequence[str], **given: Any) -> None:
     """Each expert's weight on each row."""

@@ -17,8 +17,10 @@ from ..output.columns import Columns, RowTable, named, repeated
 from ..output.report import Report
 from ..resume import Session, Work
 from ..scoring.rule import ScoringRule
-from .recording import record
+from .recording import record, record_recent
 from .run import Run, checked_models
+
+Fill = Callable[[RowTable, Cohort, Update], None]
 
 
 class RowColumns(NamedTuple):
@@ -68,7 +70,9 @@ def report(
     writes_log = not summary and predict is None
     is_copied = writes_log and as_expert is not None
     models = checked_models(model, options)
-    run = Run(data, models, options, session, labelled=writes_log, live=writes_log, is_copied=is_copied)
+    # A plot of --predict draws the log's last rows at their dates.
+    may_draw_log = predict is not None and as_expert is None and options.plot_buffer_cells is not None
+    run = Run(data, models, options, session, labelled=writes_log or may_draw_log, live=writes_log, is_copied=is_copied)
     if weights:
         run.model.refuse_median("weights", "Leave --weights out")
     if summary:
@@ -95,9 +99,22 @@ def _logged_rows(run: Run, weights: bool, pending: bool, latest: bool, as_expert
     weight_names = _weight_names(run) if weights else []
     columns = _row_columns(run.rule, weight_names)
     names = [name for group in columns for name in group.names]
-    needs_weights = weights or bool(run.rule.forecast_names)
-    tables = run.row_tables(work, names, partial(_fill, run, columns, shape == "mix"), needs_weights)
+    maps_weights = shape == "mix" and not weights and _maps_weights(run)
+    needs_weights = weights or maps_weights or bool(run.rule.forecast_names)
+    recording = partial(_record_history, run, weights, maps_weights) if shape == "mix" else partial(_record_recent, run)
+    tables = run.row_tables(work, names, partial(_fill, run, columns, recording), needs_weights)
     return run.report(shape, tables, weight_names, row_names=names)
+
+
+def _maps_weights(run: Run) -> bool:
+    """Whether to record the weights for the overview of many series, although the table has none."""
+    if not run.recorder or not run.log.roles.by or run.model.is_median:
+        return False
+    # Forecasts take the weights anyway. Scores do not, so a large log in Python, which may never be drawn, is spared.
+    buffer_cells = run.options.plot_buffer_cells
+    if run.rule.forecast_names or not buffer_cells:
+        return True
+    return (run.log.layout.estimated_rows or 0) * len(run.columns) <= buffer_cells
 
 
 def _predicted_rows(run: Run, session: Session, future: Any, weights: bool, as_expert: str | None) -> Report:
@@ -109,7 +126,7 @@ def _predicted_rows(run: Run, session: Session, future: Any, weights: bool, as_e
     weight_names = _weight_names(run) if weights else []
     columns = _row_columns(run.rule, weight_names)
     names = [name for group in columns for name in group.names]
-    return prediction.report(names, partial(_fill, run, columns, False), weight_names)
+    return prediction.report(names, partial(_fill, run, columns, None), weight_names)
 
 
 def _weight_names(run: Run) -> list[str]:
@@ -194,7 +211,7 @@ def _only(work: Work, is_wanted: Flags) -> Work:
 
 
 def _fill(
-    run: Run, columns: list[RowColumns], is_recorded: bool, table: RowTable, cohort: Cohort, update: Update
+    run: Run, columns: list[RowColumns], recording: Fill | None, table: RowTable, cohort: Cohort, update: Update
 ) -> None:
     block = update.block
     members = update.timing.members
@@ -209,17 +226,30 @@ def _fill(
         else:
             table.put(block, group.names, values)
 
-    if is_recorded:
-        has_weights = any(group.are_per_expert for group in columns)
-        record(
-            run.recorder,
-            Part(cohort, members, block),
-            update.row_numbers,
-            loss=update.loss,
-            forecast=update.forecast if run.rule.forecast_names else None,
-            intervals=update.combination.intervals,
-            weights=partial(np.asarray, update.weights) if has_weights else None,
-        )
+    if recording:
+        recording(table, cohort, update)
+
+
+def _record_history(
+    run: Run, has_weights: bool, maps_weights: bool, table: RowTable, cohort: Cohort, update: Update
+) -> None:
+    if not run.recorder or not run.recorder.followed(update.block.ids):
+        return
+    record(
+        run.recorder,
+        Part(cohort, update.timing.members, update.block),
+        update.row_numbers,
+        loss=update.loss,
+        forecast=update.forecast if run.rule.forecast_names else None,
+        intervals=update.combination.intervals,
+        weights=partial(np.asarray, update.weights) if has_weights else None,
+        used_weights=update.weights if maps_weights else None,
+    )
+
+
+def _record_recent(run: Run, table: RowTable, cohort: Cohort, update: Update) -> None:
+    if run.recorder:
+        record_recent(run.recorder, run.log, table.batch, update)
 
 
 def _totals(run: Run, membership: Membership) -> Columns:

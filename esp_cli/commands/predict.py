@@ -19,7 +19,7 @@ from ..resume import Session
 from ..resume.experts import FutureMatcher
 from ..tables.future import FutureLog
 from ..tables.same_series import find_series
-from .recording import follow_rows
+from .recording import follow_rows, record_before_predicting
 from .run import Run
 
 Fill = Callable[[RowTable, Cohort, Update], None]
@@ -31,7 +31,8 @@ class Prediction:
     def __init__(self, run: Run, session: Session, data: Any, is_copied: bool) -> None:
         """Learns the run's log, and reads `data`. Any newcomers in that become columns of the run."""
         self._run = run
-        run.learn_all(keeps_weights=True)
+        watch = partial(record_before_predicting, run.recorder, run.log) if run.recorder and not is_copied else None
+        run.learn_all(keeps_weights=True, watch=watch)
         self.log = FutureLog(data, run.log, keeps_origins=run.options.align, is_copied=is_copied)
         self._batch = self.log.all_rows()
         self._matcher = FutureMatcher(run.log, session.panel, self._refuse_newcomers)

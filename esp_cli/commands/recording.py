@@ -8,13 +8,17 @@ import pyarrow as pa
 
 from ..engine.arrays import Floats, Integers
 from ..online.panel import Part
-from ..output.recorder import SERIES_SHOWN, RecordedRows, Recorder
+from ..online.update import Update
+from ..output.recent import RECENT_ROWS, Stretch
+from ..output.recorder import SERIES_FOLLOWED, RecordedRows, Recorder
 from ..scoring.forecasts import Block
 from ..tables.batches import Batch
 from ..tables.log import Log
+from ..tables.values import cells
 from ..tables.values.grouping import series_keys
 
 _LABELS_FOR_AN_AXIS = 2000
+_SERIES_BEFORE_PREDICTING = 200
 
 
 def follow_series(recorder: Recorder | None, log: Log, ids: Integers) -> None:
@@ -22,10 +26,10 @@ def follow_series(recorder: Recorder | None, log: Log, ids: Integers) -> None:
     if recorder is None or not _has_room(recorder, log):
         return
     new_ids = ids[~np.isin(ids, list(recorder.keys))]
-    new_ids = new_ids[: SERIES_SHOWN - len(recorder.keys)]
+    new_ids = new_ids[: SERIES_FOLLOWED - len(recorder.keys)]
     keys = series_keys(log.series.values(new_ids)) if log.roles.by else [()] * len(new_ids)
     for series, key in zip(new_ids.tolist(), keys, strict=True):
-        recorder.follow(series, key)
+        recorder.follow(series, key, log.roles.known_at)
 
 
 def follow_rows(recorder: Recorder | None, log: Log, batch: Batch) -> None:
@@ -78,8 +82,39 @@ def record_labels(recorder: Recorder, batch: Batch, block: Block, label_names: l
         recorder.record_labels(int(block.ids[series]), pa.table({"row": sample + 1} | labels))
 
 
+def record_recent(recorder: Recorder, log: Log, batch: Batch, update: Update) -> None:
+    """Records the last rows of the followed series."""
+    _record_stretches(recorder, log, batch, update, recorder.followed(update.block.ids))
+
+
+def record_before_predicting(recorder: Recorder, log: Log, batch: Batch, update: Update) -> None:
+    """Records the last rows of the log's first series, since it is not yet known which ones --predict asks for."""
+    indices = np.flatnonzero(update.block.ids < _SERIES_BEFORE_PREDICTING)
+    _record_stretches(recorder, log, batch, update, indices.tolist())
+
+
+def _record_stretches(recorder: Recorder, log: Log, batch: Batch, update: Update, indices: list[int]) -> None:
+    """Records the last rows of the series at these indices of the update's block."""
+    if not indices:
+        return
+    block = update.block
+    keys = series_keys(log.series.values(block.ids[indices])) if log.roles.by else [()]
+    label_names = [name for name in batch.labels if name not in log.roles.by]
+    positions = block.positions
+    for index, key in zip(indices, keys, strict=True):
+        stop = int(block.series.stops[index])
+        rows = np.arange(max(int(block.series.starts[index]), stop - RECENT_ROWS), stop)
+        forecasts = block.forecasts.take(rows)
+        outcomes = np.full(len(rows), np.nan)
+        if forecasts.outcomes is not None:
+            outcomes = np.where(forecasts.waiting(), np.nan, forecasts.outcomes)
+        values = update.forecast[rows] if log.rule.forecast_names else update.loss[rows, None] / log.rule.unit
+        labels = {name: cells.text(batch.labels[name].take(positions[rows])) for name in label_names}
+        recorder.recent.add(key, Stretch(update.row_numbers[rows], labels, values, outcomes))
+
+
 def _has_room(recorder: Recorder, log: Log) -> bool:
-    return len(recorder.keys) < min(SERIES_SHOWN, len(log.series))
+    return len(recorder.keys) < min(SERIES_FOLLOWED, len(log.series))
 
 
 def _in_written_order(batch: Batch) -> Integers:

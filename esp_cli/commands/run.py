@@ -68,10 +68,9 @@ class Run:
         _keep_freed_memory()
         self.options = options
         self._session = session
-        hints = session.hints()._replace(keeps_origins=options.align)
+        hints = session.hints()._replace(keeps_origins=options.align, given_classes=options.reading.classes)
         is_live = live and not options.resuming.rebuild
         has_spare_core = not (session.may_run_ahead and threads.fills_every_core(options.jobs))
-        hints = hints._replace(given_classes=options.reading.classes)
         self.log = Log(data, session.reading(options.reading), hints, labelled, is_live, has_spare_core, is_copied)
         self.rule = self.log.rule
         self.models = [fitted_to_rule(model, self.rule, self.log.experts) for model in models]
@@ -142,10 +141,19 @@ class Run:
     def _has_one_batch(self) -> bool:
         return self._planner.knows_lengths or bool(self.log.roles.time)
 
-    def learn_all(self, keeps_weights: bool) -> None:
-        """Scores every row, and adds it to its series' totals."""
-        only_totals = _Sink(lambda cohort, update: cohort.totals.add(update), finish=lambda: None)
-        for _ in self._learn(self.work(), lambda batch: only_totals, needs_weights=False, keeps_weights=keeps_weights):
+    def learn_all(self, keeps_weights: bool, watch: Callable[[Batch, Update], None] | None = None) -> None:
+        """Scores every row, and adds it to its series' totals. Any `watch` is shown each update, with its forecasts."""
+
+        def take(batch: Batch, cohort: Cohort, update: Update) -> None:
+            cohort.totals.add(update)
+            if watch:
+                watch(batch, update)
+
+        def new_sink(batch: Batch) -> _Sink[None]:
+            return _Sink(partial(take, batch), finish=lambda: None)
+
+        needs_weights = watch is not None and bool(self.rule.forecast_names)
+        for _ in self._learn(self.work(), new_sink, needs_weights, keeps_weights):
             pass
 
     def summary(self, describe: Callable[[Membership], Columns], needs_weights: bool) -> Iterator[pa.RecordBatch]:

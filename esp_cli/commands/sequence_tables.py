@@ -60,7 +60,7 @@ class SequenceTables:
     def _segments(self, batch: Batch, decoding: Decoding, first_entries: Integers, series: Integers) -> Columns:
         candidates, sequences, _ = decoding
         replay = candidates.replay
-        entries = Ragged(np.append(first_entries, sequences.lengths.rows))
+        entries = _by_segment(sequences, first_entries)
         block_rows = replay.timing.learned_rows[sequences.rows]
         first_rows = block_rows[first_entries]
         last_rows = block_rows[entries.stops - 1]
@@ -89,7 +89,7 @@ class SequenceTables:
         if self.per_row:
             return weights
         _, first_entries = segments(sequences.lengths, sequences.chosen)
-        entries = Ragged(np.append(first_entries, sequences.lengths.rows))
+        entries = _by_segment(sequences, first_entries)
         return entries.repeat(entries.sums(weights) / entries.lengths)
 
     def rows(self, batch: Batch, decodings: Sequence[Decoding], samples: Integers | None = None) -> pa.RecordBatch:
@@ -112,3 +112,8 @@ class SequenceTables:
         if probabilities is not None:
             results["probability"] = pa.array(probabilities.ravel(), from_pandas=True)
         return table.finish(results) if samples is None else table.finish_for_samples(samples, results)
+
+
+def _by_segment(sequences: Sequences, first_entries: Integers) -> Ragged:
+    """The sequences' entries, divided into the segments that begin at `first_entries`."""
+    return Ragged(np.append(first_entries, sequences.lengths.rows))

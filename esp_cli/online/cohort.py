@@ -270,7 +270,7 @@ class Cohort:
         return owners
 
     def state(self) -> Arrays:
-        """Its own arrays, not copies, under the names that docs/state-format.md gives."""
+        """Its own arrays, not copies, under the names that docs/dev/state-format.md gives."""
         arrays: Arrays = {}
         for owner in self.state_owners():
             arrays |= owner.arrays()

@@ -6,6 +6,8 @@ import numpy as np
 
 from .excerpt import Excerpt, SeriesExcerpt
 
+LEAST_CHANGES_SCALE = 0.1  # On a finer scale, changes that are all but ruled out would look likely.
+
 
 def changes_verdict(excerpt: Excerpt, series: SeriesExcerpt) -> str:
     """How many changes `posterior --changes` expects and, if every row is at hand, where the likeliest is."""

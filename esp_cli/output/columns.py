@@ -98,6 +98,10 @@ class RowTable:
         self._row_numbers = np.empty(batch.size, np.int64)
         self._values = np.full((batch.size, len(names)), np.nan, order="F")
 
+    @property
+    def batch(self) -> Batch:
+        return self._batch
+
     def put_row_numbers(self, block: Block, numbers: Integers) -> None:
         self._row_numbers[block.rows] = numbers
 

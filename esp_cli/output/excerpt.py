@@ -1,6 +1,7 @@
 """As much of a report's table as a screen or a picture can show, gathered in bounded memory as it is written."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ import pyarrow as pa
 from ..engine.arrays import Floats, Integers
 from ..tables.values import cells
 from ..tables.values.grouping import SeriesKey, group_rows, series_keys
-from .recorder import SERIES_SHOWN, Evidence, History
+from .recent import Stretch
+from .recorder import SERIES_FOLLOWED, SERIES_IN_PANELS, SERIES_SHOWN, Evidence, History
 from .report import Report
 
 PER_ROW_SHAPES = ("mix", "pending", "latest", "expert", "posterior", "map rows")  # their rows are rows of the log
@@ -27,6 +29,8 @@ class SeriesExcerpt(NamedTuple):
     table: pa.Table
     history: History | None = None
     evidence: Evidence | None = None  # for the lines of a ranking
+    key: SeriesKey = ()  # its --by values
+    recent: Stretch | None = None  # its last rows, if the table has only those to be forecast
 
     def has_recorded(self, sum_name: str) -> bool:
         """Whether the series has a history that holds this sum, such as "weight"."""
@@ -45,9 +49,9 @@ class SeriesExcerpt(NamedTuple):
 class _RowSample:
     """Keeps every `stride`-th row of one series, and its last. If it is bounded, the stride doubles as it fills."""
 
-    def __init__(self, title: str, is_bounded: bool) -> None:
+    def __init__(self, title: str, most_rows: int | None) -> None:
         self.title = title
-        self._is_bounded = is_bounded
+        self._most_rows = most_rows
         self._stride = 1
         self._row_count = 0
         self._kept: list[pa.RecordBatch] = []
@@ -55,7 +59,7 @@ class _RowSample:
 
     def add(self, batch: pa.RecordBatch, rows: Integers) -> None:
         """Takes the series' next rows, which are at these indices of the batch."""
-        while self._is_bounded and (self._row_count + len(rows)) // self._stride > _MOST_SAMPLED_ROWS:
+        while self._most_rows and (self._row_count + len(rows)) // self._stride > self._most_rows:
             kept = pa.concat_batches(self._kept or [batch[:0]])
             self._kept = [kept.take(np.arange(0, len(kept), 2))]
             self._stride *= 2
@@ -131,7 +135,7 @@ class Excerpt:
 
     def _new_sample(self, key_columns: list[pa.Array], index: int) -> _RowSample | None:
         """An empty sample for the series whose --by values are at this index, or None if there are enough."""
-        if len(self._samples) >= SERIES_SHOWN:
+        if len(self._samples) >= SERIES_FOLLOWED:
             return None
         pairs = []
         for name, column in zip(self.column_names, key_columns, strict=False):
@@ -139,7 +143,8 @@ class Excerpt:
             if cells.is_time(cell.type):
                 cell = cells.text(cell)
             pairs.append(f"{name}={cell[0].as_py()}")
-        return _RowSample(", ".join(pairs), is_bounded=self.report.shape in PER_ROW_SHAPES)
+        most_rows = _MOST_SAMPLED_ROWS if len(self._samples) < SERIES_IN_PANELS else _ROWS_AT_EACH_END
+        return _RowSample(", ".join(pairs), most_rows if self.report.shape in PER_ROW_SHAPES else None)
 
     @property
     def column_names(self) -> list[str]:
@@ -150,9 +155,9 @@ class Excerpt:
         """The number of series in the table, whether or not they are shown."""
         return len(self._samples)
 
-    def shown_series(self) -> list[SeriesExcerpt]:
+    def shown_series(self, most: int = SERIES_SHOWN) -> list[SeriesExcerpt]:
         """The table's first few series, each with the history that has the same --by values."""
-        shown = [self._series_excerpt(key, sample) for key, sample in self._samples.items() if sample]
+        shown = [self._series_excerpt(key, sample) for key, sample in islice(self._samples.items(), most) if sample]
         recorder = self.report.recorder
         if not recorder or len(recorder.evidence.times) != self.row_count:
             return shown
@@ -170,7 +175,8 @@ class Excerpt:
         if history and history.row_count and history.first_rows[0] > 1:
             start = f"from row {history.first_rows[0]:,.0f} on"
             title = f"{title}, {start}" if title else start
-        return SeriesExcerpt(title, sample.table(), history)
+        recent = self.report.recorder.recent.of(key) if self.report.recorder else None
+        return SeriesExcerpt(title, sample.table(), history, key=key, recent=recent)
 
     def summary_by_series(self, column: str, most_series: int) -> dict[str, float | None]:
         """A summary's column for its first few series, each named by its --by values, or else by the model."""
@@ -207,8 +213,12 @@ class Excerpt:
 
     def label_names(self) -> list[str]:
         """The table's names for the log's labels, with the likeliest to be a time first."""
+        return list(self.table_names_of_labels().values())
+
+    def table_names_of_labels(self) -> dict[str, str]:
+        """The table's name for each of the log's labels, with the likeliest to be a time first."""
         if not self.report.overview:
-            return []
+            return {}
         overview = self.report.overview()
         if self.report.shape == "expert":
             table_names = overview.labels
@@ -219,7 +229,7 @@ class Excerpt:
             table_names = self.column_names[self.key_column_count + own_count :]
         table_name_of = dict(zip(overview.labels, table_names, strict=False))
         times_first = dict.fromkeys([*overview.time, *table_name_of])
-        return [table_name_of[name] for name in times_first if name in table_name_of]
+        return {name: table_name_of[name] for name in times_first if name in table_name_of}
 
 
 def _with_times_as_text(batch: pa.RecordBatch) -> pa.RecordBatch:

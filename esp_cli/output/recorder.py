@@ -14,16 +14,17 @@ import pyarrow as pa
 from ..engine.arrays import Flags, Floats, Integers, spans
 from ..scoring.forecasts import Block, Forecasts
 from ..scoring.rule import ScoringRule
-from ..scoring.scores import is_covered
 from ..tables.values.grouping import SeriesKey
 from .buckets import Buckets
 from .distributions import ChangeCounts, RateDensity
+from .loss_terms import Terms, excess_terms, interval_terms
+from .recent import RecentRows
 
-SERIES_SHOWN = 6
+SERIES_SHOWN = 6  # in a view
+SERIES_IN_PANELS = 12  # in a plot's grid
+SERIES_FOLLOWED = 60  # Of those that have no panel, only the weights and the sequence are summed.
 _RELIABILITY_BINS = 10
 _CELLS_AT_ONCE = 1 << 18
-
-_Terms = dict[str, Floats | Flags]  # by the name of the sum that they go into, each [row, column]
 
 
 class Chosen(NamedTuple):
@@ -52,6 +53,7 @@ class RecordedRows(NamedTuple):
     chosen: Chosen | None = None
     children: Sequence[str] = ()  # if the weights are not the columns', the outermost model's children who have them
     changes: Floats | None = None  # [row]: the probability of a change, or NaN on a row that is not scored
+    used_weights: Floats | None = None  # [row, column]: those that `mix` forecast with, if its table has none
 
     def take(self, rows: slice) -> "RecordedRows":
         """Some of the rows. Their weights are still not computed until they are asked for."""
@@ -67,6 +69,8 @@ class RecordedRows(NamedTuple):
             chosen=None if self.chosen is None else self.chosen.take(rows),
             children=self.children,
             changes=None if self.changes is None else self.changes[rows],
+            # A view would keep the weights of every series alive.
+            used_weights=None if self.used_weights is None else self.used_weights[rows].copy(),
         )
 
 
@@ -99,6 +103,7 @@ class History(Buckets):
 
         spoke                [bucket, expert]  the rows on which the expert had a forecast
         weight               [bucket, column]  its weight among those who spoke, or else that of each of `children`
+        used_weight          [bucket, column]  the same, if only the overview of many series is to draw it
         change               [bucket, 1]       the probability of a change
         answered             [bucket, expert]  the rows on which its loss can be compared with the model's
         excess               [bucket, expert]  its loss above the model's, on those rows
@@ -140,22 +145,24 @@ class History(Buckets):
         rows_at_once = _CELLS_AT_ONCE // len(rows.names) + 1
         for span in spans(len(rows.numbers), rows_at_once):
             forecasts = rows.forecasts.take(span)
-            terms: _Terms = {"spoke": ~forecasts.gaps()}
+            terms: Terms = {"spoke": ~forecasts.gaps()}
             if weights is not None:
                 terms["weight"] = np.nan_to_num(weights[span])
+            if rows.used_weights is not None:
+                terms["used_weight"] = np.nan_to_num(rows.used_weights[span])
             if rows.changes is not None:
                 terms["change"] = np.nan_to_num(rows.changes[span, None])
             if rows.loss is not None:
-                terms |= _excess_terms(forecasts, rows.loss[span], rule)
+                terms |= excess_terms(forecasts, rows.loss[span], rule)
             if rows.forecast is not None:
                 terms |= self._forecast_terms(forecasts, rows.forecast[span], rule)
             if rows.intervals is not None:
-                terms |= _interval_terms(rows.intervals[span], forecasts.amounts)
+                terms |= interval_terms(rows.intervals[span], forecasts.amounts)
             if rows.chosen:
                 terms |= _sequence_terms(rows.chosen.take(span), ever_chosen)
             self.add_terms(rows.numbers[span], terms)
 
-    def _forecast_terms(self, forecasts: Forecasts, combined: Floats, rule: ScoringRule) -> _Terms:
+    def _forecast_terms(self, forecasts: Forecasts, combined: Floats, rule: ScoringRule) -> Terms:
         """The terms for the combined forecast and the outcome. Probabilities also go into the reliability diagram."""
         assert forecasts.outcomes is not None
         has_outcome = ~forecasts.waiting()
@@ -224,30 +231,11 @@ class History(Buckets):
         return np.asarray(self.sums[name] / np.where(counts, counts, np.nan))
 
 
-def _excess_terms(forecasts: Forecasts, model_loss: Floats, rule: ScoringRule) -> _Terms:
-    """Each expert's loss above the model's, in the report's unit, and whether it has one on the row."""
-    with np.errstate(invalid="ignore"):
-        excess = (rule.expert_losses(forecasts) - model_loss[:, None]) / rule.unit
-    is_missing = np.isnan(excess)
-    return {"answered": ~is_missing, "excess": np.where(is_missing, 0, excess)}
-
-
-def _interval_terms(quantiles: Floats, outcomes: Floats) -> _Terms:
-    """The quantiles around a point forecast, which a series' first rows lack, and whether they held the outcome."""
-    covered = is_covered(quantiles, outcomes)[:, None]
-    return {
-        "intervals": np.nan_to_num(quantiles),
-        "has_intervals": ~np.isnan(quantiles[:, :1]),
-        "covered": covered == 1,
-        "has_covered": ~np.isnan(covered),
-    }
-
-
-def _sequence_terms(chosen: Chosen, ever_chosen: Integers) -> _Terms:
+def _sequence_terms(chosen: Chosen, ever_chosen: Integers) -> Terms:
     """Which of those that were ever chosen is chosen on each row, and whether it spoke there."""
     is_chosen = chosen.indices[:, None] == ever_chosen
     has_answered = is_chosen & chosen.answered[:, None]
-    terms: _Terms = {"chosen": is_chosen, "chosen_and_answered": has_answered}
+    terms: Terms = {"chosen": is_chosen, "chosen_and_answered": has_answered}
     if chosen.probabilities is not None:
         terms["probability"] = np.where(has_answered, chosen.probabilities[:, None], 0)
     return terms
@@ -267,12 +255,18 @@ class Recorder:
         self.overall: pa.Table | None = None  # under `compare --by` or `--per`, the ranking over all the rows
         self.overall_evidence: Evidence | None = None
         self.evidence = Evidence.of(np.zeros(0, int), None)  # for the lines that `compare` writes
+        self.known_at: Sequence[str] = ()  # the columns of --known-at
+        self.recent = RecentRows()  # what came before the rows of --pending, --latest or --predict
+        self._without_panel: set[int] = set()
         self._histories: dict[SeriesKey, History] = {}
         self._buffered: dict[SeriesKey, list[RecordedRows]] = {}
         self._buffer_cells_left = buffer_cells
 
-    def follow(self, series: int, key: SeriesKey) -> None:
+    def follow(self, series: int, key: SeriesKey, known_at: Sequence[str] = ()) -> None:
         """Starts a history for the series that has this id and these --by values."""
+        if len(self.keys) >= SERIES_IN_PANELS:
+            self._without_panel.add(series)
+        self.known_at = known_at
         self.keys[series] = key
         self._histories[key] = History(self.forecasts_are_amounts)
         self._buffered[key] = []
@@ -290,6 +284,8 @@ class Recorder:
     def add(self, series: int, rows: RecordedRows) -> None:
         """Records the next rows of a series that is being followed."""
         key = self.keys[series]
+        if series in self._without_panel:
+            rows = rows._replace(loss=None, forecast=None, intervals=None, changes=None)
         self._buffer_cells_left -= rows.forecasts.values.size
         if self._buffer_cells_left < 0:
             self._buffered[key].append(rows)
@@ -330,6 +326,8 @@ class Recorder:
     def merge(self, other: "Recorder") -> None:
         """Takes over the records that a cluster's worker made for the next series of the log."""
         self._histories |= other._histories
+        self.recent.merge(other.recent)
+        self.known_at = self.known_at or other.known_at
         times = np.append(self.evidence.times, other.evidence.times)
         shared_rows = np.append(self.evidence.shared_rows, other.evidence.shared_rows)
         self.evidence = Evidence(times, shared_rows)

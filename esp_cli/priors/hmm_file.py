@@ -1,4 +1,4 @@
-"""Reads and checks a user's HMM from TOML. docs/models.md gives the format."""
+"""Reads and checks a user's HMM from TOML. docs/dev/models.md gives the format."""
 
 import graphlib
 import math
@@ -49,7 +49,7 @@ class _HmmReader:
         self._path = path
 
     def read(self, document: dict[str, Any]) -> Hmm:
-        self._check_mapping(document, "the file", "the example in docs/models.md", ("start", "states"))
+        self._check_mapping(document, "the file", "the example in docs/dev/models.md", ("start", "states"))
         states = self._check_mapping(document.get("states"), "states", "[states.a]")
         start = self._read_distribution(document.get("start"), "start", states)
         arcs = {name: self._read_state(name, states) for name in states}

@@ -1,4 +1,4 @@
-"""What every model provides. docs/adding-a-prior.md shows a whole example."""
+"""What every model provides. docs/dev/adding-a-prior.md shows a whole example."""
 
 import copy
 import math

@@ -1,4 +1,4 @@
-"""A state as bytes. docs/state-format.md is the specification, and tests/data/states holds every version."""
+"""A state as bytes. docs/dev/state-format.md is the specification, and tests/data/states holds every version."""
 
 import hashlib
 import json

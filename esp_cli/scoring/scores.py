@@ -57,15 +57,19 @@ def spread(quantiles: Floats, outcomes: Floats, loss: LossFunction, median: int)
     return loss(quantiles, quantiles[:, median])
 
 
+def _loss_beyond_spread(quantiles: Floats, outcomes: Floats, loss: LossFunction, median: int) -> Floats:
+    return loss(quantiles, outcomes) - spread(quantiles, outcomes, loss, median)
+
+
 def overprediction(quantiles: Floats, outcomes: Floats, loss: LossFunction, median: int) -> Floats:
     """The loss less the spread, where the outcome is below the median, and 0 elsewhere."""
-    penalty = loss(quantiles, outcomes) - spread(quantiles, outcomes, loss, median)
+    penalty = _loss_beyond_spread(quantiles, outcomes, loss, median)
     return penalty * (outcomes < quantiles[:, median]) + 0
 
 
 def underprediction(quantiles: Floats, outcomes: Floats, loss: LossFunction, median: int) -> Floats:
     """The loss less the spread, where the outcome is above the median, and 0 elsewhere."""
-    penalty = loss(quantiles, outcomes) - spread(quantiles, outcomes, loss, median)
+    penalty = _loss_beyond_spread(quantiles, outcomes, loss, median)
     return penalty * (outcomes > quantiles[:, median]) + 0
 
 

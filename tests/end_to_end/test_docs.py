@@ -40,10 +40,17 @@ def test_examples_print_what_the_page_shows(page):
     assert page.read_text().split() == fresh.split(), "run `make docs`"
 
 
-def test_the_readmes_first_commands_run():
-    commands = re.findall(r"(?m)^esp .*", (ROOT / "README.md").read_text())
-    assert len(commands) == 3
-    assert all(shell(command).startswith(("row,", "rank,")) for command in commands)
+def test_the_readmes_commands_run():
+    commands = re.findall(r"(?m)^(?:cat .*)?esp .*", (ROOT / "README.md").read_text())
+    first_columns = [shell(command).partition(",")[0] for command in commands]
+    assert first_columns == ["rank", "row", "start", "model", "date"]
+
+
+def test_the_readmes_crontab_line_runs():
+    (command,) = re.findall(r"/opt/esp/bin/(esp .*)", (ROOT / "README.md").read_text())
+    shutil.copy("sample_data/seattle-rain.csv", "rain.csv")
+    assert shell(f"{command} && {command}") == ""
+    assert len(Path("scores.csv").read_text().splitlines()) == 1 + 1460
 
 
 def test_the_demo_fits_one_screen():
@@ -58,7 +65,6 @@ def test_help_ends_with_examples_that_run(command):
     examples = shell(f"esp {command} --help").partition("Examples:\n")[2].splitlines()
     assert examples
     assert all(map(shell, examples))
-    assert f"$ esp {command} --help" in (ROOT / "docs" / "commands.md").read_text()
 
 
 @pytest.mark.parametrize("name", ["python.md", "combiner.md", "forecasts.md", "time.md"])
@@ -72,15 +78,22 @@ def test_the_samples_figures_are_what_compare_finds(kind, log):
     models = ["auto", "auto:version=1", "fixed-mix"]
     ranking = esp_cli.compare(f"sample_data/{log}", models, as_=kind, outcome="high", calibrate=True)
     loss = ranking.set_index("name").loss
-    names = ("auto", "auto+calibrated", "auto:version=1", "median", "yesterday")
-    figures = " | ".join(f"{loss[name] / loss['fixed-mix']:.3f}" for name in names)
-    assert f"| Seattle {kind}s | 1,035 × 4 | | {figures} |" in (ROOT / "docs" / "forecasts.md").read_text()
+    ratios = (loss / loss["fixed-mix"]).map("{:.3f}".format)
+    in_brief = " | ".join(ratios[["auto", "auto+calibrated", "median", "yesterday"]])
+    in_full = " | ".join(ratios[["auto", "auto+calibrated", "auto:version=1", "median", "yesterday"]])
+    assert f"| Seattle {kind}s | 1,035 × 4 | {in_brief} |" in (ROOT / "docs" / "forecasts.md").read_text()
+    assert f"| Seattle {kind}s | 1,035 × 4 | | {in_full} |" in (ROOT / "docs" / "dev" / "methods.md").read_text()
 
 
-def test_every_model_is_described():
-    models, commands = ((ROOT / "docs" / name).read_text() for name in ("models.md", "commands.md"))
-    assert [name for name in model_names() if not re.search(rf"\| `{name}[`:(]", models)] == []
-    assert [name for name in DEFAULT_MODELS if f"`{name}`" not in commands] == []
+@pytest.mark.parametrize("page", ["models.md", "dev/models.md"])
+def test_every_model_is_described(page):
+    text = (ROOT / "docs" / page).read_text()
+    assert [name for name in model_names() if not re.search(rf"\| `{name}[`:(]", text)] == []
+
+
+def test_the_default_models_of_compare_are_listed():
+    text = (ROOT / "docs" / "commands.md").read_text()
+    assert [name for name in DEFAULT_MODELS if f"`{name}`" not in text] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -92,7 +105,7 @@ def test_links_lead_somewhere(page):
 
 def test_a_prior_added_as_the_page_says_inherits_the_commands_and_the_tests():
     source, name = re.search(
-        r"(?s)```python\n(# (\S+)\n.*?)```", (ROOT / "docs" / "adding-a-prior.md").read_text()
+        r"(?s)```python\n(# (\S+)\n.*?)```", (ROOT / "docs" / "dev" / "adding-a-prior.md").read_text()
     ).groups()
     for folder in ("esp_cli", "tests"):
         shutil.copytree(ROOT / folder, folder)

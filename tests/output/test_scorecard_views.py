@@ -154,7 +154,7 @@ def test_the_plot_has_a_chart_for_each_value_of_per():
     )
     assert figure.get_suptitle() == "Ranking per site, against old (the first 6 of 8 rankings)"
     assert [axes.get_title(loc="left") for axes in figure.axes] == [f"site=s{site}" for site in range(6)]
-    assert figure.axes[0].get_xlabel().startswith("excess loss over old")
+    assert figure.axes[-1].get_xlabel().startswith("excess loss over old")
 
 
 def test_the_plot_stacks_the_parts_of_the_interval_score():

@@ -41,9 +41,8 @@ def caption(axes):
 
 def mix_view(log, pending=False, **keywords):
     options = collect(keywords)._replace(plot_buffer_cells=0)
-    report = make_report(
-        "mix", log, options, Session(), model=None, summary=False, weights=False, pending=pending, scores=False
-    )
+    unused = {"summary": False, "weights": False, "scores": False, "latest": False, "predict": None, "as_expert": None}
+    report = make_report("mix", log, options, Session(), model=None, pending=pending, **unused)
     sink = io.BytesIO()
     show(report, sink)
     return sink.getvalue().decode()
@@ -135,7 +134,7 @@ def test_a_narrow_screen_drops_labels_before_results(esp):
     log = "referee,ground,home,away,A,B,y\n" + ("a rather long name," * 4 + ".9,.4,1\n") * 3
     shown = esp.text("mix", "--outcome", "y", "--format", "table", stdin=log, env=ASCII)
     assert {"loss", "regret", "forecast"} <= set(shown.splitlines()[1].split())
-    assert "No room for away" in shown
+    assert "No room for home, away" in shown
 
 
 @pytest.mark.parametrize("function", [esp_cli.mix, esp_cli.posterior, esp_cli.map, esp_cli.bound, esp_cli.compare])
@@ -181,12 +180,14 @@ def test_a_view_counts_the_logs_series_and_not_only_those_that_it_shows():
 def test_a_label_called_forecast_date_is_not_drawn_as_a_forecast():
     log = {"forecast_date": ["2024-01-01", "2024-01-08"], "A": [0.9, 0.8], "B": [0.1, 0.2], "y": [1, None]}
     (axes,) = esp_cli.plot(esp_cli.mix(log, "fixed-mix", outcome="y", time="forecast_date", pending=True)).axes
-    assert {name: list(values) for name, values in lines(axes).items()} == {"forecast": [pytest.approx(0.5)]}
+    assert set(lines(axes)) == {"earlier forecasts", "outcome", "forecast"}
+    assert list(lines(axes)["forecast"]) == [pytest.approx(0.5)]
 
 
 def test_a_planned_bound_is_labelled_in_its_own_units():
     (axes,) = esp_cli.plot(esp_cli.bound(plan=(100, 4), model="bayes", as_="loss", eta=2)).axes
-    assert (axes.patches[0].get_width(), caption(axes)) == (pytest.approx(np.log(4) / 2), "cell units")
+    assert lines(axes)["bayes"][0] == pytest.approx(np.log(4) / 2)
+    assert "(cell units)" in axes.get_ylabel()
 
 
 @pytest.mark.filterwarnings("ignore::esp_cli.EspWarning")
@@ -194,16 +195,16 @@ def test_a_planned_bound_is_labelled_in_its_own_units():
     ("how", "titles"),
     [
         ({"next": True}, [f"site={site}" for site in "abcdef"]),
-        ({"kind": "predictive"}, [f"site={site}, from row 3 on" for site in "hgfedc"]),
+        ({"kind": "predictive"}, [f"site={site}, from row 3 on" for site in "hgfedcb"]),
     ],
 )
 def test_a_resumed_plot_knows_who_spoke_in_each_series_that_it_draws(how, titles, tmp_path):
     old = pd.DataFrame({"site": list("abcdefgh") * 2, "A": [0.9] * 8 + [None] * 8, "B": 0.3, "C": 0.1})
     for log in (old, pd.concat([old, old[:8:-1]])):  # the new rows come in another order, and series a has none
         result = esp_cli.posterior(log, "bayes", by="site", state=tmp_path / "state", **how)
-    drawn = esp_cli.plot(result).axes
-    assert [axes.get_title("left") for axes in drawn] == titles
-    assert {tuple(label.get_text() for label in axes.get_yticklabels()) for axes in drawn} == {("B", "C")}
+    weight_map, *panels = esp_cli.plot(result).axes
+    assert [axes.get_title("left") for axes in panels] == titles
+    assert [label.get_text() for label in weight_map.get_yticklabels()] == ["B", "C"]
 
 
 @pytest.mark.parametrize(("model", "names_models"), [("auto", True), ("switch", False)])

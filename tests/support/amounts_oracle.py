@@ -1,4 +1,4 @@
-"""Clipping, scaling and hedging, row by row, as docs/forecasts.md describes them.
+"""Clipping, scaling and hedging, row by row, as docs/dev/methods.md describes them.
 
 Forecasts `x` are [row, expert, level], with NaN for a gap, and `y` holds the outcomes. `levels` is None for the
 squared error, and [0.5] for the absolute one. `rounds` and `known` are as time_oracle.by_time gives them.

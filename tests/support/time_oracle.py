@@ -1,4 +1,4 @@
-"""Rounds and joining, as docs/time.md describes them, in Decimals and with nothing from the package.
+"""Rounds and joining, as docs/dev/reading.md describes them, in Decimals and with nothing from the package.
 
 A submodel is one HMM of a nested model. Its state is an array [band, child] whose entries sum to 1.
 For a rule, the two rows of that array are its weights and its memory.

@@ -7,12 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from ..certainty import changes_verdict, rate_verdict
+from ..certainty import LEAST_CHANGES_SCALE, changes_verdict, rate_verdict
 from ..excerpt import Excerpt, SeriesExcerpt
 from .style import BLUE, ORANGE, add_legend, shorten
 from .time_axis import TimeAxis
 
-_LEAST_CHANGES_SCALE = 0.1  # On a finer scale, changes that are all but ruled out would look likely.
 _MOST_BARS = 60
 _CHART_INCHES = 2.5
 
@@ -21,13 +20,13 @@ def changes(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
     """Draws the probability of a change on each row or, in a long series, its sum over a few rows at a time."""
     history = series.history
     assert history
-    time_axis = TimeAxis(excerpt, series)
+    time_axis = TimeAxis.of(excerpt, series)
     edges = time_axis.positions(np.append(history.first_rows, history.last_row + 1))
     sums = history.sums["change"][:, 0]
     # The outline keeps a peak in sight that is narrower than a pixel.
     axes.stairs(sums, edges, fill=True, facecolor=ORANGE, edgecolor=ORANGE, lw=0.6)
     axes.set_xlim(edges[0], edges[-1])
-    axes.set_ylim(0, 1.05 * max(sums.max(), _LEAST_CHANGES_SCALE))
+    axes.set_ylim(0, 1.05 * max(sums.max(), LEAST_CHANGES_SCALE))
     is_per_row = history.stride == 1
     axes.set_ylabel("probability\nof a change" if is_per_row else f"expected changes\nin {history.stride:,} rows")
     time_axis.add_ticks(axes)

@@ -10,14 +10,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...engine.arrays import Floats
+from ...scoring.rule import ScoringRule
 from ..coverage import coverage_remark, interval_name
 from ..excerpt import Excerpt, SeriesExcerpt
 from ..excess import ExcessLosses, excess_losses
-from .style import BLUE, COLOURS, GREEN, GREY, ORANGE, add_legend, shorten
+from .palette import expert_colours
+from .style import BLUE, COLOURS, GREEN, GREY, LIGHT_GREY, add_legend, legend_label
 from .time_axis import TimeAxis
 
-_LIGHT_GREY = "#BBBBBB"
-_MOST_LEVELS = 5
 _MOST_GREY_CURVES = 500
 _SHORT_SERIES_ROWS = 30  # with fewer rows, each gets a marker and the chart gets margins
 _TIME_CHART_INCHES = 3.4
@@ -25,29 +25,30 @@ _RELIABILITY_INCHES = 3.0
 
 
 def excess_loss(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
-    """Draws each expert's cumulative loss above the model's. The leaders have colours, and the rest are grey."""
+    """Draws each expert's cumulative loss above the model's. Those that matter have colours, and the rest are grey."""
     history = series.history
     assert history
-    time_axis = TimeAxis(excerpt, series)
+    time_axis = TimeAxis.of(excerpt, series)
     losses = excess_losses(history, most_leaders=len(COLOURS))
     last_row_of_bucket = np.append(history.first_rows[1:] - 1, history.last_row)
-    x = time_axis.positions(last_row_of_bucket)
+    x = time_axis.moments(last_row_of_bucket)
 
-    for expert, colour in zip(losses.leaders, COLOURS, strict=False):
-        label = shorten(losses.names[expert], 30)
-        if np.isinf(losses.totals[expert]):
-            label += " (infinite after ×)"
-        _draw_excess_curve(axes, x, losses, expert, label, width=1.2, color=colour, zorder=3)
-    answering = np.flatnonzero(losses.rows_answered).tolist()
-    others = [expert for expert in answering if expert not in losses.leaders]
+    answering = {losses.names[expert]: expert for expert in np.flatnonzero(losses.rows_answered).tolist()}
+    colours = {name: colour for name, colour in expert_colours(excerpt).items() if name in answering}
+    for name, colour in colours.items():
+        _draw_excess_curve(axes, x, losses, answering[name], legend_label(name), width=1.2, color=colour, zorder=3)
+    others = [expert for name, expert in answering.items() if name not in colours]
     for expert in others[:_MOST_GREY_CURVES]:
         shared_label = f"{len(others):,} more" if expert == others[0] else None
-        _draw_excess_curve(axes, x, losses, expert, shared_label, width=0.6, color=_LIGHT_GREY, zorder=2)
+        _draw_excess_curve(axes, x, losses, expert, shared_label, width=0.6, color=LIGHT_GREY, zorder=2)
+
+    if np.isinf(losses.totals).any():
+        axes.plot([], [], "x", color=GREY, ms=5, label="infinite from here on")
 
     axes.axhline(0, color="black", lw=0.8)
     against = "combination" if excerpt.report.shape == "mix" else "sequence"
     axes.set_ylabel(f"cumulative loss above the {against}'s\n({excerpt.report.unit}; lower is better)")
-    return _finish_time_chart(axes, time_axis, is_short=history.row_count < _SHORT_SERIES_ROWS)
+    return finish_time_chart(axes, time_axis, is_short=history.row_count < _SHORT_SERIES_ROWS)
 
 
 def _draw_excess_curve(
@@ -74,56 +75,73 @@ def forecasts(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
     assert history
     assert excerpt.report.recorder
     rule = excerpt.report.recorder.rule
-    time_axis = TimeAxis(excerpt, series)
-    x = time_axis.positions(history.first_rows)
+    time_axis = TimeAxis.of(excerpt, series, for_outcomes=True)
+    x = time_axis.mean_moments(history.first_rows)
     is_short = history.row_count < _SHORT_SERIES_ROWS
     marker = "o" if is_short else ""
 
-    forecast = history.means("forecast")
-    if history.forecasts_are_amounts:
-        _draw_amounts(axes, x, forecast, rule.classes, marker)
-    else:
-        _draw_probabilities(axes, x, forecast, rule.classes, marker)
     interval_levels = excerpt.report.interval_levels
+    draw_forecast(axes, x, history.means("forecast"), rule, marker)
     if interval_levels:
-        _draw_intervals(axes, x, history.means("intervals"), interval_levels, is_short)
+        draw_intervals(axes, x, history.means("intervals"), interval_levels, is_short)
     outcome = history.means("outcome")
     if outcome.shape[1] == 1:
-        marker_size = 5 if history.row_count < 200 else 1.8
-        axes.plot(x, outcome[:, 0], ".", color=ORANGE, ms=marker_size, label="outcome")
+        draw_outcomes(axes, x, outcome[:, 0])
     legend_title = f"means of {history.stride:,} rows" if history.stride > 1 else None
-    height = _finish_time_chart(axes, time_axis, is_short, legend_title)
+    height = finish_time_chart(axes, time_axis, is_short, legend_title)
     remark = coverage_remark(history, interval_levels)
     if remark:
         axes.set_xlabel(f"{axes.get_xlabel()}\n{remark}")
     return height
 
 
+def draw_outcomes(axes: Axes, x: Floats, outcomes: Floats) -> None:
+    axes.plot(x, outcomes, ".", color="black", ms=5 if len(x) < 200 else 1.8, label="outcome", zorder=4)
+
+
+def draw_forecast(
+    axes: Axes, x: Floats, forecast: Floats, rule: ScoringRule, marker: str, as_bars: bool = False
+) -> None:
+    """Draws a combined forecast [row, class or level]."""
+    x, forecast = _broken_where_time_falls(x, forecast)
+    if rule.options.is_amount:
+        _draw_amounts(axes, x, forecast, rule.classes, marker, as_bars)
+    else:
+        _draw_probabilities(axes, x, forecast, rule.classes, marker)
+
+
+def _broken_where_time_falls(x: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Puts a gap in a curve wherever it would run backwards, as it does after each forecast of several horizons."""
+    falls = np.flatnonzero(np.diff(x) < 0) + 1
+    return np.insert(x, falls, np.nan), np.insert(values, falls, np.nan, axis=0)
+
+
 def _draw_probabilities(axes: Axes, x: Floats, forecast: Floats, classes: Sequence[str], marker: str) -> None:
     """Draws a curve for each of the first few classes of a forecast [bucket, class]. A binary event has no classes."""
     names = classes or ["forecast"]
     for name, probabilities, colour in zip(names, forecast.T, COLOURS, strict=False):
-        axes.plot(x, probabilities, color=colour, lw=0.8, marker=marker, label=shorten(name, 30))
+        axes.plot(x, probabilities, color=colour, lw=0.8, marker=marker, ms=3, label=legend_label(name))
     axes.set_ylim(-0.03, 1.03)
     axes.set_ylabel("probability")
 
 
-def _draw_amounts(axes: Axes, x: Floats, forecast: Floats, levels: Sequence[str], marker: str) -> None:
+def _draw_amounts(axes: Axes, x: Floats, forecast: Floats, levels: Sequence[str], marker: str, as_bars: bool) -> None:
     """Draws a forecast [bucket, level]. A point forecast has no levels, and is one curve.
 
     Quantiles are at most two bands, the outermost first, and a curve for the middle level if there is one.
     """
     if not levels:
-        axes.plot(x, forecast[:, 0], color=BLUE, lw=0.9, marker=marker, label="forecast")
+        axes.plot(x, forecast[:, 0], color=BLUE, lw=0.9, marker=marker, ms=3, label="forecast")
         return
-    _draw_bands(axes, x, forecast, levels, as_bars=False)
+    _draw_bands(axes, x, forecast, levels, as_bars)
     if len(levels) % 2:
         middle = len(levels) // 2
-        axes.plot(x, forecast[:, middle], color=BLUE, lw=0.9, marker=marker, label=f"level {levels[middle]}")
+        axes.plot(x, forecast[:, middle], color=BLUE, lw=0.9, marker=marker, ms=3, label=f"level {levels[middle]}")
 
 
-def _draw_intervals(axes: Axes, x: Floats, quantiles: Floats, levels: Sequence[str], is_short: bool) -> None:
+def draw_intervals(axes: Axes, x: Floats, quantiles: Floats, levels: Sequence[str], is_short: bool) -> None:
     """Draws the quantiles [row, level] around a point forecast. A single level is a curve, and more are bands."""
+    x, quantiles = _broken_where_time_falls(x, quantiles)
     if len(levels) > 1:
         _draw_bands(axes, x, quantiles, levels, as_bars=is_short)
     else:
@@ -155,43 +173,16 @@ def reliability(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
     high = np.minimum(given + two_errors, 1)
     axes.vlines(given, low, high, color=GREY, lw=3, alpha=0.4, label="± 2 standard errors")
     axes.plot(given, happened, "o-", color=BLUE, ms=4, lw=1, label="the combination")
-    axes.set(xlim=(-0.02, 1.02), ylim=(-0.03, 1.03), xlabel="probability given", ylabel="share that happened")
+    axes.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), xlabel="probability given", ylabel="share that happened")
+    axes.set_aspect("equal", anchor="W")
     add_legend(axes)
     return _RELIABILITY_INCHES
 
 
-def pending_forecasts(axes: Axes, excerpt: Excerpt, series: SeriesExcerpt) -> float:
-    """Draws the forecasts of the rows that wait or are the latest, or their losses if the cells are scores."""
-    recorder = excerpt.report.recorder
-    assert recorder
-    names = recorder.rule.forecast_names
-    if not names:
-        names = ["loss"]
-    elif not recorder.forecasts_are_amounts:
-        axes.set_ylim(0, 1)
-    elif len(names) > _MOST_LEVELS:
-        # The levels are spread evenly, because the first few would show only the lower tail.
-        positions = np.linspace(0, len(names) - 1, _MOST_LEVELS)
-        names = [names[round(position)] for position in positions]
-
-    time_axis = TimeAxis(excerpt, series)
-    x = time_axis.positions(time_axis.row_numbers)
-    is_short = len(series.table) < _SHORT_SERIES_ROWS
-    marker = "o" if is_short else ""
-    for name, colour in zip(names, COLOURS, strict=False):
-        axes.plot(x, series.numbers(name), color=colour, lw=1.2, marker=marker, label=shorten(name))
-    if excerpt.report.interval_levels:
-        quantiles = np.column_stack([series.numbers(name) for name in recorder.rule.interval_names])
-        _draw_intervals(axes, x, quantiles, excerpt.report.interval_levels, is_short)
-    return _finish_time_chart(axes, time_axis, is_short)
-
-
-def _finish_time_chart(axes: Axes, time_axis: TimeAxis, is_short: bool, legend_title: str | None = None) -> float:
+def finish_time_chart(axes: Axes, time_axis: TimeAxis, is_short: bool, legend_title: str | None = None) -> float:
     """Adds the margins, grid, ticks and legend of a chart over time, and returns its height in inches."""
     axes.margins(x=0.05 if is_short else 0)
     axes.grid(axis="y", alpha=0.3)
     time_axis.add_ticks(axes)
-    labelled_curves, _ = axes.get_legend_handles_labels()
-    if labelled_curves:
-        add_legend(axes, legend_title)
+    add_legend(axes, legend_title)
     return _TIME_CHART_INCHES

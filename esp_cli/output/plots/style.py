@@ -3,12 +3,15 @@
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.legend import Legend
 
 BLUE = "#0072B2"
 ORANGE = "#D55E00"
 GREEN = "#009E73"
 GREY = "#8C8C8C"
-COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", "#E69F00", "#56B4E9")
+LIGHT_GREY = "#BBBBBB"
+COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", "#E69F00", "#56B4E9", "#6A3D9A", "#7F4F24")
+_KEEPS_LABEL = "\u200b"  # Matplotlib leaves a label out of legends if it begins with an underscore.
 SETTINGS: Any = {
     "text.parse_math": False,  # an expert may be called $5 to $10
     "text.usetex": False,
@@ -30,6 +33,20 @@ def shorten(text: str, width: int = 44) -> str:
     return text[:start_length] + "…" + text[-end_length:]
 
 
+def legend_label(name: str, width: int = 30) -> str:
+    """A name from the log as an artist's label, which `add_legend` shows whatever it begins with."""
+    label = shorten(name, width)
+    return _KEEPS_LABEL + label if label.startswith("_") else label
+
+
+def show_names(legend: Legend) -> None:
+    """Undoes what `legend_label` did to get the names into the legend."""
+    for text in legend.get_texts():
+        text.set_text(text.get_text().removeprefix(_KEEPS_LABEL))
+
+
 def add_legend(axes: Axes, title: str | None = None) -> None:
-    """Puts the legend to the right of the chart, where it hides nothing."""
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, title=title)
+    """Puts the legend, if anything has a label, to the right of the chart, where it hides nothing."""
+    handles, _ = axes.get_legend_handles_labels()
+    if handles:
+        show_names(axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, title=title))

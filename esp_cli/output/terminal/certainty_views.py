@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..certainty import changes_verdict, rate_format, rate_verdict
+from ..certainty import LEAST_CHANGES_SCALE, changes_verdict, rate_format, rate_verdict
 from ..distributions import ChangeCounts
 from ..excerpt import Excerpt, SeriesExcerpt
 from ..grids import changes_by_column
@@ -13,7 +13,6 @@ from .screen import Screen
 
 CHANGES_MARGIN = len("0.0001")  # The strips above leave this much room, so that both charts line up.
 _DENSITY_MARGIN = len("density")
-_LEAST_CHANGES_SCALE = 0.1  # On a finer scale, changes that are all but ruled out would look likely.
 
 
 def draw_changes(screen: Screen, excerpt: Excerpt, series: SeriesExcerpt, width: int, labels: AxisLabels) -> None:
@@ -25,7 +24,7 @@ def draw_changes(screen: Screen, excerpt: Excerpt, series: SeriesExcerpt, width:
         screen.paragraph(f"The expected number of changes in each column's {rows_per_column:,.1f} rows:", "dim")
     else:
         screen.paragraph("The probability of a change on each row:", "dim")
-    top = max(changes.max(), _LEAST_CHANGES_SCALE)
+    top = max(changes.max(), LEAST_CHANGES_SCALE)
     top_tick = f"{top:.2f}" if top < 100 else f"{top:.0f}"
     draw_columns(screen, changes / top, [top_tick, "", "0"], labels)
     screen.paragraph(changes_verdict(excerpt, series), "bold")

@@ -9,12 +9,13 @@ import numpy as np
 from ...engine.arrays import Floats, Integers
 from ...errors import counted
 from ..grids import Grid
+from .cell_text import number_text
 from .screen import Screen
 
 MOST_LINES = 12  # of a chart that has one for each expert
 _COLOUR = "cyan"
 _SHADE_THRESHOLDS = (0.05, 0.3, 0.6, 0.85)  # the shares at which a strip gets darker
-_WIDEST_NAME = 20
+_NARROWEST_BARS = 16
 _TICK_WIDTH = 10
 _FRAME_WIDTH = len(" ||")
 
@@ -82,7 +83,7 @@ def draw_strips(
     """Draws a strip for each of the strongest experts, shaded by its share over time. Returns the grid of those."""
     # The names decide how much room the strips have, so a grid of one column is made first to learn them.
     longest_name = max((screen.width_of(name) for name in grid_of_width(1).names), default=0)
-    margin = min(max(longest_name, least_margin), _WIDEST_NAME, screen.width // 3)
+    margin = min(max(longest_name, least_margin), screen.width // 3)
     grid = grid_of_width(chart_width(screen, margin))
     shown = grid.strongest(MOST_LINES)
 
@@ -207,11 +208,16 @@ class _Canvas:
 
     def print(self, name: str, labels: AxisLabels) -> None:
         """Prints the canvas, with its range and its name down the left side."""
-        ticks = {self._height - 1: f"{self._high:.4g}", self._height // 2: name, 0: f"{self._low:.4g}"}
+        ticks = {self._height - 1: _tick(self._high), self._height // 2: name, 0: _tick(self._low)}
         for line in reversed(range(self._height)):
             tick = ticks.get(line, "").rjust(_TICK_WIDTH)
             _print_framed(self._screen, tick, "".join(self._characters[line]))
         _print_axis(self._screen, _TICK_WIDTH, labels)
+
+
+def _tick(value: float) -> str:
+    text = number_text(value)
+    return text if len(text) <= _TICK_WIDTH else f"{value:.3g}"
 
 
 def chart_width(screen: Screen, margin: int) -> int:
@@ -233,9 +239,10 @@ def _print_axis(screen: Screen, margin: int, labels: AxisLabels) -> None:
 def draw_bars(screen: Screen, bars: list[Bar]) -> None:
     """Draws horizontal bars on one scale, which takes in 0. An infinite bar runs to the end of the scale."""
     longest_name = max(screen.width_of(bar.name) for bar in bars)
-    margin = min(longest_name, screen.width * 2 // 5)
     longest_note = max(len(bar.note) for bar in bars)
-    width = max(screen.width - margin - longest_note - 2, 1)
+    room = screen.width - longest_note - 2
+    margin = min(longest_name, max(room - _NARROWEST_BARS, room // 2))
+    width = max(room - margin, 1)
 
     ends = [0.0]
     for bar in bars:
@@ -259,7 +266,7 @@ def draw_bars(screen: Screen, bars: list[Bar]) -> None:
 def draw_ranges(screen: Screen, ranges: list[Range]) -> None:
     """Draws intervals on one scale, each with a mark at its point."""
     longest_name = max(screen.width_of(line.name) for line in ranges)
-    margin = min(longest_name, _WIDEST_NAME, screen.width // 3)
+    margin = min(longest_name, screen.width // 3)
     width = chart_width(screen, margin)
     values = np.array([(line.low, line.point, line.high) for line in ranges])
     shares_of_range = (values - values.min()) / (np.ptp(values) or 1)
@@ -269,4 +276,4 @@ def draw_ranges(screen: Screen, ranges: list[Range]) -> None:
         marks[low : high + 1] = band_mark(screen)
         marks[point] = point_mark(screen)
         _print_framed(screen, screen.fit(line.name, margin), "".join(marks))
-    _print_axis(screen, margin, AxisLabels(f"{values.min():.6g}", f"{values.max():.6g}"))
+    _print_axis(screen, margin, AxisLabels(number_text(values.min(), digits=6), number_text(values.max(), digits=6)))

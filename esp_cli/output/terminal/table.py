@@ -2,21 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 import pyarrow as pa
 
 from ..excerpt import PER_ROW_SHAPES, Excerpt, SeriesExcerpt
 from ..ranking import Entry, own_columns, standings, the_rows
+from ..report import LOG_UNITS
 from .cell_text import TextRow, text_rows
-from .columns import Columns
+from .columns import Columns, Priorities, first_few
+from .priorities import column_priorities, outcome_name
 from .screen import Screen
 
-_HIDDEN_FIRST_IN_BOUND_TABLE = ("comparator_loss", "loss", "mix_loss", "prior_cost")
 _MOST_COLUMNS_LISTED = 24
 _MOST_EXPERTS_RANKED = 15
 _RANKING_COLUMNS = ("rank", "name", "kind", "rows", "loss", "mean_loss", "excess", "excess_se")
 _OPTIONAL_RANKING_COLUMNS = ("relative", "relative_per_series", "ahead")  # Any others are scores.
-_HIDDEN_FIRST_IN_RANKING = ("mean_loss", "loss", "kind", "relative_per_series", "rows", "relative", "excess_se")
+_WANTED_IN_RANKING = ("excess_se", "relative", "rows", "relative_per_series", "kind", "loss", "mean_loss")
+_WIDEST_OUTCOME = 10
 _FEWEST_ROWS_LEFT_OUT = 11
 _LIVE_COLUMN_WIDTH = 9  # leaves room for the numbers that are still to come
 _KEY_TO_MODELS = (
@@ -28,15 +29,49 @@ _KEY_TO_MODELS = (
 
 def print_table(screen: Screen, excerpt: Excerpt) -> None:
     """Prints a finished table. A single row that is too wide is printed down the screen, if it is not too long."""
-    rows, left_out = _first_and_last_rows(excerpt)
-    names = excerpt.column_names
-    columns = Columns(screen, excerpt.head.schema, rows, _columns_to_hide(excerpt))
+    if not excerpt.row_count and excerpt.report.shape == "pending":
+        screen.paragraph("No row is waiting for its outcome.")
+        return
+    printed, left_out = _first_and_last_rows(excerpt)
+    priorities = column_priorities(excerpt, printed)
+    printed = _with_short_outcomes(excerpt, printed)
+    empty = _empty_columns(printed)
+    printed = printed.drop_columns(empty)
+    rows = text_rows(printed, excerpt.report.experts)
+    names = printed.schema.names
+    columns = Columns(screen, printed.schema, rows, priorities)
     if columns.hidden and excerpt.row_count == 1 and len(names) <= _MOST_COLUMNS_LISTED:
         _print_row_as_list(screen, names, rows[0])
         return
     columns.print_headings()
     columns.print_rows(rows, left_out)
     columns.say_what_is_hidden()
+    # The rows that are left out may have something in those columns.
+    if empty and left_out and excerpt.report.shape != "pending":
+        screen.paragraph(f"Empty in these rows: {first_few(empty)}.", "dim")
+
+
+def _empty_columns(printed: pa.RecordBatch) -> list[str]:
+    """The columns that have nothing in any of these rows. A table without rows keeps all its headings."""
+    if not len(printed):
+        return []
+    columns = zip(*text_rows(printed), strict=True)
+    return [name for name, texts in zip(printed.schema.names, columns, strict=True) if not any(texts)]
+
+
+def _with_short_outcomes(excerpt: Excerpt, printed: pa.RecordBatch) -> pa.RecordBatch:
+    """Turns amounts that the log spells with many digits into numbers, so that they are rounded as the forecast is."""
+    name = outcome_name(excerpt)
+    if name is None or excerpt.report.unit in LOG_UNITS:
+        return printed
+    texts = [text for (text,) in text_rows(printed.select([name]))]
+    if all(len(text) <= _WIDEST_OUTCOME for text in texts):
+        return printed
+    try:
+        amounts = [float(text) if text else None for text in texts]
+    except ValueError:
+        return printed
+    return printed.set_column(printed.schema.get_field_index(name), name, pa.array(amounts, pa.float64()))
 
 
 def _print_row_as_list(screen: Screen, names: list[str], row: TextRow) -> None:
@@ -49,13 +84,14 @@ def _print_row_as_list(screen: Screen, names: list[str], row: TextRow) -> None:
 
 def print_live_table(screen: Screen, excerpt: Excerpt, later_batches: Iterator[pa.RecordBatch]) -> None:
     """Prints the rows up to a live pipe's first pause, abbreviated, and then each row as it comes."""
-    rows, left_out = _first_and_last_rows(excerpt)
-    columns = Columns(screen, excerpt.head.schema, rows, _columns_to_hide(excerpt), least_width=_LIVE_COLUMN_WIDTH)
+    printed, left_out = _first_and_last_rows(excerpt)
+    rows = text_rows(printed, excerpt.report.experts)
+    columns = Columns(screen, printed.schema, rows, column_priorities(excerpt, printed), _LIVE_COLUMN_WIDTH)
     columns.say_what_is_hidden()
     columns.print_headings()
     columns.print_rows(rows, left_out)
     for batch in later_batches:
-        columns.print_rows(text_rows(batch))
+        columns.print_rows(text_rows(batch, excerpt.report.experts))
 
 
 def print_ranking(screen: Screen, excerpt: Excerpt, ranking: SeriesExcerpt) -> None:
@@ -68,12 +104,12 @@ def print_ranking(screen: Screen, excerpt: Excerpt, ranking: SeriesExcerpt) -> N
     entries = [*regulars, *occasional]
     names = own_columns(ranking)
     scores = [name for name in names if name not in (*_RANKING_COLUMNS, *_OPTIONAL_RANKING_COLUMNS)]
-    columns, rows = _fitted_ranking(screen, ranking, entries, names, ["mean_loss", *scores])
+    columns, rows = _fitted_ranking(screen, ranking, entries, names, [*scores, "mean_loss"])
     scores_apart = any(name in columns.hidden for name in scores)
     if scores_apart or not scores:
         moved = ["mean_loss", *scores] if scores_apart else []
         names = [name for name in names if name not in moved]
-        columns, rows = _fitted_ranking(screen, ranking, entries, names, _HIDDEN_FIRST_IN_RANKING)
+        columns, rows = _fitted_ranking(screen, ranking, entries, names, _WANTED_IN_RANKING)
 
     screen.paragraph(ranking.title if ranking.table.column_names[0] != "rank" else ranking.title.capitalize(), "bold")
     columns.print_headings()
@@ -92,7 +128,7 @@ def _print_scores(screen: Screen, ranking: SeriesExcerpt, entries: list[Entry], 
     """Prints the entries' scores in as many tables as it takes. Oracles have none."""
     entries = [entry for entry in entries if entry["kind"] != "oracle"]
     while scores:
-        columns, rows = _fitted_ranking(screen, ranking, entries, ["name", *scores], hide_first=())
+        columns, rows = _fitted_ranking(screen, ranking, entries, ["name", *scores], wanted=scores)
         if len(columns.hidden) == len(scores):
             columns.say_what_is_hidden()
             return
@@ -103,12 +139,16 @@ def _print_scores(screen: Screen, ranking: SeriesExcerpt, entries: list[Entry], 
 
 
 def _fitted_ranking(
-    screen: Screen, ranking: SeriesExcerpt, entries: list[Entry], names: list[str], hide_first: Sequence[str]
+    screen: Screen, ranking: SeriesExcerpt, entries: list[Entry], names: list[str], wanted: Sequence[str]
 ) -> tuple[Columns, list[TextRow]]:
-    """Fits some of a ranking's columns to the screen, and gives the entries' cells in them."""
+    """Fits some of a ranking's columns to the screen, and gives the entries' cells in them.
+
+    The `wanted` columns are shown, in that order, as far as the others leave room.
+    """
     schema = ranking.table.select(names).schema
     rows = text_rows(pa.Table.from_pylist(entries, schema))
-    return Columns(screen, schema, rows, hide_first, narrowest_text=len("best expert per row")), rows
+    priorities = Priorities([name for name in names if name not in wanted], [[name] for name in wanted])
+    return Columns(screen, schema, rows, priorities), rows
 
 
 def print_models(screen: Screen, excerpt: Excerpt) -> None:
@@ -122,59 +162,11 @@ def print_models(screen: Screen, excerpt: Excerpt) -> None:
     screen.paragraph(_KEY_TO_MODELS, "dim")
 
 
-def _first_and_last_rows(excerpt: Excerpt) -> tuple[list[TextRow], int]:
+def _first_and_last_rows(excerpt: Excerpt) -> tuple[pa.RecordBatch, int]:
     """The rows to print, and the number that are left out halfway down."""
     rows_at_each_end = 5 if excerpt.report.shape in PER_ROW_SHAPES or excerpt.report.samples else 30
     left_out = excerpt.row_count - 2 * rows_at_each_end
     if left_out < _FEWEST_ROWS_LEFT_OUT:
-        return text_rows(excerpt.head), 0
+        return excerpt.head, 0
     ends = pa.concat_batches([excerpt.head[:rows_at_each_end], excerpt.tail[-rows_at_each_end:]])
-    return text_rows(ends), left_out
-
-
-def _columns_to_hide(excerpt: Excerpt) -> list[str]:
-    """The columns that a narrow screen does without, in the order in which they go."""
-    report = excerpt.report
-    if report.shape in ("bound", "plan"):
-        return list(_HIDDEN_FIRST_IN_BOUND_TABLE)
-    main_label, other_labels = _label_columns(excerpt)
-    lightest_first = _experts_by_weight(excerpt)
-    outcome = report.overview().outcome if report.overview else None
-
-    hiding_order = list(reversed(other_labels))
-    hiding_order += lightest_first[:-3]  # all but the three heaviest
-    if report.interval_levels and report.shape in PER_ROW_SHAPES:
-        hiding_order += ["cum_loss", "regret"]  # Otherwise the intervals would go, as the last columns.
-    if outcome is not None:
-        hiding_order.append(outcome)
-    hiding_order += main_label
-    hiding_order += lightest_first[-3:-1]  # the third and second heaviest
-    return hiding_order
-
-
-def _label_columns(excerpt: Excerpt) -> tuple[list[str], list[str]]:
-    """Returns the columns of the first label, which is usually the time, and those of the other labels."""
-    if excerpt.report.shape in PER_ROW_SHAPES:
-        names = excerpt.label_names()
-        return names[:1], names[1:]
-    if excerpt.report.shape == "map":
-        # A segment has two columns for each label.
-        names = []
-        for start_name in excerpt.label_names():
-            label = start_name.removeprefix("start_")
-            names += [f"start_{label}", f"end_{label}"]
-        return names[:2], names[2:]
-    return [], []
-
-
-def _experts_by_weight(excerpt: Excerpt) -> list[str]:
-    """The weight columns, by rising weight over the last five rows. Experts who never spoke come first."""
-    speakers: set[str] = set()
-    for series in excerpt.shown_series():
-        if series.history:
-            speakers.update(series.history.speakers())
-    recent_weight = {}
-    for name in excerpt.report.experts:
-        weights = excerpt.tail[name].to_numpy(zero_copy_only=False)
-        recent_weight[name] = np.nansum(weights[-5:])
-    return sorted(recent_weight, key=lambda name: (name in speakers, recent_weight[name]))
+    return ends, left_out

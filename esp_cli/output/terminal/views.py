@@ -16,6 +16,7 @@ from ..grids import sequence_grid, weight_grid
 from ..next_weights import active_weights
 from ..ranking import standings
 from ..recorder import History, Reliability
+from .cell_text import number_text
 from .certainty_views import CHANGES_MARGIN, draw_change_counts, draw_changes, draw_rate
 from .drawing import (
     MOST_LINES,
@@ -68,7 +69,7 @@ def _draw_mix(screen: Screen, excerpt: Excerpt, series: SeriesExcerpt) -> None:
 
 
 def _draw_reliability(screen: Screen, reliability: Reliability) -> None:
-    screen.paragraph("Of what the combination gave each probability, how much happened:", "dim")
+    screen.paragraph("How often an outcome happened, by the probability that the combination gave it:", "dim")
     count_width = len(f"{reliability.counts.max():,.0f}")
     bars = []
     for count, given, happened in zip(reliability.counts, reliability.given, reliability.happened, strict=True):
@@ -155,7 +156,7 @@ def _draw_excess_losses(screen: Screen, series: SeriesExcerpt, against: str) -> 
     some_missed_rows = excess.rows_answered[excess.leaders].min() < series.history.row_count - 1
     bars = []
     for expert in excess.leaders:
-        note = f"{excess.totals[expert]:+.4g}"
+        note = number_text(excess.totals[expert], "+")
         if some_missed_rows:
             note += f" in {counted(int(excess.rows_answered[expert]), 'row')}"
         bars.append(Bar(excess.names[expert], length=excess.totals[expert], reach=0, note=note))
@@ -244,10 +245,10 @@ def _draw_bounds(screen: Screen, excerpt: Excerpt, series: SeriesExcerpt) -> Non
 
 def _regret_and_bound(row: BoundRow) -> str:
     """A note such as "1.5 <= 2". A row may lack either number."""
-    regret = None if row["regret"] is None else f"{row['regret']:.4g}"
+    regret = None if row["regret"] is None else number_text(row["regret"])
     if row["bound"] is None:
         return f"{regret}, no bound" if regret else "no bound"
-    bound = f"{row['bound']:.4g}"
+    bound = number_text(row["bound"])
     if row["holds"] is False:
         return f"{regret} > {bound}"
     return f"{regret} <= {bound}" if regret else bound
@@ -261,7 +262,7 @@ def _draw_ranking(screen: Screen, excerpt: Excerpt, ranking: SeriesExcerpt) -> N
         excess = entry["excess"]
         if entry["rank"] and excess is not None and math.isfinite(excess):
             error = entry["excess_se"] or 0
-            note = f"{excess:+.4g} alert" if entry.get("ahead") else f"{excess:+.4g}"
+            note = number_text(excess, "+") + (" alert" if entry.get("ahead") else "")
             bars.append(Bar(entry["name"], length=excess, reach=excess + 2 * error, note=note))
     if bars:
         subject = "Excess loss" if against is None else f"Excess loss over {against}"

@@ -224,10 +224,10 @@ def _may_be_parquet(name: str) -> bool:
 
 def _has_parquet(folder: Path, names: Sequence[str]) -> bool:
     """Whether one of a folder's files is Parquet. A file without an ending must show that by its first bytes."""
-    return any(_may_be_parquet(name) and ("." in name or _begins_as_parquet(folder / name)) for name in names)
+    return any(_may_be_parquet(name) and ("." in name or _is_parquet_file(folder / name)) for name in names)
 
 
-def _begins_as_parquet(path: Path) -> bool:
+def _is_parquet_file(path: Path) -> bool:
     with suppress(OSError):
         if path.is_file():
             with path.open("rb") as file:

@@ -17,7 +17,7 @@ from ...options import Reading
 from ..values.cells import Notation
 from . import limits
 from .streams import Stream, reading
-from .table import Chunk, Table
+from .table import Chunk, Table, first_columns
 
 _ARROW_KINDS = "biufUSMm"  # NumPy's codes for the kinds of cell that Arrow has too
 _UNITS_THAT_ARROW_LACKS = ("Y", "M", "W", "h", "m")
@@ -83,10 +83,8 @@ class Npy(Table):
             raise EspError(f"{self.name} has more after its first array. Save each array to a file of its own.")
 
     def sample(self) -> Mapping[str, pa.Array]:
-        first_chunk = next(self._read(self.names, limits.sample_rows(len(self.names))), None)
-        if first_chunk is None:
-            return dict.fromkeys(self.names, pa.nulls(0))
-        return first_chunk.columns
+        chunks = self._read(self.names, limits.sample_rows(len(self.names)))
+        return first_columns(chunks, self.names)
 
     def chunks(self, numbers: Sequence[str], texts: Sequence[str]) -> Iterator[Chunk]:
         return self._read([*numbers, *texts], limits.batch_rows(len(self.names)))

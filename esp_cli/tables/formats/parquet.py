@@ -12,7 +12,7 @@ from ..values.cells import Notation
 from . import limits
 from .periods import pandas_spellers
 from .streams import reading
-from .table import Chunk, Table, name_index, pandas_metadata, stored_index
+from .table import Chunk, Table, first_columns, name_index, pandas_metadata, stored_index
 
 _SMALL_DICTIONARY_BYTES = 100_000  # Arrow builds a column's dictionary again for each chunk.
 
@@ -54,10 +54,8 @@ class Parquet(Table):
         )
 
     def sample(self) -> Mapping[str, pa.Array]:
-        first_chunk = next(self._read(self.names, limits.sample_rows(len(self.names))), None)
-        if first_chunk is None:
-            return dict.fromkeys(self.names, pa.nulls(0))
-        return first_chunk.columns
+        chunks = self._read(self.names, limits.sample_rows(len(self.names)))
+        return first_columns(chunks, self.names)
 
     def chunks(self, numbers: Sequence[str], texts: Sequence[str]) -> Iterator[Chunk]:
         names = list(dict.fromkeys([*numbers, *texts]))

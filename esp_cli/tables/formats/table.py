@@ -107,6 +107,14 @@ class Table:
         self.nested = [name for name, arrow_type in types.items() if isinstance(arrow_type, pa.StructType)]
 
 
+def first_columns(chunks: Iterator[Chunk], names: Sequence[str]) -> Mapping[str, pa.Array]:
+    """The columns of the first chunk, or empty columns of these names if there is none."""
+    first_chunk = next(chunks, None)
+    if first_chunk is None:
+        return dict.fromkeys(names, pa.nulls(0))
+    return first_chunk.columns
+
+
 def joint_name(tables: Sequence[Table]) -> str:
     """What a message calls these tables together."""
     if len(tables) == 1:
