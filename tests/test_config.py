@@ -140,6 +140,12 @@ def test_a_bad_file_is_named_with_its_key(text, expected, job):
     assert "job.toml" in str(raised.value)
 
 
+def test_the_file_is_not_blamed_for_a_filter_that_it_lacks(job):
+    with pytest.raises(esp_cli.EspError, match="snow") as raised:
+        esp_cli.mix(config=config(job, RAIN_KEYS), where="snow=1")
+    assert "'where'" not in str(raised.value)
+
+
 def test_the_program_writes_beside_the_file_and_says_what_is_in_force(job):
     path = config(job, 'input = ["r*.csv"]\noutcome = "rain"\nexclude = ["d*"]\n[mix]\noutput = "out.csv"')
     result = program("mix", "--config", path, "-v", "--exclude", "B")

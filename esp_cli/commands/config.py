@@ -24,7 +24,8 @@ class Config:
         self._file = ConfigFile(path)
         self._folder = Path(path).parent
         top_level = self._file.top_level(command)
-        own = _joined(self._with_paths(self._file.table(command), given), given)
+        table = self._file.table(command)
+        own = _joined(self._with_paths(table, given), given)
         top_level = self._with_paths(top_level, own)
 
         idle = _idle_options(command, top_level | own) - set(own)
@@ -35,7 +36,8 @@ class Config:
         patterns = self.values.pop(INPUT, None)
         needs_inputs = not (has_inputs or self.values.get("plan"))
         self.inputs = self._expanded(patterns) if needs_inputs and patterns is not None else None
-        self._names_from_file = [name for name in self.values if name in _ADDING_UP or name not in given]
+        in_force = [name for name in top_level | table if name in self.values]
+        self._names_from_file = [name for name in in_force if name in _ADDING_UP or name not in given]
 
     def _with_paths(self, values: Values, replaced: Mapping[str, Any]) -> Values:
         """Makes the paths among these values relative to the file's folder, unless others replace them."""
