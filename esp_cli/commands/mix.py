@@ -18,9 +18,7 @@ from ..output.report import Report
 from ..resume import Session, Work
 from ..scoring.rule import ScoringRule
 from .recording import record, record_recent
-from .run import Run, checked_models
-
-Fill = Callable[[RowTable, Cohort, Update], None]
+from .run import Fill, Run, checked_models
 
 
 class RowColumns(NamedTuple):

@@ -20,9 +20,7 @@ from ..resume.experts import FutureMatcher
 from ..tables.future import FutureLog
 from ..tables.same_series import find_series
 from .recording import follow_rows, record_before_predicting
-from .run import Run
-
-Fill = Callable[[RowTable, Cohort, Update], None]
+from .run import Fill, Run
 
 
 class Prediction:

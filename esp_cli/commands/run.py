@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from ..output.as_expert import ExpertShape
 
 Result = TypeVar("Result")
+Fill = Callable[[RowTable, Cohort, Update], None]  # It takes one update into a table of rows.
 
 
 def checked_models(models: str | Sequence[str] | None, options: Options) -> list[Model]:
@@ -174,7 +175,7 @@ class Run:
         self,
         work: Iterable[Work],
         names: Sequence[str],
-        fill: Callable[[RowTable, Cohort, Update], None],
+        fill: Fill,
         needs_weights: bool,
     ) -> Iterator[pa.RecordBatch]:
         """For each batch, a table with a line per row and these columns, which `fill` fills in update by update."""

@@ -3,12 +3,12 @@
 import gzip
 import io
 import resource
-import zipfile
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+from support.files import zipped
 from support.reading import average, gives, refusal, warns
 
 from esp_cli.tables.values import objects
@@ -138,14 +138,6 @@ def test_joined_arrow_tables_must_be_alike(write):
     refusal(write(b"".join(parts), "log.arrows"), matching="column 'B' .* a file of its own")
     gives([0.5], write(parts[0] + b"\0\0\n", "log.arrows"))
     gives([0.5], write(parts[0] + b"A\n0.25\n", "log.arrows"), "7 bytes after its Arrow data")
-
-
-def zipped(files):
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w") as archive:
-        for name, text in files.items():
-            archive.writestr(name, text)
-    return content.getvalue()
 
 
 @pytest.mark.parametrize("copy", ["log.csv.gz", "log.csv.zip", "log.zip"])

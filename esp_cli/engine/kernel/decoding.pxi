@@ -23,7 +23,7 @@ def relative(const double[:, :] logs):
 
 
 def make_relative(double[:, :] logs):
-    """Does the same in place."""
+    """Subtracts from log likelihoods [row, expert] each row's maximum, where that is finite, in place."""
     cdef double[::1] row = np.empty(logs.shape[1])
     cdef Py_ssize_t t, e
     with nogil:
